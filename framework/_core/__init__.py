@@ -1,0 +1,1 @@
+"""Fields, errors, results and other parts that every layer uses."""

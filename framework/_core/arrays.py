@@ -1,0 +1,52 @@
+"""Array types, and the checks that every array of times goes through."""
+
+import math
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array: TypeAlias = NDArray[Any]
+
+SAME_DATE = 1e-9
+"""Times closer than this many years (0.03 seconds) are one date."""
+
+MOST_DATES = 100_000
+
+
+def as_years(name: str, value: ArrayLike) -> Array:
+    """Return `value` as floats, or raise if any is negative or not finite."""
+    years = np.asarray(value, dtype=float)
+    if years.size:
+        low, high = (float(years),) * 2 if years.ndim == 0 else (years.min(), years.max())
+        if not (low >= -SAME_DATE and high < math.inf):
+            raise ValueError(f"{name} must be finite and at least 0, got {high if low >= 0 else low}")
+        if low < 0:
+            return np.asarray(np.maximum(years, 0.0))
+    return years
+
+
+def distinct_dates(times: ArrayLike) -> Array:
+    """Return today and the distinct dates in `times`, in order."""
+    ordered = np.sort(np.append(np.asarray(times, dtype=float), 0.0))
+    return np.concatenate([ordered[:1], ordered[1:][ordered[1:] - ordered[:-1] > SAME_DATE]])
+
+
+def locate(dates: Array, times: Array) -> Array:
+    """Return the index in `dates` of the date that `distinct_dates` merged each time into."""
+    return np.asarray(dates.searchsorted(times + SAME_DATE / 2, side="right") - 1)
+
+
+def count_steps(length: float, per_year: float) -> int:
+    """Return how many periods of `1 / per_year` start before `length`."""
+    count = max(math.ceil((length - SAME_DATE) * per_year), 0)
+    if count > MOST_DATES:
+        raise ValueError(
+            f"per_year={per_year:g} over {length:g} years makes {count:,} dates; the limit is {MOST_DATES:,}"
+        )
+    return count
+
+
+def steps_back_from(term: float, per_year: float) -> Array:
+    """Return today and the dates `term`, `term - 1 / per_year`, ... after it, in order."""
+    return np.append(0.0, term - np.arange(count_steps(term, per_year))[::-1] / per_year)

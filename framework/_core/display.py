@@ -1,0 +1,53 @@
+"""Tables that print well in a terminal and in a notebook."""
+
+import html
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+_MOST_ROWS = 40
+
+
+def _text(cell: object) -> str:
+    if isinstance(cell, float):
+        if math.isnan(cell):
+            return ""
+        return f"{cell:,.2f}" if abs(cell) >= 1e5 else f"{cell + 0.0:,.7g}"
+    return "" if cell is None else str(cell)
+
+
+class Tabular(ABC):
+    """A result that shows itself as a table. Long tables show their first and last rows."""
+
+    __slots__ = ()
+
+    @abstractmethod
+    def _table(self) -> tuple[str, dict[str, Sequence[object]]]:
+        """Return a caption and the columns by heading."""
+
+    def _cells(self) -> tuple[str, list[list[str]]]:
+        caption, columns = self._table()
+        count = len(next(iter(columns.values())))
+        half = _MOST_ROWS // 2
+        shown = [*range(count)] if count <= _MOST_ROWS else [*range(half), -1, *range(count - half, count)]
+        cells = [[name, *("..." if i < 0 else _text(rows[i]) for i in shown)] for name, rows in columns.items()]
+        return caption, [column for column in cells if any(column[1:]) or not count]
+
+    def __str__(self) -> str:
+        caption, columns = self._cells()
+        widths = [max(map(len, column)) for column in columns]
+        lines = [
+            "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
+            for row in zip(*columns, strict=True)
+        ]
+        return "\n".join([*filter(None, lines), caption]).rstrip()
+
+    def _repr_html_(self) -> str:
+        caption, columns = self._cells()
+        rows = [
+            "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row)
+            for index, row in enumerate(zip(*columns, strict=True))
+            for tag in ["td" if index else "th"]
+        ]
+        body = "".join(f"<tr>{row}</tr>" for row in rows)
+        return f"<table><caption>{html.escape(caption)}</caption>{body}</table>"

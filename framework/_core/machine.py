@@ -1,0 +1,60 @@
+"""The machine's cores and memory."""
+
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from typing import TypeVar
+
+T = TypeVar("T")
+
+_IN_FLIGHT = 512
+_THREAD_NAME = "annuitas"
+
+
+def cores() -> int:
+    """Return how many cores this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def require_memory(size: float, request: str, remedy: str) -> None:
+    """Refuse a request for `size` bytes that is more than half of the machine's memory."""
+    try:
+        total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, ValueError, OSError):
+        total = 32 * 2**30
+    if size > total / 2:
+        raise ValueError(
+            f"{request} would take {size / 2**30:,.1f} GB, over half of the {total / 2**30:,.0f} GB "
+            f"of memory here; {remedy}"
+        )
+
+
+def run_all(tasks: Sequence[Callable[[], T]], executor: Executor | None, *, threads: bool) -> Iterator[T]:
+    """Yield the result of each task, in order.
+
+    Without an executor the tasks run here: on a thread for each core if `threads` says that they spend
+    their time in NumPy, which releases the interpreter's lock.
+    """
+    if executor is not None:
+        pending: deque[Future[T]] = deque()
+        try:
+            for task in tasks:
+                pending.append(executor.submit(_call, task))
+                if len(pending) > _IN_FLIGHT:
+                    yield pending.popleft().result()
+            while pending:
+                yield pending.popleft().result()
+        finally:
+            for future in pending:
+                future.cancel()
+    elif threads and min(len(tasks), cores()) > 1 and _THREAD_NAME not in threading.current_thread().name:
+        with ThreadPoolExecutor(cores(), thread_name_prefix=_THREAD_NAME) as pool:
+            yield from run_all(tasks, pool, threads=False)
+    else:
+        yield from map(_call, tasks)
+
+
+def _call(task: Callable[[], T]) -> T:
+    return task()

@@ -1,0 +1,160 @@
+"""Fields that declare their legal range once, for validation, solving and testing."""
+
+import functools
+import math
+import numbers
+import operator
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+
+_RULES = {"at_least": operator.ge, "above": operator.gt, "at_most": operator.le, "below": operator.lt}
+
+
+class Shape(NamedTuple):
+    """What a field's annotation allows."""
+
+    number: bool
+    sequence: bool
+    none: bool
+    whole: bool
+
+
+@functools.cache
+def shape_of(annotation: object) -> Shape:
+    """Read an annotation, given as a type or as text. One that names no number allows anything."""
+    text = annotation.__name__ if annotation in (int, float) else str(annotation)  # type: ignore[attr-defined]
+    if not re.search(r"\b(int|float)\b", text):
+        return Shape(number=True, sequence=True, none=True, whole=False)
+    outside, sequences = re.subn(r"(?i)(tuple|sequence|list|ndarray)\[[^\]]*\]+", "", text)
+    return Shape(
+        number=bool(re.search(r"\b(int|float)\b", outside)),
+        sequence=sequences > 0,
+        none="None" in outside or "Optional" in outside,
+        whole="float" not in text,
+    )
+
+
+@attrs.frozen
+class Limits:
+    """A field's rules, such as `("at_least", 0)`, and its typical range. It is the field's validator."""
+
+    rules: tuple[tuple[str, float | str], ...]
+    typical: tuple[float, float] | None
+
+    def legal(self, others: Mapping[str, Any]) -> tuple[float, float]:
+        """Return the closed range of legal values, given the values of the other fields."""
+        low, high = -math.inf, math.inf
+        for rule, declared in self.rules:
+            limit = others.get(declared) if isinstance(declared, str) else declared
+            if limit is not None:
+                margin = 1e-9 * max(abs(limit), 1) * (rule in ("above", "below"))
+                if rule in ("at_least", "above"):
+                    low = max(low, limit + margin)
+                else:
+                    high = min(high, limit - margin)
+        return low, high
+
+    def __call__(self, owner: object, field: "attrs.Attribute[Any]", value: Any) -> None:
+        shape = shape_of(field.type)
+        if type(value) is tuple and shape.sequence:
+            self._check_each(owner, field.name, value, shape)
+        elif value is not None or not shape.none:
+            if not shape.number:
+                raise field_error(owner, field.name, "a sequence of numbers", value)
+            self._check(owner, field.name, value, shape)
+
+    def _check_each(self, owner: object, name: str, values: tuple[Any, ...], shape: Shape) -> None:
+        for index, value in enumerate(values):
+            check = self._check_each if type(value) is tuple else self._check
+            check(owner, f"{name}[{index}]", value, shape)
+
+    def _check(self, owner: object, name: str, value: Any, shape: Shape) -> None:
+        if type(value) not in (float, int) or not math.isfinite(value):
+            raise field_error(owner, name, "a finite number", value)
+        if shape.whole and type(value) is not int:
+            raise field_error(owner, name, "a whole number", value)
+        for rule, declared in self.rules:
+            limit = getattr(owner, declared) if isinstance(declared, str) else declared
+            if isinstance(limit, float | int) and not _RULES[rule](value, limit):
+                words = f"{declared} ({limit:g})" if isinstance(declared, str) else f"{limit:,.12g}"
+                raise field_error(owner, name, f"{rule.replace('_', ' ')} {words}", value)
+
+
+def field_error(owner: object, name: str, rule: str, value: object) -> ValueError:
+    """Return the error for a field that breaks a rule."""
+    shown = repr(value)
+    shown = shown if len(shown) <= 120 else shown[:117] + "..."
+    return ValueError(f"{type(owner).__name__}.{name} must be {rule}, got {shown}")
+
+
+def _freeze(value: Any, field: "attrs.Attribute[Any]") -> Any:
+    """Turn numbers into Python's own and sequences into tuples; leave the rest for the validator."""
+    if isinstance(value, float | int | numbers.Real) and not isinstance(value, bool):
+        if shape_of(field.type).whole and math.isfinite(value) and value == int(float(value)):
+            return value if type(value) is int else int(float(value))
+        return float(value)
+    if isinstance(value, np.ndarray):
+        return _freeze(value.tolist(), field)
+    if isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping | set):
+        return tuple(_freeze(item, field) for item in value)
+    return value
+
+
+def parameter(
+    *,
+    at_least: float | str | None = None,
+    above: float | str | None = None,
+    at_most: float | str | None = None,
+    below: float | str | None = None,
+    typical: tuple[float, float] | None = None,
+    default: Any = attrs.NOTHING,
+) -> Any:
+    """Declare a numeric field of an attrs class.
+
+    `at_least`, `above`, `at_most` and `below` give the legal range. Each is a number or the name of
+    another field. `typical` is where `solve` looks first and where `framework.testing` draws from.
+
+    The annotation says what the field holds: `float`, `int`, a `Sequence` of them, `None`, or a union.
+    Sequences are stored as tuples, and the range applies to each item. NaN and infinity are refused.
+    """
+    if typical is not None and not typical[0] <= typical[1]:
+        raise ValueError(f"typical must be (low, high), got {typical}")
+    given = zip(_RULES, (at_least, above, at_most, below), strict=True)
+    limits = Limits(tuple((rule, limit) for rule, limit in given if limit is not None), typical)
+    converter = attrs.Converter(_freeze, takes_field=True)
+    return attrs.field(default=default, converter=converter, validator=limits, metadata={Limits: limits})
+
+
+def limits_of(field: "attrs.Attribute[Any]") -> Limits | None:
+    """Return what `parameter` declared for a field, if it declared the field."""
+    limits: Limits | None = field.metadata.get(Limits)
+    return limits
+
+
+def choice(*options: object, default: Any = attrs.NOTHING) -> Any:
+    """Declare a field that holds one of a few values."""
+
+    def check(owner: object, field: "attrs.Attribute[Any]", value: object) -> None:
+        if not (isinstance(value, str | bool | np.bool_ | None) and value in options):
+            raise field_error(owner, field.name, " or ".join(map(repr, options)), value)
+
+    return attrs.field(default=default, validator=check)
+
+
+def flag(*, default: bool) -> Any:
+    """Declare a field that is true or false."""
+    return choice(True, False, default=default)
+
+
+def part(kind: type, *, default: Any = attrs.NOTHING) -> Any:
+    """Declare a field that holds an instance of `kind`, or None if that is its default."""
+
+    def check(owner: object, field: "attrs.Attribute[Any]", value: object) -> None:
+        if not isinstance(value, kind) and not (value is None and default is None):
+            raise field_error(owner, field.name, f"a {kind.__name__}", value)
+
+    return attrs.field(default=default, validator=check)

@@ -1,0 +1,124 @@
+"""What a pricer returns."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import attrs
+import numpy as np
+from scipy import special
+
+from framework._core.arrays import Array
+from framework._core.display import Tabular
+
+
+def _number(value: float | None) -> float | None:
+    return None if value is None else float(value)
+
+
+@attrs.frozen(kw_only=True)
+class Valuation(Tabular):
+    """A value, and how far to trust it.
+
+    Attributes:
+        value: The value today, or the best estimate of it.
+        lower: A proven lower bound, or None. A closed form has `lower == value == upper`.
+        upper: A proven upper bound, or None.
+        standard_error: The sampling error of a simulation, or None.
+        method: How the value was found, in words.
+        parts: The value by cash-flow label.
+    """
+
+    value: float = attrs.field(converter=float)
+    lower: float | None = attrs.field(default=None, converter=_number)
+    upper: float | None = attrs.field(default=None, converter=_number)
+    standard_error: float | None = attrs.field(default=None, converter=_number)
+    method: str = ""
+    parts: Mapping[str, float] = attrs.field(factory=dict, hash=False)
+
+    def __attrs_post_init__(self) -> None:
+        others = (self.lower, self.upper, self.standard_error)
+        if not math.isfinite(self.value) or any(x is not None and math.isnan(x) for x in others):
+            raise ValueError(
+                f"the value came out as {self.value} ({self.method}). Look for a division by zero in the "
+                "payoff, or for terms or volatilities so large that an amount overflows"
+            )
+
+    def confidence_interval(self, level: float = 0.95) -> tuple[float, float]:
+        """Return the interval that holds the true value with probability `level`.
+
+        For a simulation it is Student's interval over the replicates. Otherwise it is the proven bounds.
+        """
+        if not 0 < level < 1:
+            raise ValueError(f"level must be between 0 and 1, got {level}")
+        if self.standard_error is not None:
+            half = self.standard_error * float(special.stdtrit(self._freedom(), (1 + level) / 2))
+            return self.value - half, self.value + half
+        if self.lower is None or self.upper is None:
+            raise ValueError(f"this value has neither bounds nor a standard error ({self.method})")
+        return self.lower, self.upper
+
+    def _freedom(self) -> float:
+        """Return the degrees of freedom of the standard error."""
+        return 1e9
+
+    def _table(self) -> tuple[str, dict[str, Sequence[object]]]:
+        rows: dict[str, float | None] = {"value": self.value}
+        if self.lower != self.upper:
+            rows |= {"lower": self.lower, "upper": self.upper}
+        if self.standard_error is not None:
+            rows["standard error"] = float(f"{self.standard_error:.2g}")
+        if len(self.parts) > 1:
+            rows |= {f"  {label}": value for label, value in self.parts.items()}
+        return self.method, {"": list(rows), " ": list(rows.values())}
+
+
+@attrs.frozen(kw_only=True, repr=False)
+class Estimate(Valuation):
+    """A simulated value that keeps its replicates, so that sums and differences get honest errors."""
+
+    replicates: Array = attrs.field(eq=False)
+    paths: int = 0
+
+    def _freedom(self) -> float:
+        return len(self.replicates) - 1
+
+    def __repr__(self) -> str:
+        return repr(Valuation(**{field.name: getattr(self, field.name) for field in attrs.fields(Valuation)}))
+
+
+def standard_error(replicates: Array) -> Array:
+    """Return the error of the mean over the last axis, and no less than its rounding error."""
+    spread = replicates.std(axis=-1, ddof=1) / math.sqrt(replicates.shape[-1])
+    return np.asarray(np.maximum(spread, 1e-12 * np.abs(replicates).max(axis=-1)))
+
+
+def combine(weights: Sequence[float], valuations: Sequence[Valuation], method: str) -> Valuation:
+    """Return a weighted sum of valuations, with the bounds or the error carried through.
+
+    Simulations are paired replicate by replicate. Errors that cannot be paired are added, which is the
+    most that they can come to.
+    """
+    pairs = list(zip(weights, valuations, strict=True))
+    value = sum(weight * each.value for weight, each in pairs)
+    parts: dict[str, float] = {}
+    for weight, each in pairs:
+        for label, amount in each.parts.items():
+            parts[label] = parts.get(label, 0.0) + weight * amount
+    drawn = [(weight, each) for weight, each in pairs if each.standard_error is not None]
+    noise = [weight * (each.replicates - each.value) for weight, each in drawn if isinstance(each, Estimate)]
+    if drawn and len(noise) == len(drawn) and len({len(each) for each in noise}) == 1:
+        replicates = value + np.sum(noise, axis=0)
+        error = float(standard_error(replicates))
+        return Estimate(value=value, standard_error=error, method=method, parts=parts, replicates=replicates)
+    if drawn:
+        error = sum(abs(weight) * (each.standard_error or 0.0) for weight, each in drawn)
+        return Valuation(value=value, standard_error=error, method=method, parts=parts)
+    ends = [
+        sorted((weight * each.lower, weight * each.upper))
+        for weight, each in pairs
+        if each.lower is not None and each.upper is not None
+    ]
+    if len(ends) < len(pairs):
+        return Valuation(value=value, method=method, parts=parts)
+    lower, upper = (sum(end[side] for end in ends) for side in (0, 1))
+    return Valuation(value=value, lower=lower, upper=upper, method=method, parts=parts)
