@@ -1,0 +1,79 @@
+"""What a file leaves open, and the arguments that settle it."""
+
+import re
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Any, Literal, TypeAlias, TypeVar
+
+import numpy as np
+
+from framework._core.arrays import Array
+from framework._files.cells import Cell, words
+
+T = TypeVar("T")
+
+Unit: TypeAlias = Literal["decimal", "percent", "per_mille", "basis_points"]
+UNITS = {"decimal": 1, "percent": 100, "per_mille": 1000, "basis_points": 10_000}
+_UNIT_WORDS = {
+    "decimal": r"\bdecimals?\b",
+    "percent": r"%|\b(per ?cent(age)?|pct|pro[cz]ent|per 100)\b(?! 000)",
+    "per_mille": r"‰|\b(per (mille?|thousand|1 ?000)|pro ?mille|permille|1 ?000 ?[qm]x?|x ?1 ?000)\b",
+    "basis_points": r"\b(bps?|basis points?)\b",
+}
+
+
+def check_option(name: str, value: object, options: Collection[object]) -> None:
+    """Raise unless an argument is None or one of `options`."""
+    if value is not None and value not in tuple(options):
+        raise ValueError(f"{name} must be {' or '.join(map(repr, options))}, got {value!r}")
+
+
+def choose(options: Mapping[Any, T], given: object, argument: str, title: str) -> T:
+    """Return the option that an argument names, in any letter case, or the only one if it is None."""
+    if given is None and len(options) == 1:
+        return next(iter(options.values()))
+    for same in (str, words):
+        matches = [value for key, value in options.items() if given is not None and same(key) == same(given)]
+        if len(matches) == 1:
+            return matches[0]
+    names = [repr(key if isinstance(key, int) else str(key)) for key in options]
+    listed = ", ".join(names if len(names) <= 12 else [*names[:6], "...", *names[-4:]])
+    if given is None:
+        raise ValueError(f"{title} holds more than one {argument} ({listed}); choose one with {argument}=")
+    shown = given if isinstance(given, int) else str(given)
+    raise ValueError(f"{title} has nothing for {argument}={shown!r}; it has {listed or 'no such choice'}")
+
+
+def read_rates(
+    cells: Sequence[Cell], unit: str | None, labels: Sequence[str], doubtful: Callable[[Array], Array]
+) -> Array:
+    """Return rates as decimals.
+
+    The unit is a sign in the cell, else the argument `unit`, else the one that the first of `labels` to
+    name any names. With none of these the rates are decimals, unless `doubtful` marks any as unlike one.
+    """
+    check_option("unit", unit, UNITS)
+    rates: Array = np.array([cell.number(small=True) for cell in cells])
+    signed = np.array([bool(cell.unit) for cell in cells], dtype=bool)
+    if unit is not None:
+        return np.where(signed, rates, rates / UNITS[unit])
+    if signed.any():
+        for index in np.flatnonzero(~signed & (rates != 0)).tolist():
+            raise cells[index].error("this rate has no sign of unit, and others have; give unit= for it")
+        return rates
+    named = ([name for name, sign in _UNIT_WORDS.items() if re.search(sign, label)] for label in labels)
+    stated = next(filter(None, named), [])
+    doubts = np.flatnonzero(doubtful(rates))
+    if stated == ["decimal"] or not (stated or doubts.size):
+        return rates
+    if len(stated) == 1 and doubts.size:
+        return np.asarray(rates / UNITS[stated[0]])
+    if stated:
+        # A spreadsheet that shows 3% under "rate (%)" holds 0.03.
+        raise cells[0].error(
+            f"the headings speak of {' and '.join(stated).replace('_', ' ')}, and the rates may also be "
+            f"decimals; give unit={stated[-1]!r} or unit='decimal'"
+        )
+    raise cells[doubts[0]].error(
+        f"{cells[doubts[0]].text} is out of range for a decimal, and the file names no unit; correct it, or "
+        f"give unit={' or '.join(map(repr, UNITS))}"
+    )
