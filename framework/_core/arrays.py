@@ -37,6 +37,12 @@ def locate(dates: Array, times: Array) -> Array:
     return np.asarray(dates.searchsorted(times + SAME_DATE / 2, side="right") - 1)
 
 
+def weighted_sum(weights: Array, values: Array) -> Array:
+    """Return the sum over rows of weights, which may be the same on all paths, times values."""
+    total: Array = weights[:, 0] @ values if weights.shape[1] == 1 else np.einsum("tp,tp->p", weights, values)
+    return total
+
+
 def count_steps(length: float, per_year: float) -> int:
     """Return how many periods of `1 / per_year` start before `length`."""
     count = max(math.ceil((length - SAME_DATE) * per_year), 0)

@@ -4,6 +4,9 @@ import html
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from typing import Any
+
+from framework._core.extras import need
 
 _MOST_ROWS = 40
 
@@ -25,12 +28,19 @@ class Tabular(ABC):
     def _table(self) -> tuple[str, dict[str, Sequence[object]]]:
         """Return a caption and the columns by heading."""
 
+    def to_frame(self) -> Any:
+        """Return the table as a pandas data frame. It needs the `files` extra."""
+        columns = self._table()[1]
+        return need("pandas", "files").DataFrame(columns).set_index(next(iter(columns)))
+
     def _cells(self) -> tuple[str, list[list[str]]]:
         caption, columns = self._table()
         count = len(next(iter(columns.values())))
         half = _MOST_ROWS // 2
         shown = [*range(count)] if count <= _MOST_ROWS else [*range(half), -1, *range(count - half, count)]
-        cells = [[name, *("..." if i < 0 else _text(rows[i]) for i in shown)] for name, rows in columns.items()]
+        cells = [
+            [name, *("..." if i < 0 else _text(rows[i]) for i in shown)] for name, rows in columns.items()
+        ]
         return caption, [column for column in cells if any(column[1:]) or not count]
 
     def __str__(self) -> str:

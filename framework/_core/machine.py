@@ -1,11 +1,15 @@
 """The machine's cores and memory."""
 
+import contextlib
+import functools
 import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from typing import TypeVar
+from typing import Any, TypeVar
+
+import threadpoolctl
 
 T = TypeVar("T")
 
@@ -29,6 +33,36 @@ def require_memory(size: float, request: str, remedy: str) -> None:
             f"{request} would take {size / 2**30:,.1f} GB, over half of the {total / 2**30:,.0f} GB "
             f"of memory here; {remedy}"
         )
+
+
+class _OneBlasThread(contextlib.ContextDecorator):
+    """Holds BLAS to one thread while any thread is inside, and then restores the caller's setting.
+
+    Our matrices are small and we spread the work ourselves. BLAS's threads beside ours cost up to ten times.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._inside = threading.Lock(), 0
+        self._limit: Any = None
+
+    @functools.cached_property
+    def _controller(self) -> Any:
+        return threadpoolctl.ThreadpoolController().select(user_api="blas")
+
+    def __enter__(self) -> None:
+        with self._lock:
+            self._inside += 1
+            if self._inside == 1:
+                self._limit = self._controller.limit(limits=1)
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._inside -= 1
+            if not self._inside:
+                self._limit.restore_original_limits()
+
+
+one_blas_thread = _OneBlasThread()
 
 
 def run_all(tasks: Sequence[Callable[[], T]], executor: Executor | None, *, threads: bool) -> Iterator[T]:
@@ -56,5 +90,6 @@ def run_all(tasks: Sequence[Callable[[], T]], executor: Executor | None, *, thre
         yield from map(_call, tasks)
 
 
+@one_blas_thread
 def _call(task: Callable[[], T]) -> T:
     return task()

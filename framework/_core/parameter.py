@@ -150,11 +150,11 @@ def flag(*, default: bool) -> Any:
     return choice(True, False, default=default)
 
 
-def part(kind: type, *, default: Any = attrs.NOTHING) -> Any:
+def part(kind: type, *, default: Any = attrs.NOTHING, **options: Any) -> Any:
     """Declare a field that holds an instance of `kind`, or None if that is its default."""
 
     def check(owner: object, field: "attrs.Attribute[Any]", value: object) -> None:
         if not isinstance(value, kind) and not (value is None and default is None):
             raise field_error(owner, field.name, f"a {kind.__name__}", value)
 
-    return attrs.field(default=default, validator=check)
+    return attrs.field(default=default, validator=check, **options)

@@ -1,0 +1,106 @@
+"""Markets whose log prices are jointly normal."""
+
+from abc import abstractmethod
+from typing import ClassVar
+
+import numpy as np
+
+from framework._core.arrays import Array
+from framework._market.market import Market, Prices
+
+
+class GaussianMarket(Market):
+    """A market whose log prices are linear in a Gaussian state that is 0 today and has mean 0.
+
+    A subclass supplies `discount`, `transition` and `log_price`. From those come exact simulation, closed
+    forms and bounds.
+    """
+
+    _continuous: ClassVar[bool] = True
+
+    @abstractmethod
+    def transition(self, start: Array, end: Array) -> tuple[Array, Array]:
+        """Return `A` and `Q` for which `state(end) = A @ state(start) + noise`, with noise covariance `Q`.
+
+        `start` and `end` have one shape. Both results have that shape followed by two axes of the state.
+        """
+
+    @abstractmethod
+    def log_price(self, name: str, t: Array, maturity: Array) -> tuple[Array, Array]:
+        """Return `mean` and `loadings` for which the log of a price at `t` is `mean + loadings @ state(t)`.
+
+        `t` and `maturity` broadcast together. `mean` has their shape; `loadings` broadcasts to that shape
+        followed by an axis of the state. `Market` lists the names.
+        """
+
+    @property
+    def drivers(self) -> int:
+        """The size of the state."""
+        return int(self.transition(np.zeros(1), np.zeros(1))[0].shape[-1])
+
+    def simulate(self, times: Array, normals: Array) -> Prices:
+        """Sample the state exactly, however long the steps."""
+        decay, root = steps_of(self, times)
+        count, size, paths = normals.shape
+        states = np.empty((count + 1, size, paths))
+        states[0] = 0
+        product = np.multiply if size == 1 else np.matmul
+        product(root, normals, out=states[1:])
+        moves = (decay != np.eye(size)).any()
+        for step in range(1, count):
+            states[step + 1] += product(decay[step], states[step]) if moves else states[step]
+
+        def price(name: str, steps: Array, maturities: Array) -> Array:
+            mean, loadings = self.log_price(name, times[steps], maturities)
+            used = np.flatnonzero(loadings.any(axis=tuple(range(loadings.ndim - 1))))
+            if not used.size:
+                return np.repeat(np.exp(mean)[..., None], paths, axis=-1)
+            logs = np.multiply(
+                loadings[..., used[0], None], states[steps, used[0]], out=np.empty((*mean.shape, paths))
+            )
+            for index in used[1:]:
+                logs += loadings[..., index, None] * states[steps, index]
+            logs += mean[..., None]
+            return np.asarray(np.exp(logs, out=logs))
+
+        return price
+
+
+def steps_of(market: GaussianMarket, times: Array) -> tuple[Array, Array]:
+    """Return each step's decay matrix, and the matrix that turns independent normals into its noise."""
+    decay, covariance = market.transition(times[:-1], times[1:])
+    return decay, cholesky(covariance)
+
+
+def cholesky(covariance: Array) -> Array:
+    """Return lower-triangular roots of covariance matrices that may be singular.
+
+    LAPACK refuses those, and an eigenvector root can jump as a parameter moves, which would break common
+    random numbers.
+    """
+    rest = np.array(covariance, dtype=float)
+    root = np.zeros(rest.shape)
+    for j in range(rest.shape[-1]):
+        pivot = rest[..., j, j]
+        column = (
+            rest[..., j:, j]
+            / np.sqrt(np.where(pivot > 1e-14 * covariance[..., j, j], pivot, np.inf))[..., None]
+        )
+        root[..., j:, j] = column
+        rest[..., j:, j:] -= column[..., :, None] * column[..., None, :]
+    return root
+
+
+def covariance_of(left: Array, covariance: Array, right: Array) -> Array:
+    """Return `left @ covariance @ right` over the last axes."""
+    if covariance.ndim == left.ndim + 1 > 2 and covariance.shape[-3] == 1:
+        moved = left @ covariance[..., 0, :, :]  # Many rows share a matrix, so multiply them together.
+    else:
+        moved = (left[..., None, :] @ covariance)[..., 0, :]
+    return np.asarray(np.einsum("...i,...i->...", moved, right))
+
+
+def is_correlation(matrix: Array) -> bool:
+    """Say whether a square matrix can be the correlations of some random variables."""
+    plausible = np.allclose(matrix, matrix.T, atol=1e-12) and np.allclose(np.diag(matrix), 1, atol=1e-12)
+    return bool(plausible and np.linalg.eigvalsh(matrix)[0] >= -1e-12)

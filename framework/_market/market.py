@@ -1,0 +1,77 @@
+"""The market interface."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import TypeAlias
+
+from numpy.typing import ArrayLike
+
+from framework._core.arrays import Array
+from framework._core.errors import Unsupported
+from framework._market.risks import Risks
+
+Prices: TypeAlias = Callable[[str, Array, Array], Array]
+
+BONDS = ("bond", "real_bond")
+
+
+class Market(ABC):
+    """Prices today and their paths. A subclass supplies `discount`, `drivers` and `simulate`.
+
+    A market quotes prices by name, and raises `Unsupported` for a name that it lacks:
+
+    | Name | Price at time t |
+    |---|---|
+    | `"deflator"` | What turns a payment at t into a value today: its mean is `discount(t)` |
+    | `"bond"` | Of 1 paid at the maturity |
+    | `"fund"` | Of the fund, with dividends reinvested; 1 today |
+    | `"cash"` | Of 1 rolled up at the short rate |
+    | `"price_index"` | The price level; 1 today |
+    | `"real_bond"` | Of the growth of the price level from t to the maturity, paid then |
+    """
+
+    @abstractmethod
+    def discount(self, t: ArrayLike) -> Array:
+        """Return the value today of 1 paid in `t` years, in the shape of `t`."""
+
+    @property
+    @abstractmethod
+    def drivers(self) -> int:
+        """The number of independent normal draws that one step of one path takes."""
+
+    @abstractmethod
+    def simulate(self, times: Array, normals: Array) -> Prices:
+        """Turn normal draws into paths.
+
+        `times` rise from 0, and `normals` has shape `(len(times) - 1, drivers, paths)`. Return a function
+        `price(name, steps, maturities)` of the prices at `times[steps]`. Its last two arguments broadcast
+        together, and its result has their shape with a last axis of paths. Only bonds have a maturity.
+        """
+
+    def refine(self, times: Array) -> Array:
+        """Return the times to give `simulate` so as to cover these. Override it to take shorter steps."""
+        return times
+
+    def real_world(self) -> "Market":
+        """Return the same market with real-world paths, whose deflator is the stochastic discount factor."""
+        raise Unsupported(
+            f"{type(self).__name__} has no real-world paths. Override real_world(), or project with "
+            "real_world=False"
+        )
+
+    def _risks(self) -> Risks:
+        """Return the Brownian risks and what each asset bears of them."""
+        raise Unsupported(
+            f"{type(self).__name__} does not name its risks and their prices; BrennanXia does, and so do "
+            "GaussianHJM and Vasicek when given risk_prices"
+        )
+
+    def _bond_index(self, tenor: float) -> str | None:
+        """Return the name of a price that rolls bonds of this tenor, if the market models one apart."""
+        return None
+
+
+def not_quoted(market: Market, name: str) -> Unsupported:
+    """Return the error for a price that a market lacks."""
+    hint = "BrennanXia has inflation" if name in ("price_index", "real_bond") else "choose a market that does"
+    return Unsupported(f"{type(market).__name__} does not model the {name.replace('_', ' ')}; {hint}")

@@ -1,0 +1,1 @@
+"""Contracts, and the scenario that they read."""

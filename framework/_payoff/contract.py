@@ -1,0 +1,164 @@
+"""Contracts and their cash flows."""
+
+import numbers
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from framework._core.arrays import Array, as_years
+from framework._core.errors import Unsupported
+from framework._core.parameter import parameter
+from framework._payoff.basis import Basis
+from framework._payoff.scenario import Scenario
+from framework.claims import Claim
+
+PATHS_LAST = (
+    "Paths are the last axis of whatever a scenario returns: combine fixed weights as `weights @ values` or "
+    "`weights[:, None] * values`, and give axis=0 to sums and means"
+)
+
+
+@attrs.frozen(eq=False)
+class Cashflow:
+    """A payment to the holder, or by the holder if it is negative.
+
+    Attributes:
+        time: When it is paid, in years from today: one date, or an array of them.
+        amount: How much, weighted by the chance of being paid: a number, or one for each path. With an
+            array of dates, it has a row for each date.
+        label: The name under which it appears in `Valuation.parts`.
+        in_advance: Whether it belongs to the period that starts at `time`, as a premium does. Surrender
+            on that very date cancels it.
+    """
+
+    time: ArrayLike
+    amount: ArrayLike
+    label: str = "payment"
+    in_advance: bool = attrs.field(default=False, kw_only=True)
+
+
+class Contract(ABC):
+    """A product, with its terms as they stand today. A subclass supplies `cashflows`.
+
+    `a + b`, `a - b`, `2 * a` and `sum(contracts)` are contracts too.
+    """
+
+    __slots__ = ()
+    __array_ufunc__ = None  # Lets a NumPy number scale a contract.
+
+    @abstractmethod
+    def cashflows(self, scenario: Scenario) -> Iterable[Cashflow]:
+        """Yield what the contract pays in a scenario, undiscounted."""
+
+    def claims(self) -> Iterable[Claim]:
+        """Yield what must hold of the value, from `framework.claims`, for `check_contract` to test."""
+        return ()
+
+    def track(self, scenario: Scenario, times: Array) -> Mapping[str, Array]:
+        """Return quantities of interest by name, such as an account, each with a row for each time.
+
+        `project` reports them, and a holder who may surrender decides on them.
+        """
+        return {}
+
+    def surrender_value(self, scenario: Scenario, t: float) -> ArrayLike:
+        """Return what surrender at `t` pays, weighted by the chance of being in force then."""
+        raise Unsupported(
+            f"{type(self).__name__} has no surrender value; override surrender_value(), or give "
+            "Surrenderable a `value`"
+        )
+
+    def _why_unfair(self, basis: Basis) -> str:
+        """Return the reason, if one is known, why no terms make the contract worth 0."""
+        return ""
+
+    def __add__(self, other: "Contract") -> "Contract":
+        if not isinstance(other, Contract):
+            return NotImplemented
+        weights, legs = zip(*legs_of(self), *legs_of(other), strict=True)
+        return Combination(weights=weights, legs=legs)
+
+    def __radd__(self, other: int) -> "Contract":
+        return self if isinstance(other, int) and other == 0 else NotImplemented
+
+    def __mul__(self, factor: float) -> "Contract":
+        if not isinstance(factor, numbers.Real):
+            return NotImplemented
+        weights, legs = zip(*legs_of(self), strict=True)
+        return Combination(weights=[float(factor) * weight for weight in weights], legs=legs)
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: float) -> "Contract":
+        return self * (1 / divisor)
+
+    def __neg__(self) -> "Contract":
+        return self * -1
+
+    def __sub__(self, other: "Contract") -> "Contract":
+        return self + -other if isinstance(other, Contract) else NotImplemented
+
+
+@attrs.frozen(kw_only=True, repr=False)
+class Combination(Contract):
+    """A weighted sum of contracts."""
+
+    weights: Sequence[float] = parameter()
+    legs: tuple[Contract, ...]
+
+    def cashflows(self, scenario: Scenario) -> Iterator[Cashflow]:
+        for weight, leg in legs_of(self):
+            for times, amounts, flow in rows_of(leg, scenario):
+                yield attrs.evolve(flow, time=times, amount=weight * amounts)
+
+    def surrender_value(self, scenario: Scenario, t: float) -> ArrayLike:
+        return sum(np.multiply(weight, leg.surrender_value(scenario, t)) for weight, leg in legs_of(self))
+
+    def track(self, scenario: Scenario, times: Array) -> Mapping[str, Array]:
+        return {
+            f"legs[{index}].{name}": values
+            for index, leg in enumerate(self.legs)
+            for name, values in leg.track(scenario, times).items()
+        }
+
+    def __repr__(self) -> str:
+        return "(" + " + ".join(f"{weight!r} * {leg!r}" for weight, leg in legs_of(self)) + ")"
+
+
+def legs_of(contract: Contract) -> list[tuple[float, Contract]]:
+    """Return the weights and contracts that a contract is the sum of."""
+    if isinstance(contract, Combination):
+        return list(zip(contract.weights, contract.legs, strict=True))
+    return [(1.0, contract)]
+
+
+def rows_of(contract: Contract, scenario: Scenario) -> Iterator[tuple[Array, Array, Cashflow]]:
+    """Yield each cash flow with its dates as a vector and its amounts as a row for each date."""
+    name = type(contract).__name__
+    flows = contract.cashflows(scenario)
+    if not isinstance(flows, Iterable):
+        raise TypeError(f"{name}.cashflows must yield its cash flows, but returned {type(flows).__name__}")
+    for flow in flows:
+        if not isinstance(flow, Cashflow):
+            raise TypeError(f"{name}.cashflows must yield Cashflow(time, amount), got {type(flow).__name__}")
+        times = as_years(f"the time of {name}'s {flow.label!r}", flow.time)
+        amounts: Any = (
+            flow.amount if hasattr(flow.amount, "__array_function__") else np.asarray(flow.amount, float)
+        )
+        if amounts.ndim == 0:
+            amounts = np.full((times.size, 1), amounts)
+        elif amounts.ndim == 1 and times.ndim == 0:
+            amounts = amounts[None]
+        elif amounts.ndim == 1 and isinstance(amounts, np.ndarray):
+            amounts = amounts[:, None]
+        if times.ndim > 1 or amounts.ndim != 2 or len(amounts) != times.size:
+            raise ValueError(
+                f"{name}'s {flow.label!r} must have a row of amounts for each date, got amounts of shape "
+                f"{np.shape(flow.amount)} for times of shape {times.shape}. {PATHS_LAST}"
+            )
+        if times.size:
+            yield times.reshape(-1), amounts, flow
