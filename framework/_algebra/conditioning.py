@@ -1,0 +1,55 @@
+"""Directions to condition on."""
+
+import numpy as np
+
+from framework._algebra.kernel import exercise_region, shares
+from framework._algebra.options import Options, lone_terms, unit
+from framework._core.arrays import Array
+
+
+def strike_weights(options: Options) -> Array:
+    """Return weights for the terms whose sum of loadings is the direction that matters at the strike.
+
+    Conditioning on any direction gives a lower bound. The gradient of that bound is the sum of loadings
+    weighted by the terms' sizes at the strike, so a few steps along it come close to the best.
+    """
+    best = trial = options.weights
+    highest = np.full(len(best), -np.inf)
+    for _ in range(4):
+        slopes = options.slopes(direction(options, trial))
+        region = exercise_region(options.weights, slopes)
+        bound = (options.weights * shares(region, slopes)).sum(axis=1)
+        best, highest = np.where((bound > highest)[:, None], trial, best), np.maximum(bound, highest)
+        density = np.exp(-((region.roots[:, :, None] - slopes[:, None]) ** 2) / 2)
+        gradient = -options.weights * (region.jumps[:, :, None] * density).sum(axis=1)
+        size = np.abs(gradient).sum(axis=1, keepdims=True)
+        trial = np.where(size > 1e-200, gradient / np.maximum(size, 1e-200), trial)
+    return best
+
+
+def direction(options: Options, mix: Array) -> Array:
+    """Return the unit vector along a weighted sum of loadings, or along the longest if that sum vanishes."""
+    mix = mix / (np.abs(mix).sum(axis=1, keepdims=True) + 1e-300)
+    along = unit((mix[:, None] @ options.loadings)[:, 0])
+    vanishes = ~along.any(axis=1, keepdims=True)
+    return np.where(vanishes, options.longest(), along) if vanishes.any() else along
+
+
+def sure_beyond(options: Options, mix: Array) -> tuple[Array, Array]:
+    """Return a direction, and the level along it beyond which the option's sign is certain.
+
+    Where one term stands against all the others, their sum is at least their geometric mean with shares in
+    proportion to `|mix|`, which depends on one normal. Other options get the level infinity. The options
+    must be rebased.
+    """
+    lone, sizes = lone_terms(options.weights), np.abs(options.weights)
+    parts = np.abs(mix) * ~lone * (sizes > 0)
+    parts /= parts.sum(axis=1, keepdims=True) + 1e-300
+    mean = (parts[:, None] @ options.loadings)[:, 0]
+    spread = np.linalg.norm(mean, axis=1)
+    applies = lone.any(axis=1) & (spread > 1e-12)
+    strike = np.where(applies, (sizes * lone).sum(axis=1), 1)[:, None]
+    logs = np.log(np.where(parts > 0, sizes / strike / np.maximum(parts, 1e-300), 1))
+    level = (parts * (np.einsum("pnr,pnr->pn", options.loadings, options.loadings) / 2 - logs)).sum(axis=1)
+    along = unit(mean) if applies.all() else np.where(applies[:, None], unit(mean), direction(options, mix))
+    return along, np.where(applies, level / np.maximum(spread, 1e-12), np.inf)

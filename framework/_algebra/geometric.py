@@ -1,0 +1,27 @@
+"""The bounds of Nielsen, Sandmann and Schlögl (2010), which condition on the geometric average."""
+
+import numpy as np
+from scipy.special import ndtr
+
+from framework._algebra.conditioning import sure_beyond
+from framework._algebra.kernel import option_value
+from framework._algebra.options import Options
+from framework._core.arrays import Array
+
+
+def geometric_bounds(options: Options) -> Array:
+    """Return rows of lower bounds (5.8), of estimates, which are the same, and of upper bounds (5.10)."""
+    along, sure = sure_beyond(options, np.sign(options.weights))
+    slopes = options.slopes(along)
+    lower = option_value(options.weights, slopes)
+    # The mean of Var[sum | z] over z < sure, from each pair of terms i <= j.
+    i, j = np.triu_indices(slopes.shape[1])
+    covariance = (options.loadings @ options.loadings.swapaxes(1, 2)).reshape(len(slopes), -1)
+    first, second = slopes.take(i, axis=1), slopes.take(j, axis=1)
+    explained = first * second
+    pairs = np.expm1(covariance.take(i * slopes.shape[1] + j, axis=1) - explained)
+    pairs *= np.exp(explained, out=explained)
+    pairs *= ndtr(sure[:, None] - first - second)
+    pairs *= options.weights.take(i, axis=1) * options.weights.take(j, axis=1)
+    variance = np.maximum(pairs @ (2.0 - (i == j)), 0)
+    return np.stack([lower, lower, lower + np.sqrt(ndtr(sure) * variance) / 2])

@@ -1,0 +1,119 @@
+"""Running a payoff on symbols, and sorting its deflated terms by kind."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from framework._algebra.symbolic import Symbolic
+from framework._algebra.tape import Tape
+from framework._algebra.terms import OPTION, Terms
+from framework._core.arrays import Array
+from framework._core.errors import Unsupported
+from framework._market.gaussian import GaussianMarket
+from framework._payoff.basis import Basis
+from framework._payoff.contract import Contract, rows_of
+from framework._payoff.probe import check_paths_apart
+from framework._payoff.scenario import Scenario
+from framework.mortality._model import Lives
+
+
+class _Symbols:
+    """The source of a scenario whose random values are symbolic."""
+
+    def __init__(self, basis: Basis, tape: Tape) -> None:
+        self._mortality, self._tape = basis.mortality, tape
+
+    def price(self, name: str, t: Array, maturity: Array) -> Any:
+        weights, atoms = self._tape.price(name, t, maturity)
+        return Symbolic(self._tape, Terms.single(weights, atoms), (*weights.shape, 1))
+
+    def lives(self, until: float) -> Lives:
+        if self._mortality._drivers:
+            raise Unsupported(
+                "mortality is stochastic, and its mean may not stand in for it inside an option"
+            )
+        return self._mortality._lives(np.empty(0))
+
+    def uniform(self, t: float) -> Array:
+        raise Unsupported("it observes a price continuously")
+
+    def expects_gain(self, gain: Array, given: Sequence[Array]) -> Array:
+        raise Unsupported("it has a right of early exercise")
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Trace:
+    """A contract's deflated payments, one row for each date of each cash flow.
+
+    Attributes:
+        labels: The cash flows' labels, and `row_labels` the index of each row's.
+        linear: Sums of lognormals, and `linear_rows` the row of each.
+        spreads: Sums whose positive part is paid, times `multipliers`, in `option_rows`.
+        products: Terms that hold several maxima, and `product_rows` the row of each.
+    """
+
+    tape: Tape
+    labels: list[str]
+    row_labels: Array
+    linear: Terms
+    linear_rows: Array
+    spreads: Terms
+    multipliers: Terms
+    option_rows: Array
+    products: Terms
+    product_rows: Array
+
+
+def trace(contract: Contract, basis: Basis) -> Trace:
+    """Follow a payoff, or raise `Unsupported` with the reason why not."""
+    if not isinstance(basis.market, GaussianMarket):
+        raise Unsupported(f"{type(basis.market).__name__} is not a GaussianMarket")
+    tape = Tape(basis.market)
+    scenario = Scenario(basis, _Symbols(basis, tape))
+    labels: dict[str, int] = {}
+    times, amounts, row_labels = [np.zeros(0)], [Terms.single(np.zeros(0))], []
+    try:
+        for dates, rows, flow in rows_of(contract, scenario):
+            if rows.shape[1] != 1:
+                raise Unsupported("it picks out or mixes paths")
+            times.append(dates)
+            amounts.append(rows.terms if isinstance(rows, Symbolic) else Terms.single(rows))
+            row_labels += [labels.setdefault(flow.label, len(labels))] * len(dates)
+    except (TypeError, ValueError, AttributeError) as error:
+        if isinstance(error.__cause__, Unsupported):
+            raise error.__cause__ from None
+        check_paths_apart(contract, basis)  # A fault of the payoff's own shows itself on plain numbers too.
+        raise Unsupported(f"it does something that symbols do not support ({error})") from error
+    dates = np.concatenate(times)
+    paid = Terms.joined(amounts).times(Terms.single(*tape.price("deflator", dates, dates))).simplified()
+    return _sorted(tape, paid, list(labels), np.array(row_labels, dtype=np.intp))
+
+
+def _sorted(tape: Tape, paid: Terms, labels: list[str], row_labels: Array) -> Trace:
+    if not np.isfinite(paid.weights).all():
+        raise ValueError("an amount is not finite: look for a division by zero or an overflow in the payoff")
+    if (paid.atoms < 0).any():
+        raise Unsupported("it pays a rate or a logarithm, not a price")
+    optional = paid.atoms >= OPTION
+    if (paid.powers[optional] != 1).any():
+        raise Unsupported("it multiplies a maximum by itself")
+    count, rows = optional.sum(axis=1), paid.owners
+    single, held = paid.apart(count == 1), optional[count == 1]
+    options = single.atoms[held] - OPTION
+    multipliers = single._replace(atoms=single.atoms * ~held, powers=single.powers * ~held)
+    none = Terms.single(np.zeros(0))
+    floors, spreads = (Terms.joined([none, *each]).take(options) for each in (tape.floors, tape.spreads))
+    return Trace(
+        tape=tape,
+        labels=labels,
+        row_labels=row_labels,
+        linear=Terms.joined([paid.apart(count == 0), floors.times(multipliers)]),
+        linear_rows=np.append(rows[count == 0], rows[count == 1]),
+        spreads=spreads,
+        multipliers=multipliers,
+        option_rows=rows[count == 1],
+        products=paid.apart(count > 1),
+        product_rows=rows[count > 1],
+    )
