@@ -1,1 +1,60 @@
-"""Annuitas."""
+"""Annuitas: write a payoff once, and get its formula, its bounds and its simulation."""
+
+from framework._analysis.fan import Fan
+from framework._analysis.projection import Projection, project, simulate
+from framework._analysis.sensitivity import sensitivity
+from framework._analysis.solve import solve
+from framework._books.book import BookValuation, Policy, value_book
+from framework._books.policies import BadRows, read_policies
+from framework._books.risk import RiskTable, hedge, risk_table
+from framework._core.errors import NoSolution, Unsupported
+from framework._core.parameter import parameter
+from framework._core.results import Hedge, ValuationTable
+from framework._core.valuation import Valuation
+from framework._market.gaussian import GaussianMarket
+from framework._market.market import Market
+from framework._payoff.basis import Basis
+from framework._payoff.contract import Cashflow, Contract
+from framework._payoff.scenario import Scenario
+from framework._pricers.analytic import BoundsPricer, ClosedFormPricer, GeometricBoundsPricer
+from framework._pricers.formulas import register_formula
+from framework._pricers.pricer import FirstOf, Pricer
+from framework._pricers.simulation import SimulationPricer
+from framework.mortality import MortalityModel
+
+__all__ = [
+    "BadRows",
+    "Basis",
+    "BookValuation",
+    "BoundsPricer",
+    "Cashflow",
+    "ClosedFormPricer",
+    "Contract",
+    "Fan",
+    "FirstOf",
+    "GaussianMarket",
+    "GeometricBoundsPricer",
+    "Hedge",
+    "Market",
+    "MortalityModel",
+    "NoSolution",
+    "Policy",
+    "Pricer",
+    "Projection",
+    "RiskTable",
+    "Scenario",
+    "SimulationPricer",
+    "Unsupported",
+    "Valuation",
+    "ValuationTable",
+    "hedge",
+    "parameter",
+    "project",
+    "read_policies",
+    "register_formula",
+    "risk_table",
+    "sensitivity",
+    "simulate",
+    "solve",
+    "value_book",
+]

@@ -1,0 +1,1 @@
+"""Questions that take several valuations, or paths, to answer."""

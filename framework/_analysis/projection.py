@@ -1,0 +1,154 @@
+"""Paths to look at: of a market, or of what a contract pays."""
+
+import functools
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from framework._analysis.fan import Fan
+from framework._core.arrays import Array, as_years, distinct_dates, locate
+from framework._core.display import Tabular
+from framework._core.errors import Unsupported
+from framework._core.machine import require_memory, run_all
+from framework._payoff.basis import Basis
+from framework._payoff.contract import Contract, rows_of
+from framework._payoff.probe import Probe, check_paths_apart, deflated, dry_run
+from framework._payoff.scenario import Scenario
+from framework._pricers.pricer import check_arguments
+from framework._simulation.draws import Draws, Grid
+from framework._simulation.paths import Paths
+from framework._simulation.run import fitted_rules
+
+
+def _measure(basis: Basis, real_world: bool, paths: int, seed: int) -> Basis:
+    for name, value, least in (("paths", paths, 1), ("seed", seed, 0)):
+        if not isinstance(value, int | np.integer) or value < least:
+            raise ValueError(f"{name} must be a whole number of at least {least}, got {value!r}")
+    return (
+        Basis(market=basis.market.real_world(), mortality=basis.mortality._real_world())
+        if real_world
+        else basis
+    )
+
+
+def simulate(
+    basis: Basis, times: ArrayLike, *, paths: int = 10_000, seed: int = 0, real_world: bool = False
+) -> Scenario:
+    """Return a scenario of independent paths that can be read at `times`, and today.
+
+    The paths are risk-neutral unless `real_world`. Either way, a price is the mean of the deflated payment.
+    """
+    basis, probe = _measure(basis, real_world, paths, seed), Probe(basis)
+    dates = as_years("times", times)
+    probe.price("fund", dates, dates)
+    probe.lives(float(dates.max(initial=0)))
+    grid = Grid.covering(probe, [basis])
+    require_memory(32 * grid.cells * paths, f"{paths:,} paths of {len(grid.dates):,} dates", "ask for fewer")
+    return Paths(basis.market, grid, Draws(grid, seed, [0], sobol=False).next(paths)).scenario(basis)
+
+
+@attrs.frozen(eq=False)
+class Projection(Tabular, Mapping[str, Fan]):
+    """Quantities over time, by name.
+
+    `"payments"` are the contract's net cash flows on each date, weighted by the chance of being paid.
+    `"real payments"` are the same in today's money, if the market has inflation. The rest come from
+    `Contract.track`.
+    """
+
+    _fans: Mapping[str, Fan]
+
+    def __getitem__(self, name: str) -> Fan:
+        if name not in self._fans:
+            raise KeyError(f"{name!r} is not projected; choose from {', '.join(map(repr, self._fans))}")
+        return self._fans[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._fans)
+
+    def __len__(self) -> int:
+        return len(self._fans)
+
+    def _table(self) -> tuple[str, dict[str, Sequence[object]]]:
+        fans = self._fans.values()
+        columns: dict[str, Sequence[Any]] = {
+            "quantity": list(self._fans),
+            "dates": [len(fan.times) for fan in fans],
+        }
+        columns["first mean"] = [float(fan.values[0].mean()) for fan in fans]
+        return "", columns
+
+
+def project(
+    contract: Contract,
+    basis: Basis,
+    *,
+    times: ArrayLike | None = None,
+    paths: int = 10_000,
+    seed: int = 0,
+    real_world: bool = True,
+) -> Projection:
+    """Return a contract's payments, and whatever it tracks, on independent real-world paths.
+
+    `times` are the dates of the tracked quantities: by default each whole year up to the last payment.
+    With `real_world=False` the paths are risk-neutral.
+    """
+    check_arguments(contract, basis)
+    check_paths_apart(contract, basis)
+    measure = _measure(basis, real_world, paths, seed)
+    rules = fitted_rules(contract, basis, dry_run(functools.partial(deflated, contract), basis), seed, paths)
+    paid: list[Array] = []
+    dry_run(lambda scenario: paid.extend(dates for dates, _, _ in rows_of(contract, scenario)), basis)
+    due = np.concatenate([np.zeros(0), *paid]) if paid else np.zeros(1)
+    due = distinct_dates(due)[int(due.min() > 0) :]
+    tracked = (
+        np.arange(math.floor(due[-1] + 1e-9) + 1.0)
+        if times is None
+        else np.atleast_1d(as_years("times", times))
+    )
+
+    def read(scenario: Scenario) -> dict[str, Array]:
+        payments = np.zeros(scenario.deflator(due).shape)
+        for dates, amounts, _ in rows_of(contract, scenario):
+            np.add.at(payments, locate(due, dates), amounts)
+        series = {"payments": payments}
+        try:
+            series["real payments"] = payments / scenario.price_index(due)
+        except Unsupported:
+            pass
+        return series | dict(contract.track(scenario, tracked))
+
+    rows: dict[str, int] = {}
+    grid = Grid.covering(
+        dry_run(lambda each: rows.update({k: len(v) for k, v in read(each).items()}), basis), [measure]
+    )
+    require_memory(
+        8 * paths * sum(rows.values()), f"a projection of {paths:,} paths", "ask for fewer paths or times"
+    )
+
+    def block(index: int, count: int) -> dict[str, Array]:
+        normals = Draws(grid, seed, [index], sobol=False).next(count)
+        return read(Paths(measure.market, grid, normals).scenario(measure, rules))
+
+    starts = range(0, paths, grid.block)
+    tasks = [
+        functools.partial(block, index, min(grid.block, paths - start)) for index, start in enumerate(starts)
+    ]
+    values: dict[str, Array] = {}
+    for start, series in zip(starts, run_all(tasks, None, threads=True), strict=True):
+        for name, each in series.items():
+            if not np.isfinite(each).all():
+                raise ValueError(
+                    f"{name!r} is not finite on some paths: look for a division by zero or an overflow"
+                )
+            if name not in values:
+                values[name] = np.empty((len(each), paths))
+            values[name][:, start : start + grid.block] = each
+    dates = {"payments": due, "real payments": due}
+    return Projection(
+        {name: Fan(name=name, times=dates.get(name, tracked), values=each) for name, each in values.items()}
+    )

@@ -1,0 +1,1 @@
+"""Many policies at once: reading, valuing, stressing and writing them."""

@@ -1,0 +1,175 @@
+"""The value of a book of policies."""
+
+import sys
+import time
+from collections.abc import Iterable, Sequence
+from concurrent.futures import Executor
+from typing import Any
+
+import attrs
+import numpy as np
+
+from framework._books.writing import write_table
+from framework._core.arrays import Array
+from framework._core.display import Tabular
+from framework._core.errors import Unsupported
+from framework._core.machine import require_memory
+from framework._core.parameter import part
+from framework._core.valuation import Valuation
+from framework._files import FilePath
+from framework._payoff.basis import Basis
+from framework._payoff.contract import Contract
+from framework._pricers.pricer import Job, Pricer, Sheet
+from framework.mortality._model import MortalityModel
+
+MOST_LISTED = 20
+
+
+@attrs.frozen(kw_only=True)
+class Policy:
+    """A contract in a book, with its own name and, if it differs from the basis's, its own mortality."""
+
+    contract: Contract = part(Contract)
+    id: str = attrs.field(default="", converter=str)
+    mortality: MortalityModel | None = part(MortalityModel, default=None)
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class BookValuation(Tabular):
+    """Values by policy, in the order given, and their total.
+
+    Attributes:
+        ids: Each policy's id, or else its position from 0.
+        values: Each policy's value.
+        total: The whole book's. Its error allows for the scenarios that policies share. If some policies are
+            simulated it has a standard error and no bounds.
+    """
+
+    ids: Sequence[str | int] = attrs.field(repr=False)
+    values: Array
+    total: Valuation
+    _others: Array = attrs.field(repr=False)
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, position: int) -> Valuation:
+        """Return one policy's value, with its bounds or its error."""
+        lower, upper, error = (None if np.isnan(each) else each for each in self._others[:, position])
+        return Valuation(
+            value=self.values[position], lower=lower, upper=upper, standard_error=error, method="in a book"
+        )
+
+    def _table(self) -> tuple[str, dict[str, Sequence[object]]]:
+        columns: dict[str, Any] = {"id": self.ids, "value": self.values}
+        if (self._others[0] < self._others[1]).any():
+            columns |= {"lower": self._others[0], "upper": self._others[1]}
+        if not np.isnan(self._others[2]).all():
+            columns["standard_error"] = self._others[2]
+        error = (
+            "" if self.total.standard_error is None else f", standard error {self.total.standard_error:.3g}"
+        )
+        return f"{len(self):,} policies worth {self.total.value:,.2f}{error}", columns
+
+    def write(self, path: FilePath) -> None:
+        """Write the values to a .csv or .xlsx file, in which no id can act as a formula."""
+        write_table(path, self._table()[1])
+
+
+def job_for(
+    contracts: Iterable[Contract | Policy], basis: Basis, executor: Executor | None
+) -> tuple[Job, Sequence[str | int]]:
+    """Return the job of valuing some policies, and their ids."""
+    if not isinstance(basis, Basis):
+        raise TypeError(f"basis must be a Basis(market=..., mortality=...), got {type(basis).__name__}")
+    if not isinstance(contracts, Iterable) or hasattr(contracts, "columns"):
+        raise TypeError(
+            f"contracts must be a list of contracts or policies, as read_policies gives, got {type(contracts).__name__}"
+        )
+    if executor is not None and not isinstance(executor, Executor):
+        raise TypeError(
+            f"executor must be a concurrent.futures.Executor, such as client.get_executor(), got {executor!r}"
+        )
+    if isinstance(contracts, Sequence):
+        require_memory(250 * len(contracts), f"a book of {len(contracts):,} policies", "value it in parts")
+    entries: list[Any] = list(contracts)
+    kinds = set(map(type, entries))
+    for kind in kinds:
+        if not issubclass(kind, Contract | Policy):
+            raise TypeError(f"contracts must hold contracts or policies, got a {kind.__name__}")
+    bases = [basis] * len(entries)
+    if not any(issubclass(kind, Policy) for kind in kinds):
+        return Job(entries, bases, executor), range(len(entries))
+    ids: list[str | int] = list(range(len(entries)))
+    by_mortality: dict[int, Basis] = {id(None): basis}
+    for place, entry in enumerate(entries):
+        if isinstance(entry, Policy):
+            if id(entry.mortality) not in by_mortality and entry.mortality is not None:
+                by_mortality[id(entry.mortality)] = attrs.evolve(basis, mortality=entry.mortality)
+            entries[place], ids[place], bases[place] = (
+                entry.contract,
+                entry.id or place,
+                by_mortality[id(entry.mortality)],
+            )
+    return Job(entries, bases, executor), ids
+
+
+class Progress:
+    """A line on the terminal, once a run has taken over a second."""
+
+    def __init__(self, total: float) -> None:
+        self._total, self._done, self._shown = total, 0.0, False
+        self._start = self._last = time.monotonic()
+
+    def __call__(self, done: float) -> None:
+        self._done, now = self._done + done, time.monotonic()
+        if (
+            now - self._start > 1
+            and now - self._last > 0.2
+            and self._done
+            and sys.stderr
+            and sys.stderr.isatty()
+        ):
+            share, self._last, self._shown = min(self._done / self._total, 1), now, True
+            left = (now - self._start) * (1 / share - 1)
+            print(
+                f"\rvaluing: {share:4.0%}, about {left:,.0f} s left\033[K",
+                end="",
+                file=sys.stderr,
+                flush=True,
+            )
+
+    def __enter__(self) -> "Progress":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._shown:
+            print("\r\033[K", end="", file=sys.stderr, flush=True)
+
+
+def valued(pricer: Pricer, job: Job, ids: Sequence[str | int]) -> Sheet:
+    """Return the results of a job, or raise one error for all the policies that failed."""
+    sheet = pricer._price_book(job) if job.contracts else Sheet(0)
+    if failures := sorted(sheet.failures.items()):
+        lines = [f"policy {ids[place]!r}: {error}" for place, error in failures[:MOST_LISTED]]
+        more = [f"and {len(failures) - MOST_LISTED:,} more"] * (len(failures) > MOST_LISTED)
+        kind = Unsupported if all(isinstance(error, Unsupported) for _, error in failures) else ValueError
+        raise kind(
+            "\n".join([f"{len(failures):,} of {len(ids):,} policies cannot be valued:", *lines, *more])
+        ) from failures[0][1]
+    return sheet
+
+
+def value_book(
+    pricer: Pricer, contracts: Iterable[Contract | Policy], basis: Basis, *, executor: Executor | None = None
+) -> BookValuation:
+    """Value contracts or policies of any kinds, far faster than one at a time.
+
+    Registered formulas take whole batches, and a simulation values all on the same paths, without control
+    variates. The work uses all local cores where that helps, or goes to `executor`; the result is the same.
+    Policies that cannot be valued are reported together in one error.
+    """
+    job, ids = job_for(contracts, basis, executor)
+    with Progress(len(ids)) as progress:
+        sheet = valued(pricer, attrs.evolve(job, advance=progress), ids)
+    return BookValuation(ids=ids, values=sheet.numbers[0], others=sheet.numbers[1:], total=sheet.total())

@@ -1,0 +1,1 @@
+"""Sampling: normal draws, paths, control variates and exercise rules."""

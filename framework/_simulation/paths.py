@@ -1,0 +1,86 @@
+"""A block of sampled paths, as the source of scenarios."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from scipy.special import ndtr
+
+from framework._core.arrays import SAME_DATE, Array, locate
+from framework._market.market import BONDS, Market
+from framework._payoff.basis import Basis
+from framework._payoff.scenario import Scenario
+from framework._simulation.draws import MOST_YEARS, Grid
+from framework._simulation.exercise import Rule, fit_rule
+from framework.mortality._model import Lives, MortalityModel
+
+
+class Paths:
+    """One block of paths of a market, which any number of contracts may share."""
+
+    def __init__(self, market: Market, grid: Grid, normals: Sequence[Array]) -> None:
+        self._grid, (self._normals, self._shocks) = grid, normals
+        self.market_normals = self._normals[:, : grid.drivers - grid.uniforms]
+        self._prices = market.simulate(grid.dates, self.market_normals)
+        self._asked: Counter[str] = Counter()
+        self._whole: dict[str, Array] = {}
+        self._lives: tuple[MortalityModel, Lives] | None = None
+
+    def scenario(self, basis: Basis, rules: list[Rule] | None = None, *, fit: bool = False) -> Scenario:
+        """Return a scenario that decides by `rules` or, with `fit`, adds the rules that it needs to them."""
+        return Scenario(basis, _Source(self, basis.mortality, [] if rules is None else rules, fit))
+
+    def _steps(self, t: Array) -> Array:
+        steps = locate(self._grid.dates, t)
+        missing = np.abs(self._grid.dates[steps] - t) > 100 * SAME_DATE
+        if missing.any():
+            raise ValueError(
+                f"the paths do not have the date {t[missing][0]:g}. Give it to simulate(); in a payoff, the "
+                "dates that are read must not depend on random values"
+            )
+        return steps
+
+    def price(self, name: str, t: Array, maturity: Array) -> Array:
+        steps, dates = self._steps(t), self._grid.dates
+        self._asked[name] += 1
+        if name in BONDS or self._asked[name] == 1:
+            return self._prices(name, steps, maturity)
+        if name not in self._whole:  # What is asked for twice is usually asked for often.
+            self._whole[name] = self._prices(name, np.arange(len(dates)), dates)
+        return self._whole[name].take(steps, axis=0)
+
+    def lives(self, mortality: MortalityModel, until: float) -> Lives:
+        if mortality._drivers and self._grid.years < min(until - SAME_DATE, MOST_YEARS):
+            raise ValueError(f"the paths have mortality for {self._grid.years} years, not for {until:g}")
+        if self._lives is None or self._lives[0] is not mortality:
+            self._lives = mortality, mortality._lives(self._shocks[:, : mortality._drivers])
+        return self._lives[1]
+
+    def uniform(self, t: float) -> Array:
+        return np.asarray(ndtr(self._normals[self._steps(np.asarray(t)) - 1, -1]))
+
+
+class _Source:
+    def __init__(self, paths: Paths, mortality: MortalityModel, rules: list[Rule], fit: bool) -> None:
+        self._paths, self._mortality, self._rules, self._fit = paths, mortality, rules, fit
+        self._replay: Iterator[Rule] = iter(rules)
+
+    def price(self, name: str, t: Array, maturity: Array) -> Array:
+        return self._paths.price(name, t, maturity)
+
+    def lives(self, until: float) -> Lives:
+        return self._paths.lives(self._mortality, until)
+
+    def uniform(self, t: float) -> Array:
+        return self._paths.uniform(t)
+
+    def expects_gain(self, gain: Array, given: Sequence[Array]) -> Array:
+        known = np.stack([np.broadcast_to(each, gain.shape) for each in given])
+        if self._fit:
+            self._rules.append(fit_rule(gain, known))
+        rule = next(self._replay, None)
+        if rule is None:
+            raise ValueError(
+                "a right of early exercise needs a rule; value it with SimulationPricer or project"
+            )
+        return rule(known)

@@ -1,0 +1,38 @@
+"""Importance sampling against a heavy-tailed deflator.
+
+Where the log deflator has a large variance v, a few paths carry most of the value, and a standard error cannot be
+trusted. Moving the normals half way to the forward measure leaves v / 4 in payments that grow like cash and in
+fixed ones alike. The move fades in smoothly, so that close markets keep common random numbers.
+"""
+
+import numpy as np
+
+from framework._core.arrays import Array
+from framework._market.gaussian import GaussianMarket, steps_of
+from framework._market.market import Market
+from framework._simulation.draws import Grid
+
+_FADES_IN = (0.5, 1.0)
+
+
+def tilt_for(market: Market, grid: Grid) -> Array | None:
+    """Return the mean to give the market's normals, as (steps, drivers), or None if they need none."""
+    if not isinstance(market, GaussianMarket):
+        return None
+    end = grid.dates[-1:]
+    exposure = market.log_price("deflator", end, end)[1].reshape(-1)
+    strength = np.interp(exposure @ market.transition(end * 0, end)[1][0] @ exposure, _FADES_IN, (0, 0.5))
+    if not strength:
+        return None
+    decay, root = steps_of(market, grid.dates)
+    tilt = np.zeros((len(root), grid.drivers))
+    for step in reversed(range(len(root))):
+        tilt[step, : len(exposure)], exposure = strength * exposure @ root[step], exposure @ decay[step]
+    return tilt
+
+
+def tilt_paths(normals: Array, tilt: Array) -> Array:
+    """Move normals in place, and return the likelihood ratio of each path."""
+    ratios = np.exp(-np.tensordot(tilt, normals, 2) - (tilt**2).sum() / 2)
+    normals += tilt[:, :, None]
+    return np.asarray(ratios)
