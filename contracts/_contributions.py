@@ -1,0 +1,49 @@
+"""Schedules of contributions."""
+
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from framework import parameter
+from framework._core.arrays import SAME_DATE, Array, count_steps
+from framework._core.parameter import field_error
+
+
+@attrs.frozen(kw_only=True)
+class Contributions:
+    """The contributions still to come, each at the start of its period.
+
+    Attributes:
+        amount: Each contribution, or with `times` one for each date.
+        per_year: The number of contributions a year.
+        growth: The rise after each year: 0.02 multiplies the amount by 1.02.
+        first: Years until the next contribution.
+        times: An explicit schedule of dates, in place of the regular one.
+    """
+
+    amount: float | Sequence[float] = parameter(at_least=0, typical=(1, 100))
+    per_year: int = parameter(at_least=1, at_most=366, typical=(1, 2), default=1)
+    growth: float = parameter(above=-1, at_most=1, typical=(0, 0.04), default=0.0)
+    first: float = parameter(at_least=0, default=0.0)
+    times: Sequence[float] | None = parameter(at_least=0, default=None)
+
+    def __attrs_post_init__(self) -> None:
+        if self.times is not None and (np.ndim(self.times) != 1 or (np.diff(self.times) <= 0).any()):
+            raise field_error(self, "times", "increasing dates", self.times)
+        if self.times is not None and self.first:
+            raise field_error(self, "first", "0 when times is given", self.first)
+        if isinstance(self.amount, tuple) and (
+            self.times is None or np.shape(self.amount) != (len(self.times),)
+        ):
+            raise field_error(self, "amount", "one number, or one for each of times", self.amount)
+
+    def schedule(self, term: float) -> tuple[Array, Array]:
+        """Return the dates and amounts of the contributions to a contract that ends in `term` years."""
+        if self.times is None:
+            times = self.first + np.arange(count_steps(term - self.first, self.per_year)) / self.per_year
+        else:
+            times = np.array(self.times)
+            if times.size and times[-1] > term - SAME_DATE:
+                raise field_error(self, "times", f"before the term of {term:g} years", self.times)
+        return times, np.asarray(self.amount) * (1 + self.growth) ** np.floor(times - self.first + SAME_DATE)

@@ -1,0 +1,155 @@
+"""Lookback options on a fixed income for life (Frehen, Hoevenaars, Palm and Schotman, 2008).
+
+At issue the straddles are worth at least the strip of bond lookbacks, and that at least the annuity lookback.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import attrs
+import numpy as np
+from scipy.special import ndtr
+
+from contracts._retirement import RetirementOption
+from framework import Basis, Cashflow, GaussianMarket, Scenario, Unsupported, parameter, register_formula
+from framework._core.arrays import Array, steps_back_from, weighted_sum
+from framework._core.parameter import field_error
+from framework._core.results import Hedge
+from framework._market.gaussian import covariance_of
+from framework.claims import Claim, HomogeneousIn, NeverNegative
+from framework.mortality._model import checked_survival, ratio
+
+
+@attrs.frozen(kw_only=True)
+class _Lookback(RetirementOption):
+    """An option on a fixed income.
+
+    Attributes:
+        income: The yearly income.
+    """
+
+    income: float = parameter(at_least=0, typical=(1, 100))
+
+    def claims(self) -> Iterator[Claim]:
+        yield from (NeverNegative(), HomogeneousIn("contract.income"))
+
+
+@attrs.frozen(kw_only=True)
+class AnnuityLookback(_Lookback):
+    """The right to buy a life annuity, at retirement, at the lowest forward price seen. It needs simulation.
+
+    Attributes:
+        observation_dates: When the price is observed, besides at retirement; continuously by default.
+        lowest_price: For an option in force, the lowest forward price so far of an income of 1 a year.
+    """
+
+    observation_dates: Sequence[float] | None = parameter(at_least=0, default=None)
+    lowest_price: float | None = parameter(above=0, typical=(6, 15), default=None)
+
+    def cashflows(self, scenario: Scenario) -> Iterator[Cashflow]:
+        maturities, amounts = scenario._expected_payments(self.age, self._term, self)
+
+        def forward(t: float) -> Array:
+            return weighted_sum(amounts, scenario.bond(t, maturities)) / scenario.bond(t, self._term)
+
+        price = forward(self._term)
+        if self.observation_dates is None:
+            lowest = scenario._lowest_forward(steps_back_from(self._term, 12), maturities, amounts)
+        else:
+            lowest = np.min([forward(t) for t in self._observed(self.observation_dates)], axis=0)
+        lowest = np.minimum(lowest, self.lowest_price or math.inf)
+        yield self._at_retirement(scenario, self.income * np.maximum(price - lowest, 0))
+
+
+@attrs.frozen(kw_only=True)
+class _BondStrip(_Lookback):
+    """An option on each zero-coupon bond of the annuity, in the amount that is expected to be paid.
+
+    Attributes:
+        lowest_prices: For an option in force, the lowest forward price so far of each payment's bond.
+    """
+
+    lowest_prices: Sequence[float] | None = parameter(above=0, default=None)
+
+    def _lows(self, count: int) -> Array:
+        if self.lowest_prices is not None and np.shape(self.lowest_prices) != (count,):
+            raise field_error(
+                self, "lowest_prices", f"one for each of the {count} payments", self.lowest_prices
+            )
+        return np.full(count, np.inf) if self.lowest_prices is None else np.array(self.lowest_prices)
+
+    def _bonds(self, basis: Basis) -> tuple[Array, Array, Array, Array, Array]:
+        """Return each bond's maturity, expected amount, forward price, low and total volatility."""
+        market, term = basis.market, np.asarray(self._term)
+        if not isinstance(market, GaussianMarket) or not market._continuous or basis.mortality._drivers:
+            raise Unsupported(
+                "the formula needs a Gaussian market in continuous time, and deterministic mortality"
+            )
+        horizons, amounts, certain = self._payments(self.retirement_age)
+        alive = checked_survival(basis.mortality, self.age, term + np.append(0.0, horizons))
+        amounts = self.income * amounts * np.where(certain, 1.0, ratio(alive[1:], alive[0]))
+        loadings = market.log_price("bond", term, term + horizons)[1]
+        variances = covariance_of(loadings, market.transition(np.zeros(1), term[None])[1], loadings)
+        forwards = market.discount(term + horizons) / market.discount(term)
+        lows = np.minimum(self._lows(len(horizons)), forwards)
+        weight = alive[0] if self.early_death else 1.0
+        return term + horizons, weight * amounts, forwards, lows, np.sqrt(np.maximum(variances, 1e-200))
+
+    def _hedge(self, maturities: Array, own: Array, delivery: Array) -> Hedge:
+        bonds = {self._term: float(delivery.sum())}
+        for maturity, face in zip(maturities.tolist(), own.tolist(), strict=True):
+            bonds[maturity] = bonds.get(maturity, 0.0) + face
+        return Hedge(fund=0.0, bonds=bonds, cash=0.0)
+
+
+@attrs.frozen(kw_only=True)
+class BondLookbackStrip(_BondStrip):
+    """The right to buy each bond of a life annuity at its own lowest forward price, observed continuously.
+
+    It has an exact formula, and is an upper bound on `AnnuityLookback`.
+    """
+
+    def cashflows(self, scenario: Scenario) -> Iterator[Cashflow]:
+        maturities, amounts = scenario._expected_payments(self.age, self._term, self)
+        lows = scenario._lowest_forward(np.unique([0.0, self._term]), maturities)
+        lows = np.minimum(lows, self._lows(len(maturities))[:, None])
+        gains = np.maximum(scenario.bond(self._term, maturities) - lows, 0)
+        yield self._at_retirement(scenario, self.income * weighted_sum(amounts, gains))
+
+    def holdings(self, basis: Basis) -> Hedge:
+        """Return the bonds that replicate the strip. They cost its exact value."""
+        maturities, amounts, forwards, lows, deviations = self._bonds(basis)
+        h = np.minimum(np.log(forwards / lows) / deviations + deviations / 2, 40)
+        premium = deviations * (np.exp(-(h**2) / 2) / math.sqrt(2 * math.pi) - h * ndtr(-h))
+        delivery = forwards * ndtr(-h) - lows * ndtr(h - deviations)
+        return self._hedge(maturities, amounts * (2 * ndtr(h) - 1 + premium), amounts * delivery)
+
+
+@register_formula(BondLookbackStrip, GaussianMarket, label="option")
+def _strips(strips: Sequence[BondLookbackStrip], basis: Basis) -> list[float]:
+    hedges = [strip.holdings(basis).bonds for strip in strips]
+    return [basis.market.discount(list(bonds)) @ np.array(list(bonds.values())) for bonds in hedges]
+
+
+@attrs.frozen(kw_only=True)
+class BondStraddleStrip(_BondStrip):
+    """A straddle on each bond of a life annuity, struck at its lowest forward price so far.
+
+    This is the paper's closed form (11) for the lookback. It does not replicate one, and costs more.
+    """
+
+    def cashflows(self, scenario: Scenario) -> Iterator[Cashflow]:
+        maturities, amounts = scenario._expected_payments(self.age, self._term, self)
+        market, today = scenario.basis.market, np.zeros(1)
+        forwards = market.discount(maturities) / market.discount(today + self._term)
+        strikes = np.minimum(self._lows(len(maturities)), forwards)[:, None]
+        moves = np.abs(scenario.bond(self._term, maturities) - strikes)
+        yield self._at_retirement(scenario, self.income * weighted_sum(amounts, moves))
+
+    def holdings(self, basis: Basis) -> Hedge:
+        """Return the bonds that replicate the straddles: the paper's (6) and (7)."""
+        maturities, amounts, forwards, lows, deviations = self._bonds(basis)
+        h = np.log(forwards / lows) / deviations + deviations / 2
+        return self._hedge(
+            maturities, amounts * (2 * ndtr(h) - 1), amounts * lows * (1 - 2 * ndtr(h - deviations))
+        )

@@ -1,0 +1,1 @@
+"""Personal pensions with risk sharing (van Bilsen and Bovenberg, 2016)."""

@@ -1,0 +1,46 @@
+"""What the lookbacks and the conversion options share."""
+
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from contracts._life import LifeContract, age_today
+from framework import Cashflow, Scenario, parameter
+from framework._core.arrays import SAME_DATE, Array
+from framework._core.parameter import field_error, flag
+from framework._payoff.annuity import AnnuityTerms
+
+
+@attrs.frozen(kw_only=True)
+class RetirementOption(AnnuityTerms, LifeContract):
+    """An option on the price of a life annuity at retirement. By default that pays monthly, in arrears.
+
+    Attributes:
+        age: The age today.
+        retirement_age: The age at which the option is used.
+        early_death: Whether death before retirement is counted. The paper leaves it out.
+    """
+
+    age: float = age_today(61, 65)
+    retirement_age: float = parameter(at_least="age", at_most=150, typical=(64, 66))
+    early_death: bool = flag(default=True)
+    per_year: int = parameter(at_least=1, at_most=366, typical=(1, 2), default=12)
+    in_advance: bool = flag(default=False)
+
+    @property
+    def _term(self) -> float:
+        return self.retirement_age - self.age
+
+    def _observed(self, dates: Sequence[float]) -> Array:
+        """Return the dates of observation, which end with retirement."""
+        given = np.unique(dates)
+        if (given > self._term + SAME_DATE).any():
+            raise field_error(
+                self, "observation_dates", f"within the {self._term:g} years to retirement", dates
+            )
+        return np.append(given[given < self._term - SAME_DATE], self._term)
+
+    def _at_retirement(self, scenario: Scenario, gain: Array) -> Cashflow:
+        alive = scenario.survival(self.age, self._term) if self.early_death else 1.0
+        return Cashflow(self._term, gain * alive, "option")

@@ -1,0 +1,125 @@
+"""Guarantees of a minimum return on a savings plan (Yang, Yueh and Tang, 2008)."""
+
+from collections.abc import Iterator, Sequence
+
+import attrs
+import numpy as np
+
+from contracts._contributions import Contributions
+from contracts._life import LifeContract, age_today
+from framework import Cashflow, Scenario, parameter
+from framework._core.arrays import Array, locate, steps_back_from
+from framework._core.parameter import field_error, part
+from framework.claims import Claim, DominatedBy, HomogeneousIn, NeverNegative, RisesWith
+
+
+@attrs.frozen(kw_only=True)
+class _ReturnGuarantee(LifeContract):
+    """A return guarantee, paid to a survivor at the term. Its years end on the anniversaries of the term.
+
+    Attributes:
+        contributions: What is paid into the fund.
+        term: Years until retirement.
+        age: The age today.
+        rate_tenor: Each year guarantees the spot rate of this tenor, as it stands when the year begins. A
+            first year that is broken takes today's.
+        fixed_rate: A rate to guarantee in place of the spot rate.
+        spread: What is added to either rate.
+    """
+
+    contributions: Contributions = part(Contributions)
+    term: float = parameter(at_least=0, at_most=150, typical=(1, 30))
+    age: float = age_today(25, 55)
+    rate_tenor: float = parameter(above=0, typical=(1, 10), default=1.0)
+    fixed_rate: float | None = parameter(at_least=-1, at_most=1, typical=(-0.01, 0.04), default=None)
+    spread: float = parameter(at_least=-1, at_most=1, typical=(-0.02, 0.01), default=0.0)
+
+    def _years(self, scenario: Scenario) -> tuple[Array, Array]:
+        """Return the dates that divide the years, and the rate guaranteed in each year."""
+        dates = steps_back_from(self.term, 1) if self.term else np.zeros(2)
+        if self.fixed_rate is None:
+            return dates, scenario.spot_rate(dates[:-1], self.rate_tenor) + self.spread
+        return dates, np.full((len(dates) - 1, 1), self.fixed_rate + self.spread)
+
+    def claims(self) -> Iterator[Claim]:
+        yield from (NeverNegative(), RisesWith("contract.spread"))
+        if self.contributions.times is None and not np.ndim(getattr(self, "fund_value")):  # noqa: B009
+            yield HomogeneousIn(
+                "contract.contributions.amount", "contract.fund_value", "contract.guaranteed_value"
+            )
+
+
+@attrs.frozen(kw_only=True)
+class MaturityGuarantee(_ReturnGuarantee):
+    """Type I: over the whole term, each contribution earns at least the guaranteed rates.
+
+    Attributes:
+        fund_value: For a member in force, what each past contribution is worth in the fund today.
+        guaranteed_value: What each has grown to at the guaranteed rates.
+    """
+
+    fund_value: float | Sequence[float] = parameter(at_least=0, typical=(0, 100), default=0.0)
+    guaranteed_value: float | Sequence[float] = parameter(at_least=0, typical=(0, 100), default=0.0)
+
+    def __attrs_post_init__(self) -> None:
+        if np.size(self.guaranteed_value) != np.size(self.fund_value):
+            raise field_error(
+                self, "guaranteed_value", "one number for each of fund_value", self.guaranteed_value
+            )
+
+    def cashflows(self, scenario: Scenario) -> Iterator[Cashflow]:
+        times, amounts = self.contributions.schedule(self.term)
+        times = np.append(np.zeros(np.size(self.fund_value)), times)
+        dates, rates = self._years(scenario)
+        years_held = np.maximum(dates[1:] - np.maximum(dates[:-1], times[:, None]), 0)
+        floors = np.append(self.guaranteed_value, amounts)[:, None] * np.exp(years_held @ rates)
+        funds = np.append(self.fund_value, amounts)[:, None] * scenario.fund(self.term) / scenario.fund(times)
+        shortfall = np.maximum(floors - funds, 0).sum(axis=0)
+        yield Cashflow(self.term, shortfall * scenario.survival(self.age, self.term), "guarantee")
+
+    def claims(self) -> Iterator[Claim]:
+        yield from super().claims()
+        if not np.ndim(self.fund_value):
+            terms = attrs.asdict(
+                self, recurse=False, filter=lambda field, _: hasattr(MultiPeriodGuarantee, field.name)
+            )
+            yield DominatedBy(
+                MultiPeriodGuarantee(
+                    **terms | {"guaranteed_value": max(self.fund_value, self.guaranteed_value)}
+                )
+            )
+
+
+@attrs.frozen(kw_only=True)
+class MultiPeriodGuarantee(_ReturnGuarantee):
+    """Type II: in every year, the account earns the better of the fund's return and the guaranteed rate.
+
+    On the one-year spot rate it has a closed form. With random rates, any other tenor or a fixed rate links
+    the years to each other: there is no closed form, and it needs `SimulationPricer`.
+
+    Attributes:
+        fund_value: For a member in force, what past contributions are worth in the fund today.
+        guaranteed_value: The account as credited so far, with the guarantee.
+    """
+
+    fund_value: float = parameter(at_least=0, typical=(0, 100), default=0.0)
+    guaranteed_value: float = parameter(at_least="fund_value", typical=(0, 150), default=0.0)
+
+    def cashflows(self, scenario: Scenario) -> Iterator[Cashflow]:
+        times, amounts = self.contributions.schedule(self.term)
+        times = np.append(0.0, times)
+        dates, rates = self._years(scenario)
+
+        def credited(starts: Array, years: Array) -> Array:
+            ends = dates[years + 1]
+            floor = np.exp((ends - starts)[:, None] * rates[years])
+            return np.maximum(floor, scenario.fund(ends) / scenario.fund(starts))  # type: ignore[no-any-return]
+
+        first_year = np.minimum(locate(dates, times), len(dates) - 2)
+        entering = np.append(self.guaranteed_value, amounts)[:, None] * credited(times, first_year)
+        yearly = credited(dates[:-1], np.arange(len(dates) - 1))
+        account: Array = np.zeros(1)
+        for year, growth in enumerate(yearly):
+            account = account * growth + entering[first_year == year].sum(axis=0)
+        plain = np.append(self.fund_value, amounts) @ (scenario.fund(self.term) / scenario.fund(times))
+        yield Cashflow(self.term, (account - plain) * scenario.survival(self.age, self.term), "guarantee")

@@ -1,0 +1,105 @@
+"""The right to walk away from any contract."""
+
+import contextlib
+from collections.abc import Callable, Iterator, Mapping, Sequence
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from framework import Basis, Cashflow, Contract, Pricer, Scenario, Unsupported, Valuation, parameter
+from framework._core.arrays import SAME_DATE, Array
+from framework._core.parameter import field_error, part
+from framework._payoff.contract import rows_of
+
+
+@attrs.frozen(kw_only=True)
+class Surrenderable(Contract):
+    """A contract that its holder may stop on given dates, for a surrender value less a penalty.
+
+    Surrender cancels all later cash flows, contributions included, and those of the date itself that are
+    paid in advance. The holder decides by least squares on the surrender value, the fund, interest rates
+    and whatever the contract tracks. That rule is fitted on paths of its own and is not quite the best, so
+    `SimulationPricer` gives a low-biased estimate.
+
+    Attributes:
+        contract: What may be surrendered.
+        dates: When it may be.
+        penalty: The share of the surrender value that is withheld, or one for each date. Above 1, leaving
+            costs the holder money.
+        value: `value(scenario, t)` gives the surrender value, weighted by the chance of being in force. The
+            default is the contract's own `surrender_value`.
+    """
+
+    contract: Contract = part(Contract)
+    dates: Sequence[float] = parameter(at_least=0)
+    penalty: float | Sequence[float] = parameter(at_least=0, typical=(0, 0.1), default=0.0)
+    value: Callable[[Scenario, float], ArrayLike] | None = None
+
+    def __attrs_post_init__(self) -> None:
+        if not self.dates or np.ndim(self.dates) != 1 or (np.diff(self.dates) <= 0).any():
+            raise field_error(self, "dates", "one or more increasing dates", self.dates)
+        if np.shape(self.penalty) not in ((), (len(self.dates),)):
+            raise field_error(self, "penalty", "one number, or one for each of dates", self.penalty)
+        if self.value is not None and not callable(self.value):
+            raise field_error(self, "value", "a function of (scenario, t)", self.value)
+
+    def _decided(self, scenario: Scenario) -> tuple[list[Cashflow], Array]:
+        """Return the cash flows as they are paid, and a row for each date that marks surrender on it."""
+        dates = np.array(self.dates)
+        deflators = scenario.deflator(dates)
+        if not isinstance(deflators, np.ndarray):
+            raise Unsupported("it has a right of early exercise")
+        flows, at_stake = [], np.zeros((len(dates) + 1, deflators.shape[1]))
+        for times, amounts, flow in rows_of(self.contract, scenario):
+            chances = dates.searchsorted(times + (SAME_DATE if flow.in_advance else -SAME_DATE))
+            np.add.at(at_stake, chances, amounts * scenario.deflator(times))
+            flows.append((attrs.evolve(flow, time=times), amounts.copy(), chances))
+        offers = np.zeros(deflators.shape)
+        for row, date, penalty in zip(
+            offers, self.dates, np.broadcast_to(self.penalty, dates.shape), strict=True
+        ):
+            row += (self.value or self.contract.surrender_value)(scenario, date)
+            row -= penalty * np.abs(row)
+        known = [offers, *self.contract.track(scenario, dates).values(), scenario.spot_rate(dates, 1)]
+        known.append(scenario.spot_rate(dates, 10))
+        with contextlib.suppress(Unsupported):
+            known.append(scenario.fund(dates))
+        stop, ahead = np.full(deflators.shape[1], len(dates)), np.zeros(deflators.shape[1])
+        for index in reversed(range(len(dates))):
+            ahead += at_stake[index + 1]
+            leaves = scenario._expects_gain(
+                offers[index] - ahead / deflators[index], [each[index] for each in known]
+            )
+            stop[leaves], ahead[leaves] = index, (offers[index] * deflators[index])[leaves]
+        paid = [
+            attrs.evolve(flow, amount=amounts * (stop >= chances[:, None]))
+            for flow, amounts, chances in flows
+        ]
+        surrenders = stop == np.arange(len(dates))[:, None]
+        return [*paid, Cashflow(dates, offers * surrenders, "surrender")], surrenders
+
+    def cashflows(self, scenario: Scenario) -> Iterator[Cashflow]:
+        yield from self._decided(scenario)[0]
+
+    def track(self, scenario: Scenario, times: Array) -> Mapping[str, Array]:
+        """Return what the contract tracks, for a holder who stays."""
+        return self.contract.track(scenario, times)
+
+    def value_of_right(self, pricer: Pricer, basis: Basis) -> Valuation:
+        """Return what the right to surrender adds, valued with and without it on the same paths."""
+        return attrs.evolve(pricer.price(self - self.contract, basis), parts={})
+
+    def exercise_chances(self, pricer: Pricer, basis: Basis) -> dict[float, float]:
+        """Return the risk-neutral chance that a holder who is still in force first surrenders on each date."""
+        parts = pricer.price(_Exercises(self), basis).parts
+        return {date: parts[repr(date)] for date in self.dates}
+
+
+@attrs.frozen
+class _Exercises(Contract):
+    right: Surrenderable
+
+    def cashflows(self, scenario: Scenario) -> Iterator[Cashflow]:
+        for date, surrenders in zip(self.right.dates, self.right._decided(scenario)[1], strict=True):
+            yield Cashflow(date, surrenders / scenario.deflator(date), repr(date))
