@@ -19,6 +19,7 @@ _PLAIN = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {
 }
 _SIGNS = {"%": 100, "‰": 1000, "bp": 10_000, "bps": 10_000}
 _AMOUNT = re.compile(r"(?i)([-+]?)[€$£¥]? ?([0-9.,][0-9.,' ]*?(?:e[-+]?[0-9]+)?) ?(%|‰|bps?|[€$£¥])?")
+_LEDGER = re.compile(r"^(?:\(([0-9]*[.,][0-9.,]+%?)\)|([0-9]*[.,][0-9.,]+)-)$")  # (0.5) and 0.5- are -0.5.
 _NOTATIONS = {
     mark: re.compile(
         rf"(?i)(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{group}' ][0-9]{{3}})+|(?=[{mark}][0-9]))"
@@ -43,7 +44,7 @@ def words(text: object) -> str:
 
 def readings(text: str) -> tuple[dict[str, float], str]:
     """Return what `text` is worth under each decimal mark that it allows, and its sign of unit, if any."""
-    amount = _AMOUNT.fullmatch(text.translate(_PLAIN)) if len(text) < 64 else None
+    amount = _AMOUNT.fullmatch(_LEDGER.sub(r"-\1\2", text.translate(_PLAIN))) if len(text) < 64 else None
     if not amount:
         return {}, ""
     sign, digits, unit = amount.groups("")

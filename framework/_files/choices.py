@@ -19,6 +19,7 @@ _UNIT_WORDS = {
     "per_mille": r"‰|\b(per (mille?|thousand|1 ?000)|pro ?mille|permille|1 ?000 ?[qm]x?|x ?1 ?000)\b",
     "basis_points": r"\b(bps?|basis points?)\b",
 }
+_AMOUNT = r"\b[0-9]{1,3} (%|per ?cent|bps?|basis points?)"
 
 
 def check_option(name: str, value: object, options: Collection[object]) -> None:
@@ -60,6 +61,8 @@ def read_rates(
         for index in np.flatnonzero(~signed & (rates != 0)).tolist():
             raise cells[index].error("this rate has no sign of unit, and others have; give unit= for it")
         return rates
+    # In a title, "at 2.3 percent interest" is an amount and names no unit.
+    labels = [*labels[:1], *(re.sub(_AMOUNT, "", label) for label in labels[1:])]
     named = ([name for name, sign in _UNIT_WORDS.items() if re.search(sign, label)] for label in labels)
     stated = next(filter(None, named), [])
     doubts = np.flatnonzero(doubtful(rates))

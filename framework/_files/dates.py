@@ -29,7 +29,8 @@ def _either_way(value: Value) -> dict[bool, datetime.date]:
     if len(first) == 4 and first.isdigit():
         orders = [(first, second, year)] * 2
     elif first.isdigit() and second.isdigit():
-        orders = [(year, second, first), (year, first, second)]
+        # Those who write dates with dots put the day first.
+        orders = [(year, second, first), (year, second, first) if "." in text else (year, first, second)]
     else:
         orders = [(year, second, first) if first.isdigit() else (year, first, second)] * 2
     found = {}

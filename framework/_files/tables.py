@@ -24,6 +24,7 @@ class Table:
         labels: For each column, the `words` of its heading and of the group and unit rows beside it.
         title: The `words` of the rows above the header.
         body: The sheet's index of each row of data.
+        header: The cells of the header row, if there is one.
         key: The column that a series runs along.
     """
 
@@ -32,6 +33,7 @@ class Table:
     labels: Sequence[str]
     title: str
     body: Sequence[int]
+    header: Sequence[Cell] = ()
     key: int = 0
 
     def __len__(self) -> int:
@@ -105,7 +107,7 @@ def _is_total(sheet: Sheet, index: int) -> bool:
 def _table(sheet: Sheet, header: int | None, body: Sequence[int], key: int = 0) -> Table:
     """Return the table, with the labels that the rows around its header give."""
     if header is None:
-        width = len(sheet.row(body[0]))
+        width = max(len(sheet.row(index)) for index in body[:2])
         blank = [""] * width
         return Table(sheet=sheet, headings=blank, labels=blank, title=sheet.text(body[0]), body=body, key=key)
     block = [sheet.row(index) for index in range(header, body[0] if body else header + 1)]
@@ -123,8 +125,9 @@ def _table(sheet: Sheet, header: int | None, body: Sequence[int], key: int = 0) 
             # A merged cell holds its text in the first of its columns.
             group = text or (group if cells is not block[-1] else "")
             labels[column] = f"{labels[column]} {words(group)}".strip()
-    headings = [sheet.cell(header, column).text for column in range(width)]
-    return Table(sheet=sheet, headings=headings, labels=labels, title=sheet.text(header), body=body, key=key)
+    cells = [sheet.cell(header, column) for column in range(width)]
+    headings, title = [cell.text for cell in cells], sheet.text(header)
+    return Table(sheet=sheet, headings=headings, labels=labels, title=title, body=body, header=cells, key=key)
 
 
 def find_header(sheet: Sheet, names: Collection[str]) -> Table | None:
@@ -167,6 +170,15 @@ def _start(sheet: Sheet, keys: Sequence[str]) -> tuple[int | None, int, int] | N
     return None
 
 
+def _is_spoiled(sheet: Sheet, index: int, key: int) -> bool:
+    """Return whether what passes for a header or a title is a row of data with its key or its value amiss."""
+    start, others = sheet.cell(index, key), sheet.row(index)[key + 1 :]
+    if not others:
+        return bool(tenor_in(start.text)) or (start.is_number and start.number(small=True) < 200)
+    fractions = any(cell.is_number and not cell.number(small=True).is_integer() for cell in others)
+    return fractions and (len(others) == 1 or bool(re.search("[0-9]", start.text)))
+
+
 def find_series(sheet: Sheet, *keys: str) -> Table | None:
     """Return the table of values that runs along a key such as age or maturity.
 
@@ -177,17 +189,16 @@ def find_series(sheet: Sheet, *keys: str) -> Table | None:
     found = _start(sheet, keys)
     if found is None:
         return None
-    header, first, key = found
+    header: int | None = found[0]
+    first, key = found[1:]
 
     def has_numbers(index: int) -> bool:
         return any(cell.is_number for cell in sheet.row(index))
 
     while header is not None and first - 1 > header and has_numbers(first - 1):
         first -= 1
-    if header is not None and header == first - 1 and re.search("[0-9]", sheet.cell(header, key).text):
-        others = [cell for cell in sheet.row(header)[key + 1 :] if cell.is_number]
-        if any(not cell.number(small=True).is_integer() for cell in others):
-            header, first = None, header
+    if first and header in (None, first - 1) and _is_spoiled(sheet, first - 1, key):
+        first, header = first - 1, None
     last = len(sheet) - 1
     while not is_value(sheet.cell(last, key)) and (_is_total(sheet, last) or not has_numbers(last)):
         last -= 1

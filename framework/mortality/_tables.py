@@ -130,7 +130,7 @@ class LifeTable(AnnualTable):
         rates = np.array(self.rates)[:, None]
         improved = np.minimum(rates * factors / factors[:, [base_year - years[0]]], 1)
         return GenerationalTable(
-            rates=np.where(rates == 1, 1, improved),
+            rates=np.where(rates == 1, 1, improved).tolist(),
             first_age=self.first_age,
             first_year=years[0],
             calendar_year=calendar_year,
@@ -178,7 +178,7 @@ class GenerationalTable(AnnualTable):
             raise ValueError(f"calendar_year must be at least {self.first_year}, got {calendar_year}")
         ages = np.arange(self.first_age, self.last_age + 1)
         rates = self._rates_at(ages, np.full(len(ages), calendar_year - self.calendar_year))
-        return LifeTable(rates=rates, first_age=self.first_age, **_shared(self))
+        return LifeTable(rates=rates.tolist(), first_age=self.first_age, **_shared(self))
 
     def cohort(self, birth_year: int) -> LifeTable:
         """Return the rates of those born in one year, from the first age at which the table has them."""
@@ -186,4 +186,4 @@ class GenerationalTable(AnnualTable):
         if not ages.size:
             raise ValueError(f"birth_year must be at least {self.first_year - self.last_age}, got {birth_year}")
         rates = self._rates_at(ages, birth_year + ages - self.calendar_year)
-        return LifeTable(rates=rates, first_age=ages[0], **_shared(self))
+        return LifeTable(rates=rates.tolist(), first_age=ages[0], **_shared(self))

@@ -1,0 +1,1 @@
+"""Curves and swaption quotes, from the files that they come in."""
