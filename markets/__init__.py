@@ -1,5 +1,37 @@
 """Markets, and the curves that they start from."""
 
+from markets._brennan_xia import BrennanXia
+from markets._calibration import Calibration, calibrate
 from markets._curves import Curve, FlatCurve, ZeroCurve
+from markets._history import Estimates, History, read_history
+from markets._hjm import GaussianHJM
+from markets._quantlib import bootstrap_curve, from_quantlib
+from markets._reading.curves import read_curve
+from markets._reading.eiopa import read_smith_wilson
+from markets._reading.swaptions import read_swaptions
+from markets._smith_wilson import SmithWilsonCurve
+from markets._swaptions import Swaptions
+from markets._var import VarMarket
+from markets._vasicek import Vasicek
 
-__all__ = ["Curve", "FlatCurve", "ZeroCurve"]
+__all__ = [
+    "BrennanXia",
+    "Calibration",
+    "Curve",
+    "Estimates",
+    "FlatCurve",
+    "GaussianHJM",
+    "History",
+    "SmithWilsonCurve",
+    "Swaptions",
+    "VarMarket",
+    "Vasicek",
+    "ZeroCurve",
+    "bootstrap_curve",
+    "calibrate",
+    "from_quantlib",
+    "read_curve",
+    "read_history",
+    "read_smith_wilson",
+    "read_swaptions",
+]

@@ -25,7 +25,7 @@ Every fault in a file is a ValueError. Messages name the arguments `sheet=`, `de
 `day_first=` and `unit=`, so a public reader passes those through under the same names.
 """
 
-from framework._files.cells import PER_YEAR, Cell, Origin, words
+from framework._files.cells import PER_YEAR, Cell, Origin, tenor_in, words
 from framework._files.choices import UNITS, Unit, check_option, choose, read_rates
 from framework._files.dates import as_date, is_date, read_dates
 from framework._files.sheets import SMALL_FILE, FilePath, Sheet, read_bytes, read_sheets
@@ -55,5 +55,6 @@ __all__ = [
     "read_dates",
     "read_rates",
     "read_sheets",
+    "tenor_in",
     "words",
 ]

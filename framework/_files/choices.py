@@ -11,13 +11,14 @@ from framework._files.cells import Cell, words
 
 T = TypeVar("T")
 
-Unit: TypeAlias = Literal["decimal", "percent", "per_mille", "basis_points"]
-UNITS = {"decimal": 1, "percent": 100, "per_mille": 1000, "basis_points": 10_000}
+Unit: TypeAlias = Literal["decimal", "percent", "per_mille", "basis_points", "per_100000"]
+UNITS = {"decimal": 1, "percent": 100, "per_mille": 1000, "basis_points": 10_000, "per_100000": 100_000}
 _UNIT_WORDS = {
     "decimal": r"\bdecimals?\b",
     "percent": r"%|\b(per ?cent(age)?|pct|pro[cz]ent|per 100)\b(?! 000)",
     "per_mille": r"‰|\b(per (mille?|thousand|1 ?000)|pro ?mille|permille|1 ?000 ?[qm]x?|x ?1 ?000)\b",
-    "basis_points": r"\b(bps?|basis points?)\b",
+    "basis_points": r"\b(bps?|basis points?|per 10 ?000)\b",
+    "per_100000": r"\bper 100 ?000\b",
 }
 _AMOUNT = r"\b[0-9]{1,3} (%|per ?cent|bps?|basis points?)"
 

@@ -179,6 +179,16 @@ def _is_spoiled(sheet: Sheet, index: int, key: int) -> bool:
     return fractions and (len(others) == 1 or bool(re.search("[0-9]", start.text)))
 
 
+def _counts_rows(table: Table) -> bool:
+    """Return whether the key counts from 0 or 1, and the next column could be a key with values after it."""
+    if len(table) < 2 or len(table.headings) < table.key + 3:
+        return False
+    counts, rivals = ([table.sheet.cell(i, table.key + step).text for i in table.body] for step in (0, 1))
+    counted = any(counts == [str(start + i) for i in range(len(table))] for start in (0, 1))
+    whole = [int(text) for text in rivals if text.isdecimal() and len(text) < 4]
+    return counted and len(whole) == len(table) and whole == sorted(set(whole))
+
+
 def find_series(sheet: Sheet, *keys: str) -> Table | None:
     """Return the table of values that runs along a key such as age or maturity.
 
@@ -203,6 +213,11 @@ def find_series(sheet: Sheet, *keys: str) -> Table | None:
     while not is_value(sheet.cell(last, key)) and (_is_total(sheet, last) or not has_numbers(last)):
         last -= 1
     table = _table(sheet, header, range(first, last + 1), key)
+    if not any(re.fullmatch(pattern, table.names[key]) for pattern in keys) and _counts_rows(table):
+        raise table.column(key)[0].error(
+            "this column may only number the rows; head the one of ages or maturities 'age', 'maturity' or "
+            "'expiry'"
+        )
     for twin in table.matching(re.escape(table.names[key])) if table.names[key] else ():
         for one, other in zip(table.column(key), table.column(twin), strict=True):
             if one.value != other.value:

@@ -27,7 +27,16 @@ from framework._files import (
 from markets._curves import COMPOUNDINGS, PERIODS, Compounding, ZeroCurve
 from markets._quantlib import bootstrap_curve
 from markets._reading import eiopa
-from markets._reading.quotes import VALUES, Quotes, across, down, find_curve, in_order, maturity_columns
+from markets._reading.quotes import (
+    VALUES,
+    Quotes,
+    across,
+    down,
+    find_curve,
+    in_order,
+    maturity_columns,
+    sideways,
+)
 
 _EIOPA = {"values": "zero_rate", "compounding": "annual", "unit": "decimal"}
 _TREASURY = {"values": "par_rate", "compounding": "semiannual", "unit": "percent", "currency": "USD"}
@@ -72,11 +81,16 @@ def _values(quotes: Quotes, file: str) -> str:
     return "zero_rate"
 
 
-def _compounding(quotes: Quotes, values: str) -> str:
-    for label in quotes.labels:
-        found = re.findall(rf"\b{_COMPOUNDED} compound|\bcompound(?:ed|ing) {_COMPOUNDED}\b", label)
-        if len(named := {"".join(pair).replace(" ", "") for pair in found}) == 1 and values == "zero_rate":
-            return named.pop()
+def _compounding(quotes: Quotes, values: str, given: str | None) -> str:
+    for label in quotes.labels if values == "zero_rate" else ():
+        found = re.findall(
+            rf"\b{_COMPOUNDED} compound|\bcompound(?:ed|ing) {_COMPOUNDED}\b|\b(continuous)", label
+        )
+        if len(named := {"".join(groups).replace(" ", "") for groups in found}) == 1:
+            stated = {"compounding": named.pop()}
+            return str(_settled({"compounding": given}, stated, quotes.cells[0].origin.title)["compounding"])
+    if given is not None:
+        return given
     if values == "par_rate":
         problem, options = "how often the fixed leg pays", tuple(PERIODS)
     else:
@@ -110,7 +124,7 @@ def _curve(quotes: Quotes, file: str, given: dict[str, Any], day_count: Any) -> 
         raise quotes.keys[-1].expected("a maturity after the valuation date")
     if values == "discount_factor":
         return _from_discount_factors(quotes, given["unit"])
-    compounding: Any = given["compounding"] or _compounding(quotes, values)
+    compounding: Any = _compounding(quotes, values, given["compounding"])
     start = int(quotes.times[0] == 0)
     times, cells = quotes.times[start:], quotes.cells[start:]
     try:
@@ -139,6 +153,29 @@ def _eiopa_sheet(sheets: Sequence[Sheet], adjusted: bool) -> Sheet | None:
     if sheet is None and adjusted:
         raise ValueError("volatility_adjustment chooses between the sheets of EIOPA's workbook; leave it out")
     return sheets[0] if len(sheets) == 1 and eiopa.code_row(sheets[0]) is not None else sheet
+
+
+def _from_table(
+    sheets: Sequence[Sheet],
+    given: dict[str, Any],
+    column: str | int | None,
+    day: datetime.date | None,
+    day_first: bool | None,
+) -> tuple[Quotes, dict[str, Any]]:
+    """Return the quotes, and the arguments with what their publisher states."""
+    values, currency = given["values"], given["currency"]
+    table = only_table(sheets, find_curve, "maturities, and rates or discount factors beside them")
+    if len(maturity_columns(table)) > 1 and is_date(table.sheet.cell(table.body[-1], table.key).value):
+        known = _publisher(table)
+        if known is _TREASURY and values not in (None, "par_rate"):
+            known = {}  # A user's own rates under the Treasury's headings.
+        if column is not None or (currency is not None and not known):
+            raise ValueError(f"{table.sheet.title} has a row for each date; leave out column= and currency=")
+        given = _settled(given, known, table.sheet.title)
+        quotes = across(table, day, day_first)
+    else:
+        quotes = down(table, values=values, currency=currency, column=column, date=day, day_first=day_first)
+    return quotes, given
 
 
 def read_curve(
@@ -199,16 +236,8 @@ def read_curve(
             choose({published.date: published.curve}, day, "date", found.file), extrapolation=extrapolation
         )
     sheets = [each for each in sheets if re.fullmatch(r"4 (\w+ )?spot curve", words(each.name))] or sheets
-    table = only_table(sheets, find_curve, "maturities, and rates or discount factors beside them")
-    if len(maturity_columns(table)) > 1 and is_date(table.sheet.cell(table.body[-1], table.key).value):
-        known = _publisher(table)
-        if known is _TREASURY and values not in (None, "par_rate"):
-            known = {}  # A user's own rates under the Treasury's headings.
-        if column is not None or (currency is not None and not known):
-            raise ValueError(f"{table.sheet.title} has a row for each date; leave out column= and currency=")
-        given = _settled(given, known, table.sheet.title)
-        quotes = across(table, day, day_first)
-    else:
-        quotes = down(table, values=values, currency=currency, column=column, date=day, day_first=day_first)
-    curve = _curve(in_order(quotes), table.sheet.file, given, day_count)
+    quotes = sideways(sheets[0]) if len(sheets) == 1 and column is currency is None else None
+    if quotes is None:
+        quotes, given = _from_table(sheets, given, column, day, day_first)
+    curve = _curve(in_order(quotes), sheets[0].file, given, day_count)
     return attrs.evolve(curve, extrapolation=extrapolation)

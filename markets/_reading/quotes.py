@@ -5,10 +5,28 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from framework._files import PER_YEAR, Cell, Sheet, Table, choose, find_series, is_date, is_value, read_dates
+from framework._files import (
+    PER_YEAR,
+    Cell,
+    Sheet,
+    Table,
+    choose,
+    find_series,
+    is_date,
+    is_value,
+    read_dates,
+    tenor_in,
+    words,
+)
 
 LONGEST = 200
-_UNIT = r"(in )?(years?|yrs?|y|months?|m|weeks?|days?|d|jahre|jaren)"
+_SPANS = {
+    "y": "years?|yrs?|y|jahre|jaren|annees|ans",
+    "m": "months?|mths?|mos?|m|monate|maanden|mois",
+    "w": "weeks?|wks?",
+    "d": "days?|d|tage|dagen|jours",
+}
+_UNIT = rf"(in )?({'|'.join(_SPANS.values())})"
 _MATURITY = "maturit(y|ies|e)|tenors?|terms?|time|t|laufzeit|looptijd"
 _TERM = rf"(time to )?({_MATURITY})( to maturity)?( {_UNIT})?|{_UNIT}"
 _DATE = r"((maturity|end|payment|pillar) )?dates?|datum"
@@ -53,8 +71,24 @@ def heading_cells(table: Table) -> Sequence[Cell]:
 
 
 def per_year(label: str) -> float:
-    unit = re.search(r"\b(months?|m|weeks?|days?|d)\b", label)
-    return PER_YEAR[unit[0][0]] if unit and not re.search(r"\byears?\b", label) else 1
+    """Return how many of the units that some `words` name make a year."""
+    return next((PER_YEAR[unit] for unit, names in _SPANS.items() if re.search(rf"\b({names})\b", label)), 1)
+
+
+def sideways(sheet: Sheet) -> Quotes | None:
+    """Return a curve that is a row of maturities above a row of values, if the sheet ends with one."""
+    if len(sheet) < 2:
+        return None
+    keys, cells = ([cell for cell in sheet.row(index) if not cell.blank] for index in (-2, -1))
+    labels = ["", ""]
+    if re.fullmatch(_TERM, words(keys[0].text)) and not is_value(cells[0]):
+        labels = [words(row.pop(0).text) for row in (keys, cells)]
+    if len(keys) < 2 or not all(tenor_in(key.text) or (labels[0] and key.is_number) for key in keys):
+        return None
+    if [key.column for key in keys] != [cell.column for cell in cells]:
+        return None
+    times = [key.tenor(per_year(labels[0])) for key in keys]
+    return Quotes(times, keys, cells, [labels[1], sheet.text(len(sheet) - 2)])
 
 
 def _on_date(table: Table, column: int, date: datetime.date | None, day_first: bool | None) -> Table:
@@ -136,10 +170,11 @@ def down(
             date = read_dates(table.column(dated)[:1], day_first)[0] if date is None else date
     index = _value_column(table, values, currency, column)
     keys, cells = table.column(table.key), table.column(index)
-    if is_date(keys[0].value) and is_date(keys[-1].value):
+    steps = per_year(table.labels[table.key])
+    if is_date(keys[-1].value) and is_date(keys[0].value) and (steps == 1 or not keys[0].is_number):
         times = _years_to(keys, cells, date, day_first)
     else:
-        times = [key.tenor(per_year(table.labels[table.key])) for key in keys]
+        times = [key.tenor(steps) for key in keys]
     return Quotes(times, keys, cells, [table.labels[index], table.title])
 
 

@@ -123,9 +123,10 @@ class Builder:
 
     def _check_shape(self, cells: Sequence[Cell], ages: Array, rates: Array) -> None:
         """Refuse unlabelled rates that do not rise with age as deaths do."""
-        adult = np.flatnonzero(ages >= 30)
-        flat = len(adult) > 1 and rates[adult[-1]] <= rates[adult[0]]
-        if not self.declared and (flat or (ages[-1] >= 90 and rates[-1] < 0.05) or rates[0] == 1):
+        adult = rates[(ages >= 30) & (ages <= 95)]
+        flat = len(adult) > 1 and adult[-1] <= adult[0] * 1.015 ** (len(adult) - 1)
+        high = rates[0] == 1 or (rates[(ages >= 5) & (ages <= 50)] > 0.1).any()
+        if not self.declared and (flat or high or (ages[-1] >= 90 and rates[-1] < 0.05)):
             raise cells[-1].error(
                 "the values do not rise with age as death rates do. Give values='q' if they are death rates "
                 "or values='l' if they are survivors; read an improvement scale with read_improvement"

@@ -71,7 +71,7 @@ def read_table(
         year: The year to take from a file of period tables; a period such as `"2017-2019"` also answers to
             its middle year. For a generational table, the year of the valuation date.
         values: Whether the file holds death rates `"q"`, survivors `"l"` or central death rates `"m"`.
-        unit: `"decimal"`, `"percent"`, `"per_mille"` or `"basis_points"`.
+        unit: `"decimal"`, `"percent"`, `"per_mille"`, `"basis_points"` or `"per_100000"`.
         generational: Whether lives move through the file's calendar years. By default they do if the years
             run across the columns, and do not if the years are stacked.
         select_ages: Whether a row of select rates is for one age `"at_selection"` or for one `"attained"`
