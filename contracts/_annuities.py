@@ -67,9 +67,5 @@ class GuaranteedAnnuityOption(AnnuityTerms, LifeContract):
         yield Cashflow(term, gain * scenario.survival(self.age, term), "option")
 
     def claims(self) -> Iterator[Claim]:
-        yield from (
-            NeverNegative(),
-            HomogeneousIn("contract.fund_value"),
-            RisesWith("contract.guarantee_period"),
-        )
+        yield from (NeverNegative(), HomogeneousIn("contract.fund_value"), RisesWith("contract.guarantee_period"))
         yield from (RisesWith("contract.annuity_rate"), ConvexIn("contract.annuity_rate"))

@@ -52,9 +52,7 @@ def _values(form: GuaranteedAnnuityOption, terms: Array, basis: Basis) -> Array:
     if len(drivers) > 1:
         raise Unsupported("bonds have several drivers")
     covariance = market.transition(np.zeros(term.shape), term)[1]
-    (fund_mean, fund), (deflator_mean, deflator) = (
-        market.log_price(name, term, term) for name in ("fund", "deflator")
-    )
+    (fund_mean, fund), (deflator_mean, deflator) = (market.log_price(name, term, term) for name in ("fund", "deflator"))
     numeraire = np.broadcast_to(fund + deflator, covariance.shape[:-1])
     exposure = loadings[..., drivers].sum(axis=-1)
     deviation = np.sqrt(covariance[..., drivers, drivers].sum(axis=-1))

@@ -33,9 +33,7 @@ class Contributions:
             raise field_error(self, "times", "increasing dates", self.times)
         if self.times is not None and self.first:
             raise field_error(self, "first", "0 when times is given", self.first)
-        if isinstance(self.amount, tuple) and (
-            self.times is None or np.shape(self.amount) != (len(self.times),)
-        ):
+        if isinstance(self.amount, tuple) and (self.times is None or np.shape(self.amount) != (len(self.times),)):
             raise field_error(self, "amount", "one number, or one for each of times", self.amount)
 
     def schedule(self, term: float) -> tuple[Array, Array]:

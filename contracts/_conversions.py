@@ -117,9 +117,7 @@ class AverageRateConversion(_Conversion):
 
     def _offered(self, scenario: Scenario) -> Array:
         yields = self._yields(scenario, self.observation_dates)
-        return np.asarray(
-            (sum(self.past_yields) + yields.sum(axis=0)) / (len(self.past_yields) + len(yields))
-        )
+        return np.asarray((sum(self.past_yields) + yields.sum(axis=0)) / (len(self.past_yields) + len(yields)))
 
 
 @attrs.frozen(kw_only=True)

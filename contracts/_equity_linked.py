@@ -55,21 +55,17 @@ class _Scheme(LifeContract):
 
     def _balances(self, scenario: Scenario, dates: Array) -> tuple[Array, Array]:
         """Return the account and the guaranteed benefit on each date, before that date's contribution."""
-        times, amounts = self.contributions.schedule(
-            dates.max() if self.contributions.times is None else self.term
-        )
+        times, amounts = self.contributions.schedule(dates.max() if self.contributions.times is None else self.term)
         made = times[times < self.term - SAME_DATE].searchsorted(dates - SAME_DATE)
         times, amounts = np.append(0.0, times[: made.max()]), amounts[: made.max()]
-        bought = np.append(self.fund_value, self.investment_fraction * amounts)[:, None] / scenario.fund(
-            times
-        )
+        bought = np.append(self.fund_value, self.investment_fraction * amounts)[:, None] / scenario.fund(times)
         promised = np.append(self.guaranteed_value, self._guaranteed_share() * amounts)
         guaranteed = np.cumsum(promised * np.exp(-self.guaranteed_return * times))[made]
         account = np.cumsum(bought, axis=0)[made] * scenario.fund(dates)
         return account, (guaranteed * np.exp(self.guaranteed_return * dates))[:, None]
 
     def _in_force(self, scenario: Scenario, times: Array) -> Array:
-        return scenario.survival(self.age, times) * np.exp(-self.lapse_rate * times)[..., None]  # type: ignore[no-any-return]
+        return scenario.survival(self.age, times) * np.exp(-self.lapse_rate * times)[..., None]
 
     def _periods(self) -> Array:
         """Return today and the end of each period."""
@@ -81,9 +77,7 @@ class _Scheme(LifeContract):
 
     def cashflows(self, scenario: Scenario) -> Iterator[Cashflow]:
         times, amounts = self.contributions.schedule(self.term)
-        yield Cashflow(
-            times, -amounts[:, None] * self._in_force(scenario, times), "contributions", in_advance=True
-        )
+        yield Cashflow(times, -amounts[:, None] * self._in_force(scenario, times), "contributions", in_advance=True)
         dates = self._periods()
         leaving = self._in_force(scenario, dates[:-1])
         leaving[:-1] -= leaving[1:].copy()
@@ -98,7 +92,7 @@ class _Scheme(LifeContract):
         """Return the benefit at `t`, guarantee included, for all who have not yet been paid."""
         dates, now = self._periods(), np.array([t])
         unpaid = self._in_force(scenario, dates[locate(dates, now)]) * (t < self.term - SAME_DATE)
-        return (unpaid * self._benefit(*self._balances(scenario, now)))[0]  # type: ignore[no-any-return]
+        return np.asarray(unpaid * self._benefit(*self._balances(scenario, now)))[0, :]
 
     def claims(self) -> Iterator[Claim]:
         yield from (RisesWith("contract.guaranteed_return"), RisesWith("contract.fund_value"))
@@ -111,9 +105,7 @@ class _Scheme(LifeContract):
             NoSolution: If no fraction is fair at one of them, with the reason.
         """
         field = "contract.investment_fraction"
-        rows = {
-            float(g): solve(pricer, attrs.evolve(self, guaranteed_return=g), basis, field) for g in returns
-        }
+        rows = {float(g): solve(pricer, attrs.evolve(self, guaranteed_return=g), basis, field) for g in returns}
         return ValuationTable(rows, "guaranteed_return", "the fair investment fraction")
 
     def highest_guaranteed_return(self, basis: Basis) -> float:
@@ -128,9 +120,7 @@ class _Scheme(LifeContract):
         if not amounts.any():
             raise NoSolution("there are no contributions to guarantee a return on")
         dates = self._periods()
-        paying, staying = (
-            basis.mortality.survival(self.age, t) * np.exp(-self.lapse_rate * t) for t in (times, dates)
-        )
+        paying, staying = (basis.mortality.survival(self.age, t) * np.exp(-self.lapse_rate * t) for t in (times, dates))
         received = amounts * paying @ basis.market.discount(times)
         weights = -np.diff(staying[:-1], append=0) * basis.market.discount(dates[1:])
         held = dates[1:, None] - times
@@ -157,12 +147,8 @@ class _Scheme(LifeContract):
         with contextlib.suppress(NoSolution):
             highest = self.highest_guaranteed_return(basis)
             if self.guaranteed_return > highest and self._guaranteed_share() == 1:
-                return f" The guarantee alone costs more than the contributions: at most {highest:.4%} can be guaranteed."
-        return (
-            " With everything in the fund, nothing pays for a guarantee."
-            if self.investment_fraction == 1
-            else ""
-        )
+                return f" The guarantee alone costs more than is paid in: at most {highest:.4%} can be guaranteed."
+        return " With everything in the fund, nothing pays for a guarantee." if self.investment_fraction == 1 else ""
 
 
 @attrs.frozen
@@ -184,7 +170,7 @@ class InvestmentGuarantee(_Scheme):
         return self.investment_fraction
 
     def _benefit(self, account: Array, guaranteed: Array) -> Array:
-        return np.maximum(account, guaranteed)  # type: ignore[no-any-return]
+        return np.maximum(account, guaranteed)
 
 
 @attrs.frozen(kw_only=True)
@@ -192,7 +178,7 @@ class ContributionGuarantee(_Scheme):
     """Pays the account, and at least the whole contributions with the guaranteed return."""
 
     def _benefit(self, account: Array, guaranteed: Array) -> Array:
-        return np.maximum(account, guaranteed)  # type: ignore[no-any-return]
+        return np.maximum(account, guaranteed)
 
 
 @attrs.frozen(kw_only=True)
@@ -200,4 +186,4 @@ class SurplusParticipation(_Scheme):
     """Pays the contributions with the guaranteed return, and a share of what the fund would have made above that."""
 
     def _benefit(self, account: Array, guaranteed: Array) -> Array:
-        return guaranteed + np.maximum(account - self.investment_fraction * guaranteed, 0)  # type: ignore[no-any-return]
+        return guaranteed + np.maximum(account - self.investment_fraction * guaranteed, 0)

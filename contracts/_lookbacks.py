@@ -73,18 +73,14 @@ class _BondStrip(_Lookback):
 
     def _lows(self, count: int) -> Array:
         if self.lowest_prices is not None and np.shape(self.lowest_prices) != (count,):
-            raise field_error(
-                self, "lowest_prices", f"one for each of the {count} payments", self.lowest_prices
-            )
+            raise field_error(self, "lowest_prices", f"one for each of the {count} payments", self.lowest_prices)
         return np.full(count, np.inf) if self.lowest_prices is None else np.array(self.lowest_prices)
 
     def _bonds(self, basis: Basis) -> tuple[Array, Array, Array, Array, Array]:
         """Return each bond's maturity, expected amount, forward price, low and total volatility."""
         market, term = basis.market, np.asarray(self._term)
         if not isinstance(market, GaussianMarket) or not market._continuous or basis.mortality._drivers:
-            raise Unsupported(
-                "the formula needs a Gaussian market in continuous time, and deterministic mortality"
-            )
+            raise Unsupported("the formula needs a Gaussian market in continuous time, and deterministic mortality")
         horizons, amounts, certain = self._payments(self.retirement_age)
         alive = checked_survival(basis.mortality, self.age, term + np.append(0.0, horizons))
         amounts = self.income * amounts * np.where(certain, 1.0, ratio(alive[1:], alive[0]))
@@ -150,6 +146,4 @@ class BondStraddleStrip(_BondStrip):
         """Return the bonds that replicate the straddles: the paper's (6) and (7)."""
         maturities, amounts, forwards, lows, deviations = self._bonds(basis)
         h = np.log(forwards / lows) / deviations + deviations / 2
-        return self._hedge(
-            maturities, amounts * (2 * ndtr(h) - 1), amounts * lows * (1 - 2 * ndtr(h - deviations))
-        )
+        return self._hedge(maturities, amounts * (2 * ndtr(h) - 1), amounts * lows * (1 - 2 * ndtr(h - deviations)))

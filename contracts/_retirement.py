@@ -36,9 +36,7 @@ class RetirementOption(AnnuityTerms, LifeContract):
         """Return the dates of observation, which end with retirement."""
         given = np.unique(dates)
         if (given > self._term + SAME_DATE).any():
-            raise field_error(
-                self, "observation_dates", f"within the {self._term:g} years to retirement", dates
-            )
+            raise field_error(self, "observation_dates", f"within the {self._term:g} years to retirement", dates)
         return np.append(given[given < self._term - SAME_DATE], self._term)
 
     def _at_retirement(self, scenario: Scenario, gain: Array) -> Cashflow:

@@ -44,9 +44,7 @@ class _ReturnGuarantee(LifeContract):
     def claims(self) -> Iterator[Claim]:
         yield from (NeverNegative(), RisesWith("contract.spread"))
         if self.contributions.times is None and not np.ndim(getattr(self, "fund_value")):  # noqa: B009
-            yield HomogeneousIn(
-                "contract.contributions.amount", "contract.fund_value", "contract.guaranteed_value"
-            )
+            yield HomogeneousIn("contract.contributions.amount", "contract.fund_value", "contract.guaranteed_value")
 
 
 @attrs.frozen(kw_only=True)
@@ -63,9 +61,7 @@ class MaturityGuarantee(_ReturnGuarantee):
 
     def __attrs_post_init__(self) -> None:
         if np.size(self.guaranteed_value) != np.size(self.fund_value):
-            raise field_error(
-                self, "guaranteed_value", "one number for each of fund_value", self.guaranteed_value
-            )
+            raise field_error(self, "guaranteed_value", "one number for each of fund_value", self.guaranteed_value)
 
     def cashflows(self, scenario: Scenario) -> Iterator[Cashflow]:
         times, amounts = self.contributions.schedule(self.term)
@@ -79,15 +75,10 @@ class MaturityGuarantee(_ReturnGuarantee):
 
     def claims(self) -> Iterator[Claim]:
         yield from super().claims()
-        if not np.ndim(self.fund_value):
-            terms = attrs.asdict(
-                self, recurse=False, filter=lambda field, _: hasattr(MultiPeriodGuarantee, field.name)
-            )
-            yield DominatedBy(
-                MultiPeriodGuarantee(
-                    **terms | {"guaranteed_value": max(self.fund_value, self.guaranteed_value)}
-                )
-            )
+        if isinstance(self.fund_value, float) and isinstance(self.guaranteed_value, float):
+            terms = {field.name: getattr(self, field.name) for field in attrs.fields(MultiPeriodGuarantee)}
+            terms["guaranteed_value"] = max(self.fund_value, self.guaranteed_value)
+            yield DominatedBy(MultiPeriodGuarantee(**terms))
 
 
 @attrs.frozen(kw_only=True)

@@ -56,9 +56,7 @@ class Surrenderable(Contract):
             np.add.at(at_stake, chances, amounts * scenario.deflator(times))
             flows.append((attrs.evolve(flow, time=times), amounts.copy(), chances))
         offers = np.zeros(deflators.shape)
-        for row, date, penalty in zip(
-            offers, self.dates, np.broadcast_to(self.penalty, dates.shape), strict=True
-        ):
+        for row, date, penalty in zip(offers, self.dates, np.broadcast_to(self.penalty, dates.shape), strict=True):
             row += (self.value or self.contract.surrender_value)(scenario, date)
             row -= penalty * np.abs(row)
         known = [offers, *self.contract.track(scenario, dates).values(), scenario.spot_rate(dates, 1)]
@@ -68,14 +66,9 @@ class Surrenderable(Contract):
         stop, ahead = np.full(deflators.shape[1], len(dates)), np.zeros(deflators.shape[1])
         for index in reversed(range(len(dates))):
             ahead += at_stake[index + 1]
-            leaves = scenario._expects_gain(
-                offers[index] - ahead / deflators[index], [each[index] for each in known]
-            )
+            leaves = scenario._expects_gain(offers[index] - ahead / deflators[index], [each[index] for each in known])
             stop[leaves], ahead[leaves] = index, (offers[index] * deflators[index])[leaves]
-        paid = [
-            attrs.evolve(flow, amount=amounts * (stop >= chances[:, None]))
-            for flow, amounts, chances in flows
-        ]
+        paid = [attrs.evolve(flow, amount=amounts * (stop >= chances[:, None])) for flow, amounts, chances in flows]
         surrenders = stop == np.arange(len(dates))[:, None]
         return [*paid, Cashflow(dates, offers * surrenders, "surrender")], surrenders
 

@@ -36,7 +36,7 @@ class UnitLinkedGuarantee(LifeContract):
     lapse_rate: float = parameter(at_least=0, typical=(0, 0.1), default=0.0)
 
     def _account(self, scenario: Scenario, t: Array) -> Array:
-        return self.fund_value * np.exp(-self.fee * t)[..., None] * scenario.fund(t)  # type: ignore[no-any-return]
+        return self.fund_value * np.exp(-self.fee * t)[..., None] * scenario.fund(t)
 
     def cashflows(self, scenario: Scenario) -> Iterator[Cashflow]:
         dates = steps_back_from(self.term, self.per_year)

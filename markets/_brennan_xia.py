@@ -51,17 +51,13 @@ class BrennanXia(FactorMarket):
 
     def _describe(self) -> Risks:
         if np.shape(self.risk_prices) != (3,):
-            raise field_error(
-                self, "risk_prices", "three numbers: inflation, real rate, stock", self.risk_prices
-            )
+            raise field_error(self, "risk_prices", "three numbers: inflation, real rate, stock", self.risk_prices)
         correlation = np.array(self.correlation)
         if correlation.shape == (3,):
             a, b, c = correlation
             correlation = np.array([[1, a, b], [a, 1, c], [b, c, 1]])
         if correlation.shape != (3, 3) or not is_correlation(correlation):
-            raise field_error(
-                self, "correlation", "three correlations that can hold together", self.correlation
-            )
+            raise field_error(self, "correlation", "three correlations that can hold together", self.correlation)
         return Risks(
             reversion=np.array([self.inflation_reversion, self.rate_reversion, 0]),
             nominal=np.array([self.inflation_volatility, self.rate_volatility, 0]),
@@ -73,9 +69,7 @@ class BrennanXia(FactorMarket):
 
     def discount(self, t: ArrayLike) -> Array:
         gaps = np.array([self.inflation - self.inflation_mean, self.real_rate - self.rate_mean, 0])
-        return self._vasicek_discount(
-            as_years("t", t), self.inflation_mean + self.rate_mean, gaps, premium=True
-        )
+        return self._vasicek_discount(as_years("t", t), self.inflation_mean + self.rate_mean, gaps, premium=True)
 
     def real_discount(self, t: ArrayLike) -> Array:
         """Return the value today of the price level, paid in `t` years."""

@@ -60,11 +60,7 @@ class Calibration(Tabular):
 
 
 def calibrate(
-    curve: Curve,
-    swaptions: Swaptions,
-    *,
-    factors: int = 1,
-    mean_reversion: float | Sequence[float] | None = None,
+    curve: Curve, swaptions: Swaptions, *, factors: int = 1, mean_reversion: float | Sequence[float] | None = None
 ) -> Calibration:
     """Fit `GaussianHJM` to at-the-money swaptions.
 
@@ -91,9 +87,7 @@ def calibrate(
     fixed, free = np.zeros(len(kinds)), (kinds != 1) | (mean_reversion is None)
     if mean_reversion is not None:
         if np.size(mean_reversion) != factors:
-            raise ValueError(
-                f"mean_reversion must have one number a factor ({factors}), got {mean_reversion!r}"
-            )
+            raise ValueError(f"mean_reversion must have one number a factor ({factors}), got {mean_reversion!r}")
         fixed[~free] = mean_reversion
     count = len(set(zip(swaptions.expiries, swaptions.tenors, strict=True)))
     if count < free.sum():

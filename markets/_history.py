@@ -10,16 +10,7 @@ from numpy.typing import ArrayLike
 from framework._core.arrays import Array
 from framework._core.display import Tabular
 from framework._core.parameter import field_error, parameter
-from framework._files import (
-    Cell,
-    FilePath,
-    Unit,
-    find_header,
-    only_table,
-    read_dates,
-    read_rates,
-    read_sheets,
-)
+from framework._files import Cell, FilePath, Unit, find_header, only_table, read_dates, read_rates, read_sheets
 from framework._files.cells import tenor_in
 
 _LEAST_OBSERVATIONS = 24
@@ -53,10 +44,7 @@ class History:
 
     def log_returns(self) -> Array:
         """Return a row for each month but the first: the log returns on the stock and, by (18), on each bond."""
-        yields, tenors = (
-            np.array(self.bond_yields).reshape(-1, len(self.bond_tenors)),
-            np.array(self.bond_tenors),
-        )
+        yields, tenors = (np.array(self.bond_yields).reshape(-1, len(self.bond_tenors)), np.array(self.bond_tenors))
         return np.column_stack(
             [np.log1p(self.stock_returns[1:]), tenors * yields[:-1] - (tenors - 1 / 12) * yields[1:]]
         )
@@ -79,17 +67,11 @@ def read_history(
     sheets = read_sheets(path, sheet=sheet, decimal=decimal, encoding=encoding)
     table = only_table(sheets, lambda each: find_header(each, _DATES), "a column 'month' or 'date'")
     names = dict(enumerate(table.names))
-    stocks = [
-        column for column, name in names.items() if re.search(r"\b(stocks?|equity|equities|fund)\b", name)
-    ]
+    stocks = [column for column, name in names.items() if re.search(r"\b(stocks?|equity|equities|fund)\b", name)]
     found = {
-        column: re.search(r"\b\d+ ?[a-z]+", name)
-        for column, name in names.items()
-        if re.search("yield|rate", name)
+        column: re.search(r"\b\d+ ?[a-z]+", name) for column, name in names.items() if re.search("yield|rate", name)
     }
-    yields = sorted(
-        (tenor, column) for column, match in found.items() if match and (tenor := tenor_in(match[0]))
-    )
+    yields = sorted((tenor, column) for column, match in found.items() if match and (tenor := tenor_in(match[0])))
     if len(stocks) != 1 or len(yields) < 2:
         raise ValueError(
             f"{table.sheet.title} must have one column of stock returns and two or more of yields, with headings "
@@ -101,19 +83,17 @@ def read_history(
     order = months.argsort(kind="stable")
     for place in np.flatnonzero(np.diff(months[order]) != 1)[:1]:
         before, after = dates[order[place]], dates[order[place + 1]]
-        raise cells[order[place + 1]].error(
-            f"the history has a gap or a repeat: {after:%Y-%m} follows {before:%Y-%m}"
-        )
+        raise cells[order[place + 1]].error(f"the history has a gap or a repeat: {after:%Y-%m} follows {before:%Y-%m}")
 
     def read(column: int) -> Array:
-        return read_rates(
-            table.column(column), unit, [table.labels[column], table.title], lambda x: np.abs(x) > 0.6
-        )[order]
+        return read_rates(table.column(column), unit, [table.labels[column], table.title], lambda x: np.abs(x) > 0.6)[
+            order
+        ]
 
     short, *bonds = (read(column) for _, column in yields)
     return History(
         stock_returns=read(stocks[0]).tolist(),
-        short_yields=short,
+        short_yields=short.tolist(),
         bond_yields=np.transpose(bonds).tolist(),
         bond_tenors=[tenor for tenor, _ in yields[1:]],
     )
@@ -135,9 +115,7 @@ class Estimates(Tabular):
 
     def _table(self) -> tuple[str, dict[str, Sequence[object]]]:
         columns: dict[str, Sequence[object]] = {"equation": self.equations}
-        for name, values, scores in zip(
-            self.regressors, self.coefficients.T, self.t_statistics.T, strict=True
-        ):
+        for name, values, scores in zip(self.regressors, self.coefficients.T, self.t_statistics.T, strict=True):
             columns |= {name: values.round(6).tolist(), f"t({name})": scores.round(2).tolist()}
         return "least squares, with t-statistics", columns
 

@@ -65,14 +65,10 @@ class GaussianHJM(FactorMarket):
 
     curve: Curve = part(Curve)
     rate_volatility: float | Sequence[float] = parameter(at_least=0, typical=(0, 0.015))
-    mean_reversion: float | Sequence[float] = parameter(
-        at_least=0, at_most=1000, typical=(0, 0.3), default=0.0
-    )
+    mean_reversion: float | Sequence[float] = parameter(at_least=0, at_most=1000, typical=(0, 0.3), default=0.0)
     fund_volatility: float | None = parameter(at_least=0, typical=(0.05, 0.25), default=None)
     correlation: float | Sequence[float] = parameter(at_least=-1, at_most=1, typical=(-1, 1), default=0.0)
-    factor_correlation: float | Sequence[Sequence[float]] | None = parameter(
-        at_least=-1, at_most=1, default=None
-    )
+    factor_correlation: float | Sequence[Sequence[float]] | None = parameter(at_least=-1, at_most=1, default=None)
     risk_prices: Sequence[float] | None = parameter(default=None)
 
     def __attrs_post_init__(self) -> None:
@@ -87,17 +83,13 @@ class GaussianHJM(FactorMarket):
             raise field_error(self, "rate_volatility", "one number for each factor", self.rate_volatility)
         for name in ("mean_reversion", "correlation"):
             if np.shape(getattr(self, name)) not in ((), (count,)):
-                raise field_error(
-                    self, name, f"one number, or {count} as rate_volatility has", getattr(self, name)
-                )
+                raise field_error(self, name, f"one number, or {count} as rate_volatility has", getattr(self, name))
         between = np.array(self.factor_correlation or 0.0)
         between = np.where(np.eye(count), 1.0, between) if between.ndim == 0 else between
         if self.factor_correlation is not None and (
             count == 1 or between.shape != (count, count) or not is_correlation(between)
         ):
-            rule = (
-                f"correlations that can hold between {count} factors" if count > 1 else "None for one factor"
-            )
+            rule = f"correlations that can hold between {count} factors" if count > 1 else "None for one factor"
             raise field_error(self, "factor_correlation", rule, self.factor_correlation)
         volatility, reversion, correlation = (
             np.full(count, each) for each in (self.rate_volatility, self.mean_reversion, self.correlation)

@@ -94,14 +94,8 @@ class ParRates:
     day_count: str = choice(*_ACCRUALS)
 
     def __attrs_post_init__(self) -> None:
-        if (
-            not self.times
-            or np.ndim(self.times) != 1
-            or (np.diff(np.rint(360 * np.array(self.times))) < 1).any()
-        ):
-            raise field_error(
-                self, "times", "one or more maturities, each a day or more after the last", self.times
-            )
+        if not self.times or np.ndim(self.times) != 1 or (np.diff(np.rint(360 * np.array(self.times))) < 1).any():
+            raise field_error(self, "times", "one or more maturities, each a day or more after the last", self.times)
         if np.shape(self.rates) != (len(self.times),):
             raise field_error(self, "rates", f"one rate for each of the {len(self.times)} times", self.rates)
 
@@ -136,17 +130,13 @@ def bootstrap_curve(
             offsets = np.unique(np.rint(360 * np.append(0, coupon_times(maturity, PERIODS[compounding]))))
             schedule = ql.Schedule([start + int(offset) for offset in offsets])
             coupon, par = rate * _ACCRUALS[day_count], ql.QuoteHandle(ql.SimpleQuote(100))
-            helpers.append(
-                ql.FixedRateBondHelper(par, 0, 100, schedule, [coupon], days, ql.Unadjusted, 100, start)
-            )
+            helpers.append(ql.FixedRateBondHelper(par, 0, 100, schedule, [coupon], days, ql.Unadjusted, 100, start))
             bonds.append((offsets / 360, coupon))
         built = ql.PiecewiseLogLinearDiscount(start, helpers, days)
         pillars = np.array([dates[-1] for dates, _ in bonds])
         zeros = -np.log([built.discount(t) for t in pillars.tolist()]) / pillars
     except RuntimeError as error:
-        raise ValueError(
-            f"rates must be par rates that some curve gives; QuantLib found none ({error})"
-        ) from None
+        raise ValueError(f"rates must be par rates that some curve gives; QuantLib found none ({error})") from None
     curve = ZeroCurve(times=pillars.tolist(), rates=zeros.tolist())
     for dates, coupon in bonds:
         if abs(coupon * np.diff(dates) @ curve.discount(dates[1:]) + curve.discount(dates[-1]) - 1) > 1e-9:

@@ -65,9 +65,7 @@ class SmithWilsonCurve(Curve):
         legs = [coupon_times(t, self.coupons_per_year) if self.coupons_per_year else [t] for t in self.times]
         dates = distinct_dates(np.concatenate(legs))[1:]
         if len(dates) > _MOST_DATES:
-            raise field_error(
-                self, "times", f"maturities with at most {_MOST_DATES:,} payment dates", self.times
-            )
+            raise field_error(self, "times", f"maturities with at most {_MOST_DATES:,} payment dates", self.times)
         payments = np.zeros((len(times), len(dates)))
         payments[np.arange(len(times)), locate(dates, times)] = 1
         if self.coupons_per_year:

@@ -42,14 +42,10 @@ class Swaptions(Tabular):
 
     def __attrs_post_init__(self) -> None:
         if np.ndim(self.expiries) != 1 or not 1 <= len(self.expiries) <= MOST_QUOTES:
-            raise field_error(
-                self, "expiries", f"an expiry for each of 1 to {MOST_QUOTES:,} quotes", self.expiries
-            )
+            raise field_error(self, "expiries", f"an expiry for each of 1 to {MOST_QUOTES:,} quotes", self.expiries)
         for name in ("tenors", "volatilities"):
             if np.shape(getattr(self, name)) != (len(self.expiries),):
-                raise field_error(
-                    self, name, f"{len(self.expiries)} numbers, as expiries is", getattr(self, name)
-                )
+                raise field_error(self, name, f"{len(self.expiries)} numbers, as expiries is", getattr(self, name))
         if max(self.volatilities) > HIGHEST[self.volatility_type]:
             rule = f"decimals, at most {HIGHEST[self.volatility_type]:g} if {self.volatility_type}"
             raise field_error(self, "volatilities", rule, max(self.volatilities))

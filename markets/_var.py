@@ -70,9 +70,7 @@ class VarMarket(GaussianMarket):
         if not np.allclose(covariance, covariance.T, atol=0) or np.linalg.eigvalsh(covariance)[0] <= 0:
             raise field_error(self, "covariance", "symmetric and positive definite", self.covariance)
         if abs(sum(self.rate_slopes)) >= 1:
-            raise field_error(
-                self, "rate_slopes", "less than 1 in all, or the short rate explodes", self.rate_slopes
-            )
+            raise field_error(self, "rate_slopes", "less than 1 in all, or the short rate explodes", self.rate_slopes)
 
     @functools.cached_property
     def _moments(self) -> tuple[Array, Array, Array]:
@@ -183,13 +181,9 @@ class _RealWorld(Market):
             rate = market.rate_intercept + np.array(market.rate_slopes) @ states[month, :size]
             expected = np.array(market.intercept)[:, None] + slopes @ states[month, :size]
             prices = whiten @ (expected - rate + np.diag(covariance)[:, None] / 2)  # (25), per unit of risk.
-            log_deflators[month + 1] = (
-                log_deflators[month] - rate - (prices * (prices / 2 + draws)).sum(axis=0)
-            )
+            log_deflators[month + 1] = log_deflators[month] - rate - (prices * (prices / 2 + draws)).sum(axis=0)
             returns = expected + root @ draws
-            states[month + 1] = np.vstack(
-                [returns, states[month, size:-1] + returns, states[month, -1] + rate]
-            )
+            states[month + 1] = np.vstack([returns, states[month, size:-1] + returns, states[month, -1] + rate])
         states -= market._moments[2][: len(times), :-1, None]
 
         def price(name: str, steps: Array, maturities: Array) -> Array:

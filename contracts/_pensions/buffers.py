@@ -38,16 +38,12 @@ def buffered(buffer: Buffer | None, horizons: Array) -> Array:
     if buffer is None:
         return np.ones(horizons.shape)
     if not callable(buffer):
-        raise ValueError(
-            f"buffer must be None or a function of the horizon, such as LinearBuffer, got {buffer!r}"
-        )
+        raise ValueError(f"buffer must be None or a function of the horizon, such as LinearBuffer, got {buffer!r}")
     order = horizons.argsort(axis=None)
     values = np.broadcast_to(np.asarray(buffer(horizons.ravel()), dtype=float), order.shape)
     at, rising = horizons.ravel()[order], values[order]
     for place in np.flatnonzero(~np.isfinite(rising) | (rising < 0) | ((rising == 0) & (at > 0)))[:1]:
-        raise ValueError(
-            f"buffer must be above 0 and finite, got {rising[place]:g} at horizon {at[place]:.3g}"
-        )
+        raise ValueError(f"buffer must be above 0 and finite, got {rising[place]:g} at horizon {at[place]:.3g}")
     for place in np.flatnonzero(np.diff(rising) < -1e-12)[:1]:
         raise ValueError(
             f"buffer must be increasing in the horizon, but falls from {rising[place]:.6g} at {at[place]:.3g} "

@@ -8,7 +8,6 @@ import math
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 
-
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
@@ -129,9 +128,7 @@ class _ConsumptionPension(Pension):
         """Return the assets and their speculative and hedge weights, given the values of later payments."""
         risks, tenors = basis.market._risks(), np.array(self.bond_tenors)
         names = [*(f"bond {tenor:g}" for tenor in tenors), "fund"]
-        assets = np.vstack(
-            [risks.bond(tenors), np.zeros(len(risks.nominal)) if risks.fund is None else risks.fund]
-        ).T
+        assets = np.vstack([risks.bond(tenors), np.zeros(len(risks.nominal)) if risks.fund is None else risks.fund]).T
         shares, risk = values / np.maximum(values.sum(axis=0), 1e-300), self._risk(basis, len(values))
         hedge = (STEP_WEIGHTS @ self._hedged(risks, self._within_steps(len(values)))).T @ shares
         speculative = np.zeros(hedge.shape) if risk is None else np.outer(risk[0], risk[1] @ shares)
@@ -162,16 +159,11 @@ class _ConsumptionPension(Pension):
             moved = np.exp(shares[step:, :step] @ shocks[:step])
             trend = self._trend(scenario, times[step])
             values = (
-                alive[step:, None]
-                / alive[step]
-                * moved
-                * self._factors(scenario, times[step], convexity[: len(moved)])
+                alive[step:, None] / alive[step] * moved * self._factors(scenario, times[step], convexity[: len(moved)])
             )
             account = {"income": trend * moved[0], "wealth": trend * values.sum(axis=0) / self.per_year}
             for years in FUNDING_HORIZONS:
-                account[f"funding ratio {years}"] = (
-                    moved[min(years * self.per_year, len(moved) - 1)] / moved[0]
-                )
+                account[f"funding ratio {years}"] = moved[min(years * self.per_year, len(moved) - 1)] / moved[0]
             try:
                 names, speculative, hedge = self._weights(scenario.basis, values[1:])
             except Unsupported:  # The market does not name its risks, so there are no weights to give.

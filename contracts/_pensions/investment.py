@@ -44,9 +44,7 @@ class InvestmentPension(Pension):
         if not np.size(self.fund_weight) or np.ndim(self.fund_weight) > 1:
             raise field_error(self, "fund_weight", "one number, or one for each year", self.fund_weight)
         rows = (
-            self.bond_weights
-            if self.bond_weights and isinstance(self.bond_weights[0], tuple)
-            else [self.bond_weights]
+            self.bond_weights if self.bond_weights and isinstance(self.bond_weights[0], tuple) else [self.bond_weights]
         )
         if any(np.shape(row) != (len(self.bond_tenors),) for row in rows):
             raise field_error(self, "bond_weights", "one for each of bond_tenors", self.bond_weights)
@@ -97,17 +95,13 @@ class InvestmentPension(Pension):
     def volatility(self, basis: Basis, horizons: ArrayLike) -> Array:
         """Return the yearly volatility that today's shocks give the payment at each horizon."""
         deviation = np.sqrt(self._portfolio(basis, np.zeros(1))[1][0])
-        return np.asarray(
-            deviation * buffered(self.buffer, as_years("horizons", horizons)) / self._spread(basis)[0]
-        )
+        return np.asarray(deviation * buffered(self.buffer, as_years("horizons", horizons)) / self._spread(basis)[0])
 
     def _returns(self, scenario: Scenario, times: Array) -> tuple[Array, Array]:
         """Return each step's log return on wealth, and the part of it that is a shock."""
         exposures, _, premiums = self._portfolio(scenario.basis, times[:-1])
         shocks = shocks_of(scenario, times, exposures)
-        return np.diff(np.log(scenario.cash(times)), axis=0) + premiums[
-            :, None
-        ] / self.per_year + shocks, shocks
+        return np.diff(np.log(scenario.cash(times)), axis=0) + premiums[:, None] / self.per_year + shocks, shocks
 
     def _growth(self, log_return: Array, shock: Array, absorbed: Array) -> Array:
         """Return the growth, besides its share of the shock, that every payment gets from a step's return.
@@ -156,9 +150,7 @@ class InvestmentPension(Pension):
                 account = {"income": first * ratios[step] * plan[0], "wealth": first * ratios[step] * worth}
                 for years in FUNDING_HORIZONS:
                     far = min(years * self.per_year, len(ahead) - 1)
-                    account[f"funding ratio {years}"] = (
-                        plan[ahead[far]] / plan[0] * ratios[step + far] / ratios[step]
-                    )
+                    account[f"funding ratio {years}"] = plan[ahead[far]] / plan[0] * ratios[step + far] / ratios[step]
                 held = {
                     f"bond weight {tenor:g}": weight
                     for tenor, weight in zip(self.bond_tenors, bonds[step], strict=True)

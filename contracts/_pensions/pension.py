@@ -35,9 +35,7 @@ class Pension(LifeContract):
 
     def _pool(self, basis: Basis) -> tuple[Array, Array]:
         """Return the dates on which anyone is paid, and the share of lives that is expected on each."""
-        times = (
-            np.arange(count_steps(self.last_age - self.age + 2 * SAME_DATE, self.per_year)) / self.per_year
-        )
+        times = np.arange(count_steps(self.last_age - self.age + 2 * SAME_DATE, self.per_year)) / self.per_year
         alive = checked_survival(basis.mortality, self.age, times)
         return times[alive > 1e-200], alive[alive > 1e-200]
 
@@ -47,9 +45,7 @@ class Pension(LifeContract):
 
     def _shares(self, buffer: Buffer | None, count: int) -> Array:
         """Return the share of one step's shock in each payment after it: the buffer's mean over a step."""
-        return (
-            np.ones(count) if buffer is None else buffered(buffer, self._within_steps(count)) @ STEP_WEIGHTS
-        )
+        return np.ones(count) if buffer is None else buffered(buffer, self._within_steps(count)) @ STEP_WEIGHTS
 
     @abstractmethod
     def _incomes(self, scenario: Scenario) -> Array:
@@ -75,8 +71,7 @@ class Pension(LifeContract):
         steps, rows = np.unique(locate(dates, times), return_inverse=True)
         accounts, paths = self._accounts(scenario, steps), scenario.deflator(0).shape
         series = {
-            name: np.stack([np.broadcast_to(each[name], paths) for each in accounts])[rows]
-            for name in accounts[0]
+            name: np.stack([np.broadcast_to(each[name], paths) for each in accounts])[rows] for name in accounts[0]
         }
         series["conversion factor"] = series["wealth"] / np.maximum(series["income"], 1e-300)
         with contextlib.suppress(Unsupported):
@@ -87,6 +82,6 @@ class Pension(LifeContract):
 def shocks_of(scenario: Scenario, times: Array, exposures: Array) -> Array:
     """Return each step's real-world shock to a position, given its exposure to each risk in each step."""
     total: Array = np.zeros((len(times) - 1, 1))
-    for risk in np.flatnonzero(exposures.any(axis=0)):
+    for risk in np.flatnonzero(exposures.any(axis=0)).tolist():
         total = total + exposures[:, risk, None] * np.diff(scenario._shock(risk, times), axis=0)
     return total

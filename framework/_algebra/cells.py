@@ -37,16 +37,12 @@ def cell_bounds(options: Options, importance: Array, factors: int) -> Array:
         rest = loadings - along[:, None] * directions[each]
         emphasis = np.abs(mixes[each, used]) / np.abs(mixes[each]).sum()
         across = _leading(rest, emphasis, factors)
-        fineness = np.clip(
-            (importance[each] * _PAIRS / (len(weights) ** 2 / 2)) ** 0.2, 0.2, 3 / (1 + factors // 3)
-        )
+        fineness = np.clip((importance[each] * _PAIRS / (len(weights) ** 2 / 2)) ** 0.2, 0.2, 3 / (1 + factors // 3))
         counts = [math.ceil(count * fineness) for count in _CELLS]
         blur = math.sqrt(emphasis @ (rest**2).sum(axis=1)) + 0.02
         strikes = region.roots[each, region.jumps[each] != 0]
         edges = [_edges_near(strikes, blur, weights, along, sure[each], counts[0])]
-        edges += [
-            math.sqrt(3) * ndtri(np.linspace(0, 1, count + 1)) for count in counts[1 : 1 + across.shape[1]]
-        ]
+        edges += [math.sqrt(3) * ndtri(np.linspace(0, 1, count + 1)) for count in counts[1 : 1 + across.shape[1]]]
         results[:, each] = _sum_over_cells(weights, loadings, np.column_stack([along, across]), edges)
     results[0] = np.maximum(results[0], option_value(options.weights, slopes))
     margin = 1e-12 * np.abs(options.weights).sum(axis=1)  # For rounding.
@@ -91,9 +87,7 @@ def _moments(weights: Array, means: Array, edges: list[Array]) -> Array:
     for rows in chunks(len(weights), max(others, len(edges[0]))):
         across = weights[rows, None]
         for axis in range(len(edges) - 1, 0, -1):
-            across = (_masses(edges[axis], means[rows, axis])[:, None] * across[:, :, None]).reshape(
-                len(across), -1
-            )
+            across = (_masses(edges[axis], means[rows, axis])[:, None] * across[:, :, None]).reshape(len(across), -1)
         total += _masses(edges[0], means[rows, 0]).T @ across
     return total
 
@@ -107,9 +101,7 @@ def _sum_over_cells(weights: Array, loadings: Array, means: Array, edges: list[A
     variance[-1] = 0
     lower = np.maximum(mean, 0)
     # No cell is worth more than its positive terms, which is the better bound far out in a heavy tail.
-    upper = np.minimum(
-        (mean + np.sqrt(mean**2 + variance)) / 2, _moments(np.maximum(weights, 0), means, edges)
-    )
+    upper = np.minimum((mean + np.sqrt(mean**2 + variance)) / 2, _moments(np.maximum(weights, 0), means, edges))
     deviation = np.sqrt(variance) + 1e-300
     score = np.clip(mean, -30 * deviation, 30 * deviation) / deviation
     normal = mean * ndtr(score) + deviation * np.exp(-(score**2) / 2) / math.sqrt(2 * math.pi)

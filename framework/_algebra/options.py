@@ -29,11 +29,7 @@ class Options:
     loadings: Array
 
     def __getitem__(self, chosen: Array) -> "Options":
-        return (
-            self
-            if chosen.all()
-            else Options(self.places[chosen], self.weights[chosen], self.loadings[chosen])
-        )
+        return self if chosen.all() else Options(self.places[chosen], self.weights[chosen], self.loadings[chosen])
 
     def rebased(self) -> "Options":
         """Take as numeraire the term that is alone in its sign, as a strike is, or else the largest."""
@@ -81,11 +77,7 @@ def padded(sums: Terms, values: Array, law: Law, places: Array) -> Options:
     rows = (sums.starts[places, None] + np.arange(used.shape[1]))[used]
     atoms = np.zeros((used.size, sums.atoms.shape[1]), dtype=np.int64)
     powers, weights = np.zeros(atoms.shape), np.zeros(used.shape)
-    atoms[used.ravel()], powers[used.ravel()], weights[used] = (
-        sums.atoms[rows],
-        sums.powers[rows],
-        values[rows],
-    )
+    atoms[used.ravel()], powers[used.ravel()], weights[used] = (sums.atoms[rows], sums.powers[rows], values[rows])
     return Options(places, weights, law.loadings(atoms, powers).reshape(*used.shape, law.factor.shape[1]))
 
 

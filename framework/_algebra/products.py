@@ -42,8 +42,6 @@ def product_values(products: Terms, tape: Tape, law: Law) -> Array:
     for rows in chunks(len(owners), 8 * slopes.shape[1]):
         each = which[rows]
         weights = maxima.weights[each] * np.exp(slopes[each] * (shifts[rows, None] + slopes[each] / 2))
-        factors[rows] = (weights * in_floor[each]).sum(axis=1) + option_value(
-            weights * ~in_floor[each], slopes[each]
-        )
+        factors[rows] = (weights * in_floor[each]).sum(axis=1) + option_value(weights * ~in_floor[each], slopes[each])
     scale = products.weights * np.exp((numeraires**2).sum(axis=1) / 2)
     return np.asarray(scale * np.multiply.reduceat(factors, owners.searchsorted(np.arange(products.size))))

@@ -74,9 +74,7 @@ class Symbolic(NDArrayOperatorsMixin):
         return (self[row] for row in range(len(self)))
 
     def _refuse(self, *_: object, **__: object) -> NoReturn:
-        raise Unsupported(
-            "it needs a random value as a plain number or array (in an `if`, `float` or np.array)"
-        )
+        raise Unsupported("it needs a random value as a plain number or array (in an `if`, `float` or np.array)")
 
     __bool__ = __float__ = __int__ = __index__ = __array__ = __setitem__ = _refuse
 
@@ -86,15 +84,10 @@ def _lifted(*values: Any) -> list[Symbolic]:
     tape = next((value.tape for value in values if isinstance(value, Symbolic)), None)
     if tape is None:
         raise Unsupported("it chooses by a random value")
-    arrays = [
-        value if isinstance(value, Symbolic) else np.atleast_1d(np.asarray(value, float)) for value in values
-    ]
+    arrays = [value if isinstance(value, Symbolic) else np.atleast_1d(np.asarray(value, float)) for value in values]
     if any(array.shape[-1] != 1 for array in arrays):
         raise Unsupported(_MIXES_PATHS)
-    return [
-        each if isinstance(each, Symbolic) else Symbolic(tape, Terms.single(each), each.shape)
-        for each in arrays
-    ]
+    return [each if isinstance(each, Symbolic) else Symbolic(tape, Terms.single(each), each.shape) for each in arrays]
 
 
 def _aligned(*values: Any) -> list[Symbolic]:
@@ -116,9 +109,7 @@ def _rearranged(move: Callable[..., Array], *values: Any) -> Symbolic:
     """Apply an operation that only moves entries, by trying it on their places with two paths."""
     arrays = _lifted(*values)
     offsets = np.cumsum([0, *(array.terms.size for array in arrays)])
-    indices = [
-        2 * (_places(array) + offset) + np.arange(2) for array, offset in zip(arrays, offsets, strict=False)
-    ]
+    indices = [2 * (_places(array) + offset) + np.arange(2) for array, offset in zip(arrays, offsets, strict=False)]
     moved = np.asarray(move(*indices))
     if moved.shape[-1:] != (2,) or (moved[..., 0] % 2).any() or (moved[..., 1] != moved[..., 0] + 1).any():
         raise Unsupported(_MIXES_PATHS)
@@ -154,22 +145,18 @@ def _lone_terms(array: Symbolic, operation: str) -> Terms:
     return terms
 
 
-def _power(base: Any, exponent: Any) -> Symbolic:
+def _power(base: Any, exponent: Any) -> Any:
     if isinstance(exponent, Symbolic):
         return _exp(_multiply(np.log(base), exponent))
     if np.ndim(exponent) == 0 and exponent in (1, 2, 3):
-        return functools.reduce(
-            _multiply, [base] * int(exponent), base.like(Terms.single(np.ones(base.shape)))
-        )
+        return functools.reduce(_multiply, [base] * int(exponent), base.like(Terms.single(np.ones(base.shape))))
     base, exponent = _aligned(base, exponent)
     terms, by = _lone_terms(base, "divides by, or takes a power of,"), exponent.terms.weights
     return base.like(terms._replace(weights=terms.weights**by, powers=terms.powers * by[:, None]))
 
 
 def _divide(top: Any, bottom: Any) -> Symbolic:
-    return _multiply(
-        top, _power(bottom, -1) if isinstance(bottom, Symbolic) else 1 / np.asarray(bottom, float)
-    )
+    return _multiply(top, _power(bottom, -1) if isinstance(bottom, Symbolic) else 1 / np.asarray(bottom, float))
 
 
 def _log(array: Symbolic) -> Symbolic:
@@ -226,10 +213,10 @@ def _cumsum(array: Symbolic, axis: int | None = None) -> Symbolic:
     return array.like(runs._rows(starts, rows).take(lines.ravel().argsort()))
 
 
-def _running(step: Callable[..., Symbolic], array: Symbolic, axis: int | None, *, keep: bool) -> Any:
+def _running(step: Callable[..., Symbolic], array: Any, axis: int | None, *, keep: bool) -> Any:
     axis = _axis(array, axis)
     totals: list[Symbolic] = []
-    for row in np.moveaxis(array, axis, 0):  # type: ignore[call-overload]
+    for row in np.moveaxis(array, axis, 0):
         totals.append(step(totals[-1], row) if totals else row.like(row.terms))
     if not totals:
         return np.prod(np.ones(array.shape), axis) if step is _multiply and not keep else array
@@ -272,7 +259,7 @@ def _negative(value: Any) -> Any:
     return value.like(value.terms.scaled(-1.0)) if isinstance(value, Symbolic) else -np.asarray(value, float)
 
 
-_UFUNCS: dict[Any, Callable[..., Any]] = {
+_UFUNCS: dict[Any, Any] = {
     np.add: _add,
     np.subtract: lambda left, right: _add(left, _negative(right)),
     np.negative: _negative,
@@ -294,9 +281,7 @@ _UFUNCS: dict[Any, Callable[..., Any]] = {
 }
 _FUNCTIONS: dict[Any, Callable[..., Any]] = {
     np.sum: _sum,
-    np.mean: lambda array, axis=None, **options: (
-        _sum(array, axis, **options) / array.shape[_axis(array, axis)]
-    ),
+    np.mean: lambda array, axis=None, **options: _sum(array, axis, **options) / array.shape[_axis(array, axis)],
     np.cumsum: _cumsum,
     np.prod: lambda array, axis=None: _running(_multiply, array, axis, keep=False),
     np.cumprod: lambda array, axis=None: _running(_multiply, array, axis, keep=True),
@@ -310,12 +295,10 @@ _FUNCTIONS: dict[Any, Callable[..., Any]] = {
     np.ndim: lambda array: array.ndim,
     np.zeros_like: lambda array: array.like(Terms.single(np.zeros(array.shape))),
     np.ones_like: lambda array: array.like(Terms.single(np.ones(array.shape))),
-    **{
-        each: _moving(each) for each in (np.reshape, np.take, np.flip, np.expand_dims, np.moveaxis, np.repeat)
-    },
+    **{each: _moving(each) for each in (np.reshape, np.take, np.flip, np.expand_dims, np.moveaxis, np.repeat)},
     **{each: _joining(each) for each in (np.stack, np.concatenate, np.vstack)},
 }
-_FOLDS = {
+_FOLDS: dict[tuple[Any, str], Callable[..., Any]] = {
     (np.add, "reduce"): _sum,
     (np.add, "accumulate"): _cumsum,
     (np.multiply, "reduce"): _FUNCTIONS[np.prod],

@@ -41,7 +41,7 @@ class Law:
         rows = self.factor[used]
         rows = rows[:, rows.any(axis=0)]
         if rows.shape[1] > len(used):
-            rows = np.linalg.qr(rows.T, mode="r").T
+            rows = np.transpose(np.linalg.qr(rows.T, mode="r"))
         factor = np.zeros((len(self.factor), max(rows.shape[1], 1)))
         factor[used, : rows.shape[1]] = rows
         return Law(factor)
@@ -76,7 +76,7 @@ class Tape:
         known, ids = len(self._atoms), self._atoms
         keys = zip(*(np.rint(each[random] / SAME_DATE).tolist() for each in (times, maturities)), strict=True)
         atoms = np.zeros(len(times), dtype=np.int64)
-        atoms[random] = [ids.setdefault((name, *key), len(ids) + 1) for key in keys]
+        atoms[random] = [ids.setdefault((name, date, due), len(ids) + 1) for date, due in keys]
         if len(ids) > known:
             distinct, first = np.unique(atoms, return_index=True)
             self._times.append(times[first[distinct > known]])
@@ -94,9 +94,7 @@ class Tape:
         floors = np.arange(count) + count * (counts[count:] <= counts[:count])
         floor = both.take(floors)
         self.floors.append(floor)
-        self.spreads.append(
-            both.take((floors + count) % (2 * count or 1)).plus(floor.scaled(-1.0)).simplified()
-        )
+        self.spreads.append(both.take((floors + count) % (2 * count or 1)).plus(floor.scaled(-1.0)).simplified())
         self._options += count
         return Terms.single(np.ones(count), OPTION + np.arange(self._options - count, self._options))
 

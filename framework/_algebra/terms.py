@@ -69,10 +69,7 @@ class Terms(NamedTuple):
         for each, start, end in zip(lists, offsets, offsets[1:], strict=False):
             atoms[start:end, : each.atoms.shape[1]] = each.atoms
             powers[start:end, : each.atoms.shape[1]] = each.powers
-        starts = [
-            offsets[:1],
-            *(each.starts[1:] + start for each, start in zip(lists, offsets, strict=False)),
-        ]
+        starts = [offsets[:1], *(each.starts[1:] + start for each, start in zip(lists, offsets, strict=False))]
         return cls(np.concatenate(starts), np.concatenate([each.weights for each in lists]), atoms, powers)
 
     @property
@@ -89,9 +86,7 @@ class Terms(NamedTuple):
 
     def _rows(self, starts: Array, rows: Array) -> "Terms":
         _require_room(len(rows) * self.atoms.shape[1])
-        return Terms(
-            starts, self.weights[rows], self.atoms.take(rows, axis=0), self.powers.take(rows, axis=0)
-        )
+        return Terms(starts, self.weights[rows], self.atoms.take(rows, axis=0), self.powers.take(rows, axis=0))
 
     def take(self, sums: Array) -> "Terms":
         """Return the sums at the given places."""
@@ -140,9 +135,7 @@ class Terms(NamedTuple):
         firsts = np.flatnonzero(fresh)
         powers = np.add.reduceat(powers, firsts)
         kept = firsts[powers != 0]
-        return Terms(
-            self.starts, self.weights, *scatter(kept // width, count, atoms[kept], powers[powers != 0])
-        )
+        return Terms(self.starts, self.weights, *scatter(kept // width, count, atoms[kept], powers[powers != 0]))
 
     def simplified(self) -> "Terms":
         """Return the same sums with like terms merged and terms of no weight dropped."""

@@ -31,9 +31,7 @@ class _Symbols:
 
     def lives(self, until: float) -> Lives:
         if self._mortality._drivers:
-            raise Unsupported(
-                "mortality is stochastic, and its mean may not stand in for it inside an option"
-            )
+            raise Unsupported("mortality is stochastic, and its mean may not stand in for it inside an option")
         return self._mortality._lives(np.empty(0))
 
     def uniform(self, t: float) -> Array:

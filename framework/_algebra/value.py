@@ -43,9 +43,7 @@ def value_of(trace: Trace, enclose: Enclose, method: str, *, threads: bool) -> V
             bounded.append(rest.places)
 
     waiting = batches(trace.spreads, values, law)
-    while group := [
-        functools.partial(settle, each) for _, each in zip(range(8 * cores()), waiting, strict=False)
-    ]:
+    while group := [functools.partial(settle, each) for _, each in zip(range(8 * cores()), waiting, strict=False)]:
         list(run_all(group, None, threads=threads))
     results = np.where(signs > 0, results, -results[::-1])
     by_row = sure + np.bincount(trace.option_rows, results[1], count)

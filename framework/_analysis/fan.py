@@ -57,7 +57,5 @@ class Fan(Tabular):
         return axes
 
     def _table(self) -> tuple[str, dict[str, Sequence[object]]]:
-        quantiles = {
-            f"{level:.0%}": row.tolist() for level, row in zip(_LEVELS, self.quantiles(), strict=True)
-        }
+        quantiles = {f"{level:.0%}": row.tolist() for level, row in zip(_LEVELS, self.quantiles(), strict=True)}
         return self.name, {"time": self.times.tolist(), "mean": self.mean().tolist(), **quantiles}

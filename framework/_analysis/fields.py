@@ -76,14 +76,8 @@ def find_field(contract: Contract | None, basis: Basis, name: str) -> Field:
     if field is None or isinstance(value, bool) or not isinstance(value, float | int):
         known = [each for root, item in roots.items() for each in names_in(item, root)]
         close = [each for each in known if name in each] or difflib.get_close_matches(name, known, 3, 0.75)
-        advice = (
-            f"Did you mean {' or '.join(map(repr, close))}?"
-            if close
-            else f"The fields are {', '.join(known)}"
-        )
-        raise ValueError(
-            f"field must name a number in the contract, market or mortality, got {name!r}. {advice}"
-        )
+        advice = f"Did you mean {' or '.join(map(repr, close))}?" if close else f"The fields are {', '.join(known)}"
+        raise ValueError(f"field must name a number in the contract, market or mortality, got {name!r}. {advice}")
     limits = limits_of(field)
     others = attrs.asdict(owner, recurse=False)  # type: ignore[arg-type]
     low, high = limits.legal(others) if limits else (-math.inf, math.inf)
@@ -92,9 +86,7 @@ def find_field(contract: Contract | None, basis: Basis, name: str) -> Field:
         for rule, _ in (each for each in rules if each[1] == field.name and isinstance(limit, float | int)):
             margin = 1e-9 * max(abs(limit), 1) * (rule in ("above", "below"))
             low, high = (
-                (low, min(high, limit - margin))
-                if rule in ("at_least", "above")
-                else (max(low, limit + margin), high)
+                (low, min(high, limit - margin)) if rule in ("at_least", "above") else (max(low, limit + margin), high)
             )
     return Field(
         name=name,
@@ -102,5 +94,5 @@ def find_field(contract: Contract | None, basis: Basis, name: str) -> Field:
         value=value,
         legal=(low, high),
         typical=limits.typical if limits else None,
-        whole=shape_of(field.type).whole,
+        whole=shape_of(field).whole,
     )

@@ -1,5 +1,6 @@
 """Paths to look at: of a market, or of what a contract pays."""
 
+import contextlib
 import functools
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -28,11 +29,7 @@ def _measure(basis: Basis, real_world: bool, paths: int, seed: int) -> Basis:
     for name, value, least in (("paths", paths, 1), ("seed", seed, 0)):
         if not isinstance(value, int | np.integer) or value < least:
             raise ValueError(f"{name} must be a whole number of at least {least}, got {value!r}")
-    return (
-        Basis(market=basis.market.real_world(), mortality=basis.mortality._real_world())
-        if real_world
-        else basis
-    )
+    return Basis(market=basis.market.real_world(), mortality=basis.mortality._real_world()) if real_world else basis
 
 
 def simulate(
@@ -75,10 +72,7 @@ class Projection(Tabular, Mapping[str, Fan]):
 
     def _table(self) -> tuple[str, dict[str, Sequence[object]]]:
         fans = self._fans.values()
-        columns: dict[str, Sequence[Any]] = {
-            "quantity": list(self._fans),
-            "dates": [len(fan.times) for fan in fans],
-        }
+        columns: dict[str, Sequence[Any]] = {"quantity": list(self._fans), "dates": [len(fan.times) for fan in fans]}
         columns["first mean"] = [float(fan.values[0].mean()) for fan in fans]
         return "", columns
 
@@ -105,46 +99,34 @@ def project(
     dry_run(lambda scenario: paid.extend(dates for dates, _, _ in rows_of(contract, scenario)), basis)
     due = np.concatenate([np.zeros(0), *paid]) if paid else np.zeros(1)
     due = distinct_dates(due)[int(due.min() > 0) :]
-    tracked = (
-        np.arange(math.floor(due[-1] + 1e-9) + 1.0)
-        if times is None
-        else np.atleast_1d(as_years("times", times))
-    )
+    tracked = np.arange(math.floor(due[-1] + 1e-9) + 1.0) if times is None else np.atleast_1d(as_years("times", times))
 
     def read(scenario: Scenario) -> dict[str, Array]:
         payments = np.zeros(scenario.deflator(due).shape)
         for dates, amounts, _ in rows_of(contract, scenario):
             np.add.at(payments, locate(due, dates), amounts)
         series = {"payments": payments}
-        try:
+        with contextlib.suppress(Unsupported):
             series["real payments"] = payments / scenario.price_index(due)
-        except Unsupported:
-            pass
         return series | dict(contract.track(scenario, tracked))
 
     rows: dict[str, int] = {}
     grid = Grid.covering(
         dry_run(lambda each: rows.update({k: len(v) for k, v in read(each).items()}), basis), [measure]
     )
-    require_memory(
-        8 * paths * sum(rows.values()), f"a projection of {paths:,} paths", "ask for fewer paths or times"
-    )
+    require_memory(8 * paths * sum(rows.values()), f"a projection of {paths:,} paths", "ask for fewer paths or times")
 
     def block(index: int, count: int) -> dict[str, Array]:
         normals = Draws(grid, seed, [index], sobol=False).next(count)
         return read(Paths(measure.market, grid, normals).scenario(measure, rules))
 
     starts = range(0, paths, grid.block)
-    tasks = [
-        functools.partial(block, index, min(grid.block, paths - start)) for index, start in enumerate(starts)
-    ]
+    tasks = [functools.partial(block, index, min(grid.block, paths - start)) for index, start in enumerate(starts)]
     values: dict[str, Array] = {}
     for start, series in zip(starts, run_all(tasks, None, threads=True), strict=True):
         for name, each in series.items():
             if not np.isfinite(each).all():
-                raise ValueError(
-                    f"{name!r} is not finite on some paths: look for a division by zero or an overflow"
-                )
+                raise ValueError(f"{name!r} is not finite on some paths: look for a division by zero or an overflow")
             if name not in values:
                 values[name] = np.empty((len(each), paths))
             values[name][:, start : start + grid.block] = each

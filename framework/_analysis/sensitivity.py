@@ -28,11 +28,7 @@ def stencil(field: Field, step: float, make: Callable[[float], T]) -> list[tuple
 
 def default_step(field: Field, like: Valuation) -> float:
     """Return a step that is small, but large beside the error of the values."""
-    return (
-        1.0
-        if field.whole
-        else field.scale * (1e-5 if like.lower is not None and like.lower == like.upper else 1e-3)
-    )
+    return 1.0 if field.whole else field.scale * (1e-5 if like.lower is not None and like.lower == like.upper else 1e-3)
 
 
 def sensitivity(

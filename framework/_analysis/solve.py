@@ -1,6 +1,7 @@
 """The value of a field at which a contract is worth a target."""
 
 import contextlib
+import itertools
 import math
 from collections.abc import Callable, Iterator
 
@@ -17,9 +18,7 @@ _Side = Callable[[Valuation], float]
 class _Search:
     """The valuations made so far, which the searches for the estimate and for each bound share."""
 
-    def __init__(
-        self, price: Callable[[float], Valuation], field: Field, bracket: tuple[float, float] | None
-    ) -> None:
+    def __init__(self, price: Callable[[float], Valuation], field: Field, bracket: tuple[float, float] | None) -> None:
         self._price, self._field = price, field
         self.limits = bracket or field.legal
         self.seen: dict[float, Valuation] = {}
@@ -47,14 +46,11 @@ class _Search:
             points = sorted(self.seen)
             pairs = [
                 (a, b)
-                for a, b in zip(points, points[1:], strict=False)
-                if (gap(self.seen[a]) > 0) != (gap(self.seen[b]) > 0)
-                or 0 in (gap(self.seen[a]), gap(self.seen[b]))
+                for a, b in itertools.pairwise(points)
+                if (gap(self.seen[a]) > 0) != (gap(self.seen[b]) > 0) or 0 in (gap(self.seen[a]), gap(self.seen[b]))
             ]
             if pairs:
-                return min(
-                    pairs, key=lambda pair: max(pair[0] - self._field.value, self._field.value - pair[1])
-                )
+                return min(pairs, key=lambda pair: max(pair[0] - self._field.value, self._field.value - pair[1]))
             if (x := next(trials, None)) is None:
                 return None
             # Far out, a rule across fields may fail or an amount overflow. That is just no place to look.
@@ -67,9 +63,7 @@ class _Search:
 
         if (pair := self.crossing(gap)) is None:
             return None
-        root = optimize.brentq(
-            lambda x: gap(self.at(x)), *pair, xtol=precision * self._field.scale, rtol=1e-14
-        )
+        root = optimize.brentq(lambda x: gap(self.at(x)), *pair, xtol=precision * self._field.scale, rtol=1e-14)
         inside = [x for x in self.seen if pair[0] <= x <= pair[1]]
         below, above = ([x for x in inside if sign * gap(self.seen[x]) >= 0] for sign in (-1, 1))
         return root, min(below, key=lambda x: abs(x - root)), min(above, key=lambda x: abs(x - root))
@@ -110,9 +104,7 @@ def solve(
     exact = first.lower is not None and first.lower == first.upper
     narrowed = search.narrow(lambda each: each.value - target, 1e-12 if exact else 1e-7)
     if narrowed is None:
-        raise NoSolution(
-            _no_solution(search, field, target) + (contract._why_unfair(basis) if target == 0 else "")
-        )
+        raise NoSolution(_no_solution(search, field, target) + (contract._why_unfair(basis) if target == 0 else ""))
     root, below, above = narrowed
     there = search.at(root)
     method = f"{field} at which the value is {target:g}; {there.method}"

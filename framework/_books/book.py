@@ -66,9 +66,7 @@ class BookValuation(Tabular):
             columns |= {"lower": self._others[0], "upper": self._others[1]}
         if not np.isnan(self._others[2]).all():
             columns["standard_error"] = self._others[2]
-        error = (
-            "" if self.total.standard_error is None else f", standard error {self.total.standard_error:.3g}"
-        )
+        error = "" if self.total.standard_error is None else f", standard error {self.total.standard_error:.3g}"
         return f"{len(self):,} policies worth {self.total.value:,.2f}{error}", columns
 
     def write(self, path: FilePath) -> None:
@@ -123,21 +121,10 @@ class Progress:
 
     def __call__(self, done: float) -> None:
         self._done, now = self._done + done, time.monotonic()
-        if (
-            now - self._start > 1
-            and now - self._last > 0.2
-            and self._done
-            and sys.stderr
-            and sys.stderr.isatty()
-        ):
+        if now - self._start > 1 and now - self._last > 0.2 and self._done and sys.stderr and sys.stderr.isatty():
             share, self._last, self._shown = min(self._done / self._total, 1), now, True
             left = (now - self._start) * (1 / share - 1)
-            print(
-                f"\rvaluing: {share:4.0%}, about {left:,.0f} s left\033[K",
-                end="",
-                file=sys.stderr,
-                flush=True,
-            )
+            print(f"\rvaluing: {share:4.0%}, about {left:,.0f} s left\033[K", end="", file=sys.stderr, flush=True)
 
     def __enter__(self) -> "Progress":
         return self

@@ -29,7 +29,7 @@ class BadRows(ValueError):
 
 def _reader(owner: type, field: "attrs.Attribute[Any]") -> Callable[[Cell], Any] | None:
     """Return what turns a cell into the field's value, if a cell can hold one."""
-    options, values, shape = options_of(owner, field.name), literals(owner, field.name), shape_of(field.type)
+    options, values, shape = options_of(owner, field.name), literals(owner, field.name), shape_of(field)
     if bool in options:
         return Cell.boolean
     if values:
@@ -56,9 +56,7 @@ class _Layout:
         self.fixed: dict[str, Any] = {}
         self.plain: dict[str, tuple[str, Callable[[Cell], Any]]] = {}
         self.nested: dict[str, _Layout] = {}
-        self.required = {
-            field.alias for field in attrs.fields(kind) if field.init and field.default is attrs.NOTHING
-        }
+        self.required = {field.alias for field in attrs.fields(kind) if field.init and field.default is attrs.NOTHING}
         for field in (field for field in attrs.fields(kind) if field.init):
             path = prefix + field.alias
             if path in fixed:
@@ -69,10 +67,7 @@ class _Layout:
                 self.plain[words(path)] = field.alias, read
 
     def paths(self, *, fixed: bool = False) -> Iterator[str]:
-        yield from (
-            self.prefix + name
-            for name in (self.fixed if fixed else (name for name, _ in self.plain.values()))
-        )
+        yield from (self.prefix + name for name in (self.fixed if fixed else (name for name, _ in self.plain.values())))
         for inner in self.nested.values():
             yield from inner.paths(fixed=fixed)
 
@@ -101,10 +96,7 @@ class _Layout:
             return self.kind(**terms)
         except (ValueError, TypeError) as error:
             named = re.match(r"\w+\.(\w+)", str(error))
-            cell, first = (
-                cells.get(words(self.prefix + named[1])) if named else None,
-                next(iter(cells.values())),
-            )
+            cell, first = (cells.get(words(self.prefix + named[1])) if named else None, next(iter(cells.values())))
             problems.append(f"{cell.place if cell else f'{first.origin.title}, row {first.row}'}: {error}")
             return None
 
@@ -118,15 +110,11 @@ def _rows(
         table = only_table(read_sheets(source, **options), lambda sheet: find_header(sheet, names), wanted)
         return table.sheet.title, list(table.headings), [lambda i=i: table.row(i) for i in range(len(table))]  # type: ignore[misc]
     frame = source.reset_index() if any(source.index.names) else source
-    origin, headings = (
-        Origin("the data frame", [], decimal=options["decimal"] or "."),
-        list(map(str, frame.columns)),
-    )
+    origin, headings = (Origin("the data frame", [], decimal=options["decimal"] or "."), list(map(str, frame.columns)))
 
     def cells(row: int, values: tuple[Any, ...]) -> list[Cell]:
         plain = (
-            x.strip() if isinstance(x, str) else float(x) if type(x) is int and abs(x) < 2**53 else x
-            for x in values
+            x.strip() if isinstance(x, str) else float(x) if type(x) is int and abs(x) < 2**53 else x for x in values
         )
         return [Cell(x, origin, row, column + 1, headings[column]) for column, x in enumerate(plain)]
 
@@ -166,16 +154,10 @@ def read_policies(
         BadRows: With every faulty row and column. No row is ever dropped.
     """
     kinds = dict(contract) if isinstance(contract, Mapping) else {"": contract}
-    if not all(
-        isinstance(kind, type) and issubclass(kind, Contract) and attrs.has(kind) for kind in kinds.values()
-    ):
-        raise TypeError(
-            f"contract must be an attrs subclass of Contract, or a mapping to them, got {contract!r}"
-        )
+    if not all(isinstance(kind, type) and issubclass(kind, Contract) and attrs.has(kind) for kind in kinds.values()):
+        raise TypeError(f"contract must be an attrs subclass of Contract, or a mapping to them, got {contract!r}")
     layouts = {words(name): _Layout(kind, fixed or {}) for name, kind in kinds.items()}
-    if unused := set(fixed or ()) - {
-        path for layout in layouts.values() for path in layout.paths(fixed=True)
-    }:
+    if unused := set(fixed or ()) - {path for layout in layouts.values() for path in layout.paths(fixed=True)}:
         raise ValueError(f"fixed must name fields of the contract, got {sorted(unused)}")
     fields = {words(path): path for layout in layouts.values() for path in layout.paths()}
     keys = [] if mortality is None else [words(name) for name in inspect.signature(mortality).parameters]
@@ -183,10 +165,7 @@ def read_policies(
     title, headings, rows = _rows(
         source, [*fields.values(), *others], {"sheet": sheet, "decimal": decimal, "encoding": encoding}
     )
-    names, skipped = (
-        list(map(words, headings)),
-        {*map(words, [ignore] if isinstance(ignore, str) else ignore)},
-    )
+    names, skipped = (list(map(words, headings)), {*map(words, [ignore] if isinstance(ignore, str) else ignore)})
     id_column = next((name for name in _ID_NAMES if name in names and name not in skipped), None)
     _check_header(title, headings, fields, {*others, id_column or "", *skipped}, others)
     if "" in layouts and (absent := list(layouts[""].missing(set(names) - skipped))):
@@ -199,9 +178,7 @@ def read_policies(
             for cell in found:
                 if not (cell.heading or cell.blank):
                     raise cell.error("this value has no heading")
-            cells = {
-                name: cell for name, cell in zip(names, found, strict=True) if name and name not in skipped
-            }
+            cells = {name: cell for name, cell in zip(names, found, strict=True) if name and name not in skipped}
             layout = layouts[""] if "" in layouts else _layout_for(layouts, cells, fields)
             built, key = layout.build(cells, problems), tuple(_plain(cells[name]) for name in keys)
             if key not in models:
@@ -211,14 +188,10 @@ def read_policies(
         else:
             if built is not None:
                 policies.append(
-                    Policy(
-                        contract=built, id=cells[id_column].text if id_column else "", mortality=models[key]
-                    )
+                    Policy(contract=built, id=cells[id_column].text if id_column else "", mortality=models[key])
                 )
     if problems:
-        more = [f"and {len(problems) - MOST_LISTED:,} more, in this error's `problems`"] * (
-            len(problems) > MOST_LISTED
-        )
+        more = [f"and {len(problems) - MOST_LISTED:,} more, in this error's `problems`"] * (len(problems) > MOST_LISTED)
         summary = f"{len(rows) - len(policies):,} of {len(rows):,} rows cannot be read:"
         raise BadRows("\n".join([summary, *problems[:MOST_LISTED], *more]), tuple(problems))
     return policies
@@ -230,26 +203,16 @@ def _check_header(
     names = list(map(words, headings))
     for heading, name in zip(headings, names, strict=True):
         if name and name not in fields and name not in known:
-            close = difflib.get_close_matches(name, fields, 1) or [
-                each for each in fields if each.endswith(f" {name}")
-            ]
-            advice = (
-                f"rename it {fields[close[0]]!r}, or"
-                if close
-                else f"the fields are {', '.join(fields.values())};"
-            )
-            raise ValueError(
-                f"{title} has a column {heading!r} that is no field to read: {advice} list it in ignore="
-            )
+            close = difflib.get_close_matches(name, fields, 1) or [each for each in fields if each.endswith(f" {name}")]
+            advice = f"rename it {fields[close[0]]!r}, or" if close else f"the fields are {', '.join(fields.values())};"
+            raise ValueError(f"{title} has a column {heading!r} that is no field to read: {advice} list it in ignore=")
         if name and names.count(name) > 1:
             raise ValueError(f"{title} has more than one column {heading!r}")
     if absent := [name for name in needed if name not in names]:
         raise ValueError(f"{title} has no column {absent[0]!r}")
 
 
-def _layout_for(
-    layouts: Mapping[str, _Layout], cells: Mapping[str, Cell], fields: Collection[str]
-) -> _Layout:
+def _layout_for(layouts: Mapping[str, _Layout], cells: Mapping[str, Cell], fields: Collection[str]) -> _Layout:
     product = cells[_PRODUCT]
     if (layout := layouts.get(words(product.text))) is None:
         raise product.expected(" or ".join(layouts))
@@ -276,12 +239,8 @@ def _model(
     try:
         model = mortality(*key)
     except (LookupError, ValueError, TypeError) as error:
-        message = (
-            f"mortality gives no table for {', '.join(map(repr, key))} ({type(error).__name__}: {error})"
-        )
+        message = f"mortality gives no table for {', '.join(map(repr, key))} ({type(error).__name__}: {error})"
         raise (cells[0].error(message) if cells else ValueError(message)) from error
     if not isinstance(model, MortalityModel):
-        raise ValueError(
-            f"{cells[0].place if cells else 'a row'}: mortality gives {model!r}, not a MortalityModel"
-        )
+        raise ValueError(f"{cells[0].place if cells else 'a row'}: mortality gives {model!r}, not a MortalityModel")
     return model

@@ -53,14 +53,8 @@ def _key_rate(keys: tuple[float, ...], key: float, size: float, t: Array) -> Arr
 class _Revaluer:
     """Values one contract or book under stresses, on the same random numbers."""
 
-    def __init__(
-        self, pricer: Pricer, book: Book, basis: Basis, executor: Executor | None, progress: Progress
-    ) -> None:
-        self._pricer, self._alone, self._progress = (
-            pricer,
-            isinstance(book, Contract) and executor is None,
-            progress,
-        )
+    def __init__(self, pricer: Pricer, book: Book, basis: Basis, executor: Executor | None, progress: Progress) -> None:
+        self._pricer, self._alone, self._progress = (pricer, isinstance(book, Contract) and executor is None, progress)
         self._job, self._ids = job_for([book] if isinstance(book, Contract) else book, basis, executor)
         self.base = self._value(lambda basis: basis)
         self._pricer = pricer._pinned(self.base)
@@ -95,9 +89,7 @@ class _Revaluer:
         def stress(size: float) -> Stress:
             return lambda basis: attrs.evolve(basis, market=shifted(basis.market, fund=size))
 
-        return self._sum(
-            [(0.5 / size, stress(size)) for size in (_FUND_STEP, -_FUND_STEP)], "money in the fund"
-        )
+        return self._sum([(0.5 / size, stress(size)) for size in (_FUND_STEP, -_FUND_STEP)], "money in the fund")
 
     def duration(self, keys: tuple[float, ...], key: float) -> Valuation:
         def stress(size: float) -> Stress:
@@ -105,8 +97,7 @@ class _Revaluer:
             return lambda basis: attrs.evolve(basis, market=shifted(basis.market, log_discount=move))
 
         return self._sum(
-            [(-0.5 / size, stress(size)) for size in (_RATE_STEP, -_RATE_STEP)],
-            "fall in value per unit of rate",
+            [(-0.5 / size, stress(size)) for size in (_RATE_STEP, -_RATE_STEP)], "fall in value per unit of rate"
         )
 
     def slope(self, field: Field, basis: Basis) -> Valuation:
@@ -150,22 +141,16 @@ def risk_table(
     """
     keys, stresses = _keys("key_rates", key_rates), dict(stresses or {})
     volatilities = [name for name in names_in(basis.market, "market") if "volatility" in name]
-    if clash := {
-        "value",
-        "fund delta",
-        "longevity",
-        *volatilities,
-        *(f"key rate {key:g}" for key in keys),
-    } & set(stresses):
+    if clash := {"value", "fund delta", "longevity", *volatilities, *(f"key rate {key:g}" for key in keys)} & set(
+        stresses
+    ):
         raise ValueError(f"stresses must have names of their own, got {sorted(clash)}")
     with Progress(4 + 2 * (len(keys) + len(volatilities)) + len(stresses)) as progress:
         book = _Revaluer(pricer, contracts, basis, executor, progress)
         rows = {"value": attrs.evolve(book.base, parts={}), "fund delta": book.delta()}
         rows |= {name: book.slope(find_field(None, basis, name), basis) for name in volatilities}
         rows |= {f"key rate {key:g}": book.duration(keys, key) for key in keys}
-        rows["longevity"] = book.change(
-            lambda each: attrs.evolve(each, mortality=each.mortality.scaled(longevity))
-        )
+        rows["longevity"] = book.change(lambda each: attrs.evolve(each, mortality=each.mortality.scaled(longevity)))
         rows |= {name: book.change(stress) for name, stress in stresses.items()}
     return RiskTable(rows, "risk", book.base.method)
 

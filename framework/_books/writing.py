@@ -40,9 +40,7 @@ def _write_csv(path: Path, header: list[str], rows: Iterable[list[Any]]) -> None
         writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
         writer.writerow(header)
         for row in rows:
-            writer.writerow(
-                ["'" + x if isinstance(x, str) and re.match(r"\s*[-=+@]|[\t\r]", x) else x for x in row]
-            )
+            writer.writerow(["'" + x if isinstance(x, str) and re.match(r"\s*[-=+@]|[\t\r]", x) else x for x in row])
 
 
 def _write_xlsx(path: Path, header: list[str], rows: Iterable[list[Any]]) -> None:
@@ -52,8 +50,7 @@ def _write_xlsx(path: Path, header: list[str], rows: Iterable[list[Any]]) -> Non
     def text(value: str) -> Any:
         # The format spells a control character as _xHHHH_, and so must escape that spelling too.
         cell = new_cell(
-            sheet,
-            re.sub(r"[\x00-\x08\x0b-\x1f]|_(?=x[0-9A-Fa-f]{4}_)", lambda odd: f"_x{ord(odd[0]):04X}_", value),
+            sheet, re.sub(r"[\x00-\x08\x0b-\x1f]|_(?=x[0-9A-Fa-f]{4}_)", lambda odd: f"_x{ord(odd[0]):04X}_", value)
         )
         cell.data_type = "s"
         return cell

@@ -38,9 +38,7 @@ class Tabular(ABC):
         count = len(next(iter(columns.values())))
         half = _MOST_ROWS // 2
         shown = [*range(count)] if count <= _MOST_ROWS else [*range(half), -1, *range(count - half, count)]
-        cells = [
-            [name, *("..." if i < 0 else _text(rows[i]) for i in shown)] for name, rows in columns.items()
-        ]
+        cells = [[name, *("..." if i < 0 else _text(rows[i]) for i in shown)] for name, rows in columns.items()]
         return caption, [column for column in cells if any(column[1:]) or not count]
 
     def __str__(self) -> str:

@@ -24,9 +24,8 @@ class Shape(NamedTuple):
 
 
 @functools.cache
-def shape_of(annotation: object) -> Shape:
-    """Read an annotation, given as a type or as text. One that names no number allows anything."""
-    text = annotation.__name__ if annotation in (int, float) else str(annotation)  # type: ignore[attr-defined]
+def _shape(annotation: Any) -> Shape:
+    text = annotation.__name__ if annotation in (int, float) else str(annotation)
     if not re.search(r"\b(int|float)\b", text):
         return Shape(number=True, sequence=True, none=True, whole=False)
     outside, sequences = re.subn(r"(?i)(tuple|sequence|list|ndarray)\[[^\]]*\]+", "", text)
@@ -36,6 +35,12 @@ def shape_of(annotation: object) -> Shape:
         none="None" in outside or "Optional" in outside,
         whole="float" not in text,
     )
+
+
+def shape_of(field: "attrs.Attribute[Any]") -> Shape:
+    """Read a field's annotation, given as a type or as text. One that names no number allows anything."""
+    annotation: Any = field.type
+    return _shape(annotation)
 
 
 @attrs.frozen
@@ -59,7 +64,7 @@ class Limits:
         return low, high
 
     def __call__(self, owner: object, field: "attrs.Attribute[Any]", value: Any) -> None:
-        shape = shape_of(field.type)
+        shape = shape_of(field)
         if type(value) is tuple and shape.sequence:
             self._check_each(owner, field.name, value, shape)
         elif value is not None or not shape.none:
@@ -94,7 +99,7 @@ def field_error(owner: object, name: str, rule: str, value: object) -> ValueErro
 def _freeze(value: Any, field: "attrs.Attribute[Any]") -> Any:
     """Turn numbers into Python's own and sequences into tuples; leave the rest for the validator."""
     if isinstance(value, float | int | numbers.Real) and not isinstance(value, bool):
-        if shape_of(field.type).whole and math.isfinite(value) and value == int(float(value)):
+        if shape_of(field).whole and math.isfinite(value) and value == int(float(value)):
             return value if type(value) is int else int(float(value))
         return float(value)
     if isinstance(value, np.ndarray):

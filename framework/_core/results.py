@@ -30,19 +30,14 @@ class ValuationTable(Tabular, Mapping[K, Valuation], Generic[K]):
 
     def _table(self) -> tuple[str, dict[str, Sequence[object]]]:
         rows = self._rows.values()
-        columns: dict[str, Sequence[Any]] = {
-            self._heading: list(self._rows),
-            "value": [row.value for row in rows],
-        }
+        columns: dict[str, Sequence[Any]] = {self._heading: list(self._rows), "value": [row.value for row in rows]}
         if any(row.lower != row.upper for row in rows):
             columns |= {"lower": [row.lower for row in rows], "upper": [row.upper for row in rows]}
         if any(row.standard_error is not None for row in rows):
             columns["standard_error"] = [row.standard_error for row in rows]
         labels = dict.fromkeys(label for row in rows for label in row.parts)
         if len(labels) > 1:
-            columns |= {
-                label: [row.parts.get(label) for row in rows] for label in labels if label not in columns
-            }
+            columns |= {label: [row.parts.get(label) for row in rows] for label in labels if label not in columns}
         return self._caption, columns
 
 
@@ -62,7 +57,4 @@ class Hedge(Tabular):
 
     def _table(self) -> tuple[str, dict[str, Sequence[object]]]:
         names = ["fund", "cash", *(f"bond due in {maturity:g}" for maturity in self.bonds)]
-        return "bonds by face amount", {
-            "asset": names,
-            "holding": [self.fund, self.cash, *self.bonds.values()],
-        }
+        return "bonds by face amount", {"asset": names, "holding": [self.fund, self.cash, *self.bonds.values()]}

@@ -38,10 +38,5 @@ def nested_class(owner: type, name: str) -> type | None:
 def literals(owner: type, name: str) -> tuple[Any, ...]:
     """Return the values that a field annotated `bool` or `Literal[...]` can have."""
     options = options_of(owner, name)
-    values = [
-        value
-        for each in options
-        if typing.get_origin(each) is typing.Literal
-        for value in typing.get_args(each)
-    ]
+    values = [value for each in options if typing.get_origin(each) is typing.Literal for value in typing.get_args(each)]
     return (*values, *(False, True)[: 2 * (bool in options)])

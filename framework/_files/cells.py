@@ -30,9 +30,7 @@ _NOTATIONS = {
 _TENOR_PART = r"([0-9]+(?:[.,][0-9]+)?) ?(y(?:ea)?rs?|y|months?|mths?|mos?|m|weeks?|wks?|w|days?|d)\.? ?"
 PER_YEAR = {"y": 1, "m": 12, "w": 365 / 7, "d": 365}
 _BOOLEANS = dict.fromkeys(["true", "yes", "y", "t", "1", "wahr", "waar", "vrai", "ja", "oui"], True)
-_BOOLEANS |= dict.fromkeys(
-    ["false", "no", "n", "f", "0", "falsch", "onwaar", "faux", "nee", "nein", "non"], False
-)
+_BOOLEANS |= dict.fromkeys(["false", "no", "n", "f", "0", "falsch", "onwaar", "faux", "nee", "nein", "non"], False)
 
 
 def words(text: object) -> str:
@@ -152,9 +150,7 @@ class Cell(NamedTuple):
             if len(set(found.values())) > 1:
                 mark = min(found, key=lambda each: abs(found[each])) if small else self.origin.shown_decimal
             if mark is None:
-                raise self.error(
-                    f"{value!r} may be {found['.']:g} or {found[',']:g}; give decimal='.' or decimal=','"
-                )
+                raise self.error(f"{value!r} may be {found['.']:g} or {found[',']:g}; give decimal='.' or decimal=','")
         if mark not in found or not math.isfinite(found[mark]):
             raise self.expected(f"a number with decimal={mark!r}" if len(found) == 1 else "a number")
         return found[mark] / _SIGNS.get(unit, 1)

@@ -58,9 +58,7 @@ def read_dates(cells: Sequence[Cell], day_first: bool | None = None) -> list[dat
             raise cell.expected(f"a date with day and month in the same order {rule}" if dates else "a date")
     for cell, dates in zip(cells, found, strict=True):
         if len(orders) > 1 and dates[True] != dates[False]:
-            raise cell.error(
-                f"{cell.text!r} may be {dates[True]} or {dates[False]}; give day_first=True or False"
-            )
+            raise cell.error(f"{cell.text!r} may be {dates[True]} or {dates[False]}; give day_first=True or False")
     return [dates[max(orders)] for dates in found]
 
 

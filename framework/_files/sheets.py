@@ -108,9 +108,7 @@ def read_sheets(
         if sheet is not None:
             names = [choose({name: name for name in names}, sheet, "sheet", file)]
         loads = {name: functools.partial(book.rows, name) for name in names}
-        return [
-            Sheet(name=name, file=file, separator=None, decimal=decimal, load=loads[name]) for name in names
-        ]
+        return [Sheet(name=name, file=file, separator=None, decimal=decimal, load=loads[name]) for name in names]
     if sheet is not None:
         raise ValueError(f"{file} is a text file and has no sheets; leave out sheet={sheet!r}")
     rows, separator = text.split(text.decode(data, file, encoding), file, most_bytes // 8)

@@ -215,8 +215,7 @@ def find_series(sheet: Sheet, *keys: str) -> Table | None:
     table = _table(sheet, header, range(first, last + 1), key)
     if not any(re.fullmatch(pattern, table.names[key]) for pattern in keys) and _counts_rows(table):
         raise table.column(key)[0].error(
-            "this column may only number the rows; head the one of ages or maturities 'age', 'maturity' or "
-            "'expiry'"
+            "this column may only number the rows; head the one of ages or maturities 'age', 'maturity' or 'expiry'"
         )
     for twin in table.matching(re.escape(table.names[key])) if table.names[key] else ():
         for one, other in zip(table.column(key), table.column(twin), strict=True):

@@ -84,10 +84,7 @@ def _aligned(lines: list[str], separator: str) -> list[tuple[int, list[str]]]:
     widths = Counter(len(fields) for _, fields in rows if len(fields) > 1)
     width = max(widths, key=lambda each: (widths[each], each))
     others = _fields(lines, _NARROW if separator == _WIDE else _WIDE)
-    return [
-        other if len(row[1]) != width == len(other[1]) else row
-        for row, other in zip(rows, others, strict=True)
-    ]
+    return [other if len(row[1]) != width == len(other[1]) else row for row, other in zip(rows, others, strict=True)]
 
 
 def split(text: str, title: str, most_cells: int) -> tuple[Rows, str]:

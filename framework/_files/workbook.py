@@ -58,16 +58,13 @@ class Workbook:
             yield
         except (*self._faults, KeyError, EOFError, RuntimeError) as error:
             raise ValueError(
-                f"{self._title} is not a readable Excel workbook ({error}); save it as xlsx or CSV, "
-                "without a password"
+                f"{self._title} is not a readable Excel workbook ({error}); save it as xlsx or CSV, without a password"
             ) from None
 
     def _check_size(self, most_bytes: int) -> None:
         size = sum(member.file_size for member in self._archive.infolist())
         if size > most_bytes:
-            raise ValueError(
-                f"{self._title} unpacks to {size / 1e6:,.0f} MB; the limit is {most_bytes / 1e6:,.0f} MB"
-            )
+            raise ValueError(f"{self._title} unpacks to {size / 1e6:,.0f} MB; the limit is {most_bytes / 1e6:,.0f} MB")
         for member in self._archive.infolist():
             # Ask for a byte more than the archive declares, which calamine would go on to unpack.
             longer = copy.copy(member)

@@ -52,9 +52,7 @@ class _State:
         self.fund[: self.factors] = fund[self.active]
         # W = x + a y, one row for each active risk.
         self.brownian = np.eye(self.factors, self.size)
-        self.brownian[np.arange(self.rates), self.factors + np.arange(self.rates)] = self.reversion[
-            : self.rates
-        ]
+        self.brownian[np.arange(self.rates), self.factors + np.arange(self.rates)] = self.reversion[: self.rates]
 
     def _responses(self, t: Array) -> tuple[Array, Array]:
         """Return the state's response to past shocks at the nodes, times root weights, and those weights."""
@@ -62,9 +60,7 @@ class _State:
         nodes, roots = _rule(math.ceil(math.log2(longest / 6)) if longest > 6 else 0)
         ago = t[..., None] * nodes
         decays = np.exp(ago[..., None] * -self.reversion)
-        return np.concatenate([decays, duration(self.reversion[: self.rates], ago)], axis=-1) * roots[
-            :, None
-        ], roots
+        return np.concatenate([decays, duration(self.reversion[: self.rates], ago)], axis=-1) * roots[:, None], roots
 
     def covariance(self, t: Array) -> Array:
         """Return the covariance of the state after `t`."""
@@ -124,9 +120,7 @@ class FactorMarket(GaussianMarket):
             return self._shock(int(name.removeprefix("shock")), t)
         covariance = state.covariance(t)
         if name in BONDS:
-            curve, cash = (
-                (self.discount, state.cash) if name == "bond" else (self._real_discount, state.real_cash)
-            )
+            curve, cash = (self.discount, state.cash) if name == "bond" else (self._real_discount, state.real_cash)
             exposures = duration(state.reversion[: state.rates], maturity - t) * -cash[state.factors :]
             loadings = np.zeros((*exposures.shape[:-1], state.size))
             loadings[..., : state.rates] = exposures
@@ -150,9 +144,7 @@ class FactorMarket(GaussianMarket):
         """Return the law of a risk's real-world Brownian motion, whose exponential is quoted as a price."""
         prices, place = self._risks().prices, np.flatnonzero(self._state.active == risk)
         if prices is None or not place.size:
-            raise Unsupported(
-                f"{type(self).__name__} gives risk {risk} no volatility, so nothing can bear it"
-            )
+            raise Unsupported(f"{type(self).__name__} gives risk {risk} no volatility, so nothing can bear it")
         return -prices[risk] * t, self._state.brownian[place[0]]
 
     def _vasicek_discount(

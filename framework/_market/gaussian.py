@@ -55,9 +55,7 @@ class GaussianMarket(Market):
             used = np.flatnonzero(loadings.any(axis=tuple(range(loadings.ndim - 1))))
             if not used.size:
                 return np.repeat(np.exp(mean)[..., None], paths, axis=-1)
-            logs = np.multiply(
-                loadings[..., used[0], None], states[steps, used[0]], out=np.empty((*mean.shape, paths))
-            )
+            logs = np.multiply(loadings[..., used[0], None], states[steps, used[0]], out=np.empty((*mean.shape, paths)))
             for index in used[1:]:
                 logs += loadings[..., index, None] * states[steps, index]
             logs += mean[..., None]
@@ -82,10 +80,7 @@ def cholesky(covariance: Array) -> Array:
     root = np.zeros(rest.shape)
     for j in range(rest.shape[-1]):
         pivot = rest[..., j, j]
-        column = (
-            rest[..., j:, j]
-            / np.sqrt(np.where(pivot > 1e-14 * covariance[..., j, j], pivot, np.inf))[..., None]
-        )
+        column = rest[..., j:, j] / np.sqrt(np.where(pivot > 1e-14 * covariance[..., j, j], pivot, np.inf))[..., None]
         root[..., j:, j] = column
         rest[..., j:, j:] -= column[..., :, None] * column[..., None, :]
     return root

@@ -55,8 +55,7 @@ class Market(ABC):
     def real_world(self) -> "Market":
         """Return the same market with real-world paths, whose deflator is the stochastic discount factor."""
         raise Unsupported(
-            f"{type(self).__name__} has no real-world paths. Override real_world(), or project with "
-            "real_world=False"
+            f"{type(self).__name__} has no real-world paths. Override real_world(), or project with real_world=False"
         )
 
     def _risks(self) -> Risks:

@@ -36,8 +36,7 @@ class Risks:
     def bond(self, tenors: Array, *, real: bool = False) -> Array:
         """Return the exposure of a bond's price to each risk, on a last axis."""
         return np.asarray(
-            -(self.real if real and self.real is not None else self.nominal)
-            * duration(self.reversion, tenors)
+            -(self.real if real and self.real is not None else self.nominal) * duration(self.reversion, tenors)
         )
 
     def variance(self, exposures: Array) -> Array:

@@ -20,6 +20,7 @@ class _Shifted(Market):
 
     def _log_shift(self, name: str, t: Array, maturity: Array) -> Array:
         here, jump = self.log_discount(t), np.log1p(self.fund)
+        shift: Array | float
         if name in BONDS:
             shift = self.log_discount(maturity) - here
         elif name.startswith("bonds:"):
@@ -43,8 +44,7 @@ class _Shifted(Market):
     def simulate(self, times: Array, normals: Array) -> Prices:
         plain = self.market.simulate(times, normals)
         return lambda name, steps, maturities: (
-            plain(name, steps, maturities)
-            * np.exp(self._log_shift(name, times[steps], maturities))[..., None]
+            plain(name, steps, maturities) * np.exp(self._log_shift(name, times[steps], maturities))[..., None]
         )
 
     def refine(self, times: Array) -> Array:
@@ -76,12 +76,11 @@ class _ShiftedGaussian(_Shifted, GaussianMarket):
         return mean + self._log_shift(name, t, maturity), loadings
 
 
-def shifted(
-    market: Market, *, fund: float = 0.0, log_discount: Callable[[Array], Array] = np.zeros_like
-) -> Market:
+def shifted(market: Market, *, fund: float = 0.0, log_discount: Callable[[Array], Array] = np.zeros_like) -> Market:
     """Return the market after the fund jumps by the fraction `fund`, and log discount factors move.
 
-    The move comes just after today's prices are read, so today's purchases and fixings stand. Real and nominal rates move alike.
+    The move comes just after today's prices are read, so today's purchases and fixings stand. Real and nominal
+    rates move alike.
     """
     if isinstance(market, GaussianMarket):
         return _ShiftedGaussian(market=market, fund=fund, log_discount=log_discount)

@@ -37,14 +37,10 @@ class AnnuityTerms:
 
     def _payments(self, first_age: float) -> Payments:
         """Return the payments of an annuity that begins at `first_age`."""
-        lifelong = count_steps(self.last_age - first_age + 2 * SAME_DATE, self.per_year) - (
-            not self.in_advance
-        )
+        lifelong = count_steps(self.last_age - first_age + 2 * SAME_DATE, self.per_year) - (not self.in_advance)
         certain = count_steps(self.guarantee_period, self.per_year)
         if max(lifelong, certain) < 1:
-            raise ValueError(
-                f"last_age must leave room for a payment from age {first_age:g}, got {self.last_age:g}"
-            )
+            raise ValueError(f"last_age must leave room for a payment from age {first_age:g}, got {self.last_age:g}")
         index = np.arange(max(lifelong, certain))
         amounts = (1 + self.escalation) ** (index // self.per_year) / self.per_year
         return Payments((index + (not self.in_advance)) / self.per_year, amounts, index < certain)

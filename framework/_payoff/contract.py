@@ -68,8 +68,7 @@ class Contract(ABC):
     def surrender_value(self, scenario: Scenario, t: float) -> ArrayLike:
         """Return what surrender at `t` pays, weighted by the chance of being in force then."""
         raise Unsupported(
-            f"{type(self).__name__} has no surrender value; override surrender_value(), or give "
-            "Surrenderable a `value`"
+            f"{type(self).__name__} has no surrender value; override surrender_value(), or give Surrenderable a `value`"
         )
 
     def _why_unfair(self, basis: Basis) -> str:
@@ -146,9 +145,7 @@ def rows_of(contract: Contract, scenario: Scenario) -> Iterator[tuple[Array, Arr
         if not isinstance(flow, Cashflow):
             raise TypeError(f"{name}.cashflows must yield Cashflow(time, amount), got {type(flow).__name__}")
         times = as_years(f"the time of {name}'s {flow.label!r}", flow.time)
-        amounts: Any = (
-            flow.amount if hasattr(flow.amount, "__array_function__") else np.asarray(flow.amount, float)
-        )
+        amounts: Any = flow.amount if hasattr(flow.amount, "__array_function__") else np.asarray(flow.amount, float)
         if amounts.ndim == 0:
             amounts = np.full((times.size, 1), amounts)
         elif amounts.ndim == 1 and times.ndim == 0:

@@ -35,10 +35,7 @@ class Probe:
     def absorb(self, other: "Probe") -> None:
         """Add another record to this one."""
         self._asked.append(other.dates)
-        self.widest, self.lives_until = (
-            max(self.widest, other.widest),
-            max(self.lives_until, other.lives_until),
-        )
+        self.widest, self.lives_until = (max(self.widest, other.widest), max(self.lives_until, other.lives_until))
         self.uniforms |= other.uniforms
 
     def price(self, name: str, t: Array, maturity: Array) -> Array:
@@ -64,7 +61,7 @@ class Probe:
 
     def expects_gain(self, gain: Array, given: Sequence[Array]) -> Array:
         self.decides = True
-        return gain > 0
+        return np.asarray(gain > 0)
 
 
 def deflated(contract: Contract, scenario: Scenario) -> dict[str, Array]:
@@ -107,7 +104,7 @@ def check_paths_apart(contract: Contract, basis: Basis) -> None:
                 raise
         last.append(np.array([value[-1] for value in values.values()]))
     scale = np.abs(last[0][np.isfinite(last[0])]).sum()
-    if last[0].shape != last[1].shape or not np.allclose(*last, 1e-7, 1e-7 * (1 + scale), equal_nan=True):
+    if last[0].shape != last[1].shape or not np.allclose(last[0], last[1], 1e-7, 1e-7 * (1 + scale), equal_nan=True):
         raise ValueError(
             f"what {name} pays on a path depends on the other paths, or changes from run to run. {PATHS_LAST}"
         )

@@ -52,9 +52,7 @@ class Scenario:
     def _bond(self, name: str, t: ArrayLike, maturity: ArrayLike) -> Array:
         t, maturity = as_years("t", t), as_years("maturity", maturity)
         if (maturity < t - SAME_DATE).any():
-            raise ValueError(
-                f"maturity is a date and must be at least t, got {(t - maturity).max():g} years before"
-            )
+            raise ValueError(f"maturity is a date and must be at least t, got {(t - maturity).max():g} years before")
         return self._source.price(name, t, np.asarray(np.maximum(maturity, t)))
 
     def fund(self, t: ArrayLike) -> Array:

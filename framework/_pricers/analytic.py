@@ -48,9 +48,7 @@ class _AnalyticPricer(Pricer):
         try:
             return value_of(trace(contract, basis), self._enclose, self._method(), threads=self._threads)
         except Unsupported as error:
-            others = (
-                "BoundsPricer or SimulationPricer" if isinstance(error, _NeedsBounds) else "SimulationPricer"
-            )
+            others = "BoundsPricer or SimulationPricer" if isinstance(error, _NeedsBounds) else "SimulationPricer"
             advice = "" if "give it" in str(error) or "does not model" in str(error) else f". Use {others}"
             raise Unsupported(
                 f"{type(self).__name__} cannot value {type(contract).__name__}: {error}{advice}"
@@ -64,15 +62,11 @@ class _AnalyticPricer(Pricer):
             except Unsupported:
                 continue
             total, method = float(values.sum()), f"closed form, registered for {formula.contract.__name__}"
-            return values, Valuation(
-                value=total, lower=total, upper=total, method=method, parts={formula.label: total}
-            )
+            return values, Valuation(value=total, lower=total, upper=total, method=method, parts={formula.label: total})
         return None
 
     def _batch_size(self, contract: Contract, basis: Basis) -> int:
-        return (
-            1024 if self.formulas and formulas_for(contract, basis) else super()._batch_size(contract, basis)
-        )
+        return 1024 if self.formulas and formulas_for(contract, basis) else super()._batch_size(contract, basis)
 
     def _price_batch(self, contracts: Sequence[Contract], basis: Basis) -> Sheet:
         try:

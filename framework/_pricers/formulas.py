@@ -35,9 +35,7 @@ class Formula(NamedTuple):
         return values
 
 
-def register_formula(
-    contract: type[Contract], market: type[Market], *, label: str = "payment"
-) -> Callable[[F], F]:
+def register_formula(contract: type[Contract], market: type, *, label: str = "payment") -> Callable[[F], F]:
     """Register a closed form, as a decorator of `function(contracts, basis) -> values`.
 
     The function gets a sequence of contracts, so that it can value a book in one pass, and returns a value
@@ -78,6 +76,6 @@ def formulas_for(contract: Contract, basis: Basis) -> list[Formula]:
         for kind in type(contract).__mro__
         for formula in vars(kind).get("_formulas", ())
         if isinstance(basis.market, formula.market)
-        and _unchanged(type(contract), formula.contract)  # type: ignore[arg-type]
+        and _unchanged(type(contract), formula.contract)
         and (inspect.isabstract(formula.market) or _unchanged(type(basis.market), formula.market))  # type: ignore[arg-type]
     ]

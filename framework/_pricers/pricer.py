@@ -53,9 +53,7 @@ class Job:
 
     def only(self, places: Sequence[int]) -> "Job":
         """Return the job for some of the contracts."""
-        return attrs.evolve(
-            self, contracts=[self.contracts[i] for i in places], bases=[self.bases[i] for i in places]
-        )
+        return attrs.evolve(self, contracts=[self.contracts[i] for i in places], bases=[self.bases[i] for i in places])
 
 
 class Pricer(ABC):
@@ -128,9 +126,7 @@ class FirstOf(Pricer):
 
     def __init__(self, *pricers: Pricer) -> None:
         if not pricers or not all(isinstance(each, Pricer) for each in pricers):
-            raise ValueError(
-                f"FirstOf needs one or more pricers, such as ClosedFormPricer(), got {pricers!r}"
-            )
+            raise ValueError(f"FirstOf needs one or more pricers, such as ClosedFormPricer(), got {pricers!r}")
         object.__setattr__(self, "pricers", pricers)
 
     def price(self, contract: Contract, basis: Basis) -> Valuation:

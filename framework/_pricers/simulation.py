@@ -93,7 +93,8 @@ class SimulationPricer(Pricer):
     def _sharing_paths(self, job: Job, failures: dict[int, Exception]) -> Iterator[tuple[Grid, list[Case]]]:
         """Yield groups of contracts that share paths: one, unless they have too many dates between them."""
         checked: set[type] = set()
-        joint, cases = Probe(job.bases[0]), []
+        joint = Probe(job.bases[0])
+        cases: list[Case] = []
         for place, (contract, basis) in enumerate(zip(job.contracts, job.bases, strict=True)):
             try:
                 if type(contract) not in checked:
@@ -112,10 +113,7 @@ class SimulationPricer(Pricer):
             yield Grid.covering(joint, [each.basis for each in cases]), cases
 
     def _simulate(
-        self,
-        groups: Sequence[tuple[Grid, list[Case]]],
-        executor: Executor | None,
-        advance: Callable[[float], None],
+        self, groups: Sequence[tuple[Grid, list[Case]]], executor: Executor | None, advance: Callable[[float], None]
     ) -> tuple[Array, Estimate]:
         """Return the mean of each case in each replicate, and the total."""
         wanted = self.paths or (2**12 if self.tolerance else _DEFAULT_PATHS)
@@ -147,9 +145,7 @@ class SimulationPricer(Pricer):
                             )
                         )
                 first += len(group)
-            heavy = (stop - start) * replicates * sum(
-                grid.cells * len(group) for grid, group in groups
-            ) > 2**19
+            heavy = (stop - start) * replicates * sum(grid.cells * len(group) for grid, group in groups) > 2**19
             for row, run, result in zip(rows, runs, run_all(runs, executor, threads=heavy), strict=True):
                 _require_finite(run, result.by_replicate)
                 sums[row, run.replicates.start : run.replicates.stop] += result.by_replicate

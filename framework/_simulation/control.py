@@ -39,9 +39,7 @@ class Control:
         normals = normals.reshape(-1, normals.shape[-1])
         terms = self.loadings @ normals
         sums = self.weights @ np.exp(terms, out=terms)
-        below = ndtr(
-            (self.region.roots[:, :, None] - (self.directions @ normals)[:, None]) / self.blurs[:, :, None]
-        )
+        below = ndtr((self.region.roots[:, :, None] - (self.directions @ normals)[:, None]) / self.blurs[:, :, None])
         exercised = self.region.last[:, None] + (self.region.jumps[:, :, None] * below).sum(axis=1)
         count = len(self.means)
         totals = sums[:count] + self.holdings @ (sums[count:] * exercised)
@@ -70,9 +68,7 @@ def _control(traced: Trace, grid: Grid, budget: int) -> Control | None:
     every_row = np.append(linear_rows, traced.option_rows[spreads.owners])
     # Whole payments are chosen, because the noise of a payment's terms partly cancels.
     cost = np.bincount(every_row, minlength=rows)
-    worth = np.bincount(every_row, np.abs(np.append(linear_values, spread_values)), rows) / np.maximum(
-        cost, 1
-    )
+    worth = np.bincount(every_row, np.abs(np.append(linear_values, spread_values)), rows) / np.maximum(cost, 1)
     cost[traced.product_rows] = budget + 1
     order = np.argsort(-worth * (cost <= budget), kind="stable")
     chosen = np.zeros(rows, dtype=bool)
@@ -94,9 +90,7 @@ def _control(traced: Trace, grid: Grid, budget: int) -> Control | None:
     covered = shares(region._replace(roots=region.roots / widths), slopes / widths)
     means = plain.sum(axis=1) + holdings @ (options.weights * covered).sum(axis=1)
     owners, used = np.nonzero(options.weights)
-    loadings = np.vstack(
-        [law.loadings(linear.atoms[kept], linear.powers[kept]), options.loadings[owners, used]]
-    )
+    loadings = np.vstack([law.loadings(linear.atoms[kept], linear.powers[kept]), options.loadings[owners, used]])
     weights = np.zeros((len(plain) + len(places), len(loadings)))
     weights[: len(plain), : plain.shape[1]] = plain
     weights[len(plain) + owners, plain.shape[1] + np.arange(len(owners))] = options.weights[owners, used]

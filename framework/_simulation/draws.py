@@ -58,7 +58,7 @@ class Grid:
     @property
     def block(self) -> int:
         """The paths to work on at once: few enough for the cache, and enough to hide Python's overhead."""
-        paths = min(max(2**19 // self.cells, min(512, 2**23 // self.cells), 1), 2**14)
+        paths = min(max(2**17 // self.cells, min(512, 2**23 // self.cells), 1), 2**14)
         return 1 << (paths.bit_length() - 1)
 
 
@@ -66,9 +66,7 @@ def _modes(times: Array, most: int) -> Array:
     """Return orthonormal patterns of steps that explain most of a Brownian motion, the weightiest first."""
     steps = np.diff(times)
     middles = (times[:-1] + steps / 2) / (times[-1] or 1)
-    waves = np.sqrt(steps)[:, None] * np.cos(
-        np.pi * np.outer(middles, np.arange(min(most, len(steps))) + 0.5)
-    )
+    waves = np.sqrt(steps)[:, None] * np.cos(np.pi * np.outer(middles, np.arange(min(most, len(steps))) + 0.5))
     patterns, triangle = np.linalg.qr(waves)
     return np.asarray(patterns * np.where(np.diag(triangle) < 0, -1, 1))
 
@@ -80,9 +78,7 @@ class Draws:
     path is exactly normal.
     """
 
-    def __init__(
-        self, grid: Grid, seed: int, replicates: Sequence[int], *, sobol: bool, start: int = 0
-    ) -> None:
+    def __init__(self, grid: Grid, seed: int, replicates: Sequence[int], *, sobol: bool, start: int = 0) -> None:
         most = min(max(_MARKET_DIMENSIONS // max(grid.drivers, 1), 6), _MOST_MODES)
         self._streams = [
             (_modes(grid.dates, most * sobol), grid.drivers),
@@ -98,9 +94,7 @@ class Draws:
         for engine in self._engines if start else ():
             engine.fast_forward(start)
         self._generators = [
-            [_generator(seed, each, stream, start) for each in replicates]
-            if len(modes) > modes.shape[1]
-            else []
+            [_generator(seed, each, stream, start) for each in replicates] if len(modes) > modes.shape[1] else []
             for stream, (modes, _) in enumerate(self._streams)
         ]
 
@@ -115,10 +109,7 @@ class Draws:
         results = []
         for (modes, drivers), generators in zip(self._streams, self._generators, strict=True):
             steps, count = modes.shape
-            chosen, leading = (
-                leading[: count * drivers].reshape(count, drivers * paths),
-                leading[count * drivers :],
-            )
+            chosen, leading = (leading[: count * drivers].reshape(count, drivers * paths), leading[count * drivers :])
             if generators:
                 drawn = [each.standard_normal((steps, drivers, points)) for each in generators]
                 normals = (drawn[0] if len(drawn) == 1 else np.concatenate(drawn, axis=2)).reshape(

@@ -29,9 +29,7 @@ class Rule:
         i, j = np.triu_indices(len(scores), 1)
         hinges = np.maximum(scores[:, None] - _KNOTS[:, None], 0).reshape(-1, known.shape[1])
         pairs = scores[i] * scores[j]
-        return np.vstack(
-            [np.ones(known.shape[1]), scores, hinges, pairs, pairs * scores[i], pairs * scores[j]]
-        )
+        return np.vstack([np.ones(known.shape[1]), scores, hinges, pairs, pairs * scores[i], pairs * scores[j]])
 
     def __call__(self, known: Array) -> Array:
         features = self.features(known)
@@ -53,9 +51,7 @@ def fit_rule(gain: Array, known: Array) -> Rule:
     residual = gain - (root @ (features @ gain)) @ root @ features
     floor = 1e-3 * np.abs(gain).mean() + 1e-300
     size = np.exp(
-        (root @ (features @ np.log(np.hypot(gain, np.minimum(np.abs(residual), floor)) + floor)))
-        @ root
-        @ features
+        (root @ (features @ np.log(np.hypot(gain, np.minimum(np.abs(residual), floor)) + floor))) @ root @ features
     )
     relative = gain / size
     coefficients = (root @ (features @ relative)) @ root

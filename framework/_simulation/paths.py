@@ -80,7 +80,5 @@ class _Source:
             self._rules.append(fit_rule(gain, known))
         rule = next(self._replay, None)
         if rule is None:
-            raise ValueError(
-                "a right of early exercise needs a rule; value it with SimulationPricer or project"
-            )
+            raise ValueError("a right of early exercise needs a rule; value it with SimulationPricer or project")
         return rule(known)

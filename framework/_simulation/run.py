@@ -69,9 +69,7 @@ class Run:
             weights = 1.0 if self.tilt is None else tilt_paths(normals[0], self.tilt)
             paths = Paths(self.cases[0].basis.market, self.grid, normals)
             for row, (contract, basis, rules, control) in enumerate(self.cases):
-                controls, means = (
-                    ({}, {}) if control is None else (control.values(paths.market_normals), control.means)
-                )
+                controls, means = ({}, {}) if control is None else (control.values(paths.market_normals), control.means)
                 for label, value in deflated(contract, paths.scenario(basis, rules)).items():
                     value = (value - controls.get(label, 0.0)) * weights + means.get(label, 0.0)
                     totals = value.reshape(len(self.replicates), -1).sum(axis=1)

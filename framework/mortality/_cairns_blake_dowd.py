@@ -57,9 +57,7 @@ class CairnsBlakeDowd(StochasticMortality):
         return np.asarray(np.log1p(np.exp(np.minimum(odds, 40))))
 
     @classmethod
-    def fit(
-        cls, experience: Experience, *, ages: tuple[int, int], years: tuple[int, int] | None = None
-    ) -> Self:
+    def fit(cls, experience: Experience, *, ages: tuple[int, int], years: tuple[int, int] | None = None) -> Self:
         """Fit by binomial maximum likelihood, over inclusive ranges of ages and years (by default, all years).
 
         The lives at risk are the exposure plus half the deaths. The result stands in the last year of the range.
@@ -67,9 +65,7 @@ class CairnsBlakeDowd(StochasticMortality):
         span, deaths, exposures, last_year = experience._window(ages, years)
         lives = np.maximum(exposures + deaths / 2, deaths)
         design = np.column_stack([np.ones(len(span)), span - span.mean()])
-        index = np.column_stack(
-            [special.logit(deaths.sum(axis=0) / lives.sum(axis=0)), np.zeros(lives.shape[1])]
-        )
+        index = np.column_stack([special.logit(deaths.sum(axis=0) / lives.sum(axis=0)), np.zeros(lives.shape[1])])
         for _ in range(200):
             rates = special.expit(design @ index.T)
             information = np.einsum("xi,xt,xj->tij", design, lives * rates * (1 - rates), design)

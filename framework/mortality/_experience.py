@@ -28,9 +28,7 @@ class Experience:
             if not rows or not same or any(len(row) != len(self.deaths[0]) for row in rows):
                 raise field_error(self, name, "a row an age, all as long as those of deaths", rows)
 
-    def _window(
-        self, ages: tuple[int, int] | None, years: tuple[int, int] | None
-    ) -> tuple[Array, Array, Array, int]:
+    def _window(self, ages: tuple[int, int] | None, years: tuple[int, int] | None) -> tuple[Array, Array, Array, int]:
         """Return the ages, deaths, exposures and last year within inclusive ranges."""
         deaths, exposures = np.array(self.deaths), np.array(self.exposures)
         spans = []

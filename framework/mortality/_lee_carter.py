@@ -43,9 +43,7 @@ class LeeCarter(StochasticMortality):
         if np.ndim(self.levels) != 1 or len(self.levels) < 2:
             raise field_error(self, "levels", "one number for each of two or more ages", self.levels)
         if np.shape(self.responses) != (len(self.levels),):
-            raise field_error(
-                self, "responses", f"one for each of the {len(self.levels)} levels", self.responses
-            )
+            raise field_error(self, "responses", f"one for each of the {len(self.levels)} levels", self.responses)
 
     def _walk(self) -> tuple[Array, Array, Array]:
         return np.array([self.index]), np.array([self.drift]), np.array([[self.volatility]])
@@ -61,9 +59,7 @@ class LeeCarter(StochasticMortality):
         return np.asarray(np.exp(np.minimum(levels[:, None] + responses[:, None] * indices[:, 0], 10)))
 
     @classmethod
-    def fit(
-        cls, experience: Experience, *, ages: tuple[int, int], years: tuple[int, int] | None = None
-    ) -> Self:
+    def fit(cls, experience: Experience, *, ages: tuple[int, int], years: tuple[int, int] | None = None) -> Self:
         """Fit by Poisson maximum likelihood, over inclusive ranges of ages and years (by default, all years).
 
         Responses add up to 1 and the indices to 0. The result stands in the last year of the range.

@@ -85,8 +85,7 @@ def checked_survival(model: MortalityModel, age: ArrayLike, t: Array) -> Array:
         alive = np.broadcast_to(alive, t.shape).copy()
     if alive.size and not (alive.min() >= -1e-12 and alive.max() <= 1 + 1e-12):
         raise ValueError(
-            f"{type(model).__name__}.survival must be between 0 and 1, got values from {alive.min()} "
-            f"to {alive.max()}"
+            f"{type(model).__name__}.survival must be between 0 and 1, got values from {alive.min()} to {alive.max()}"
         )
     return alive
 

@@ -56,9 +56,7 @@ class StochasticMortality(MortalityModel):
     def later(self, years: int) -> Self:
         """Return the model in `years`, if the indices follow their drift until then."""
         index, drift, _ = self._walk()
-        return attrs.evolve(
-            self._with_indices(index + years * drift), calendar_year=self.calendar_year + years
-        )
+        return attrs.evolve(self._with_indices(index + years * drift), calendar_year=self.calendar_year + years)
 
     def shifted(self, years: float) -> Self:
         return attrs.evolve(self, age_shift=self.age_shift + years)  # type: ignore[arg-type]
@@ -80,7 +78,7 @@ class StochasticMortality(MortalityModel):
         indices = index[:, None] + drift[:, None] * np.arange(LAST_AGE + 1)
         rates = -np.expm1(-self._hazards(ages, np.broadcast_to(indices, (len(ages), *indices.shape))))
         return GenerationalTable(
-            rates=np.vstack([rates, np.ones(LAST_AGE + 1)]),
+            rates=np.vstack([rates, np.ones(LAST_AGE + 1)]).tolist(),
             first_age=self._youngest,
             first_year=self.calendar_year,
             calendar_year=self.calendar_year,
@@ -102,9 +100,7 @@ class StochasticMortality(MortalityModel):
     def _birthday(self, age: float) -> tuple[int, float]:
         whole = math.floor(age + SAME_DATE)
         if not self._youngest <= whole <= LAST_AGE:
-            raise ValueError(
-                f"age must be from {self._youngest} to {LAST_AGE} in {type(self).__name__}, got {age:g}"
-            )
+            raise ValueError(f"age must be from {self._youngest} to {LAST_AGE} in {type(self).__name__}, got {age:g}")
         return whole, max(age - whole, 0.0)
 
     def _lives(self, normals: Array) -> Lives:
@@ -172,9 +168,7 @@ class _RandomLives:
         current = min(math.floor(start + t + SAME_DATE), known)
         coefficients = _log_outlook(self._model, birthday + known, known)
         scores = np.clip(self._shocks[known] / math.sqrt(known or 1), -6, 6)
-        logs = (
-            coefficients @ _polynomials(scores) if known else np.repeat(coefficients, scores.shape[1], axis=1)
-        )
+        logs = coefficients @ _polynomials(scores) if known else np.repeat(coefficients, scores.shape[1], axis=1)
         ahead = np.exp(np.minimum.accumulate(np.minimum(logs, 0), axis=0)) * (birthday + known <= LAST_AGE)
         past = self._model._survivors(birthday + current, current, self._shocks[current:known])
         alive = np.vstack([past[:-1], past[-1] * ahead, np.zeros((1, scores.shape[1]))])

@@ -112,9 +112,7 @@ class LifeTable(AnnualTable):
         """Return the table without its select period."""
         return attrs.evolve(self, select_rates=(), first_select_age=None, duration=0)
 
-    def improved(
-        self, scale: ImprovementScale | float, *, base_year: int, calendar_year: int
-    ) -> "GenerationalTable":
+    def improved(self, scale: ImprovementScale | float, *, base_year: int, calendar_year: int) -> "GenerationalTable":
         """Return the table, which holds in `base_year`, with improvement from then on.
 
         `calendar_year` is the year of the valuation date. In the result each life follows its own cohort;

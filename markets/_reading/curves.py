@@ -27,16 +27,7 @@ from framework._files import (
 from markets._curves import COMPOUNDINGS, PERIODS, Compounding, ZeroCurve
 from markets._quantlib import bootstrap_curve
 from markets._reading import eiopa
-from markets._reading.quotes import (
-    VALUES,
-    Quotes,
-    across,
-    down,
-    find_curve,
-    in_order,
-    maturity_columns,
-    sideways,
-)
+from markets._reading.quotes import VALUES, Quotes, across, down, find_curve, in_order, maturity_columns, sideways
 
 _EIOPA = {"values": "zero_rate", "compounding": "annual", "unit": "decimal"}
 _TREASURY = {"values": "par_rate", "compounding": "semiannual", "unit": "percent", "currency": "USD"}
@@ -83,9 +74,7 @@ def _values(quotes: Quotes, file: str) -> str:
 
 def _compounding(quotes: Quotes, values: str, given: str | None) -> str:
     for label in quotes.labels if values == "zero_rate" else ():
-        found = re.findall(
-            rf"\b{_COMPOUNDED} compound|\bcompound(?:ed|ing) {_COMPOUNDED}\b|\b(continuous)", label
-        )
+        found = re.findall(rf"\b{_COMPOUNDED} compound|\bcompound(?:ed|ing) {_COMPOUNDED}\b|\b(continuous)", label)
         if len(named := {"".join(groups).replace(" ", "") for groups in found}) == 1:
             stated = {"compounding": named.pop()}
             return str(_settled({"compounding": given}, stated, quotes.cells[0].origin.title)["compounding"])
@@ -111,9 +100,7 @@ def _from_discount_factors(quotes: Quotes, unit: str | None) -> ZeroCurve:
         if not np.exp(-time) <= factor <= np.exp(0.2 * time):
             raise cell.expected(f"a discount factor for {time:g} years")
     times = np.array(quotes.times)
-    return ZeroCurve(
-        times=times[times > 0].tolist(), rates=(-np.log(factors[times > 0]) / times[times > 0]).tolist()
-    )
+    return ZeroCurve(times=times[times > 0].tolist(), rates=(-np.log(factors[times > 0]) / times[times > 0]).tolist())
 
 
 def _curve(quotes: Quotes, file: str, given: dict[str, Any], day_count: Any) -> ZeroCurve:
@@ -137,9 +124,7 @@ def _curve(quotes: Quotes, file: str, given: dict[str, Any], day_count: Any) -> 
         if not -0.5 <= rate <= 1:
             raise cell.expected("a rate from -50% to 100% in the unit= given")
     if values == "par_rate":
-        return bootstrap_curve(
-            times=times, rates=rates, compounding=compounding, day_count=day_count or "30/360"
-        )
+        return bootstrap_curve(times=times, rates=rates, compounding=compounding, day_count=day_count or "30/360")
     return ZeroCurve(times=times, rates=rates, compounding=compounding)
 
 

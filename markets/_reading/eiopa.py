@@ -53,10 +53,7 @@ def read_column(sheet: Sheet, currency: str | None) -> Published:
     countries = {words(sheet.cell(row - 1, column).text): code[1] for column, code in codes.items()}
     wanted = currency and (countries | _COUNTRIES).get(words(currency), currency)
     columns = {code[1]: column for column, code in codes.items()}
-    column, key = (
-        choose(columns, wanted if wanted in columns else currency, "currency", sheet.title),
-        min(codes) - 1,
-    )
+    column, key = (choose(columns, wanted if wanted in columns else currency, "currency", sheet.title), min(codes) - 1)
     code = codes[column]
     parameters: dict[str, Cell] = {}
     times: list[float] = []
@@ -89,11 +86,7 @@ def _vector(sheet: Sheet, code: str) -> tuple[list[float], list[float]]:
 
 
 def read_smith_wilson(
-    vectors: FilePath,
-    term_structures: FilePath,
-    *,
-    currency: str | None = None,
-    volatility_adjustment: bool = False,
+    vectors: FilePath, term_structures: FilePath, *, currency: str | None = None, volatility_adjustment: bool = False
 ) -> SmithWilsonCurve:
     """Read EIOPA's own Smith-Wilson curve, which gives unrounded rates at any maturity.
 
@@ -107,15 +100,10 @@ def read_smith_wilson(
         volatility_adjustment: Whether to take the curve that includes it.
     """
     sheets = []
-    for name, path, prefix in (
-        ("vectors", vectors, "sw qb"),
-        ("term_structures", term_structures, "rfr spot"),
-    ):
+    for name, path, prefix in (("vectors", vectors, "sw qb"), ("term_structures", term_structures, "rfr spot")):
         sheet = pick_sheet(read_sheets(path, most_bytes=SMALL_FILE), prefix, volatility_adjustment)
         if sheet is None:
-            raise ValueError(
-                f"{name} must be EIOPA's workbook with sheets named {prefix!r}..., got {str(path)!r}"
-            )
+            raise ValueError(f"{name} must be EIOPA's workbook with sheets named {prefix!r}..., got {str(path)!r}")
         sheets.append(sheet)
     published = read_column(sheets[1], currency)
     if missing := {"ufr", "alpha"} - set(published.parameters):
@@ -135,8 +123,5 @@ def read_smith_wilson(
         )
     # The curve through its own zero rates at the payment dates has the same vector.
     return SmithWilsonCurve(
-        times=dates.tolist(),
-        rates=rates_at(dates).tolist(),
-        ultimate_forward_rate=ultimate,
-        convergence_speed=alpha,
+        times=dates.tolist(), rates=rates_at(dates).tolist(), ultimate_forward_rate=ultimate, convergence_speed=alpha
     )

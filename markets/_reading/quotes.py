@@ -189,8 +189,6 @@ def in_order(quotes: Quotes) -> Quotes:
                 "months or days, put that word in the heading"
             )
         if before is not None and time - quotes.times[before] < 1e-6:
-            raise key.error(
-                f"the maturity {key.text} is repeated; it is also in row {quotes.keys[before].row}"
-            )
+            raise key.error(f"the maturity {key.text} is repeated; it is also in row {quotes.keys[before].row}")
     times, keys, cells, labels = quotes
     return Quotes([times[i] for i in order], [keys[i] for i in order], [cells[i] for i in order], labels)

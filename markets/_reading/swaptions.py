@@ -93,9 +93,7 @@ def read_swaptions(
     seen: dict[tuple[float, float], Cell] = {}
     for expiry, tenor, cell in entries:
         if not (0 < expiry <= 100 and 0 < tenor <= 100):
-            raise cell.error(
-                f"expiry and tenor must be above 0 and at most 100 years, got {expiry:g}, {tenor:g}"
-            )
+            raise cell.error(f"expiry and tenor must be above 0 and at most 100 years, got {expiry:g}, {tenor:g}")
         if (first := seen.setdefault((expiry, tenor), cell)) is not cell:
             raise cell.error(f"{expiry:g} into {tenor:g} years is repeated; it is also in row {first.row}")
     cells = list(seen.values())

@@ -25,10 +25,7 @@ FACTORS = [1.02**-1, 1.03**-2]
         ("t,forward rate,zero rate\n1,0.02,0.02\n2,0.04,0.03\n", ANNUAL),
         ("t,USD,EUR\n1,0.05,0.02\n2,0.05,0.03\n", {**ANNUAL, "currency": "eur"}),
         ("ccy,t,rate\nUSD,1,0.05\nEUR,1,0.02\nEUR,2,0.03\n", {**ANNUAL, "currency": "EUR"}),
-        (
-            "date,t,rate\n2025-01-02,1,0.05\n2025-01-03,1,0.02\n2025-01-03,2,0.03",
-            {**ANNUAL, "date": "2025-01-03"},
-        ),
+        ("date,t,rate\n2025-01-02,1,0.05\n2025-01-03,1,0.02\n2025-01-03,2,0.03", {**ANNUAL, "date": "2025-01-03"}),
         ("date,1y,18m,2y\n2025-01-02,0.1,0.1,0.1\n2025-01-03,0.02,,0.03\n", {**ANNUAL, "date": "3 Jan 2025"}),
         ("t,discount factor\n0,1\n1,{}\n2,{}\n".format(*FACTORS), {}),
         ("1,{}\n2,{}\n".format(*FACTORS), {"values": "discount_factor"}),
@@ -122,9 +119,7 @@ def test_published_par_rates_are_repriced(public_data):
     for line in path.read_text().splitlines()[1::20]:
         day, *quotes = line.split(",")
         curve = read_curve(path, date=datetime.datetime.strptime(day, "%m/%d/%Y"))
-        assert [100 * par_rate(curve, t, 2) for t in months / 12] == pytest.approx(
-            [*map(float, quotes)], abs=1e-7
-        )
+        assert [100 * par_rate(curve, t, 2) for t in months / 12] == pytest.approx([*map(float, quotes)], abs=1e-7)
     for name in ("eur_str_swaps.csv", "euribor_6m_swaps.csv"):
         path = public_data / "swaptions" / name
         curve = read_curve(path, values="par_rate", compounding="annual")

@@ -35,9 +35,7 @@ def stretch(expiry):
 
 def helper(handle, engine, expiry, tenor, volatility=0.01, kind="normal", shift=0.0, per_year=1):
     days, period = ql.SimpleDayCounter(), ql.Period(12 // per_year, ql.Months)
-    index = ql.IborIndex(
-        "rate", period, 0, ql.EURCurrency(), ql.NullCalendar(), ql.Unadjusted, False, days, handle
-    )
+    index = ql.IborIndex("rate", period, 0, ql.EURCurrency(), ql.NullCalendar(), ql.Unadjusted, False, days, handle)
     terms = (ql.Period(int(expiry), ql.Years), ql.Period(int(tenor), ql.Years))
     quote, error = (
         ql.QuoteHandle(ql.SimpleQuote(volatility / stretch(expiry))),
@@ -95,9 +93,7 @@ def test_two_factors_are_recovered_from_quantlibs_prices(truth):
 
 def test_on_euro_quotes_the_fit_is_as_good_as_quantlibs(public_data):
     """Set ANNUITAS_EVERY_QUOTE=1 for all 900 quotes. QuantLib measures the error of both fits."""
-    curve = read_curve(
-        public_data / "swaptions/euribor_6m_swaps.csv", values="par_rate", compounding="annual"
-    )
+    curve = read_curve(public_data / "swaptions/euribor_6m_swaps.csv", values="par_rate", compounding="annual")
     quotes = read_swaptions(public_data / "swaptions/swaption_atm_vols.csv")
     assert len(quotes.volatilities) == 900
     if not os.environ.get("ANNUITAS_EVERY_QUOTE"):

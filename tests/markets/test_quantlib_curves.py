@@ -66,9 +66,7 @@ def test_curves_of_different_dates_from_threads_leave_the_callers_date_alone(set
 def test_the_copy_works_in_a_spawned_process():
     original = humped()
     with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:
-        assert pool.submit(from_quantlib(original).discount, 7).result() == pytest.approx(
-            original.discount(7)
-        )
+        assert pool.submit(from_quantlib(original).discount, 7).result() == pytest.approx(original.discount(7))
 
 
 @pytest.mark.parametrize("thing", [0.04, ql.YieldTermStructureHandle()], ids=["number", "empty handle"])

@@ -6,9 +6,7 @@ import pytest
 
 from markets import SmithWilsonCurve, read_curve, read_smith_wilson
 
-CURVE = SmithWilsonCurve(
-    times=[1, 2, 5, 10, 20], rates=[-0.004, 0, 0.01, 0.015, 0.014], ultimate_forward_rate=0.033
-)
+CURVE = SmithWilsonCurve(times=[1, 2, 5, 10, 20], rates=[-0.004, 0, 0.01, 0.015, 0.014], ultimate_forward_rate=0.033)
 YEARS = np.arange(1, 151)
 
 

@@ -6,15 +6,7 @@ from collections.abc import Sequence
 import attrs
 
 from framework._files import Cell, Sheet, Table, choose, find_series, only_table, words
-from framework.mortality._reading.rates import (
-    IMPROVEMENT,
-    NOT_MORTALITY,
-    Builder,
-    Grid,
-    Series,
-    age_in,
-    series,
-)
+from framework.mortality._reading.rates import IMPROVEMENT, NOT_MORTALITY, Builder, Grid, Series, age_in, series
 from framework.mortality._reading.request import Request, sex_in
 from framework.mortality._tables import GenerationalTable, ImprovementScale, LifeTable
 
@@ -25,9 +17,7 @@ _VALUES = {
     "l": r"\bl ?[xy]\b|^l$|\b(survivors|number of lives)\b",
     "m": r"\bm ?[xy]\b|^m$|\bcentral\b",
 }
-_OTHER_VALUES = (
-    r"\b([pdeta] ?x|mu( ?x)?|μ ?x?|force|hazard|deaths|exposures?|expectancy|survival|population)\b"
-)
+_OTHER_VALUES = r"\b([pdeta] ?x|mu( ?x)?|μ ?x?|force|hazard|deaths|exposures?|expectancy|survival|population)\b"
 _BIRTH = r"\b(birth|born|cohorts?|generations?|naissance|geboortejaar|geburtsjahr)\b"
 _MISSING = ("", ".", "-")
 
@@ -157,9 +147,7 @@ def own_table(sheets: Sequence[Sheet], request: Request) -> LifeTable | Generati
     )
     if (grid := _across(table, columns)) is not None:
         if re.search(_BIRTH, f"{table.title} {table.labels[table.key]} {builder.labels[0]}"):
-            raise ValueError(
-                f"{title} seems to have a column for each year of birth; choose one with column="
-            )
+            raise ValueError(f"{title} seems to have a column for each year of birth; choose one with column=")
         return builder.by_year(grid, generational=True)
     if years := table.matching(YEAR):
         column = table.pick(columns, None)
@@ -190,11 +178,7 @@ def own_improvement(sheets: Sequence[Sheet], request: Request) -> ImprovementSca
     named = [column for column in columns if re.search(IMPROVEMENT, table.labels[column])]
     table, columns = request.narrow(table, named or columns)
     label = table.labels[columns[0]]
-    if (
-        not named
-        and request.column is None
-        and re.search("|".join([*_VALUES.values(), NOT_MORTALITY]), label)
-    ):
+    if not named and request.column is None and re.search("|".join([*_VALUES.values(), NOT_MORTALITY]), label):
         raise table.column(columns[0])[0].error("the heading is not of improvement; name a column= if it is")
     builder = Builder(request=request, name=table.sheet.title, declared=False, labels=[label, table.title])
     if (grid := _across(table, columns)) is not None:

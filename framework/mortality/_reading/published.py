@@ -19,14 +19,10 @@ def _parts(entry: Entry, request: Request) -> list[Part]:
         parts = [choose(dict(enumerate(parts, 1)), request.table, "table", entry.title)]
     for part in parts:
         cell = part.entries[0][2]
-        if any(re.search("month|week|day", axis) for axis in part.axes) or "monthly" in words(
-            part.description
-        ):
+        if any(re.search("month|week|day", axis) for axis in part.axes) or "monthly" in words(part.description):
             raise cell.error("the table runs by months, weeks or days, not by years of age")
         if "age" not in part.axes or max(row for row, _, _ in part.entries) > OLDEST_AGE:
-            raise cell.error(
-                f"the rows are not ages: the table runs by {' and '.join(part.axes) or 'no axis'}"
-            )
+            raise cell.error(f"the rows are not ages: the table runs by {' and '.join(part.axes) or 'no axis'}")
         scaling = part.facts.get("scaling factor", "0")
         if not re.fullmatch(r"0(\.0*)?", scaling) and request.unit is None:
             raise cell.error(f"the table has a scaling factor of {scaling}; give its unit=")

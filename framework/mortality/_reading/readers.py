@@ -36,9 +36,7 @@ def _open(
     data, file = read_bytes(path, SMALL_FILE), Path(path)
     if re.match(rb"[\s\x00\xef\xbb\xbf\xfe\xff]*<\x00*[?!A-Za-z]", data):
         return parse_xtbml(decode(data, file.name, encoding), file.name)
-    sheets = read_sheets(
-        file, sheet=sheet, decimal=decimal, encoding=encoding, most_bytes=SMALL_FILE, data=data
-    )
+    sheets = read_sheets(file, sheet=sheet, decimal=decimal, encoding=encoding, most_bytes=SMALL_FILE, data=data)
     return parse_export(sheets[0]) if sheets and is_export(sheets[0]) else sheets
 
 
@@ -125,25 +123,14 @@ def read_improvement(
     return own_improvement(content, request)
 
 
-def _counts(
-    path: FilePath, name: str, other: str, request: Request, decimal: str | None, encoding: str | None
-) -> Grid:
+def _counts(path: FilePath, name: str, other: str, request: Request, decimal: str | None, encoding: str | None) -> Grid:
     """Return the deaths or the exposures by age and year."""
-    table, _ = age_table(
-        read_sheets(path, decimal=decimal, encoding=encoding, most_bytes=SMALL_FILE), request
-    )
+    table, _ = age_table(read_sheets(path, decimal=decimal, encoding=encoding, most_bytes=SMALL_FILE), request)
     years = table.matching(YEAR)
     if not years:
-        raise ValueError(
-            f"{table.sheet.title} needs a column headed 'year', with a row for each year and age"
-        )
-    if (
-        re.search(rf"\b({other}s?|rates|life tables|cohort)\b", table.title)
-        and f"{name}s " not in table.title
-    ):
-        raise ValueError(
-            f"{name}s must be a file of period {name}s, and {table.sheet.title} is titled otherwise"
-        )
+        raise ValueError(f"{table.sheet.title} needs a column headed 'year', with a row for each year and age")
+    if re.search(rf"\b({other}s?|rates|life tables|cohort)\b", table.title) and f"{name}s " not in table.title:
+        raise ValueError(f"{name}s must be a file of period {name}s, and {table.sheet.title} is titled otherwise")
     columns = [column for column in table.numeric() if column not in years]
     named = [column for column in columns if name in table.labels[column]]
     table, columns = request.narrow(table, named or columns)

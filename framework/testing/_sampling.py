@@ -1,0 +1,120 @@
+"""Paths that a check can take apart, and comparisons that allow for sampling error."""
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from framework._core.arrays import Array
+from framework._core.valuation import Valuation
+from framework._payoff.basis import Basis
+from framework._payoff.contract import Contract, rows_of
+from framework._payoff.probe import deflated, dry_run
+from framework._payoff.scenario import Scenario
+from framework._pricers.simulation import SimulationPricer
+from framework._simulation.draws import Draws, Grid
+from framework._simulation.paths import Paths
+from framework._simulation.run import fitted_rules
+from framework.testing._harness import require
+
+LEVEL = 1 - 1e-5
+"""The confidence of one comparison. A failure must be repeated on more paths and new random numbers."""
+
+_PATHS = (2**11, 2**15)
+
+
+class Bench:
+    """A contract on normal draws that a check may change."""
+
+    def __init__(self, contract: Contract, basis: Basis, seed: int) -> None:
+        self.contract, self.basis, self._seed = contract, basis, seed
+        probe = dry_run(functools.partial(deflated, contract), basis)
+        self.grid, self._rules = Grid.covering(probe, [basis]), fitted_rules(contract, basis, probe, seed, 1)
+
+    def draw(self, paths: int, stream: int = 0) -> list[Array]:
+        """Return the market's normals and mortality's."""
+        return Draws(self.grid, self._seed, [stream], sobol=False).next(paths)
+
+    def scenario(self, normals: Sequence[Array]) -> Scenario:
+        return Paths(self.basis.market, self.grid, normals).scenario(self.basis, self._rules)
+
+    def payments(self, normals: Sequence[Array]) -> tuple[Array, list[str], Array]:
+        """Return the date, the label and the amount on each path of every payment."""
+        paths = normals[0].shape[-1]
+        with np.errstate(all="ignore"):
+            rows = [
+                (time, flow.label, np.broadcast_to(amount, (paths,)).astype(float))
+                for times, amounts, flow in rows_of(self.contract, self.scenario(normals))
+                for time, amount in zip(times, amounts, strict=True)
+            ]
+        return (
+            np.array([row[0] for row in rows]),
+            [row[1] for row in rows],
+            np.array([row[2] for row in rows]).reshape(-1, paths),
+        )
+
+    def values(self, normals: Sequence[Array]) -> Array:
+        """Return the deflated payments on each path."""
+        return np.asarray(sum(deflated(self.contract, self.scenario(normals)).values(), np.zeros(normals[0].shape[-1])))
+
+    def rare_size(self) -> float:
+        """Return how far an unusual path moves the value, from paths with three times the volatility."""
+        normals = self.draw(256)
+        with np.errstate(all="ignore"):
+            moves = np.abs(self.values([3 * each for each in normals]) - np.median(self.values(normals)))
+        moves = moves[np.isfinite(moves) & (moves > 0)]
+        return float(np.median(moves)) if moves.size else 0.0
+
+
+def span_of(valuation: Valuation, tolerance: float = 1e-8) -> tuple[float, float]:
+    """Return where a valuation says that the true value lies, allowing for rounding."""
+    stated = valuation.standard_error is not None or None not in (valuation.lower, valuation.upper)
+    low, high = valuation.confidence_interval(LEVEL) if stated else (valuation.value, valuation.value)
+    slack = tolerance * (abs(valuation.value) + sum(map(abs, valuation.parts.values()))) + 1e-9
+    return low - slack, high + slack
+
+
+def require_agreement(
+    compare: Callable[[SimulationPricer], tuple[tuple[str, Valuation], tuple[str, Valuation]]],
+    contract: Contract,
+    basis: Basis,
+    seed: int,
+    *,
+    at_most: bool = False,
+    tolerance: float = 1e-8,
+) -> None:
+    """Fail unless two named valuations can both be right or, with `at_most`, the first can be the lower.
+
+    `compare` gets a simulation without control variates. Events too rare to have been drawn are allowed for.
+    """
+    for attempt, paths in enumerate(_PATHS):
+        (name, first), (other, second) = compare(
+            SimulationPricer(paths=paths, seed=2 * seed + attempt, control_variates=False)
+        )
+        (low, high), (least, most) = span_of(first, tolerance), span_of(second)
+        miss = low - most if at_most else max(low - most, least - high)
+        sampled = first.standard_error is not None or second.standard_error is not None
+        if miss > 0 and sampled and attempt:
+            miss -= Bench(contract, basis, seed).rare_size() * -math.log(1 - LEVEL) / paths
+        if miss <= 0:
+            return
+        if not sampled:
+            break
+    allowed = abs(first.value - second.value) - miss
+    require(False, f"{name} is {first.value:.10g}, but {other} is {second.value:.10g}; the tolerance is {allowed:.3g}")
+
+
+def exactly(value: float) -> Valuation:
+    """Return a value that has no error."""
+    return Valuation(value=value, lower=value, upper=value)
+
+
+def require_worth(
+    contract: Contract, basis: Basis, what: str, value: float, seed: int, *, tolerance: float = 1e-8
+) -> None:
+    """Fail unless a simulation of the contract can have a known value, which `what` names."""
+    name, known = f"The simulated value of {contract!r}", (what, exactly(value))
+    require_agreement(
+        lambda plain: ((name, plain.price(contract, basis)), known), contract, basis, seed, tolerance=tolerance
+    )

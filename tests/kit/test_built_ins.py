@@ -1,0 +1,50 @@
+"""Every built-in class passes the kit."""
+
+import inspect
+
+import pytest
+
+import contracts
+import framework
+import markets
+from framework.testing import check_contract, check_market, check_mortality, check_pricer
+from tests.kit.subjects import CONTRACTS, MARKETS, MORTALITY, PRICERS
+
+pytestmark = pytest.mark.filterwarnings("error:.*could not run")
+
+
+def name(key):
+    return getattr(key, "__name__", key)
+
+
+@pytest.mark.parametrize("kind", CONTRACTS, ids=name)
+def test_contract(kind):
+    assert len(check_contract(*CONTRACTS[kind]).passed) >= 6
+
+
+@pytest.mark.parametrize("kind", MARKETS, ids=name)
+def test_market(kind):
+    assert len(check_market(MARKETS[kind], examples=4).passed) >= 6
+
+
+@pytest.mark.parametrize("kind", MORTALITY, ids=name)
+def test_mortality(kind):
+    assert len(check_mortality(MORTALITY[kind]).passed) >= 5
+
+
+@pytest.mark.parametrize("kind", PRICERS, ids=name)
+def test_pricer(kind):
+    assert len(check_pricer(PRICERS[kind], examples=3).passed) == 4
+
+
+def test_no_built_in_class_is_left_out():
+    bases = (framework.Contract, framework.Market, framework.MortalityModel, framework.Pricer)
+    public = [
+        getattr(package, name)
+        for package in (framework, framework.mortality, contracts, markets)
+        for name in package.__all__
+    ]
+    concrete = {
+        each for each in public if inspect.isclass(each) and issubclass(each, bases) and not inspect.isabstract(each)
+    }
+    assert concrete == {*CONTRACTS, *MARKETS, *MORTALITY, *PRICERS} - {"adjusted"}
