@@ -1,22 +1,32 @@
-"""QuantLib as an independent oracle. Years have 360 days and there are no holidays, so times are exact."""
+"""QuantLib as an independent oracle. Months are twelfths of a year and there are no holidays, so times are exact."""
 
 import QuantLib as ql
 
-TODAY = ql.Settings.instance().evaluationDate
-DAYS = ql.Actual360()
+TODAY = ql.Date(1, 1, ql.Date.todaysDate().year() + 1)
+DAYS = ql.SimpleDayCounter()
+CALENDAR = ql.NullCalendar()
+YEAR = ql.Period(1, ql.Years)
 
 
 def after(years):
-    return TODAY + round(360 * years)
+    return TODAY + ql.Period(round(12 * years), ql.Months)
 
 
-def flat_curve(rate):
-    return ql.YieldTermStructureHandle(ql.FlatForward(TODAY, rate, DAYS, ql.Continuous))
+def flat_curve(rate, days=DAYS):
+    return ql.YieldTermStructureHandle(ql.FlatForward(TODAY, rate, days, ql.Continuous))
+
+
+def black_scholes(rate, volatility, days=DAYS):
+    surface = ql.BlackVolTermStructureHandle(ql.BlackConstantVol(TODAY, CALENDAR, volatility, days))
+    return ql.BlackScholesMertonProcess(
+        ql.QuoteHandle(ql.SimpleQuote(100)), flat_curve(0, days), flat_curve(rate, days), surface
+    )
 
 
 def receiver_swap(curve, start, years, strike):
-    index = ql.IborIndex("index", ql.Period(360, ql.Days), 0, ql.EURCurrency(), ql.NullCalendar(), ql.Unadjusted, False, DAYS, curve)
-    dates = ql.MakeSchedule(after(start), after(start + years), ql.Period(360, ql.Days), calendar=ql.NullCalendar())
+    index = ql.IborIndex("index", YEAR, 0, ql.EURCurrency(), CALENDAR, ql.Unadjusted, False, DAYS, curve)
+    rule = (ql.Unadjusted, ql.Unadjusted, ql.DateGeneration.Forward, False)
+    dates = ql.Schedule(after(start), after(start + years), YEAR, CALENDAR, *rule)
     return ql.VanillaSwap(ql.Swap.Receiver, 1, dates, strike, DAYS, dates, index, 0, DAYS)
 
 

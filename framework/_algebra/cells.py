@@ -12,9 +12,9 @@ grid only makes them wider.
 import math
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
 
-from framework._algebra.conditioning import strike_weights, sure_beyond
+from framework._algebra.conditioning import even_edges, leading, masses, strike_weights, sure_beyond
 from framework._algebra.kernel import exercise_region, option_value
 from framework._algebra.options import Options
 from framework._algebra.tape import chunks
@@ -36,30 +36,17 @@ def cell_bounds(options: Options, importance: Array, factors: int) -> Array:
         weights, loadings, along = weights[used], options.loadings[each, used], slopes[each, used]
         rest = loadings - along[:, None] * directions[each]
         emphasis = np.abs(mixes[each, used]) / np.abs(mixes[each]).sum()
-        across = _leading(rest, emphasis, factors)
+        across = rest @ leading(rest, emphasis, factors)
         fineness = np.clip((importance[each] * _PAIRS / (len(weights) ** 2 / 2)) ** 0.2, 0.2, 3 / (1 + factors // 3))
         counts = [math.ceil(count * fineness) for count in _CELLS]
         blur = math.sqrt(emphasis @ (rest**2).sum(axis=1)) + 0.02
         strikes = region.roots[each, region.jumps[each] != 0]
         edges = [_edges_near(strikes, blur, weights, along, sure[each], counts[0])]
-        edges += [math.sqrt(3) * ndtri(np.linspace(0, 1, count + 1)) for count in counts[1 : 1 + across.shape[1]]]
+        edges += map(even_edges, counts[1 : 1 + across.shape[1]])
         results[:, each] = _sum_over_cells(weights, loadings, np.column_stack([along, across]), edges)
     results[0] = np.maximum(results[0], option_value(options.weights, slopes))
     margin = 1e-12 * np.abs(options.weights).sum(axis=1)  # For rounding.
     return np.stack([results[0] - margin, np.clip(results[1], results[0], results[2]), results[2] + margin])
-
-
-def _leading(rest: Array, emphasis: Array, count: int) -> Array:
-    """Return the loadings on the orthonormal directions that hold most of the remaining variance."""
-    if not count:
-        return rest[:, :0]
-    weighted = rest * np.sqrt(emphasis)[:, None]
-    span = weighted.T @ np.cos(np.pi * np.outer(np.linspace(0, 1, len(rest)), np.arange(count + 6)) + 0.1)
-    for _ in range(3):
-        span = np.linalg.qr(weighted.T @ (weighted @ span))[0]
-    _, sizes, rotation = np.linalg.svd(weighted @ span, full_matrices=False)
-    # Directions with no variance are rounding noise, and need not be at right angles to the first.
-    return np.asarray(rest @ (span @ rotation[:count][sizes[:count] > 1e-6].T))
 
 
 def _edges_near(strikes: Array, blur: float, weights: Array, slopes: Array, sure: float, count: int) -> Array:
@@ -73,13 +60,6 @@ def _edges_near(strikes: Array, blur: float, weights: Array, slopes: Array, sure
     return np.concatenate([[-np.inf], inner[inner < sure], [sure, np.inf]])
 
 
-def _masses(edges: Array, means: Array) -> Array:
-    """Return the chance of each cell for unit normals of the given means, accurate in both tails."""
-    x = edges - means[:, None]
-    tails = np.copysign(ndtr(-np.abs(x)), -x)
-    return np.asarray(np.diff(tails, axis=1) + np.diff(np.signbit(x), axis=1))
-
-
 def _moments(weights: Array, means: Array, edges: list[Array]) -> Array:
     """Return the sum of the weights times each cell's chance, as (cells along the first direction, others)."""
     others = math.prod(len(each) - 1 for each in edges[1:])
@@ -87,8 +67,8 @@ def _moments(weights: Array, means: Array, edges: list[Array]) -> Array:
     for rows in chunks(len(weights), max(others, len(edges[0]))):
         across = weights[rows, None]
         for axis in range(len(edges) - 1, 0, -1):
-            across = (_masses(edges[axis], means[rows, axis])[:, None] * across[:, :, None]).reshape(len(across), -1)
-        total += _masses(edges[0], means[rows, 0]).T @ across
+            across = (masses(edges[axis], means[rows, axis])[:, None] * across[:, :, None]).reshape(len(across), -1)
+        total += masses(edges[0], means[rows, 0]).T @ across
     return total
 
 

@@ -1,6 +1,9 @@
-"""Directions to condition on."""
+"""Directions to condition on, and cells along them."""
+
+import math
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from framework._algebra.kernel import exercise_region, shares
 from framework._algebra.options import Options, lone_terms, unit
@@ -53,3 +56,28 @@ def sure_beyond(options: Options, mix: Array) -> tuple[Array, Array]:
     level = (parts * (np.einsum("pnr,pnr->pn", options.loadings, options.loadings) / 2 - logs)).sum(axis=1)
     along = unit(mean) if applies.all() else np.where(applies[:, None], unit(mean), direction(options, mix))
     return along, np.where(applies, level / np.maximum(spread, 1e-12), np.inf)
+
+
+def leading(rest: Array, emphasis: Array, count: int) -> Array:
+    """Return as columns up to `count` orthonormal directions that hold most of the variance of some loadings."""
+    if not count:
+        return np.zeros((rest.shape[1], 0))
+    weighted = rest * np.sqrt(emphasis)[:, None]
+    span = weighted.T @ np.cos(np.pi * np.outer(np.linspace(0, 1, len(rest)), np.arange(count + 6)) + 0.1)
+    for _ in range(3):
+        span = np.linalg.qr(weighted.T @ (weighted @ span))[0]
+    _, sizes, rotation = np.linalg.svd(weighted @ span, full_matrices=False)
+    # Directions with no variance are rounding noise, and need not be at right angles to the first.
+    return np.asarray(span @ rotation[:count][sizes[:count] > 1e-6].T)
+
+
+def even_edges(count: int) -> Array:
+    """Return the edges of the cells that leave the least variance in a normal."""
+    return np.asarray(math.sqrt(3) * ndtri(np.linspace(0, 1, count + 1)))
+
+
+def masses(edges: Array, means: Array) -> Array:
+    """Return the chance of each cell for unit normals of the given means, accurate in both tails."""
+    x = edges - means[:, None]
+    tails = np.copysign(ndtr(-np.abs(x)), -x)
+    return np.asarray(np.diff(tails, axis=1) + np.diff(np.signbit(x), axis=1))

@@ -70,7 +70,7 @@ def _region(weights: Array, slopes: Array, ends: Array, depth: int) -> Region:
         low, high = np.where(before, z, low), np.where(before, high, z)
         newton = z - np.log(gains / losses) / (gain_slopes / gains - loss_slopes / losses)
         z, previous = np.where((low <= newton) & (newton <= high), newton, (low + high) / 2), z
-        if np.abs(z - previous).max() < 1e-6:  # The value is flat in the root, so its error is the square.
+        if np.abs(z - previous).max() < 1e-5:  # The value is flat in the root, so its error is the square.
             break
     return Region(z, jumps, positive[:, -1])
 

@@ -29,7 +29,13 @@ class Law:
 
     def expectations(self, terms: Terms) -> Array:
         """Return the expected value of each term."""
-        variances = np.empty(len(terms.weights))
+        count, width = terms.atoms.shape
+        if width <= 4 and len(self.factor) <= min(count / 4, 1024):  # Many short terms on few atoms.
+            pairs = (self.factor @ self.factor.T).take(
+                terms.atoms[:, :, None] * len(self.factor) + terms.atoms[:, None]
+            )
+            return np.asarray(terms.weights * np.exp(np.einsum("ti,tij,tj->t", terms.powers, pairs, terms.powers) / 2))
+        variances = np.empty(count)
         for rows in chunks(len(variances), self.factor.shape[1]):
             loadings = self.loadings(terms.atoms[rows], terms.powers[rows])
             variances[rows] = np.einsum("ij,ij->i", loadings, loadings)

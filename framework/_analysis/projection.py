@@ -20,7 +20,7 @@ from framework._payoff.contract import Contract, rows_of
 from framework._payoff.probe import Probe, check_paths_apart, deflated, dry_run
 from framework._payoff.scenario import Scenario
 from framework._pricers.pricer import check_arguments
-from framework._simulation.draws import Draws, Grid
+from framework._simulation.draws import Grid, draw
 from framework._simulation.paths import Paths
 from framework._simulation.run import fitted_rules
 
@@ -45,7 +45,7 @@ def simulate(
     probe.lives(float(dates.max(initial=0)))
     grid = Grid.covering(probe, [basis])
     require_memory(32 * grid.cells * paths, f"{paths:,} paths of {len(grid.dates):,} dates", "ask for fewer")
-    return Paths(basis.market, grid, Draws(grid, seed, [0], sobol=False).next(paths)).scenario(basis)
+    return Paths(basis.market, grid, draw(grid, seed, 0, paths)).scenario(basis)
 
 
 @attrs.frozen(eq=False)
@@ -117,7 +117,7 @@ def project(
     require_memory(8 * paths * sum(rows.values()), f"a projection of {paths:,} paths", "ask for fewer paths or times")
 
     def block(index: int, count: int) -> dict[str, Array]:
-        normals = Draws(grid, seed, [index], sobol=False).next(count)
+        normals = draw(grid, seed, index, count)
         return read(Paths(measure.market, grid, normals).scenario(measure, rules))
 
     starts = range(0, paths, grid.block)

@@ -13,6 +13,7 @@ from framework._payoff.contract import Contract
 from framework._pricers.pricer import Pricer
 
 _Side = Callable[[Valuation], float]
+_PRECISION = 1e-6
 
 
 class _Search:
@@ -33,7 +34,7 @@ class _Search:
         here, scale = self._field.value, self._field.scale
         low, high = self._field.typical or (here - scale / 2, here + scale / 2)
         low, high = min(low, here), max(high, here)
-        yield from (here, high, low)
+        yield from (here, low, high)
         for power in range(12):
             reach = max(high - low, scale) * 4.0**power / 2
             yield from (high + reach, low - reach)
@@ -57,16 +58,36 @@ class _Search:
             with contextlib.suppress(*[ValueError, ArithmeticError, RuntimeWarning] if self.seen else []):
                 self.at(min(max(x, self.limits[0]), self.limits[1]))
 
-    def narrow(self, gap: _Side, precision: float) -> tuple[float, float, float] | None:
-        """Return a root of `gap`, and valued points on either side of it, or None if there is none."""
-        from scipy import optimize
+    def root(self, gap: _Side, precision: float, side: int = 0) -> float | None:
+        """Return a valued point close to a root of `gap`, where it has the sign `side` or is 0; or None.
 
+        Prices are dear, so it interpolates through the best of all those made so far. Where that does not settle,
+        as at a kink, it halves the bracket.
+        """
         if (pair := self.crossing(gap)) is None:
             return None
-        root = optimize.brentq(lambda x: gap(self.at(x)), *pair, xtol=precision * self._field.scale, rtol=1e-14)
-        inside = [x for x in self.seen if pair[0] <= x <= pair[1]]
-        below, above = ([x for x in inside if sign * gap(self.seen[x]) >= 0] for sign in (-1, 1))
-        return root, min(below, key=lambda x: abs(x - root)), min(above, key=lambda x: abs(x - root))
+        (low, high), tolerance = pair, max(precision * self._field.scale, 1e-14 * max(map(abs, pair)))
+        rising = 1 if gap(self.seen[high]) > gap(self.seen[low]) else -1
+        for step in itertools.count():
+            ends = [x for x in (low, high) if side * gap(self.seen[x]) >= 0]
+            best = min(ends, key=lambda x: abs(gap(self.seen[x])))
+            by_gap = {gap(each): x for x, each in self.seen.items()}
+            nearest = sorted(by_gap.items(), key=lambda point: abs(point[0]))
+            settled = len(nearest) > 2 and abs(_inverse(nearest[:2]) - best) <= tolerance
+            if settled or high - low <= tolerance or gap(self.seen[best]) == 0:
+                break
+            guess = _inverse(nearest[:4])
+            guess = guess if low < guess < high else _inverse(nearest[:2])
+            if not low <= guess <= high or (step > 4 and step % 2):
+                guess = (low + high) / 2
+            x = min(max(guess + side * rising * tolerance / 2, low + tolerance / 2), high - tolerance / 2)
+            low, high = (low, x) if rising * gap(self.at(x)) > 0 else (x, high)
+        return best
+
+
+def _inverse(points: list[tuple[float, float]]) -> float:
+    """Return x where the gap is 0, on the polynomial through some pairs of (gap, x)."""
+    return sum(x * math.prod(other / (other - gap) for other, _ in points if other != gap) for gap, x in points)
 
 
 def solve(
@@ -101,11 +122,11 @@ def solve(
     search = _Search(lambda x: pinned.price(*found.set(contract, basis, x)), found, bracket)
     if pinned == pricer and search.limits[0] <= found.value <= search.limits[1]:
         search.seen[found.value] = first
+    sure = _sure_points(search, target) if first.lower != first.upper else []
     exact = first.lower is not None and first.lower == first.upper
-    narrowed = search.narrow(lambda each: each.value - target, 1e-12 if exact else 1e-7)
-    if narrowed is None:
+    root = search.root(lambda each: each.value - target, 1e-12 if exact else _PRECISION)
+    if root is None:
         raise NoSolution(_no_solution(search, field, target) + (contract._why_unfair(basis) if target == 0 else ""))
-    root, below, above = narrowed
     there = search.at(root)
     method = f"{field} at which the value is {target:g}; {there.method}"
     if there.standard_error is not None:
@@ -114,16 +135,21 @@ def solve(
         return Valuation(value=root, method=method)
     if there.lower == there.upper:
         return Valuation(value=root, lower=root, upper=root, method=method)
-    sure_below = search.narrow(lambda each: _bounds(each)[1] - target, 1e-7)
-    sure_above = search.narrow(lambda each: _bounds(each)[0] - target, 1e-7)
-    rising = _slope(search, found, root) > 0 if below == above else below < above
-    if not (sure_below and sure_above):
+    below, above = sure or _sure_points(search, target)
+    if below is None or above is None:
         method += "; on one side the bounds never clear the target, so the interval runs to the field's limit"
-    ends = (
-        sure_below[1] if sure_below else search.limits[not rising],
-        sure_above[2] if sure_above else search.limits[rising],
-    )
-    return Valuation(value=root, lower=min(*ends, root), upper=max(*ends, root), method=method)
+        rising = _slope(search, found, root) > 0
+        below = search.limits[not rising] if below is None else below
+        above = search.limits[rising] if above is None else above
+    return Valuation(value=root, lower=min(below, above, root), upper=max(below, above, root), method=method)
+
+
+def _sure_points(search: _Search, target: float) -> list[float | None]:
+    """Return the nearest points at which the value is proven to be at most the target, and at least it."""
+    return [
+        search.root(lambda each: _bounds(each)[1] - target, _PRECISION, -1),
+        search.root(lambda each: _bounds(each)[0] - target, _PRECISION, 1),
+    ]
 
 
 def _bounds(valuation: Valuation) -> tuple[float, float]:

@@ -18,7 +18,7 @@ def as_years(name: str, value: ArrayLike) -> Array:
     """Return `value` as floats, or raise if any is negative or not finite."""
     years = np.asarray(value, dtype=float)
     if years.size:
-        low, high = (float(years),) * 2 if years.ndim == 0 else (years.min(), years.max())
+        low, high = (years.item(),) * 2 if years.size == 1 else (years.min(), years.max())
         if not (low >= -SAME_DATE and high < math.inf):
             raise ValueError(f"{name} must be finite and at least 0, got {high if low >= 0 else low}")
         if low < 0:

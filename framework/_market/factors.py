@@ -43,6 +43,7 @@ class _State:
         self.rates, self.factors = len(rates), len(self.active)
         owner = np.append(self.active, rates)
         self.size = len(owner)
+        self._recent: dict[object, Array] = {}
         self.reversion = risks.reversion[self.active]
         self.fastest = float(self.reversion.max(initial=0))
         self.correlation = risks.correlation[np.ix_(owner, owner)]
@@ -64,8 +65,14 @@ class _State:
 
     def covariance(self, t: Array) -> Array:
         """Return the covariance of the state after `t`."""
-        responses, _ = self._responses(t)
-        return np.asarray((responses.swapaxes(-1, -2) @ responses) * self.correlation * t[..., None, None])
+        key = (t.shape, t.tobytes())
+        if (covariance := self._recent.get(key)) is None:
+            responses, _ = self._responses(t)
+            covariance = (responses.swapaxes(-1, -2) @ responses) * self.correlation * t[..., None, None]
+            covariance.flags.writeable = False
+            if t.size <= 2048:  # Each price on a date, and each block of paths, asks for the same times.
+                self._recent = {**self._recent, key: covariance} if len(self._recent) < 16 else {key: covariance}
+        return covariance
 
     def drift(self, t: Array, drifts: Array) -> Array:
         """Return the mean of the state after `t` if each active risk has a drift."""

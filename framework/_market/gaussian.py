@@ -52,6 +52,11 @@ class GaussianMarket(Market):
 
         def price(name: str, steps: Array, maturities: Array) -> Array:
             mean, loadings = self.log_price(name, times[steps], maturities)
+            if steps.shape == mean.shape and steps.ndim == 1 and len(steps) > 8 and (np.diff(steps) == 1).all():
+                run = states[steps[0] : steps[-1] + 1]  # A run of dates is read in place.
+                logs = run[:, 0] * loadings if size == 1 else (loadings[..., None, :] @ run)[:, 0]
+                logs += mean[:, None]
+                return np.asarray(np.exp(logs, out=logs))
             used = np.flatnonzero(loadings.any(axis=tuple(range(loadings.ndim - 1))))
             if not used.size:
                 return np.repeat(np.exp(mean)[..., None], paths, axis=-1)

@@ -57,7 +57,7 @@ class Probe:
     def uniform(self, t: float) -> Array:
         self._asked.append(np.array([t]))
         self.uniforms = True
-        return 0.5 + self._growth
+        return np.asarray(0.5 + self._growth)
 
     def expects_gain(self, gain: Array, given: Sequence[Array]) -> Array:
         self.decides = True

@@ -10,6 +10,7 @@ from scipy.special import ndtri
 from framework._core.arrays import MOST_DATES, SAME_DATE, Array, distinct_dates
 from framework._payoff.basis import Basis
 from framework._payoff.probe import Probe
+from framework._simulation.sobol import Sobol
 
 _MARKET_DIMENSIONS = 48
 _MOST_MODES = 24
@@ -26,6 +27,7 @@ class Grid:
         drivers: The market's normal draws a step, and one more if `uniforms`.
         years: The years of mortality shocks, of which there are `mortality_drivers` a year.
         widest: The most values a path that a payoff asks for at once.
+        shared: Whether many contracts are valued on each block, so that Python's overhead counts for more.
     """
 
     dates: Array
@@ -34,6 +36,7 @@ class Grid:
     years: int
     mortality_drivers: int
     widest: int
+    shared: bool = False
 
     @classmethod
     def covering(cls, probe: Probe, bases: Sequence[Basis]) -> "Grid":
@@ -48,6 +51,7 @@ class Grid:
             years=min(math.ceil(probe.lives_until - SAME_DATE), MOST_YEARS) if mortality_drivers else 0,
             mortality_drivers=mortality_drivers,
             widest=probe.widest,
+            shared=len(bases) > 8,
         )
 
     @property
@@ -58,7 +62,7 @@ class Grid:
     @property
     def block(self) -> int:
         """The paths to work on at once: few enough for the cache, and enough to hide Python's overhead."""
-        paths = min(max(2**17 // self.cells, min(512, 2**23 // self.cells), 1), 2**14)
+        paths = min(max(2 ** (20 if self.shared else 17) // self.cells, min(512, 2**23 // self.cells), 1), 2**14)
         return 1 << (paths.bit_length() - 1)
 
 
@@ -78,23 +82,18 @@ class Draws:
     path is exactly normal.
     """
 
-    def __init__(self, grid: Grid, seed: int, replicates: Sequence[int], *, sobol: bool, start: int = 0) -> None:
+    def __init__(self, grid: Grid, seed: int, replicates: Sequence[int], points: range, *, sobol: bool) -> None:
         most = min(max(_MARKET_DIMENSIONS // max(grid.drivers, 1), 6), _MOST_MODES)
         self._streams = [
             (_modes(grid.dates, most * sobol), grid.drivers),
             (_modes(np.arange(grid.years + 1.0), _MORTALITY_MODES * sobol), grid.mortality_drivers),
         ]
-        self._count = len(replicates)
-        dimensions = sum(modes.shape[1] * drivers for modes, drivers in self._streams)
-        self._engines = []
-        if dimensions:
-            from scipy.stats import qmc
-
-            self._engines = [qmc.Sobol(dimensions, rng=_generator(seed, each)) for each in replicates]
-        for engine in self._engines if start else ():
-            engine.fast_forward(start)
+        self._count, self._done = len(replicates), points.start
+        self._sobol = None
+        if dimensions := sum(modes.shape[1] * drivers for modes, drivers in self._streams):
+            self._sobol = Sobol(dimensions, [_generator(seed, each) for each in replicates], points.stop)
         self._generators = [
-            [_generator(seed, each, stream, start) for each in replicates] if len(modes) > modes.shape[1] else []
+            [_generator(seed, each, stream, points.start) for each in replicates] if len(modes) > modes.shape[1] else []
             for stream, (modes, _) in enumerate(self._streams)
         ]
 
@@ -102,10 +101,10 @@ class Draws:
         """Return the market's and mortality's normals for more points of each replicate, side by side."""
         paths = points * self._count
         leading = np.empty((0, paths))
-        if self._engines:
-            uniforms = np.concatenate([engine.random(points) for engine in self._engines]).T
-            leading = np.add(uniforms, 2.0**-31, order="C")  # The middle of a cell is never 0 or 1.
+        if self._sobol:
+            leading = self._sobol.points(self._done, points).reshape(-1, paths)
             ndtri(leading, out=leading)
+        self._done += points
         results = []
         for (modes, drivers), generators in zip(self._streams, self._generators, strict=True):
             steps, count = modes.shape
@@ -121,6 +120,11 @@ class Draws:
                 normals = modes @ chosen
             results.append(normals.reshape(steps, drivers, paths))
         return results
+
+
+def draw(grid: Grid, seed: int, replicate: int, paths: int, *, sobol: bool = False) -> list[Array]:
+    """Return the market's and mortality's normals for one block of paths."""
+    return Draws(grid, seed, [replicate], range(paths), sobol=sobol).next(paths)
 
 
 def _generator(seed: int, *key: int) -> np.random.Generator:

@@ -12,7 +12,7 @@ from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
 from framework._payoff.probe import Probe, deflated
 from framework._simulation.control import Control
-from framework._simulation.draws import Draws, Grid
+from framework._simulation.draws import Draws, Grid, draw
 from framework._simulation.exercise import Rule
 from framework._simulation.paths import Paths
 from framework._simulation.tilt import tilt_paths
@@ -35,7 +35,7 @@ def fitted_rules(contract: Contract, basis: Basis, probe: Probe, seed: int, path
         return None
     grid = Grid.covering(probe, [basis])
     count = max(min(max(paths, 2**13), 2**16, 2**25 // grid.cells), 256)
-    normals = Draws(grid, seed, [_TRAINING], sobol=True).next(1 << int(math.log2(count)))
+    normals = draw(grid, seed, _TRAINING, 1 << int(math.log2(count)), sobol=True)
     rules: list[Rule] = []
     deflated(contract, Paths(basis.market, grid, normals).scenario(basis, rules, fit=True))
     return rules
@@ -63,7 +63,7 @@ class Run:
 
     def __call__(self) -> Sums:
         sums = Sums(np.zeros((len(self.cases), len(self.replicates))), {})
-        draws = Draws(self.grid, self.seed, self.replicates, sobol=self.sobol, start=self.start)
+        draws = Draws(self.grid, self.seed, self.replicates, range(self.start, self.stop), sobol=self.sobol)
         for start in range(self.start, self.stop, self.grid.block):
             normals = draws.next(min(self.grid.block, self.stop - start))
             weights = 1.0 if self.tilt is None else tilt_paths(normals[0], self.tilt)

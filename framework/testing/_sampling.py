@@ -13,7 +13,7 @@ from framework._payoff.contract import Contract, rows_of
 from framework._payoff.probe import deflated, dry_run
 from framework._payoff.scenario import Scenario
 from framework._pricers.simulation import SimulationPricer
-from framework._simulation.draws import Draws, Grid
+from framework._simulation.draws import Grid, draw
 from framework._simulation.paths import Paths
 from framework._simulation.run import fitted_rules
 from framework.testing._harness import require
@@ -34,7 +34,7 @@ class Bench:
 
     def draw(self, paths: int, stream: int = 0) -> list[Array]:
         """Return the market's normals and mortality's."""
-        return Draws(self.grid, self._seed, [stream], sobol=False).next(paths)
+        return draw(self.grid, self._seed, stream, paths)
 
     def scenario(self, normals: Sequence[Array]) -> Scenario:
         return Paths(self.basis.market, self.grid, normals).scenario(self.basis, self._rules)

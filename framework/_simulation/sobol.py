@@ -1,0 +1,51 @@
+"""Sobol points under Matoušek's (1998) linear scramble and a digital shift.
+
+SciPy scrambles one sequence at a time, at over a millisecond each, which is most of a small simulation.
+"""
+
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+
+from framework._core.arrays import Array
+
+_BITS = 30
+_PLACES = np.uint32(1) << np.arange(31, 31 - _BITS, -1, dtype=np.uint32)
+
+
+@functools.cache
+def _direction_numbers(dimensions: int) -> Array:
+    """Return those of Joe and Kuo (2008), as (dimensions, bits). Each is the point whose Gray code is one bit."""
+    import QuantLib
+
+    numbers = []
+    for bit in range(_BITS):
+        engine = QuantLib.SobolRsg(dimensions, 1, QuantLib.SobolRsg.JoeKuoD6)
+        engine.skipTo(2 ** (bit + 1) - 2)
+        numbers.append(engine.nextInt32Sequence())
+    return np.array(numbers, dtype=np.uint32).T
+
+
+class Sobol:
+    """One independently scrambled sequence for each generator, of which up to `length` points are needed."""
+
+    def __init__(self, dimensions: int, generators: Sequence[np.random.Generator], length: int) -> None:
+        bits = max(length - 1, 1).bit_length()
+        random = np.stack(
+            [each.integers(2**32, size=(dimensions, _BITS + 1), dtype=np.uint32) for each in generators], 1
+        )
+        columns = _PLACES[:bits] | (random[..., :bits] & (_PLACES[:bits] - np.uint32(1)))
+        digits = (_direction_numbers(dimensions)[:, None, :bits, None] & _PLACES[:bits]) > 0
+        self._numbers = np.bitwise_xor.reduce(columns[:, :, None] * digits, axis=-1)
+        self._shift = random[..., -1]
+
+    def points(self, start: int, count: int) -> Array:
+        """Return uniforms as (dimensions, sequences, count). `count` is a power of 2 that divides `start`."""
+        points = np.empty((*self._shift.shape, count), dtype=np.uint32)
+        high = [bit for bit in range(start.bit_length()) if start >> bit & 1]
+        points[..., 0] = self._shift ^ np.bitwise_xor.reduce(self._numbers[..., high], axis=-1)
+        for bit in range(count.bit_length() - 1):
+            done = 1 << bit
+            np.bitwise_xor(points[..., :done], self._numbers[..., bit, None], out=points[..., done : 2 * done])
+        return np.asarray((points + 0.5) * 2.0**-32)  # The middle of a cell is never 0 or 1.
