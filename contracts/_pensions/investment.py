@@ -100,7 +100,8 @@ class InvestmentPension(Pension):
     def _returns(self, scenario: Scenario, times: Array) -> tuple[Array, Array]:
         """Return each step's log return on wealth, and the part of it that is a shock."""
         exposures, _, premiums = self._portfolio(scenario.basis, times[:-1])
-        shocks = shocks_of(scenario, times, exposures)
+        jump = self._weights(times[:1])[1] @ scenario.basis.market._bond_jump(np.array(self.bond_tenors))
+        shocks = shocks_of(scenario, times, exposures) + jump * (times[:-1, None] == 0)
         return np.diff(np.log(scenario.cash(times)), axis=0) + premiums[:, None] / self.per_year + shocks, shocks
 
     def _growth(self, log_return: Array, shock: Array, absorbed: Array) -> Array:

@@ -24,9 +24,14 @@ class _Symbols:
 
     def __init__(self, basis: Basis, tape: Tape) -> None:
         self._mortality, self._tape = basis.mortality, tape
+        self.refusal: ValueError | None = None
 
     def price(self, name: str, t: Array, maturity: Array) -> Any:
-        weights, atoms = self._tape.price(name, t, maturity)
+        try:
+            weights, atoms = self._tape.price(name, t, maturity)
+        except ValueError as error:
+            self.refusal = error
+            raise
         return Symbolic(self._tape, Terms.single(weights, atoms), (*weights.shape, 1))
 
     def lives(self, until: float) -> Lives:
@@ -69,7 +74,8 @@ def trace(contract: Contract, basis: Basis) -> Trace:
     if not isinstance(basis.market, GaussianMarket):
         raise Unsupported(f"{type(basis.market).__name__} is not a GaussianMarket")
     tape = Tape(basis.market)
-    scenario = Scenario(basis, _Symbols(basis, tape))
+    symbols = _Symbols(basis, tape)
+    scenario = Scenario(basis, symbols)
     labels: dict[str, int] = {}
     times, amounts, row_labels = [np.zeros(0)], [Terms.single(np.zeros(0))], []
     try:
@@ -80,6 +86,8 @@ def trace(contract: Contract, basis: Basis) -> Trace:
             amounts.append(rows.terms if isinstance(rows, Symbolic) else Terms.single(rows))
             row_labels += [labels.setdefault(flow.label, len(labels))] * len(dates)
     except (TypeError, ValueError, AttributeError) as error:
+        if error is symbols.refusal:
+            raise
         if isinstance(error.__cause__, Unsupported):
             raise error.__cause__ from None
         check_paths_apart(contract, basis)  # A fault of the payoff's own shows itself on plain numbers too.

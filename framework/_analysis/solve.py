@@ -74,7 +74,8 @@ class _Search:
             by_gap = {gap(each): x for x, each in self.seen.items()}
             nearest = sorted(by_gap.items(), key=lambda point: abs(point[0]))
             settled = len(nearest) > 2 and abs(_inverse(nearest[:2]) - best) <= tolerance
-            if settled or high - low <= tolerance or gap(self.seen[best]) == 0:
+            noise = (self.seen[best].standard_error or 0) / 20 * (step > 3)  # A refitted exercise rule jitters.
+            if settled or high - low <= tolerance or abs(gap(self.seen[best])) <= noise:
                 break
             guess = _inverse(nearest[:4])
             guess = guess if low < guess < high else _inverse(nearest[:2])

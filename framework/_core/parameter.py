@@ -1,5 +1,6 @@
 """Fields that declare their legal range once, for validation, solving and testing."""
 
+import contextlib
 import functools
 import math
 import numbers
@@ -73,6 +74,10 @@ class Limits:
             self._check(owner, field.name, value, shape)
 
     def _check_each(self, owner: object, name: str, values: tuple[Any, ...], shape: Shape) -> None:
+        if _all_floats(values) and math.isfinite(sum(values)):
+            with contextlib.suppress(ValueError):  # The ends speak for a long row, unless there is a fault to find.
+                self._check(owner, name, min(values), shape)
+                return self._check(owner, name, max(values), shape)
         for index, value in enumerate(values):
             check = self._check_each if type(value) is tuple else self._check
             check(owner, f"{name}[{index}]", value, shape)
@@ -96,12 +101,18 @@ def field_error(owner: object, name: str, rule: str, value: object) -> ValueErro
     return ValueError(f"{type(owner).__name__}.{name} must be {rule}, got {shown}")
 
 
+def _all_floats(values: Iterable[Any]) -> bool:
+    return set(map(type, values)) == {float}
+
+
 def _freeze(value: Any, field: "attrs.Attribute[Any]") -> Any:
     """Turn numbers into Python's own and sequences into tuples; leave the rest for the validator."""
     if isinstance(value, float | int | numbers.Real) and not isinstance(value, bool):
         if shape_of(field).whole and math.isfinite(value) and value == int(float(value)):
             return value if type(value) is int else int(float(value))
         return float(value)
+    if isinstance(value, tuple | list) and _all_floats(value) and not shape_of(field).whole:
+        return tuple(value)
     if isinstance(value, np.ndarray):
         return _freeze(value.tolist(), field)
     if isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping | set):

@@ -65,6 +65,10 @@ class Market(ABC):
             "GaussianHJM and Vasicek when given risk_prices"
         )
 
+    def _bond_jump(self, tenors: Array) -> Array:
+        """Return the log return that a stress gives bonds, just after today's prices are read."""
+        return 0 * tenors
+
     def _bond_index(self, tenor: float) -> str | None:
         """Return the name of a price that rolls bonds of this tenor, if the market models one apart."""
         return None

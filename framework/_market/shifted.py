@@ -56,6 +56,9 @@ class _Shifted(Market):
     def _risks(self) -> Risks:
         return self.market._risks()
 
+    def _bond_jump(self, tenors: Array) -> Array:
+        return np.asarray(self.market._bond_jump(tenors) + self.log_discount(tenors))
+
     def _bond_index(self, tenor: float) -> str | None:
         return self.market._bond_index(tenor)
 

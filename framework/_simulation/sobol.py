@@ -41,11 +41,17 @@ class Sobol:
         self._shift = random[..., -1]
 
     def points(self, start: int, count: int) -> Array:
-        """Return uniforms as (dimensions, sequences, count). `count` is a power of 2 that divides `start`."""
-        points = np.empty((*self._shift.shape, count), dtype=np.uint32)
-        high = [bit for bit in range(start.bit_length()) if start >> bit & 1]
-        points[..., 0] = self._shift ^ np.bitwise_xor.reduce(self._numbers[..., high], axis=-1)
-        for bit in range(count.bit_length() - 1):
-            done = 1 << bit
-            np.bitwise_xor(points[..., :done], self._numbers[..., bit, None], out=points[..., done : 2 * done])
+        """Return uniforms from the point `start` on, as (dimensions, sequences, count)."""
+        points, done = np.empty((*self._shift.shape, count), dtype=np.uint32), 0
+        while done < count:
+            # Each run is a power of 2 that divides its start, so it is filled by doubling.
+            first, size = start + done, 1
+            high = [bit for bit in range(first.bit_length()) if first >> bit & 1]
+            run = points[..., done:]
+            run[..., 0] = self._shift ^ np.bitwise_xor.reduce(self._numbers[..., high], axis=-1)
+            while not first & size and done + 2 * size <= count:
+                number = self._numbers[..., size.bit_length() - 1, None]
+                np.bitwise_xor(run[..., :size], number, out=run[..., size : 2 * size])
+                size *= 2
+            done += size
         return np.asarray((points + 0.5) * 2.0**-32)  # The middle of a cell is never 0 or 1.

@@ -1,5 +1,6 @@
 """The mortality interface, and the adjustments that apply to any model."""
 
+import functools
 from abc import ABC, abstractmethod
 from typing import Protocol
 
@@ -150,6 +151,11 @@ class Switched(_Adjusted):
     at_age: float = parameter(at_least=0, typical=(60, 70))
     to: MortalityModel = part(MortalityModel)
 
+    @functools.cached_property
+    def _entered(self) -> dict[float, MortalityModel]:
+        """The second model as it will stand after each number of years, once asked for."""
+        return {}
+
     def survival(self, age: ArrayLike, t: ArrayLike) -> Array:
         age, t = np.broadcast_arrays(as_years("age", age), as_years("t", t))
         wait = np.maximum(self.at_age - age, 0)
@@ -161,7 +167,9 @@ class Switched(_Adjusted):
         birthdays = np.floor(entry) - np.floor(age)
         for years in np.unique(birthdays[after]):
             rows = after & (birthdays == years)
-            alive[rows] *= self.to.later(int(years)).survival(entry[rows], (t - wait)[rows])
+            if years not in self._entered:
+                self._entered[years] = self.to.later(int(years))
+            alive[rows] *= self._entered[years].survival(entry[rows], (t - wait)[rows])
         return alive[()]
 
     def later(self, years: int) -> MortalityModel:

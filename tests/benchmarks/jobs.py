@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 
 import contracts as c
-from framework import Basis, BoundsPricer, GeometricBoundsPricer, SimulationPricer, project, simulate, solve, value_book
+from framework import Basis, BoundsPricer, GeometricBoundsPricer, SimulationPricer, project, solve, value_book
 from tests.cases import BALLOTTA, BLACK_SCHOLES, BRENNAN_XIA, EXACT, MAKEHAM, NIELSEN, AsianPut, Pays, hjm, scheme
 
 SCHEMES = (c.InvestmentGuarantee, c.ContributionGuarantee, c.SurplusParticipation)

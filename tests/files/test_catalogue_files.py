@@ -1,4 +1,4 @@
-"""The Society of Actuaries' catalogue. Set ANNUITAS_EVERY_TABLE=1 to check every table, not a sample."""
+"""The Society of Actuaries' catalogue. Set ANNUITAS_FULL=1 to check every table, not a sample."""
 
 import os
 import re
@@ -137,7 +137,7 @@ def outcome(path):
 @pytest.mark.filterwarnings("ignore:.*attained age", "ignore:.*ends at age")
 def test_the_catalogue_loads_as_pymort_reads_it():
     paths = sorted(FOLDER.glob("t*.xml"), key=lambda path: int(path.stem[1:]))
-    counts = Counter(map(outcome, paths[:: 1 if os.environ.get("ANNUITAS_EVERY_TABLE") else 20]))
+    counts = Counter(map(outcome, paths[:: 1 if os.environ.get("ANNUITAS_FULL") else 20]))
     print(sorted(counts.items()))
     assert counts["mortality", "loads"] >= 0.95 * sum(n for key, n in counts.items() if key[0] == "mortality")
     assert {key[1] for key in counts if key[0] == "other"} == {"refused"}

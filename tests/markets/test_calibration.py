@@ -92,11 +92,11 @@ def test_two_factors_are_recovered_from_quantlibs_prices(truth):
 
 
 def test_on_euro_quotes_the_fit_is_as_good_as_quantlibs(public_data):
-    """Set ANNUITAS_EVERY_QUOTE=1 for all 900 quotes. QuantLib measures the error of both fits."""
+    """Set ANNUITAS_FULL=1 for all 900 quotes. QuantLib measures the error of both fits."""
     curve = read_curve(public_data / "swaptions/euribor_6m_swaps.csv", values="par_rate", compounding="annual")
     quotes = read_swaptions(public_data / "swaptions/swaption_atm_vols.csv")
     assert len(quotes.volatilities) == 900
-    if not os.environ.get("ANNUITAS_EVERY_QUOTE"):
+    if not os.environ.get("ANNUITAS_FULL"):
         quotes = quotes.subset(expiries=[1, 2, 5, 10, 20, 30], tenors=[1, 2, 5, 10, 20, 30])
     handle = in_quantlib(curve)
     model = ql.HullWhite(handle, 0.03, 0.007)
