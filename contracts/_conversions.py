@@ -26,8 +26,8 @@ class _Conversion(RetirementOption):
         fund_weight: The share in the fund.
         bond_weights: The shares in zero-coupon bonds. Whatever is left is in cash.
         bond_tenors: The tenors of those bonds.
-        yield_tenor: The tenor of the continuously compounded yield at which wealth is converted.
-        carried_yield: By default the yield is read from the market's curve. Given today's yield here, it is
+        rate_tenor: The tenor of the continuously compounded yield at which wealth is converted.
+        carried_rate: By default the yield is read from the market's curve. Given today's yield here, it is
             instead carried forward from the monthly returns on bonds of that tenor, by the paper's (18).
     """
 
@@ -35,8 +35,8 @@ class _Conversion(RetirementOption):
     fund_weight: float = parameter(at_least=0, at_most=1, typical=(0, 1 / 3), default=1 / 3)
     bond_weights: Sequence[float] = parameter(at_least=0, at_most=1, default=(1 / 3, 1 / 3))
     bond_tenors: Sequence[float] = parameter(at_least=1 / _MONTHS, default=(2.0, 10.0))
-    yield_tenor: float = parameter(above=1 / _MONTHS, typical=(5, 20), default=10.0)
-    carried_yield: float | None = parameter(at_least=-1, at_most=1, typical=(0.02, 0.06), default=None)
+    rate_tenor: float = parameter(above=1 / _MONTHS, typical=(5, 20), default=10.0)
+    carried_rate: float | None = parameter(at_least=-1, at_most=1, typical=(0.02, 0.06), default=None)
 
     def __attrs_post_init__(self) -> None:
         if self.bond_weights and np.shape(self.bond_weights) != np.shape(self.bond_tenors):
@@ -63,13 +63,13 @@ class _Conversion(RetirementOption):
         """Return the conversion yield on the dates, or else each month from today, and at retirement."""
         months = steps_back_from(self._term, _MONTHS)
         observed = months if dates is None else self._observed(dates)
-        if self.carried_yield is None:
-            return scenario.spot_rate(observed, self.yield_tenor)
+        if self.carried_rate is None:
+            return scenario.spot_rate(observed, self.rate_tenor)
         steps = distinct_dates(np.append(months, observed))
-        yields = [np.full(scenario.deflator(0).shape, self.carried_yield)]
-        returns = np.log(scenario.bond_growth(steps[:-1], steps[1:], self.yield_tenor))
+        yields = [np.full(scenario.deflator(0).shape, self.carried_rate)]
+        returns = np.log(scenario.bond_growth(steps[:-1], steps[1:], self.rate_tenor))
         for length, earned in zip(np.diff(steps), returns, strict=True):
-            yields.append((self.yield_tenor * yields[-1] - earned) / (self.yield_tenor - length))
+            yields.append((self.rate_tenor * yields[-1] - earned) / (self.rate_tenor - length))
         return np.asarray(np.stack(yields)[locate(steps, observed)])
 
     def cashflows(self, scenario: Scenario) -> Iterator[Cashflow]:
@@ -92,15 +92,15 @@ class LookbackConversion(_Conversion):
 
     Attributes:
         observation_dates: When the yield is observed, besides at retirement; monthly from today by default.
-        highest_yield: For an option in force, the highest yield so far.
+        highest_rate: For an option in force, the highest yield so far.
     """
 
     observation_dates: Sequence[float] | None = parameter(at_least=0, default=None)
-    highest_yield: float | None = parameter(at_least=-1, at_most=1, typical=(0.02, 0.07), default=None)
+    highest_rate: float | None = parameter(at_least=-1, at_most=1, typical=(0.02, 0.07), default=None)
 
     def _offered(self, scenario: Scenario) -> Array:
         highest = np.max(self._yields(scenario, self.observation_dates), axis=0)
-        return np.asarray(np.maximum(highest, -np.inf if self.highest_yield is None else self.highest_yield))
+        return np.asarray(np.maximum(highest, -np.inf if self.highest_rate is None else self.highest_rate))
 
 
 @attrs.frozen(kw_only=True)
@@ -109,15 +109,15 @@ class AverageRateConversion(_Conversion):
 
     Attributes:
         observation_dates: When the yield is observed, besides at retirement; monthly from today by default.
-        past_yields: For an option in force, the yields observed before today.
+        past_rates: For an option in force, the yields observed before today.
     """
 
     observation_dates: Sequence[float] | None = parameter(at_least=0, default=None)
-    past_yields: Sequence[float] = parameter(at_least=-1, at_most=1, default=())
+    past_rates: Sequence[float] = parameter(at_least=-1, at_most=1, default=())
 
     def _offered(self, scenario: Scenario) -> Array:
         yields = self._yields(scenario, self.observation_dates)
-        return np.asarray((sum(self.past_yields) + yields.sum(axis=0)) / (len(self.past_yields) + len(yields)))
+        return np.asarray((sum(self.past_rates) + yields.sum(axis=0)) / (len(self.past_rates) + len(yields)))
 
 
 @attrs.frozen(kw_only=True)
@@ -125,13 +125,13 @@ class GuaranteedRateConversion(_Conversion):
     """Converts at a yield that is fixed in advance.
 
     Attributes:
-        guaranteed_yield: That yield, continuously compounded.
+        guaranteed_rate: That yield, continuously compounded.
     """
 
-    guaranteed_yield: float = parameter(at_least=-1, at_most=1, typical=(0.02, 0.07))
+    guaranteed_rate: float = parameter(at_least=-1, at_most=1, typical=(0.02, 0.07))
 
     def _offered(self, scenario: Scenario) -> float:
-        return self.guaranteed_yield
+        return self.guaranteed_rate
 
     def claims(self) -> Iterator[Claim]:
-        yield from (*super().claims(), RisesWith("contract.guaranteed_yield"))
+        yield from (*super().claims(), RisesWith("contract.guaranteed_rate"))

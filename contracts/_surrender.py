@@ -11,6 +11,7 @@ from framework import Basis, Cashflow, Contract, Pricer, Scenario, Unsupported, 
 from framework._core.arrays import SAME_DATE, Array
 from framework._core.parameter import field_error, part
 from framework._payoff.contract import rows_of
+from framework._payoff.scenario import Choice
 
 
 @attrs.frozen(kw_only=True)
@@ -59,18 +60,24 @@ class Surrenderable(Contract):
         for row, date, penalty in zip(offers, self.dates, np.broadcast_to(self.penalty, dates.shape), strict=True):
             row += (self.value or self.contract.surrender_value)(scenario, date)
             row -= penalty * np.abs(row)
-        known = [offers, *self.contract.track(scenario, dates).values(), scenario.spot_rate(dates, 1)]
-        known.append(scenario.spot_rate(dates, 10))
-        with contextlib.suppress(Unsupported):
-            known.append(scenario.fund(dates))
-        stop, ahead = np.full(deflators.shape[1], len(dates)), np.zeros(deflators.shape[1])
-        for index in reversed(range(len(dates))):
-            ahead += at_stake[index + 1]
-            leaves = scenario._expects_gain(offers[index] - ahead / deflators[index], [each[index] for each in known])
-            stop[leaves], ahead[leaves] = index, (offers[index] * deflators[index])[leaves]
+        end = max(dates[-1], *(np.max(flow.time) for flow, _, _ in flows), 0)
+        known, moves = self._outlook(scenario, dates, np.append(dates[1:], end))
+        stop = scenario._stop(Choice(offers, at_stake[1:], deflators, _by_date([offers, *known]), _by_date(moves)))
         paid = [attrs.evolve(flow, amount=amounts * (stop >= chances[:, None])) for flow, amounts, chances in flows]
         surrenders = stop == np.arange(len(dates))[:, None]
         return [*paid, Cashflow(dates, offers * surrenders, "surrender")], surrenders
+
+    def _outlook(self, scenario: Scenario, dates: Array, ends: Array) -> tuple[list[Array], list[Array]]:
+        """Return what the holder knows on each date, and deflated returns from then to each end."""
+        known = [
+            *self.contract.track(scenario, dates).values(),
+            *(scenario.spot_rate(dates, tenor) for tenor in (1, 10)),
+        ]
+        growths = [scenario.bond(ends, ends + 5) / scenario.bond(dates, ends + 5)]
+        with contextlib.suppress(Unsupported):
+            known.append(scenario.fund(dates))
+            growths.insert(0, scenario.fund(ends) / known[-1])
+        return known, [each * scenario.deflator(ends) / scenario.deflator(dates) - 1 for each in growths]
 
     def cashflows(self, scenario: Scenario) -> Iterator[Cashflow]:
         yield from self._decided(scenario)[0]
@@ -87,6 +94,10 @@ class Surrenderable(Contract):
         """Return the risk-neutral chance that a holder who is still in force first surrenders on each date."""
         parts = pricer.price(_Exercises(self), basis).parts
         return {date: parts[repr(date)] for date in self.dates}
+
+
+def _by_date(series: Sequence[Array]) -> Array:
+    return np.stack(np.broadcast_arrays(*series), axis=1)
 
 
 @attrs.frozen

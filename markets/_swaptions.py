@@ -30,7 +30,7 @@ class Swaptions(Tabular):
         volatilities: Yearly, as decimals: 0.006 is a normal volatility of 60 basis points.
         volatility_type: `"normal"` (Bachelier) or `"lognormal"` (Black).
         shift: What a shifted lognormal quote adds to the swap rate and the strike.
-        payments_per_year: How often the fixed leg pays.
+        per_year: How often the fixed leg pays.
     """
 
     expiries: Sequence[float] = parameter(above=0, at_most=100)
@@ -38,7 +38,7 @@ class Swaptions(Tabular):
     volatilities: Sequence[float] = parameter(above=0)
     volatility_type: Literal["normal", "lognormal"] = choice(*HIGHEST)
     shift: float = parameter(at_least=0, at_most=0.5, default=0.0)
-    payments_per_year: int = parameter(at_least=1, at_most=12, default=1)
+    per_year: int = parameter(at_least=1, at_most=12, default=1)
 
     def __attrs_post_init__(self) -> None:
         if np.ndim(self.expiries) != 1 or not 1 <= len(self.expiries) <= MOST_QUOTES:
@@ -76,7 +76,7 @@ class Swaps:
 
     def __init__(self, quotes: Swaptions, curve: Curve) -> None:
         self.quotes, self.expiries = quotes, np.array(quotes.expiries)
-        legs = [np.append(0, coupon_times(tenor, quotes.payments_per_year)) for tenor in quotes.tenors]
+        legs = [np.append(0, coupon_times(tenor, quotes.per_year)) for tenor in quotes.tenors]
         width = max(map(len, legs))
         self.times = self.expiries[:, None] + [np.pad(leg, (0, width - len(leg)), "edge") for leg in legs]
         discounts = curve.discount(self.times)

@@ -1,6 +1,5 @@
 """Running a payoff on symbols, and sorting its deflated terms by kind."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import attrs
@@ -15,7 +14,7 @@ from framework._market.gaussian import GaussianMarket
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract, rows_of
 from framework._payoff.probe import check_paths_apart
-from framework._payoff.scenario import Scenario
+from framework._payoff.scenario import Choice, Scenario
 from framework.mortality._model import Lives
 
 
@@ -42,7 +41,7 @@ class _Symbols:
     def uniform(self, t: float) -> Array:
         raise Unsupported("it observes a price continuously")
 
-    def expects_gain(self, gain: Array, given: Sequence[Array]) -> Array:
+    def stop(self, choice: Choice) -> Array:
         raise Unsupported("it has a right of early exercise")
 
 

@@ -160,8 +160,14 @@ def _bounds(valuation: Valuation) -> tuple[float, float]:
 
 
 def _slope(search: _Search, field: Field, root: float) -> float:
-    step = 1e-3 * field.scale * (1 if search.limits[1] - root > root - search.limits[0] else -1)
-    return (search.at(root + step).value - search.at(root).value) / step
+    """Return the slope over the shortest step whose change stands clear of any sampling error."""
+    there, room = search.at(root), max(search.limits[0] - root, search.limits[1] - root, key=abs)
+    for share in (1e-3, 1e-2, 1e-1):
+        step = math.copysign(min(share * field.scale, abs(room)), room)
+        change = search.at(root + step).value - there.value
+        if abs(change) > 5 * (there.standard_error or 0):
+            break
+    return change / step
 
 
 def _with_error(search: _Search, field: Field, root: float, method: str) -> Valuation:

@@ -1,6 +1,6 @@
 """The dry run, which finds the dates that a payoff needs and catches misuse of the paths axis."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from framework._core.arrays import Array, distinct_dates, weighted_sum
 from framework._market.market import BONDS
 from framework._payoff.basis import Basis
 from framework._payoff.contract import PATHS_LAST, Contract, rows_of
-from framework._payoff.scenario import Scenario
+from framework._payoff.scenario import Choice, Scenario
 from framework.mortality._model import Lives
 
 
@@ -59,9 +59,9 @@ class Probe:
         self.uniforms = True
         return np.asarray(0.5 + self._growth)
 
-    def expects_gain(self, gain: Array, given: Sequence[Array]) -> Array:
+    def stop(self, choice: Choice) -> Array:
         self.decides = True
-        return np.asarray(gain > 0)
+        return np.full(choice.offers.shape[1], len(choice.offers) // 2)
 
 
 def deflated(contract: Contract, scenario: Scenario) -> dict[str, Array]:

@@ -1,7 +1,6 @@
 """What a payoff may ask about the future."""
 
-from collections.abc import Sequence
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +11,24 @@ from framework._market.gaussian import GaussianMarket
 from framework._payoff.annuity import AnnuityTerms
 from framework._payoff.basis import Basis
 from framework.mortality._model import Lives
+
+
+class Choice(NamedTuple):
+    """A right to stop on some dates. Each array has a row for each date, and paths last.
+
+    Attributes:
+        offers: What stopping pays.
+        at_stake: The deflated payments that stopping forgoes, up to the next date.
+        deflators: The deflator.
+        known: Rows of values to decide on.
+        moves: Rows of deflated returns on traded assets, up to the next date or the last payment.
+    """
+
+    offers: Array
+    at_stake: Array
+    deflators: Array
+    known: Array
+    moves: Array
 
 
 class Source(Protocol):
@@ -26,8 +43,8 @@ class Source(Protocol):
     def uniform(self, t: float) -> Array:
         """Return a uniform draw that is independent of all else and becomes known at `t`."""
 
-    def expects_gain(self, gain: Array, given: Sequence[Array]) -> Array:
-        """Return where a later `gain` is expected to be positive, given values that are known earlier."""
+    def stop(self, choice: Choice) -> Array:
+        """Return the index of the date on which each path stops, or the number of dates if it never does."""
 
 
 class Scenario:
@@ -135,9 +152,9 @@ class Scenario:
         shocks: Array = np.log(self._price(f"shock{risk}", t))
         return shocks
 
-    def _expects_gain(self, gain: Array, given: Sequence[Array]) -> Array:
+    def _stop(self, choice: Choice) -> Array:
         """Decide by a rule fitted on paths of its own. Calls must come in the same order on every run."""
-        return self._source.expects_gain(gain, given)
+        return self._source.stop(choice)
 
     def _lowest_forward(self, times: Array, maturities: Array, amounts: Array | None = None) -> Array:
         """Return the lowest forward price, observed continuously, for delivery at the last of `times`.

@@ -9,7 +9,7 @@ from scipy.special import ndtr
 from framework._core.arrays import SAME_DATE, Array, locate
 from framework._market.market import BONDS, Market
 from framework._payoff.basis import Basis
-from framework._payoff.scenario import Scenario
+from framework._payoff.scenario import Choice, Scenario
 from framework._simulation.draws import MOST_YEARS, Grid
 from framework._simulation.exercise import Rule, fit_rule
 from framework.mortality._model import Lives, MortalityModel
@@ -74,11 +74,10 @@ class _Source:
     def uniform(self, t: float) -> Array:
         return self._paths.uniform(t)
 
-    def expects_gain(self, gain: Array, given: Sequence[Array]) -> Array:
-        known = np.stack([np.broadcast_to(each, gain.shape) for each in given])
+    def stop(self, choice: Choice) -> Array:
         if self._fit:
-            self._rules.append(fit_rule(gain, known))
+            self._rules.append(fit_rule(choice))
         rule = next(self._replay, None)
         if rule is None:
             raise ValueError("a right of early exercise needs a rule; value it with SimulationPricer or project")
-        return rule(known)
+        return rule(choice)

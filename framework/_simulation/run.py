@@ -34,7 +34,7 @@ def fitted_rules(contract: Contract, basis: Basis, probe: Probe, seed: int, path
     if not probe.decides:
         return None
     grid = Grid.covering(probe, [basis])
-    count = max(min(max(paths, 2**13), 2**18, 2**25 // grid.cells), 256)
+    count = max(min(max(paths, 2**13), 2**15, 2**25 // grid.cells), 256)
     normals = draw(grid, seed, _TRAINING, 1 << int(math.log2(count)), sobol=True)
     rules: list[Rule] = []
     deflated(contract, Paths(basis.market, grid, normals).scenario(basis, rules, fit=True))

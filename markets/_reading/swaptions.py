@@ -62,7 +62,7 @@ def read_swaptions(
     volatility_type: Literal["normal", "lognormal"] | None = None,
     unit: Unit | None = None,
     shift: float | None = None,
-    payments_per_year: int = 1,
+    per_year: int = 1,
     column: str | int | None = None,
     sheet: str | None = None,
     decimal: Literal[".", ","] | None = None,
@@ -79,7 +79,7 @@ def read_swaptions(
             the quotes are below 0.03, as only normal volatilities in decimals are.
         unit: `"decimal"`, `"percent"`, `"per_mille"` or `"basis_points"`.
         shift: For shifted lognormal quotes, the shift as a decimal.
-        payments_per_year: How often the fixed legs pay.
+        per_year: How often the fixed legs pay.
         column: In a list, the heading of the column to read, or its position from 1.
         sheet: The name of the worksheet.
         decimal: The decimal mark.
@@ -121,5 +121,5 @@ def read_swaptions(
         volatilities=volatilities.tolist(),
         volatility_type=volatility_type,
         shift=shift or 0.0,
-        payments_per_year=payments_per_year,
+        per_year=per_year,
     )

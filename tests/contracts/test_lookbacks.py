@@ -85,7 +85,7 @@ def assert_dearer(more, less, basis):
 @given(BASES, st.sampled_from([None, 0.0442]))
 def test_lookback_average_and_nothing_are_in_order(basis, carried):
     lookback, average = (
-        kind(wealth=100, **SHORT, carried_yield=carried) for kind in (c.LookbackConversion, c.AverageRateConversion)
+        kind(wealth=100, **SHORT, carried_rate=carried) for kind in (c.LookbackConversion, c.AverageRateConversion)
     )
     assert_dearer(lookback, average, basis)
     assert_dearer(average, 0 * average, basis)
@@ -94,7 +94,7 @@ def test_lookback_average_and_nothing_are_in_order(basis, carried):
 @settings(max_examples=12)
 @given(BASES, st.floats(0, 0.08), st.floats(0, 0.02))
 def test_a_higher_guaranteed_rate_is_dearer(basis, rate, rise):
-    low, high = (c.GuaranteedRateConversion(wealth=100, **SHORT, guaranteed_yield=x) for x in (rate, rate + rise))
+    low, high = (c.GuaranteedRateConversion(wealth=100, **SHORT, guaranteed_rate=x) for x in (rate, rate + rise))
     assert_dearer(high, low, basis)
 
 
@@ -110,9 +110,9 @@ def test_conversion_by_hand_when_nothing_is_random():
     basis, horizons = Basis(market=hjm(0.03, 0, 0, 0), mortality=MAKEHAM), np.arange(1, 26)
     market, offered = (MAKEHAM.survival(65, horizons) @ np.exp(-rate * horizons) for rate in (0.03, 0.05))
     for contract in (
-        c.GuaranteedRateConversion(wealth=100, **SHORT, guaranteed_yield=0.05),
-        c.LookbackConversion(wealth=100, **SHORT, highest_yield=0.05, carried_yield=0.03),
-        c.AverageRateConversion(wealth=100, **SHORT, past_yields=(0.08, 0.06), observation_dates=(1, 2)),
+        c.GuaranteedRateConversion(wealth=100, **SHORT, guaranteed_rate=0.05),
+        c.LookbackConversion(wealth=100, **SHORT, highest_rate=0.05, carried_rate=0.03),
+        c.AverageRateConversion(wealth=100, **SHORT, past_rates=(0.08, 0.06), observation_dates=(1, 2)),
     ):
         offered = (
             offered if "Average" not in repr(contract) else MAKEHAM.survival(65, horizons) @ np.exp(-0.046 * horizons)
@@ -122,7 +122,7 @@ def test_conversion_by_hand_when_nothing_is_random():
 
 def test_both_measures_give_one_price():
     option, basis = (
-        c.LookbackConversion(wealth=100, **SHORT, carried_yield=0.0442),
+        c.LookbackConversion(wealth=100, **SHORT, carried_rate=0.0442),
         Basis(market=VAR, mortality=MAKEHAM),
     )
     real = attrs.evolve(basis, market=VAR.real_world())
@@ -134,7 +134,7 @@ def test_the_base_option_on_the_us_history(public_data):
     basis = Basis(
         market=market, mortality=read_table(public_data / "mortality/PerLifeTables_M_Hist_TR2020.csv", year=2003)
     )
-    base = {"wealth": 100, **LIFE, "carried_yield": 0.0442}
+    base = {"wealth": 100, **LIFE, "carried_rate": 0.0442}
     assert_agrees(PLAIN.price(c.LookbackConversion(**base), basis), 14.3, rounding=0.05)
     average = c.AverageRateConversion(**base, observation_dates=np.arange(1, 37) / 12)
     assert_agrees(PLAIN.price(average, basis), 5.15, rounding=0.005)

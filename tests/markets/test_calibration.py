@@ -57,7 +57,7 @@ def quotes_from(handle, engine, kind="normal", shift=0.0, per_year=1):
         volatilities=[each * stretch(expiry) for each, (expiry, _) in zip(implied, GRID, strict=True)],
         volatility_type=kind,
         shift=shift,
-        payments_per_year=per_year,
+        per_year=per_year,
     )
 
 
