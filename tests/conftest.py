@@ -20,4 +20,4 @@ def public_data():
     folder = os.environ.get("ANNUITAS_PUBLIC_DATA")
     if not folder:
         pytest.skip("set ANNUITAS_PUBLIC_DATA to the folder of publishers' files, which we may not redistribute")
-    return Path(folder)
+    return Path(folder).resolve()

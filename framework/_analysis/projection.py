@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import attrs
@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from framework._analysis.fan import Fan
 from framework._core.arrays import Array, as_years, distinct_dates, locate
-from framework._core.display import Tabular
+from framework._core.display import Keyed
 from framework._core.errors import Unsupported
 from framework._core.machine import require_memory, run_all
 from framework._payoff.basis import Basis
@@ -49,7 +49,7 @@ def simulate(
 
 
 @attrs.frozen(eq=False)
-class Projection(Tabular, Mapping[str, Fan]):
+class Projection(Keyed[str, Fan]):
     """Quantities over time, by name.
 
     `"payments"` are the contract's net cash flows on each date, weighted by the chance of being paid.
@@ -57,22 +57,9 @@ class Projection(Tabular, Mapping[str, Fan]):
     `Contract.track`.
     """
 
-    _fans: Mapping[str, Fan]
-
-    def __getitem__(self, name: str) -> Fan:
-        if name not in self._fans:
-            raise KeyError(f"{name!r} is not projected; choose from {', '.join(map(repr, self._fans))}")
-        return self._fans[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._fans)
-
-    def __len__(self) -> int:
-        return len(self._fans)
-
     def _table(self) -> tuple[str, dict[str, Sequence[object]]]:
-        fans = self._fans.values()
-        columns: dict[str, Sequence[Any]] = {"quantity": list(self._fans), "dates": [len(fan.times) for fan in fans]}
+        fans = self.values()
+        columns: dict[str, Sequence[Any]] = {"quantity": list(self), "dates": [len(fan.times) for fan in fans]}
         columns["first mean"] = [float(fan.values[0].mean()) for fan in fans]
         return "", columns
 

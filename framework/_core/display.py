@@ -3,11 +3,15 @@
 import html
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, TypeVar
+
+import attrs
 
 from framework._core.extras import need
 
+K = TypeVar("K")
+V = TypeVar("V")
 _MOST_ROWS = 40
 
 
@@ -59,3 +63,21 @@ class Tabular(ABC):
         ]
         body = "".join(f"<tr>{row}</tr>" for row in rows)
         return f"<table><caption>{html.escape(caption)}</caption>{body}</table>"
+
+
+@attrs.frozen(eq=False)
+class Keyed(Tabular, Mapping[K, V]):
+    """A result that is a mapping, and shows itself as a table."""
+
+    _rows: Mapping[K, V]
+
+    def __getitem__(self, key: K) -> V:
+        if key not in self._rows:
+            raise KeyError(f"there is no {key!r}; choose from {', '.join(map(repr, self._rows))}")
+        return self._rows[key]
+
+    def __iter__(self) -> Iterator[K]:
+        return iter(self._rows)
+
+    def __len__(self) -> int:
+        return len(self._rows)

@@ -1,32 +1,22 @@
 """Results that hold several numbers."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, Generic, TypeVar
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeVar
 
 import attrs
 
-from framework._core.display import Tabular
+from framework._core.display import Keyed, Tabular
 from framework._core.valuation import Valuation
 
 K = TypeVar("K")
 
 
 @attrs.frozen(eq=False)
-class ValuationTable(Tabular, Mapping[K, Valuation], Generic[K]):
+class ValuationTable(Keyed[K, Valuation]):
     """Valuations by name, date or rate. It is a mapping, and prints as a table."""
 
-    _rows: Mapping[K, Valuation]
     _heading: str = ""
     _caption: str = ""
-
-    def __getitem__(self, key: K) -> Valuation:
-        return self._rows[key]
-
-    def __iter__(self) -> Iterator[K]:
-        return iter(self._rows)
-
-    def __len__(self) -> int:
-        return len(self._rows)
 
     def _table(self) -> tuple[str, dict[str, Sequence[object]]]:
         rows = self._rows.values()

@@ -3,14 +3,14 @@
 import contextlib
 import time
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import attrs
 import hypothesis
 from hypothesis import strategies as st
 
-from framework._core.display import Tabular
+from framework._core.display import Keyed
 from framework._core.errors import Unsupported
 
 PASSED = "passed"
@@ -109,24 +109,13 @@ class _Failed(Exception):
 
 
 @attrs.frozen(eq=False)
-class Report(Tabular, Mapping[str, str]):
+class Report(Keyed[str, str]):
     """The outcome of each check by name: `"passed"`, or why it did not run."""
-
-    _outcomes: Mapping[str, str]
 
     @property
     def passed(self) -> list[str]:
         """The checks that ran and passed."""
         return [name for name, outcome in self.items() if outcome == PASSED]
-
-    def __getitem__(self, name: str) -> str:
-        return self._outcomes[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._outcomes)
-
-    def __len__(self) -> int:
-        return len(self._outcomes)
 
     def _table(self) -> tuple[str, dict[str, Sequence[object]]]:
         return f"{len(self.passed)} of {len(self)} checks ran and passed", {

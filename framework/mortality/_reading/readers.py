@@ -87,7 +87,7 @@ def read_table(
     """
     request = Request(
         sex=sex,
-        year=year,
+        year=int(year) if isinstance(year, str) and year.isdecimal() else year,
         values=values,
         unit=unit,
         generational=generational,

@@ -1,0 +1,104 @@
+"""Every Python block in the docs runs, and so does every example."""
+
+import re
+import runpy
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+
+from docs import build_reference
+
+ROOT = Path(__file__).parents[2]
+PAGES = {
+    path.relative_to(ROOT).as_posix(): path.read_text(encoding="utf-8")
+    for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+}
+EXAMPLES = {
+    "quickstart": ([], "Annuity option              42.0175"),
+    "book": ([], "6 policies worth"),
+    "frontiers": (["--quick"], "wrote frontiers.png"),
+    "lookback_study": (["--quick"], "wrote lookbacks.png"),
+    "pensions": (["--quick"], "wrote pensions.png"),
+    "longevity_and_surrender": (["--quick"], "| InvestmentGuarantee |"),
+}
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    """Return a function that runs a script in an empty folder, and gives what it printed."""
+    monkeypatch.chdir(tmp_path)
+    plt.switch_backend("agg")
+
+    def script(path, *arguments):
+        monkeypatch.setattr(sys, "argv", [str(path), *map(str, arguments)])
+        runpy.run_path(str(path), run_name="__main__")
+        return capsys.readouterr().out
+
+    yield script
+    plt.close("all")
+
+
+@pytest.mark.parametrize("page", [name for name, text in PAGES.items() if "```python" in text])
+def test_a_page_runs_and_prints_what_it_says(page, run, tmp_path):
+    code = "\n".join(re.findall(r"(?ms)^```python\n(.*?)^```", PAGES[page]))
+    (tmp_path / "page.py").write_text(code, encoding="utf-8")
+    printed = [
+        float(each.replace(",", "")) for each in re.findall(r"-?\d[\d,]*\.\d+(?:e-?\d+)?", run(tmp_path / "page.py"))
+    ]
+    for comment in re.findall(r"(?m)^print\(.*  # (-?\d.*)$", code):
+        for figure in re.findall(r"-?\d+\.\d+", comment):
+            assert float(figure) in [round(each, len(figure.partition(".")[2])) for each in printed], (
+                f"{figure} is not in {printed}"
+            )
+
+
+@pytest.mark.parametrize("name", sorted(path.stem for path in ROOT.glob("docs/examples/*.py")))
+def test_an_example_runs(name, run):
+    arguments, expected = EXAMPLES[name]
+    assert expected in run(ROOT / f"docs/examples/{name}.py", *arguments)
+
+
+@pytest.mark.parametrize(
+    ("curve", "mortality", "flags", "expected"),
+    [
+        ("dnb_ufr_zero_rates_20210129.csv", "t2365.xml", "", "Taking annual"),
+        (
+            "EIOPA_RFR_20251231_Term_Structures.xlsx",
+            "AG2024DefinitiefGevalideerd_male.csv",
+            "--currency EUR --year 2025",
+            "2.863%",
+        ),
+        (
+            "daily-treasury-rates_2023.csv",
+            "PerLifeTables_M_Hist_TR2020.csv",
+            "--date 2023-10-10 --year 2017",
+            "Life annuity",
+        ),
+        (
+            "GLC Nominal daily data current month.xlsx",
+            "nationallifetables3yearuk.xlsx",
+            "--date 2026-05-05 --year 2018 --sex female --beyond hold",
+            "Life annuity",
+        ),
+    ],
+)
+def test_the_quickstart_takes_publishers_files(run, public_data, curve, mortality, flags, expected):
+    files = ["--curve", public_data / "curves" / curve, "--mortality", public_data / "mortality" / mortality]
+    printed = run(ROOT / "docs/examples/quickstart.py", *files, *flags.split())
+    assert expected in printed
+    for line in printed.splitlines()[-5:]:
+        exact, simulated, error = map(float, line.split()[-3:])
+        assert abs(exact - simulated) < 4.5 * error + 1e-4
+
+
+def test_links_lead_somewhere():
+    for page, text in PAGES.items():
+        for target in re.findall(r"\]\(([^)#]+)[^)]*\)", text):
+            assert (ROOT / page).parent.joinpath(target).exists(), f"{page} links to {target}"
+
+
+def test_the_reference_follows_the_docstrings():
+    for path, text in build_reference.pages().items():
+        assert path.read_text(encoding="utf-8") == text, build_reference.__doc__
