@@ -55,7 +55,7 @@ class GuaranteedAnnuityOption(AnnuityTerms, LifeContract):
     """
 
     fund_value: float = parameter(at_least=0, typical=(10, 1000))
-    annuity_rate: float = parameter(at_least=0, typical=(0.04, 0.12))
+    annuity_rate: float = parameter(at_least=0, at_most=1, typical=(0.04, 0.12))
     age: float = age_today(30, 64)
     retirement_age: float = parameter(at_least="age", at_most=150, typical=(60, 70))
     indexed: bool = flag(default=False)

@@ -15,7 +15,7 @@ class Contributions:
     """The contributions still to come, each at the start of its period.
 
     Attributes:
-        amount: Each contribution, or with `times` one for each date.
+        amount: Each single contribution (not the total for a year), or with `times` one for each date.
         per_year: The number of contributions a year.
         growth: The rise after each year: 0.02 multiplies the amount by 1.02.
         first: Years until the next contribution.

@@ -19,21 +19,21 @@ _MONTHS = 12
 class _Conversion(RetirementOption):
     """The right to turn wealth into a life annuity priced at one flat yield, if that beats the yield at retirement.
 
-    Wealth is rebalanced monthly. The default mix is the paper's. These options need simulation.
+    Wealth is rebalanced monthly. The default mix is that of Frehen et al. (2008). These options need simulation.
 
     Attributes:
         wealth: The account today.
         fund_weight: The share in the fund.
-        bond_weights: The shares in zero-coupon bonds. Whatever is left is in cash.
+        bond_weights: The shares in zero-coupon bonds, with the rest in cash. By default they share the rest equally.
         bond_tenors: The tenors of those bonds.
         rate_tenor: The tenor of the continuously compounded yield at which wealth is converted.
         carried_rate: By default the yield is read from the market's curve. Given today's yield here, it is
-            instead carried forward from the monthly returns on bonds of that tenor, by the paper's (18).
+            instead carried forward from the monthly returns on bonds of that tenor, by their (18).
     """
 
     wealth: float = parameter(at_least=0, typical=(10, 1000))
-    fund_weight: float = parameter(at_least=0, at_most=1, typical=(0, 1 / 3), default=1 / 3)
-    bond_weights: Sequence[float] = parameter(at_least=0, at_most=1, default=(1 / 3, 1 / 3))
+    fund_weight: float = parameter(at_least=0, at_most=1, typical=(0, 1), default=1 / 3)
+    bond_weights: Sequence[float] | None = parameter(at_least=0, at_most=1, default=None)
     bond_tenors: Sequence[float] = parameter(at_least=1 / _MONTHS, default=(2.0, 10.0))
     rate_tenor: float = parameter(above=1 / _MONTHS, typical=(5, 20), default=10.0)
     carried_rate: float | None = parameter(at_least=-1, at_most=1, typical=(0.02, 0.06), default=None)
@@ -41,7 +41,7 @@ class _Conversion(RetirementOption):
     def __attrs_post_init__(self) -> None:
         if self.bond_weights and np.shape(self.bond_weights) != np.shape(self.bond_tenors):
             raise field_error(self, "bond_weights", "one for each of bond_tenors, or ()", self.bond_weights)
-        if self.fund_weight + sum(self.bond_weights) > 1 + 1e-9:
+        if self.fund_weight + sum(self.bond_weights or ()) > 1 + 1e-9:
             rule = f"at most {1 - self.fund_weight:g} in all, beside this fund_weight"
             raise field_error(self, "bond_weights", rule, self.bond_weights)
 
@@ -52,10 +52,12 @@ class _Conversion(RetirementOption):
     def _wealth(self, scenario: Scenario) -> Array:
         dates = steps_back_from(self._term, _MONTHS)
         starts, ends = dates[:-1], dates[1:]
-        growth = (1 - self.fund_weight - sum(self.bond_weights)) / scenario.bond(starts, ends)
+        equal = [(1 - self.fund_weight) / len(self.bond_tenors) for _ in self.bond_tenors]
+        weights = equal if self.bond_weights is None else self.bond_weights
+        growth = (1 - self.fund_weight - sum(weights)) / scenario.bond(starts, ends)
         if self.fund_weight:
             growth = growth + self.fund_weight * scenario.fund(ends) / scenario.fund(starts)
-        for weight, tenor in zip(self.bond_weights, self.bond_tenors, strict=False):
+        for weight, tenor in zip(weights, self.bond_tenors, strict=False):
             growth = growth + weight * scenario.bond_growth(starts, ends, tenor)
         return np.asarray(self.wealth * np.prod(growth, axis=0))
 

@@ -41,7 +41,7 @@ class _Scheme(LifeContract):
     age: float = age_today(30, 55)
     guaranteed_return: float = parameter(at_least=-3, at_most=1, typical=(-0.02, 0.04))
     investment_fraction: float = parameter(at_least=0, at_most=1, typical=(0, 1))
-    lapse_rate: float = parameter(at_least=0, typical=(0, 0.1), default=0.0)
+    lapse_rate: float = parameter(at_least=0, at_most=1, typical=(0, 0.1), default=0.0)
     fund_value: float = parameter(at_least=0, typical=(0, 200), default=0.0)
     guaranteed_value: float = parameter(at_least=0, typical=(0, 200), default=0.0)
 

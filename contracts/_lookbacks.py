@@ -131,7 +131,7 @@ def _strips(strips: Sequence[BondLookbackStrip], basis: Basis) -> list[float]:
 class BondStraddleStrip(_BondStrip):
     """A straddle on each bond of a life annuity, struck at its lowest forward price so far.
 
-    This is the paper's closed form (11) for the lookback. It does not replicate one, and costs more.
+    Frehen et al. (2008) give this as their (11) for the lookback. It does not replicate one, and costs more.
     """
 
     def cashflows(self, scenario: Scenario) -> Iterator[Cashflow]:
@@ -143,7 +143,7 @@ class BondStraddleStrip(_BondStrip):
         yield self._at_retirement(scenario, self.income * weighted_sum(amounts, moves))
 
     def holdings(self, basis: Basis) -> Hedge:
-        """Return the bonds that replicate the straddles: the paper's (6) and (7)."""
+        """Return the bonds that replicate the straddles: (6) and (7) of Frehen et al. (2008)."""
         maturities, amounts, forwards, lows, deviations = self._bonds(basis)
         h = np.log(forwards / lows) / deviations + deviations / 2
         return self._hedge(maturities, amounts * (2 * ndtr(h) - 1), amounts * lows * (1 - 2 * ndtr(h - deviations)))

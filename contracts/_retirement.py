@@ -19,7 +19,7 @@ class RetirementOption(AnnuityTerms, LifeContract):
     Attributes:
         age: The age today.
         retirement_age: The age at which the option is used.
-        early_death: Whether death before retirement is counted. The paper leaves it out.
+        early_death: Whether death before retirement is counted. Frehen et al. (2008) leave it out.
     """
 
     age: float = age_today(61, 65)

@@ -27,7 +27,7 @@ class Surrenderable(Contract):
         contract: What may be surrendered.
         dates: When it may be.
         penalty: The share of the surrender value that is withheld, or one for each date. Above 1, leaving
-            costs the holder money.
+            costs the holder money. For a `UnitLinkedGuarantee` it is a share of the fund.
         value: `value(scenario, t)` gives the surrender value, weighted by the chance of being in force. The
             default is the contract's own `surrender_value`.
     """
@@ -56,16 +56,27 @@ class Surrenderable(Contract):
             chances = dates.searchsorted(times + (SAME_DATE if flow.in_advance else -SAME_DATE))
             np.add.at(at_stake, chances, amounts * scenario.deflator(times))
             flows.append((attrs.evolve(flow, time=times), amounts.copy(), chances))
-        offers = np.zeros(deflators.shape)
-        for row, date, penalty in zip(offers, self.dates, np.broadcast_to(self.penalty, dates.shape), strict=True):
-            row += (self.value or self.contract.surrender_value)(scenario, date)
-            row -= penalty * np.abs(row)
-        end = max(dates[-1], *(np.max(flow.time) for flow, _, _ in flows), 0)
+        last = max((np.max(flow.time) for flow, _, _ in flows), default=0)
+        offers, end = self._offers(scenario, last or np.inf), max(dates[-1], last)
         known, moves = self._outlook(scenario, dates, np.append(dates[1:], end))
         stop = scenario._stop(Choice(offers, at_stake[1:], deflators, _by_date([offers, *known]), _by_date(moves)))
         paid = [attrs.evolve(flow, amount=amounts * (stop >= chances[:, None])) for flow, amounts, chances in flows]
         surrenders = stop == np.arange(len(dates))[:, None]
         return [*paid, Cashflow(dates, offers * surrenders, "surrender")], surrenders
+
+    def _offers(self, scenario: Scenario, last_payment: float) -> Array:
+        """Return what surrender pays on each date, less the penalty. After the last payment nothing is left to stop."""
+        offers = np.zeros(scenario.deflator(self.dates).shape)
+        for row, date, penalty in zip(offers, self.dates, np.broadcast_to(self.penalty, len(offers)), strict=True):
+            if date <= last_payment + SAME_DATE:
+                value = (self.value or self.contract.surrender_value)(scenario, date)
+                base = None if self.value else self.contract._penalty_base(scenario, date)
+                if penalty and base is None and np.ndim(value) == 0 and value == 0:
+                    rule = "0 where the surrender value is 0 (for a charge, make that value negative)"
+                    raise field_error(self, "penalty", rule, self.penalty)
+                row += value
+                row -= penalty * (np.abs(row) if base is None else base)
+        return offers
 
     def _outlook(self, scenario: Scenario, dates: Array, ends: Array) -> tuple[list[Array], list[Array]]:
         """Return what the holder knows on each date, and deflated returns from then to each end."""
@@ -91,7 +102,7 @@ class Surrenderable(Contract):
         return attrs.evolve(pricer.price(self - self.contract, basis), parts={})
 
     def exercise_chances(self, pricer: Pricer, basis: Basis) -> dict[float, float]:
-        """Return the risk-neutral chance that a holder who is still in force first surrenders on each date."""
+        """Return the risk-neutral chance that each date is the one chosen, by a holder who neither dies nor lapses."""
         parts = pricer.price(_Exercises(self), basis).parts
         return {date: parts[repr(date)] for date in self.dates}
 

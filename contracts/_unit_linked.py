@@ -7,7 +7,7 @@ import numpy as np
 
 from contracts._life import LifeContract, age_today
 from framework import Cashflow, Scenario, parameter
-from framework._core.arrays import Array, steps_back_from
+from framework._core.arrays import Array, locate, steps_back_from
 from framework.claims import Claim, ConvexIn, HomogeneousIn, RisesWith
 
 
@@ -33,7 +33,7 @@ class UnitLinkedGuarantee(LifeContract):
     term: float = parameter(at_least=0, at_most=150, typical=(1, 25))
     age: float = age_today(30, 65)
     per_year: int = parameter(at_least=1, at_most=366, typical=(1, 4), default=1)
-    lapse_rate: float = parameter(at_least=0, typical=(0, 0.1), default=0.0)
+    lapse_rate: float = parameter(at_least=0, at_most=1, typical=(0, 0.1), default=0.0)
 
     def _account(self, scenario: Scenario, t: Array) -> Array:
         return self.fund_value * np.exp(-self.fee * t)[..., None] * scenario.fund(t)
@@ -54,9 +54,17 @@ class UnitLinkedGuarantee(LifeContract):
         """Return `"survival"` and `"account"`, the fund after fees."""
         return {**super().track(scenario, times), "account": self._account(scenario, times)}
 
-    def surrender_value(self, scenario: Scenario, t: float) -> float:
-        """Return 0: the holder takes the fund, and the guarantees and fees end."""
-        return 0.0
+    def surrender_value(self, scenario: Scenario, t: float) -> Array:
+        """Return the death top-ups less the fees since the last period ended. The holder takes the fund itself."""
+        dates, account = steps_back_from(self.term, self.per_year), self._account(scenario, np.asarray(t))
+        start = dates[locate(dates, np.asarray(t))]
+        before, alive = scenario.survival(self.age, np.array([start, t])) * np.exp(-self.lapse_rate * start)
+        top_ups = np.maximum(self.death_guarantee - account, 0) * (before - alive)
+        return np.asarray(top_ups - account * np.expm1(self.fee * (t - start)) * before)
+
+    def _penalty_base(self, scenario: Scenario, t: float) -> Array:
+        in_force = scenario.survival(self.age, t) * np.exp(-self.lapse_rate * t)
+        return np.asarray(self._account(scenario, np.asarray(t)) * in_force)
 
     def claims(self) -> Iterator[Claim]:
         yield HomogeneousIn("contract.fund_value", "contract.maturity_guarantee", "contract.death_guarantee")

@@ -45,6 +45,23 @@ class Curve(ABC):
             rates = np.expm1(rates * period) / period
         return rates
 
+    def shifted(self, spread: float) -> "Curve":
+        """Return the curve with `spread` added to every continuously compounded rate. It has the field `spread`."""
+        return _Shifted(curve=self, spread=spread)
+
+
+@attrs.frozen(kw_only=True, repr=False)
+class _Shifted(Curve):
+    curve: Curve
+    spread: float = parameter(at_least=-1, at_most=1, typical=(-0.02, 0.02))
+
+    def discount(self, t: ArrayLike) -> Array:
+        factors: Array = self.curve.discount(t) * np.exp(-self.spread * as_years("t", t))
+        return factors
+
+    def __repr__(self) -> str:
+        return f"{self.curve!r}.shifted({self.spread!r})"
+
 
 @attrs.frozen(kw_only=True)
 class FlatCurve(Curve):

@@ -29,7 +29,7 @@ def rate_and_fund_risks(
     correlation[:count, :count] = factor_correlation
     correlation[count, :count] = correlation[:count, count] = fund_correlation
     if count > 1 and not is_correlation(correlation):
-        rule = "correlations that can hold together, given those between the factors"
+        rule = "correlations that can hold together, given those between the factors (0 always can)"
         raise field_error(market, "correlation", rule, tuple(fund_correlation.tolist()))
     if risk_prices is not None and np.shape(risk_prices) != (count + (fund_volatility is not None),):
         raise field_error(market, "risk_prices", "one for each rate factor and then any fund", risk_prices)
@@ -64,9 +64,9 @@ class GaussianHJM(FactorMarket):
     """
 
     curve: Curve = part(Curve)
-    rate_volatility: float | Sequence[float] = parameter(at_least=0, typical=(0, 0.015))
+    rate_volatility: float | Sequence[float] = parameter(at_least=0, at_most=0.5, typical=(0, 0.015))
     mean_reversion: float | Sequence[float] = parameter(at_least=0, at_most=1000, typical=(0, 0.3), default=0.0)
-    fund_volatility: float | None = parameter(at_least=0, typical=(0.05, 0.25), default=None)
+    fund_volatility: float | None = parameter(at_least=0, at_most=5, typical=(0.05, 0.25), default=None)
     correlation: float | Sequence[float] = parameter(at_least=-1, at_most=1, typical=(-1, 1), default=0.0)
     factor_correlation: float | Sequence[Sequence[float]] | None = parameter(at_least=-1, at_most=1, default=None)
     risk_prices: Sequence[float] | None = parameter(default=None)

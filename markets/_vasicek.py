@@ -34,8 +34,8 @@ class Vasicek(FactorMarket):
     short_rate: float = parameter(at_least=-1, at_most=1, typical=(-0.01, 0.07))
     mean_reversion: float = parameter(at_least=0, at_most=1000, typical=(0.05, 0.3))
     long_run_mean: float = parameter(typical=(0.01, 0.06))
-    rate_volatility: float = parameter(at_least=0, typical=(0, 0.015))
-    fund_volatility: float | None = parameter(at_least=0, typical=(0.05, 0.25), default=None)
+    rate_volatility: float = parameter(at_least=0, at_most=0.5, typical=(0, 0.015))
+    fund_volatility: float | None = parameter(at_least=0, at_most=5, typical=(0.05, 0.25), default=None)
     correlation: float = parameter(at_least=-1, at_most=1, typical=(-1, 1), default=0.0)
     risk_prices: Sequence[float] | None = parameter(default=None)
 

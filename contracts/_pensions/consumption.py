@@ -207,7 +207,7 @@ class DefinedAmbitionPension(_ConsumptionPension):
     base_growth: float = parameter(at_least=-1, at_most=1, typical=(-0.01, 0.02), default=0.0)
     inflation_link: float = parameter(typical=(0, 1), default=0.0)
     real_rate_link: float = parameter(typical=(0, 1), default=0.0)
-    fund_exposure: float = parameter(typical=(0, 0.1), default=0.0)
+    fund_exposure: float = parameter(at_least=-1, at_most=1, typical=(0, 0.1), default=0.0)
     factor_exposures: Sequence[float] = parameter(default=())
     buffer: Buffer | None = None
 

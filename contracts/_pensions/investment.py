@@ -34,8 +34,8 @@ class InvestmentPension(Pension):
 
     capital: float = parameter(at_least=0, typical=(100, 1000))
     assumed_rate: float = parameter(at_least=-1, at_most=1, typical=(0, 0.05))
-    fund_weight: float | Sequence[float] = parameter(typical=(0, 0.6))
-    bond_weights: Sequence[float] | Sequence[Sequence[float]] = parameter(default=())
+    fund_weight: float | Sequence[float] = parameter(at_least=-5, at_most=5, typical=(0, 0.6))
+    bond_weights: Sequence[float] | Sequence[Sequence[float]] = parameter(at_least=-10, at_most=10, default=())
     bond_tenors: Sequence[float] = parameter(above=0, default=())
     buffer: Buffer | None = None
     funding_ratios: Sequence[float] = parameter(above=0, default=())
@@ -87,7 +87,7 @@ class InvestmentPension(Pension):
         return mean, costs @ (shares / mean - 1) ** 2 / costs.sum()
 
     def median_growth(self, basis: Basis) -> float:
-        """Return today's median yearly growth of the income: the paper's (47), less the cost of buffering."""
+        """Return today's median growth of income: the median return, less the assumed rate and a buffer's cost."""
         _, variances, premiums = self._portfolio(basis, np.zeros(1))
         short_rate = -np.log(basis.market.discount(1e-6)) / 1e-6
         return float(short_rate + premiums[0] - self.assumed_rate - variances[0] * self._spread(basis)[1] / 2)

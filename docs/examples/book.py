@@ -36,7 +36,11 @@ moves = {
     "fund up 1%": risks["fund delta"].value / 100,
     "fund volatility up 1 point": risks["market.fund_volatility"].value / 100,
     "rate volatility up 10 bp": risks["market.rate_volatility"].value / 1000,
-    **{f"{name} down 10 bp": row.value / 1000 for name, row in risks.items() if name.startswith("key rate")},
+    **{
+        f"{name.replace(' duration', '')} down 10 bp": row.value / 1000
+        for name, row in risks.items()
+        if name.startswith("key rate")
+    },
     "mortality down 20%": risks["longevity"].value,
 }
 figure, axes = plt.subplots(figsize=(7, 4), layout="constrained")

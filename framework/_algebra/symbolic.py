@@ -16,8 +16,9 @@ from framework._algebra.tape import Tape
 from framework._algebra.terms import OPTION, Terms, ranges, scatter
 from framework._core.arrays import Array
 from framework._core.errors import Unsupported
+from framework._payoff.contract import PATHS_LAST
 
-_MIXES_PATHS = "it picks out or mixes paths"
+MIXES_PATHS = f"it picks out or mixes paths. {PATHS_LAST}"
 
 
 class Symbolic(NDArrayOperatorsMixin):
@@ -39,7 +40,8 @@ class Symbolic(NDArrayOperatorsMixin):
             result = _FOLDS[ufunc, method](inputs[0], options.get("axis", 0))
         else:
             compares = ufunc.__name__.startswith(("less", "greater", "equal", "not_equal"))
-            raise Unsupported("it compares a random value" if compares else f"it applies np.{ufunc.__name__}")
+            name = f"np.{ufunc.__name__}.{method}".removesuffix(".__call__")
+            raise Unsupported("it compares a random value" if compares else f"it applies {name}")
         if target is None:
             return result
         if not isinstance(target, Symbolic) or target.shares_memory or target.shape != result.shape:
@@ -67,7 +69,7 @@ class Symbolic(NDArrayOperatorsMixin):
 
     def __len__(self) -> int:
         if self.ndim == 1:
-            raise Unsupported(_MIXES_PATHS)
+            raise Unsupported(MIXES_PATHS)
         return self.shape[0]
 
     def __iter__(self) -> Iterator["Symbolic"]:
@@ -86,7 +88,7 @@ def _lifted(*values: Any) -> list[Symbolic]:
         raise Unsupported("it chooses by a random value")
     arrays = [value if isinstance(value, Symbolic) else np.atleast_1d(np.asarray(value, float)) for value in values]
     if any(array.shape[-1] != 1 for array in arrays):
-        raise Unsupported(_MIXES_PATHS)
+        raise Unsupported(MIXES_PATHS)
     return [each if isinstance(each, Symbolic) else Symbolic(tape, Terms.single(each), each.shape) for each in arrays]
 
 
@@ -112,7 +114,7 @@ def _rearranged(move: Callable[..., Array], *values: Any) -> Symbolic:
     indices = [2 * (_places(array) + offset) + np.arange(2) for array, offset in zip(arrays, offsets, strict=False)]
     moved = np.asarray(move(*indices))
     if moved.shape[-1:] != (2,) or (moved[..., 0] % 2).any() or (moved[..., 1] != moved[..., 0] + 1).any():
-        raise Unsupported(_MIXES_PATHS)
+        raise Unsupported(MIXES_PATHS)
     terms = arrays[0].terms if len(arrays) == 1 else Terms.joined([array.terms for array in arrays])
     result = arrays[0].like(terms.take(moved[..., 0].ravel() // 2), (*moved.shape[:-1], 1))
     if np.may_share_memory(moved, indices[0]):
@@ -192,7 +194,7 @@ def _clip(array: Symbolic, low: Any = None, high: Any = None) -> Any:
 
 def _axis(array: Symbolic, axis: int | None) -> int:
     if axis is None or normalize_axis_index(axis, array.ndim) == array.ndim - 1:
-        raise Unsupported(_MIXES_PATHS)
+        raise Unsupported(MIXES_PATHS)
     return normalize_axis_index(axis, array.ndim)
 
 
@@ -225,7 +227,7 @@ def _running(step: Callable[..., Symbolic], array: Any, axis: int | None, *, kee
 
 def _matmul(weights: Any, array: Any) -> Symbolic:
     if isinstance(weights, Symbolic) or np.ndim(weights) not in (1, 2) or array.ndim < 2:
-        raise Unsupported(_MIXES_PATHS)
+        raise Unsupported(MIXES_PATHS)
     weights = np.asarray(weights, float)
     if weights.shape[-1] != array.shape[-2]:
         raise ValueError(f"{weights.shape[-1]} weights cannot multiply {array.shape[-2]} rows")

@@ -75,9 +75,7 @@ class Tape:
         """Return the weights and atoms of prices. A price that is known today has atom 0."""
         mean, loadings = self._market.log_price(name, t, maturity)
         times, maturities = (np.broadcast_to(each, mean.shape).ravel() for each in (t, maturity))
-        loadings = np.broadcast_to(loadings, (*mean.shape, loadings.shape[-1])).reshape(
-            len(times), -1 if loadings.size else loadings.shape[-1]
-        )
+        loadings = np.broadcast_to(loadings, (*mean.shape, loadings.shape[-1])).reshape(len(times), loadings.shape[-1])
         random = np.flatnonzero((times > SAME_DATE) & loadings.any(axis=1))
         known, ids = len(self._atoms), self._atoms
         keys = zip(*(np.rint(each[random] / SAME_DATE).tolist() for each in (times, maturities)), strict=True)

@@ -5,7 +5,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from framework._algebra.symbolic import Symbolic
+from framework._algebra.symbolic import MIXES_PATHS, Symbolic
 from framework._algebra.tape import Tape
 from framework._algebra.terms import OPTION, Terms
 from framework._core.arrays import Array
@@ -80,7 +80,7 @@ def trace(contract: Contract, basis: Basis) -> Trace:
     try:
         for dates, rows, flow in rows_of(contract, scenario):
             if rows.shape[1] != 1:
-                raise Unsupported("it picks out or mixes paths")
+                raise Unsupported(MIXES_PATHS)
             times.append(dates)
             amounts.append(rows.terms if isinstance(rows, Symbolic) else Terms.single(rows))
             row_labels += [labels.setdefault(flow.label, len(labels))] * len(dates)

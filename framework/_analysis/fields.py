@@ -10,7 +10,7 @@ import attrs
 
 from framework._core.parameter import limits_of, shape_of
 from framework._payoff.basis import Basis
-from framework._payoff.contract import Contract
+from framework._payoff.contract import DECORATOR, Contract
 
 Step = str | int
 
@@ -77,6 +77,8 @@ def find_field(contract: Contract | None, basis: Basis, name: str) -> Field:
         known = [each for root, item in roots.items() for each in names_in(item, root)]
         close = [each for each in known if name in each] or difflib.get_close_matches(name, known, 3, 0.75)
         advice = f"Did you mean {' or '.join(map(repr, close))}?" if close else f"The fields are {', '.join(known)}"
+        if contract is not None and not attrs.has(type(contract)):
+            advice = f"{type(contract).__name__} has fields only with {DECORATOR}"
         raise ValueError(f"field must name a number in the contract, market or mortality, got {name!r}. {advice}")
     limits = limits_of(field)
     others = attrs.asdict(owner, recurse=False)  # type: ignore[arg-type]

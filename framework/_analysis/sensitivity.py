@@ -7,7 +7,7 @@ from framework._analysis.fields import Field, find_field
 from framework._core.valuation import Valuation, combine
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
-from framework._pricers.pricer import Pricer
+from framework._pricers.pricer import Pricer, check_pricer_type
 
 T = TypeVar("T")
 
@@ -42,6 +42,7 @@ def sensitivity(
     A simulation uses the same random numbers on both sides, and its standard error is that of the
     difference. `lower` and `upper` bound the difference quotient; they tighten as `step` grows.
     """
+    check_pricer_type(pricer)
     found = find_field(contract, basis, field)
     if step is not None and not step > 0:
         raise ValueError(f"step must be above 0, got {step}")

@@ -10,7 +10,7 @@ from framework._core.errors import NoSolution
 from framework._core.valuation import Estimate, Valuation
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
-from framework._pricers.pricer import Pricer
+from framework._pricers.pricer import Pricer, check_pricer_type
 
 _Side = Callable[[Valuation], float]
 _PRECISION = 1e-6
@@ -111,6 +111,7 @@ def solve(
     Raises:
         NoSolution: If no value of the field gives the target.
     """
+    check_pricer_type(pricer)
     found = find_field(contract, basis, field)
     if found.whole:
         raise ValueError(f"field must be one that can vary smoothly, but {field} is a whole number")

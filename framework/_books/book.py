@@ -9,17 +9,15 @@ from typing import Any
 import attrs
 import numpy as np
 
-from framework._books.writing import write_table
 from framework._core.arrays import Array
 from framework._core.display import Tabular
 from framework._core.errors import Unsupported
 from framework._core.machine import require_memory
 from framework._core.parameter import part
 from framework._core.valuation import Valuation
-from framework._files import FilePath
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
-from framework._pricers.pricer import Job, Pricer, Sheet
+from framework._pricers.pricer import Job, Pricer, Sheet, check_pricer_type
 from framework.mortality._model import MortalityModel
 
 MOST_LISTED = 20
@@ -53,8 +51,12 @@ class BookValuation(Tabular):
     def __len__(self) -> int:
         return len(self.values)
 
-    def __getitem__(self, position: int) -> Valuation:
-        """Return one policy's value, with its bounds or its error."""
+    def __getitem__(self, position: int | str) -> Valuation:
+        """Return the value of the policy at a position or with an id, and its bounds or its error."""
+        if isinstance(position, str):
+            if (count := self.ids.count(position)) != 1:
+                raise KeyError(f"{count} policies have the id {position!r}")
+            position = self.ids.index(position)
         lower, upper, error = (None if np.isnan(each) else each for each in self._others[:, position])
         return Valuation(
             value=self.values[position], lower=lower, upper=upper, standard_error=error, method="in a book"
@@ -68,10 +70,6 @@ class BookValuation(Tabular):
             columns["standard_error"] = self._others[2]
         error = "" if self.total.standard_error is None else f", standard error {self.total.standard_error:.3g}"
         return f"{len(self):,} policies worth {self.total.value:,.2f}{error}", columns
-
-    def write(self, path: FilePath) -> None:
-        """Write the values to a .csv or .xlsx file, in which no id can act as a formula."""
-        write_table(path, self._table()[1])
 
 
 def job_for(
@@ -136,6 +134,7 @@ class Progress:
 
 def valued(pricer: Pricer, job: Job, ids: Sequence[str | int]) -> Sheet:
     """Return the results of a job, or raise one error for all the policies that failed."""
+    check_pricer_type(pricer)
     sheet = pricer._price_book(job) if job.contracts else Sheet(0)
     if failures := sorted(sheet.failures.items()):
         lines = [f"policy {ids[place]!r}: {error}" for place, error in failures[:MOST_LISTED]]

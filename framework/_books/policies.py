@@ -9,7 +9,7 @@ from typing import Any
 import attrs
 
 from framework._books.book import MOST_LISTED, Policy
-from framework._core.parameter import limits_of, shape_of
+from framework._core.parameter import faults_in, limits_of, shape_of
 from framework._core.schema import literals, nested_class, options_of
 from framework._files import Cell, FilePath, Origin, find_header, only_table, read_sheets, words
 from framework._payoff.contract import Contract
@@ -17,6 +17,7 @@ from framework.mortality._model import MortalityModel
 
 _ID_NAMES = ("id", "policy", "policy id", "policy number")
 _PRODUCT = "product"
+_TOTAL = re.compile(r"(?i)(grand |sub-? ?)?(totals?|totaal|sum|summe|gesamt):?")
 
 
 class BadRows(ValueError):
@@ -90,15 +91,17 @@ class _Layout:
                 not cells[each].blank for each in map(words, inner.paths()) if each in cells
             ):
                 terms[name] = inner.build(cells, problems)
-        if len(problems) > before:
-            return None
         try:
-            return self.kind(**terms)
+            if len(problems) == before:
+                return self.kind(**terms)
+            errors: list[Exception] = []
         except (ValueError, TypeError) as error:
-            named = re.match(r"\w+\.(\w+)", str(error))
-            cell, first = (cells.get(words(self.prefix + named[1])) if named else None, next(iter(cells.values())))
-            problems.append(f"{cell.place if cell else f'{first.origin.title}, row {first.row}'}: {error}")
-            return None
+            errors = [error]
+        for fault in dict.fromkeys(map(str, [*errors, *faults_in(self.kind, terms)])):
+            named, first = re.match(r"\w+\.(\w+)", fault), next(iter(cells.values()))
+            cell = cells.get(words(self.prefix + named[1])) if named else None
+            problems.append(f"{cell.place if cell else f'{first.origin.title}, row {first.row}'}: {fault}")
+        return None
 
 
 def _rows(
@@ -166,6 +169,8 @@ def read_policies(
         source, [*fields.values(), *others], {"sheet": sheet, "decimal": decimal, "encoding": encoding}
     )
     names, skipped = (list(map(words, headings)), {*map(words, [ignore] if isinstance(ignore, str) else ignore)})
+    if twice := [name for name in fixed or () if words(name) in set(names) - skipped]:
+        raise ValueError(f"{title} has a column for {twice[0]}, which fixed= also gives; drop one, or use ignore=")
     id_column = next((name for name in _ID_NAMES if name in names and name not in skipped), None)
     _check_header(title, headings, fields, {*others, id_column or "", *skipped}, others)
     if "" in layouts and (absent := list(layouts[""].missing(set(names) - skipped))):
@@ -178,6 +183,8 @@ def read_policies(
             for cell in found:
                 if not (cell.heading or cell.blank):
                     raise cell.error("this value has no heading")
+                if isinstance(cell.value, str) and _TOTAL.fullmatch(cell.value):
+                    raise cell.error("this row looks like a total, not a policy; remove it")
             cells = {name: cell for name, cell in zip(names, found, strict=True) if name and name not in skipped}
             layout = layouts[""] if "" in layouts else _layout_for(layouts, cells, fields)
             built, key = layout.build(cells, problems), tuple(_plain(cells[name]) for name in keys)
@@ -204,7 +211,12 @@ def _check_header(
     for heading, name in zip(headings, names, strict=True):
         if name and name not in fields and name not in known:
             close = difflib.get_close_matches(name, fields, 1) or [each for each in fields if each.endswith(f" {name}")]
-            advice = f"rename it {fields[close[0]]!r}, or" if close else f"the fields are {', '.join(fields.values())};"
+            units = " (and convert it to plain amounts or decimals)" * bool(re.search(r"[(\[%]|\bbps?\b", heading))
+            advice = (
+                f"rename it {fields[close[0]]!r}{units}, or"
+                if close
+                else f"the fields are {', '.join(fields.values())};"
+            )
             raise ValueError(f"{title} has a column {heading!r} that is no field to read: {advice} list it in ignore=")
         if name and names.count(name) > 1:
             raise ValueError(f"{title} has more than one column {heading!r}")

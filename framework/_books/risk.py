@@ -17,7 +17,7 @@ from framework._core.valuation import Valuation, combine
 from framework._market.shifted import shifted
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
-from framework._pricers.pricer import Pricer
+from framework._pricers.pricer import Pricer, check_pricer_type
 
 Stress: TypeAlias = Callable[[Basis], Basis]
 Book: TypeAlias = Contract | Iterable[Contract | Policy]
@@ -55,6 +55,7 @@ class _Revaluer:
 
     def __init__(self, pricer: Pricer, book: Book, basis: Basis, executor: Executor | None, progress: Progress) -> None:
         self._pricer, self._alone, self._progress = (pricer, isinstance(book, Contract) and executor is None, progress)
+        check_pricer_type(pricer)
         self._job, self._ids = job_for([book] if isinstance(book, Contract) else book, basis, executor)
         self.base = self._value(lambda basis: basis)
         self._pricer = pricer._pinned(self.base)
@@ -132,7 +133,8 @@ def risk_table(
     | `"value"` | The value |
     | `"fund delta"` | The change per unit of the fund's return: the money to hold in the fund |
     | `"market.rate_volatility"`, ... | The change per unit of each of the market's volatilities |
-    | `"key rate 10"`, ... | The fall per unit of that zero rate. `relative` gives the duration in years |
+    | `"key rate duration 10"`, ... | The fall per unit of that zero rate. `relative` gives the duration in years |
+    | `"duration"` | Their sum |
     | `"longevity"` | The change when the force of mortality is multiplied by `longevity` |
     | Each name in `stresses` | The change under that function from a basis to a basis |
 
@@ -141,15 +143,22 @@ def risk_table(
     """
     keys, stresses = _keys("key_rates", key_rates), dict(stresses or {})
     volatilities = [name for name in names_in(basis.market, "market") if "volatility" in name]
-    if clash := {"value", "fund delta", "longevity", *volatilities, *(f"key rate {key:g}" for key in keys)} & set(
-        stresses
-    ):
+    if clash := {
+        "value",
+        "fund delta",
+        "duration",
+        "longevity",
+        *volatilities,
+        *(f"key rate duration {key:g}" for key in keys),
+    } & set(stresses):
         raise ValueError(f"stresses must have names of their own, got {sorted(clash)}")
     with Progress(4 + 2 * (len(keys) + len(volatilities)) + len(stresses)) as progress:
         book = _Revaluer(pricer, contracts, basis, executor, progress)
         rows = {"value": attrs.evolve(book.base, parts={}), "fund delta": book.delta()}
         rows |= {name: book.slope(find_field(None, basis, name), basis) for name in volatilities}
-        rows |= {f"key rate {key:g}": book.duration(keys, key) for key in keys}
+        rows |= {f"key rate duration {key:g}": book.duration(keys, key) for key in keys}
+        durations = [row for name, row in rows.items() if name.startswith("key rate")]
+        rows["duration"] = combine([1.0] * len(keys), durations, "fall in value per unit of all rates")
         rows["longevity"] = book.change(lambda each: attrs.evolve(each, mortality=each.mortality.scaled(longevity)))
         rows |= {name: book.change(stress) for name, stress in stresses.items()}
     return RiskTable(rows, "risk", book.base.method)

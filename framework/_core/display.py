@@ -2,6 +2,7 @@
 
 import html
 import math
+import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TypeVar
@@ -9,6 +10,7 @@ from typing import Any, TypeVar
 import attrs
 
 from framework._core.extras import need
+from framework._core.writing import write_table
 
 K = TypeVar("K")
 V = TypeVar("V")
@@ -36,6 +38,10 @@ class Tabular(ABC):
         """Return the table as a pandas data frame. It needs the `files` extra."""
         columns = self._table()[1]
         return need("pandas", "files").DataFrame(columns).set_index(next(iter(columns)))
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Write the table to a .csv or .xlsx file, in which no text can act as a formula."""
+        write_table(path, self._table()[1])
 
     def _cells(self) -> tuple[str, list[list[str]]]:
         caption, columns = self._table()

@@ -6,7 +6,7 @@ import math
 import numbers
 import operator
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import attrs
@@ -91,6 +91,8 @@ class Limits:
             limit = getattr(owner, declared) if isinstance(declared, str) else declared
             if isinstance(limit, float | int) and not _RULES[rule](value, limit):
                 words = f"{declared} ({limit:g})" if isinstance(declared, str) else f"{limit:,.12g}"
+                if rule == "at_most" and limit <= 10 and not shape.whole:
+                    words += " (as a decimal: 0.05 is 5%)"
                 raise field_error(owner, name, f"{rule.replace('_', ' ')} {words}", value)
 
 
@@ -149,6 +151,17 @@ def limits_of(field: "attrs.Attribute[Any]") -> Limits | None:
     """Return what `parameter` declared for a field, if it declared the field."""
     limits: Limits | None = field.metadata.get(Limits)
     return limits
+
+
+def faults_in(kind: type, terms: Mapping[str, Any]) -> Iterator[ValueError]:
+    """Yield an error for each of some terms that is out of its range, where a constructor stops at the first."""
+    owner = type(kind.__name__, (), dict.fromkeys(attrs.fields_dict(kind)) | dict(terms))()
+    for field in attrs.fields(kind):
+        if field.alias in terms and (limits := limits_of(field)):
+            try:
+                limits(owner, field, _freeze(terms[field.alias], field))
+            except ValueError as error:
+                yield error
 
 
 def choice(*options: object, default: Any = attrs.NOTHING) -> Any:

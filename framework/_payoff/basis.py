@@ -4,7 +4,7 @@ import attrs
 
 from framework._core.parameter import part
 from framework._market.market import Market
-from framework.mortality._model import MortalityModel, NoMortality
+from framework.mortality._model import NOT_GIVEN, MortalityModel
 
 
 @attrs.frozen(kw_only=True)
@@ -12,4 +12,4 @@ class Basis:
     """A market and a mortality model, which are independent of each other."""
 
     market: Market = part(Market)
-    mortality: MortalityModel = part(MortalityModel, default=NoMortality())
+    mortality: MortalityModel = part(MortalityModel, default=NOT_GIVEN)

@@ -20,6 +20,7 @@ PATHS_LAST = (
     "Paths are the last axis of whatever a scenario returns: combine fixed weights as `weights @ values` or "
     "`weights[:, None] * values`, and give axis=0 to sums and means"
 )
+DECORATOR = "the decorator @attrs.frozen(kw_only=True)"
 
 
 @attrs.frozen(eq=False)
@@ -50,6 +51,10 @@ class Contract(ABC):
     __slots__ = ()
     __array_ufunc__ = None  # Lets a NumPy number scale a contract.
 
+    def __init__(self, **terms: object) -> None:
+        if terms:
+            raise TypeError(f"{type(self).__name__} has no constructor; give the class {DECORATOR}")
+
     @abstractmethod
     def cashflows(self, scenario: Scenario) -> Iterable[Cashflow]:
         """Yield what the contract pays in a scenario, undiscounted."""
@@ -70,6 +75,10 @@ class Contract(ABC):
         raise Unsupported(
             f"{type(self).__name__} has no surrender value; override surrender_value(), or give Surrenderable a `value`"
         )
+
+    def _penalty_base(self, scenario: Scenario, t: float) -> Array | None:
+        """Return what a penalty on surrender is a share of, if that is not the surrender value."""
+        return None
 
     def _why_unfair(self, basis: Basis) -> str:
         """Return the reason, if one is known, why no terms make the contract worth 0."""

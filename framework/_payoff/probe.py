@@ -1,29 +1,39 @@
 """The dry run, which finds the dates that a payoff needs and catches misuse of the paths axis."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from framework._core.arrays import Array, distinct_dates, weighted_sum
 from framework._market.market import BONDS
 from framework._payoff.basis import Basis
-from framework._payoff.contract import PATHS_LAST, Contract, rows_of
+from framework._payoff.contract import PATHS_LAST, Cashflow, Contract, rows_of
 from framework._payoff.scenario import Choice, Scenario
 from framework.mortality._model import Lives
 
+_MOODS = (-1.5, 0.1, 1.5)  # Far enough apart to leave any usual option in the money on one path.
+_HINTS = {
+    "truth value of an array": "For an `if`, `max` or `min` on a random value, use np.where, np.maximum or np.minimum",
+    "broadcast": PATHS_LAST,
+    "mismatch in its core dimension": PATHS_LAST,
+    "converted to Python scalars": "A scenario gives arrays, with an entry for each path: use NumPy, not float or math",
+    "setting an array element": "A scenario gives arrays, with an entry for each path: collect them with np.stack",
+}
+
 
 class Probe:
-    """A source of made-up prices that records what is asked of it."""
+    """A source of made-up prices, rising on each path by its mood, that records what is asked of it."""
 
-    def __init__(self, basis: Basis, paths: int = 1) -> None:
+    def __init__(self, basis: Basis, moods: Sequence[float] = (0.1,)) -> None:
         self._asked = [np.zeros(1)]
         self.widest = 1
         self.lives_until = 0.0
+        self.fund_until = 0.0
         self.uniforms = False
         self.decides = False
         self._lives = basis.mortality.best_estimate()._lives(np.empty(0))
-        self._growth = np.array([0.06, 0.02, 0.03])[-paths:]
-        self._frailty = self._growth / 0.03 if basis.mortality._drivers else np.ones(1)
+        self._growth = np.array(moods)
+        self._frailty = np.exp(self._growth) if basis.mortality._drivers else np.ones(1)
 
     @property
     def dates(self) -> Array:
@@ -36,13 +46,16 @@ class Probe:
         """Add another record to this one."""
         self._asked.append(other.dates)
         self.widest, self.lives_until = (max(self.widest, other.widest), max(self.lives_until, other.lives_until))
+        self.fund_until = max(self.fund_until, other.fund_until)
         self.uniforms |= other.uniforms
 
     def price(self, name: str, t: Array, maturity: Array) -> Array:
         self._asked.append(t.ravel())
-        years = t - maturity if name in BONDS else -t if name == "deflator" else t
+        if name == "fund":
+            self.fund_until = float(t.max(initial=self.fund_until))
+        years = t - maturity if name in BONDS else -t / 100 if name == "deflator" else t
         self.widest = max(self.widest, years.size)
-        return np.asarray(np.exp(years[..., None] * self._growth))
+        return np.asarray(np.exp((years / np.sqrt(1 + np.abs(years)))[..., None] * self._growth))
 
     def lives(self, until: float) -> Lives:
         self.lives_until = max(self.lives_until, until)
@@ -57,11 +70,19 @@ class Probe:
     def uniform(self, t: float) -> Array:
         self._asked.append(np.array([t]))
         self.uniforms = True
-        return np.asarray(0.5 + self._growth)
+        return np.asarray(0.5 + self._growth / 4)
 
     def stop(self, choice: Choice) -> Array:
         self.decides = True
         return np.full(choice.offers.shape[1], len(choice.offers) // 2)
+
+
+def _require_paths(contract: Contract, flow: Cashflow, amounts: Array, paths: int) -> None:
+    if amounts.shape[1] not in (1, paths):
+        raise ValueError(
+            f"{type(contract).__name__}'s {flow.label!r} must have one amount a path, got {amounts.shape[1]} for "
+            f"{paths}. {PATHS_LAST}"
+        )
 
 
 def deflated(contract: Contract, scenario: Scenario) -> dict[str, Array]:
@@ -69,11 +90,7 @@ def deflated(contract: Contract, scenario: Scenario) -> dict[str, Array]:
     values: dict[str, Array] = {}
     for times, amounts, flow in rows_of(contract, scenario):
         deflators = scenario.deflator(times)
-        if amounts.shape[1] not in (1, deflators.shape[1]):
-            raise ValueError(
-                f"{type(contract).__name__}'s {flow.label!r} must have one amount a path, got "
-                f"{amounts.shape[1]} for {deflators.shape[1]}. {PATHS_LAST}"
-            )
+        _require_paths(contract, flow, amounts, deflators.shape[1])
         values[flow.label] = values.get(flow.label, 0.0) + weighted_sum(amounts, deflators)
     return values
 
@@ -86,25 +103,27 @@ def dry_run(job: Callable[[Scenario], object], basis: Basis) -> Probe:
     return probe
 
 
-def check_paths_apart(contract: Contract, basis: Basis) -> None:
-    """Raise if a path's value changes with the paths beside it, as a sum over the wrong axis makes it."""
-    name, last = type(contract).__name__, []
-    for paths in (1, 3):
+def _amounts(contract: Contract, basis: Basis, moods: Sequence[float]) -> Array:
+    """Return a row for each payment, on made-up paths."""
+    name, rows = type(contract).__name__, [np.zeros((0, len(moods)))]
+    try:
         with np.errstate(all="ignore"):
-            try:
-                values = deflated(contract, Scenario(basis, Probe(basis, paths)))
-            except ValueError as error:
-                if "truth value of an array" in str(error):
-                    raise ValueError(
-                        f"{name} has an `if`, `max` or `min` on a random value, which has one entry for each "
-                        "path; use np.where, np.maximum or np.minimum"
-                    ) from error
-                if "broadcast" in str(error) or "mismatch in its core dimension" in str(error):
-                    raise ValueError(f"{name}: {str(error).strip()}. {PATHS_LAST}") from error
-                raise
-        last.append(np.array([value[-1] for value in values.values()]))
-    scale = np.abs(last[0][np.isfinite(last[0])]).sum()
-    if last[0].shape != last[1].shape or not np.allclose(last[0], last[1], 1e-7, 1e-7 * (1 + scale), equal_nan=True):
-        raise ValueError(
-            f"what {name} pays on a path depends on the other paths, or changes from run to run. {PATHS_LAST}"
-        )
+            for _, amounts, flow in rows_of(contract, Scenario(basis, Probe(basis, moods))):
+                _require_paths(contract, flow, amounts, len(moods))
+                rows.append(np.broadcast_to(amounts, (len(amounts), len(moods))).copy())
+    except (TypeError, ValueError) as error:
+        for hint in (hint for symptom, hint in _HINTS.items() if symptom in str(error)):
+            raise ValueError(f"{name}: {str(error).strip().partition('. ')[0]}. {hint}") from error
+        raise
+    return np.vstack(rows)
+
+
+def check_paths_apart(contract: Contract, basis: Basis) -> None:
+    """Raise if a path's payments change with the paths beside it, as a sum over the wrong axis makes them."""
+    for mood, together in zip(_MOODS, (amounts := _amounts(contract, basis, _MOODS)).T, strict=True):
+        alone, scale = _amounts(contract, basis, [mood])[:, 0], np.abs(amounts[np.isfinite(amounts)]).max(initial=1)
+        if alone.shape != together.shape or not np.allclose(alone, together, 1e-7, 1e-8 * scale, equal_nan=True):
+            raise ValueError(
+                f"what {type(contract).__name__} pays on a path depends on the other paths, or changes from run to "
+                f"run. {PATHS_LAST}"
+            )

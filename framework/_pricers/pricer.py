@@ -13,7 +13,9 @@ from framework._core.errors import Unsupported
 from framework._core.machine import run_all
 from framework._core.valuation import Valuation, combine
 from framework._payoff.basis import Basis
-from framework._payoff.contract import Contract
+from framework._payoff.contract import DECORATOR, Contract
+
+_UNBUILT_FIELD = type(attrs.field())
 
 
 class Sheet:
@@ -110,10 +112,18 @@ class Pricer(ABC):
         return sheet
 
 
+def check_pricer_type(pricer: object) -> None:
+    """Raise unless given a pricer."""
+    if not isinstance(pricer, Pricer):
+        raise TypeError(f"pricer must be an instance such as ClosedFormPricer(), got {pricer!r}")
+
+
 def check_arguments(contract: object, basis: object) -> None:
     """Raise if a pricer is not given a contract and a basis, in that order."""
     if not isinstance(contract, Contract):
         raise TypeError(f"contract must be a Contract, got {type(contract).__name__}")
+    if any(isinstance(each, _UNBUILT_FIELD) for each in vars(type(contract)).values()):
+        raise TypeError(f"{type(contract).__name__} uses parameter(), so it needs {DECORATOR}")
     if not isinstance(basis, Basis):
         raise TypeError(f"basis must be a Basis(market=..., mortality=...), got {type(basis).__name__}")
 

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 
@@ -20,7 +21,7 @@ from framework._pricers.pricer import Job, Pricer, Sheet, check_arguments
 from framework._simulation.control import control_for
 from framework._simulation.draws import Grid
 from framework._simulation.run import Case, Run, fitted_rules, split
-from framework._simulation.tilt import tilt_for
+from framework._simulation.tilt import tilt_for, warn_of_heavy_tails
 
 _DEFAULT_PATHS = 2**16
 _MOST_PATHS = 2**30
@@ -92,14 +93,14 @@ class SimulationPricer(Pricer):
 
     def _sharing_paths(self, job: Job, failures: dict[int, Exception]) -> Iterator[tuple[Grid, list[Case]]]:
         """Yield groups of contracts that share paths: one, unless they have too many dates between them."""
-        checked: set[type] = set()
+        seen: Counter[type] = Counter()
         joint = Probe(job.bases[0])
         cases: list[Case] = []
         for place, (contract, basis) in enumerate(zip(job.contracts, job.bases, strict=True)):
             try:
-                if type(contract) not in checked:
+                seen[type(contract)] += 1
+                if seen[type(contract)].bit_count() == 1:  # A thinning sample of each class.
                     check_paths_apart(contract, basis)
-                    checked.add(type(contract))
                 probe, case = self._prepared(contract, basis)
             except (Unsupported, ValueError) as error:
                 failures[place] = error
@@ -155,6 +156,9 @@ class SimulationPricer(Pricer):
             totals = sums.sum(axis=0) / stop
             start, stop = stop, stop * self._growth(float(standard_error(totals)), stop * replicates)
         paths = stop * replicates
+        for grid, group in groups:
+            if not group[0].control:
+                warn_of_heavy_tails(group[0].basis.market, grid, paths)
         return sums / stop, Estimate(
             value=totals.mean(),
             standard_error=float(standard_error(totals)),

@@ -27,6 +27,7 @@ class Grid:
         drivers: The market's normal draws a step, and one more if `uniforms`.
         years: The years of mortality shocks, of which there are `mortality_drivers` a year.
         widest: The most values a path that a payoff asks for at once.
+        fund_until: The last date on which it reads the fund.
         shared: Whether many contracts are valued on each block, so that Python's overhead counts for more.
     """
 
@@ -36,6 +37,7 @@ class Grid:
     years: int
     mortality_drivers: int
     widest: int
+    fund_until: float
     shared: bool = False
 
     @classmethod
@@ -51,6 +53,7 @@ class Grid:
             years=min(math.ceil(probe.lives_until - SAME_DATE), MOST_YEARS) if mortality_drivers else 0,
             mortality_drivers=mortality_drivers,
             widest=probe.widest,
+            fund_until=probe.fund_until,
             shared=len(bases) > 8,
         )
 

@@ -5,9 +5,12 @@ trusted. Moving the normals half way to the forward measure leaves v / 4 in paym
 fixed ones alike. The move fades in smoothly, so that close markets keep common random numbers.
 """
 
+import warnings
+
 import numpy as np
 
 from framework._core.arrays import Array
+from framework._core.errors import Unsupported
 from framework._market.gaussian import GaussianMarket, steps_of
 from framework._market.market import Market
 from framework._simulation.draws import Grid
@@ -36,3 +39,20 @@ def tilt_paths(normals: Array, tilt: Array) -> Array:
     ratios = np.exp(-np.tensordot(tilt, normals, 2) - (tilt**2).sum() / 2)
     normals += tilt[:, :, None]
     return np.asarray(ratios)
+
+
+def warn_of_heavy_tails(market: Market, grid: Grid, paths: int) -> None:
+    """Warn if most of the fund's value lies on paths too rare to be drawn."""
+    if isinstance(market, GaussianMarket) and grid.fund_until:
+        end = np.array([grid.fund_until])
+        try:
+            exposure = sum(market.log_price(name, end, end)[1].reshape(-1) for name in ("fund", "deflator"))
+        except Unsupported:  # The payoff did without it.
+            return
+        variance = exposure @ market.transition(end * 0, end)[1][0] @ exposure
+        if variance > np.log(paths):
+            warnings.warn(
+                f"the log of the fund has a variance of {variance:.3g} by year {grid.fund_until:g}, which is too much "
+                f"for {paths:,} paths: an amount that grows with it comes out too low, and so does its standard error",
+                stacklevel=2,
+            )

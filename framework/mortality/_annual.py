@@ -69,7 +69,7 @@ class AnnualTable(MortalityModel):
             raise ValueError(self._no_rate(float(np.broadcast_to(age, unsound.shape)[unsound][0])))
         if self._ends_early and (age + t > self.last_age + 1 + SAME_DATE).any():
             warnings.warn(
-                f"{self._title} ends at age {self.last_age} with a death rate below {NATURAL_END}, and "
+                f"{self._title} ends at age {self.last_age} with lives still left, and "
                 "everyone left is taken to die within a year. Give beyond='close' to accept that, or "
                 "beyond='hold' to keep the last rate",
                 stacklevel=2,
@@ -84,7 +84,7 @@ class AnnualTable(MortalityModel):
     @functools.cached_property
     def _ends_early(self) -> bool:
         last = self._rates_at(np.array([self.last_age]), np.array([self.last_age]))
-        return self.beyond is None and bool(last[0] < NATURAL_END)
+        return self.beyond is None and bool(last[0] < (1 if self.last_age < 105 else NATURAL_END))
 
     @property
     def _title(self) -> str:

@@ -36,7 +36,7 @@ class Experience:
             ("ages", ages, self.first_age, deaths.shape[0], 3),
             ("years", years, self.first_year, deaths.shape[1], 5),
         ):
-            low, high = span or (first, first + count - 1)
+            low, high = (span[0], span[-1]) if span else (first, first + count - 1)
             if not (first <= low and high < first + count and high - low + 1 >= least):
                 raise ValueError(
                     f"{name} must be (first, last), with at least {least} {name} within {first} to "

@@ -1,6 +1,7 @@
 """The mortality interface, and the adjustments that apply to any model."""
 
 import functools
+import warnings
 from abc import ABC, abstractmethod
 from typing import Protocol
 
@@ -108,7 +109,17 @@ class NoMortality(MortalityModel):
     """No one dies. A life annuity then runs to its `last_age`."""
 
     def survival(self, age: ArrayLike, t: ArrayLike) -> Array:
-        return np.ones(np.broadcast(as_years("age", age), as_years("t", t)).shape)[()]
+        reached = as_years("age", age) + as_years("t", t)
+        if self is NOT_GIVEN and np.any(reached > 110):
+            warnings.warn(
+                "the basis was given no mortality, so everyone lives past 110. Give one, such as cmi92('PMA92'), or "
+                "mortality=NoMortality() to accept that",
+                stacklevel=2,
+            )
+        return np.ones(np.shape(reached))[()]
+
+
+NOT_GIVEN = NoMortality()
 
 
 @attrs.frozen(kw_only=True)

@@ -72,7 +72,7 @@ class LifeTable(AnnualTable):
         duration: Whole years since the lives were selected. With 0 they are selected today.
         fractional: Within a year of age, `"uniform"` deaths or a `"constant_force"`.
         beyond: Past the last age, `"close"` has everyone left die within a year, and `"hold"` keeps the
-            last rate to age 130. The default closes, and warns if the last rate is below 0.25.
+            last rate to age 130. The default closes, and warns if the table ends early.
         name: What to call the table.
     """
 

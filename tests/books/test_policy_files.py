@@ -53,10 +53,10 @@ def test_mixed_products_nested_fields_defaults_and_fixed_values(read):
 
 
 def test_bad_rows_are_reported_together_and_none_is_dropped(read):
-    text = "id,premium,age,term\na,-1,40,10\nb,10,40,10\nc,10,forty,2.5\nd,10,40,\ne,10,40,10,9\nTotal,39,,\n"
+    text = "id,premium,age,term\na,-1,-4,10\nb,10,40,10\nc,10,forty,2.5\nd,10,40,\ne,10,40,10,9\nTotal,39,160,40\n"
     with pytest.raises(BadRows, match="5 of 6 rows") as caught:
         read(text)
-    places = ["row 2.*premium", "row 4.*age", "row 4.*term", "row 5.*term", "row 6", "row 7.*age", "row 7.*term"]
+    places = ["row 2.*premium", "row 2.*age", "row 4.*age", "row 4.*term", "row 5.*term", "row 6", "row 7.*total"]
     assert len(caught.value.problems) == len(places)
     for place in places:
         caught.match(place)
@@ -66,6 +66,7 @@ def test_bad_rows_are_reported_together_and_none_is_dropped(read):
     ("text", "message"),
     [
         ("premium,age,trem\n1,2,3", "rename it 'term'"),
+        ("premium (000s),age,term\n1,2,3", "convert it"),
         ("premium,age\n1,2", "no column for term"),
         ("premium,age,term,age\n1,2,3,4", "more than one column"),
         ("premium,age,term,note\n1,2,3,x", "ignore="),

@@ -19,8 +19,11 @@ def test_each_row_by_another_route():
     )
     value = EXACT.price(OPTION, BALLOTTA).value
     assert table["fund delta"].value == pytest.approx(value)  # The option is in units of the fund.
-    parallel = sum(row.value for name, row in table.items() if name.startswith("key rate"))
-    assert parallel == pytest.approx(-sensitivity(EXACT, OPTION, BALLOTTA, "market.curve.rate").value, rel=1e-5)
+    shiftable = attrs.evolve(
+        BALLOTTA, market=hjm(curve=ZeroCurve(times=[1], rates=[0.03]).shifted(0.01), correlation=1)
+    )
+    for basis, field in ((BALLOTTA, "market.curve.rate"), (shiftable, "market.curve.spread")):
+        assert table["duration"].value == pytest.approx(-sensitivity(EXACT, OPTION, basis, field).value, rel=1e-5)
     for name in ("market.rate_volatility", "market.fund_volatility"):
         assert table[name].value == pytest.approx(sensitivity(EXACT, OPTION, BALLOTTA, name).value)
     for name, mortality in (("longevity", BALLOTTA.mortality.scaled(0.8)), ("immortal", NoMortality())):
@@ -33,7 +36,7 @@ def test_each_row_by_another_route():
 def test_a_bond_has_its_own_duration_and_is_its_own_hedge(market):
     bond, basis = Pays(12, lambda s: 3.0), Basis(market=market)
     table = risk_table(EXACT, bond, basis, key_rates=(5, 10, 15))
-    assert [table.relative(f"key rate {key}") for key in (5, 10, 15)] == pytest.approx([0, 7.2, 4.8], abs=1e-5)
+    assert [table.relative(f"key rate duration {key}") for key in (5, 10, 15)] == pytest.approx([0, 7.2, 4.8], abs=1e-5)
     held = hedge(EXACT, bond + Pays(3, lambda s: s.fund(3)), basis, maturities=(3, 12))
     assert (held.fund, held.cash, *held.bonds.values()) == pytest.approx((1, 0, 0, 3), abs=1e-5)
 

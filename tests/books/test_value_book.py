@@ -67,6 +67,7 @@ def test_each_policy_may_have_its_own_mortality_and_pricer():
     found = value_book(FirstOf(EXACT, PLAIN), book, BALLOTTA)
     assert found.to_frame().index.tolist() == ["a", 1, 2, 3]
     assert found.to_frame()["standard_error"].isna().tolist() == [True, False, False, True]
+    assert found["a"] == found[0]
     assert found.values[0] == pytest.approx(EXACT.price(OPTION, attrs.evolve(BALLOTTA, mortality=MAKEHAM)).value)
     assert_agrees(found[1], PLAIN.price(OPTION, attrs.evolve(BALLOTTA, mortality=CBD)))
     assert found.total.value == pytest.approx(found.values.sum())

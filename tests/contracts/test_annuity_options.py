@@ -94,6 +94,11 @@ def test_an_indexed_option_is_on_the_real_rate():
     assert EXACT.price(option, basis).value > 2 * BoundsPricer().price(attrs.evolve(option, indexed=False), basis).upper
 
 
+def test_forgetting_mortality_is_warned_of():
+    with pytest.warns(UserWarning, match="given no mortality"):
+        EXACT.price(OPTION, Basis(market=hjm()))
+
+
 def test_an_annuity_by_hand():
     basis = Basis(market=hjm(0.05), mortality=LifeTable(rates=[0.1, 0.2, 0.5, 1], first_age=64))
     annuity = LifeAnnuity(income=10, age=64, retirement_age=65, guarantee_period=2, escalation=0.1)
@@ -115,7 +120,7 @@ def test_frequent_payments_tend_to_the_continuous_annuity():
     [
         ("retirement_age", 45),
         ("fund_value", float("nan")),
-        ("annuity_rate", -0.1),
+        ("annuity_rate", 11.1),
         ("per_year", 2.5),
         ("age", "50"),
         ("in_advance", "no"),

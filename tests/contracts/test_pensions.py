@@ -29,7 +29,7 @@ def test_check_values():
     assert BRENNAN_XIA.discount(30) == pytest.approx(0.276078, abs=5e-7)
     indexed = c.DefinedBenefitPension(income=1, age=67, indexed=True)
     for pension, value in ((indexed, 0.736167), (AMBITION, 0.474510), (SMOOTHED, 0.501359)):
-        rate = attrs.evolve(pension, per_year=52).discount_rates(Basis(market=BRENNAN_XIA), 20)
+        rate = attrs.evolve(pension, per_year=52).discount_rates(BASIS, 20)
         assert np.exp(-20 * rate) == pytest.approx(value, abs=5e-7)
 
 

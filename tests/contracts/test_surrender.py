@@ -77,8 +77,32 @@ def test_a_bad_bargain_is_left_at_once_and_its_contributions_stop():
     assert not project(right, basis, paths=100, real_world=False)["payments"].values[3:].any()
 
 
+@pytest.mark.parametrize("date", [1, 1.99, 2])
+def test_fees_accrue_to_the_day_and_the_penalty_is_on_the_fund(date):
+    fees = c.UnitLinkedGuarantee(fund_value=90, maturity_guarantee=0, fee=0.05, term=10, age=50)
+    right = c.Surrenderable(contract=fees, dates=[date, 12], penalty=0.1)
+    assert_agrees(PLAIN.price(right, Basis(market=hjm())), -90 * (1 - 0.9 * np.exp(-0.05 * date)))
+
+
+def test_the_value_rises_with_the_fraction_where_leaving_at_once_is_nearly_best():
+    low, high = (
+        PLAIN.price(
+            c.Surrenderable(
+                contract=scheme(
+                    KINDS[1], contributions=c.Contributions(amount=100), guaranteed_return=0.01, investment_fraction=x
+                ),
+                dates=range(1, 15),
+                penalty=0.02,
+            ),
+            BASIS,
+        )
+        for x in (0, 0.72)
+    )
+    assert high.confidence_interval(0.9999)[1] >= low.value
+
+
 def test_the_fair_fraction_falls_with_surrender():
-    right = surrenderable(c.InvestmentGuarantee, penalty=0.02)
+    right = surrenderable(c.SurplusParticipation, penalty=0.02)
     pricer, field = attrs.evolve(PLAIN, paths=2**13), "contract.contract.investment_fraction"
     fair = solve(pricer, right, BASIS, field)
     assert (
@@ -94,5 +118,7 @@ def test_what_cannot_be_done_says_so():
         EXACT.price(surrenderable(c.InvestmentGuarantee), BASIS)
     with pytest.raises(Unsupported, match="no surrender value"):
         PLAIN.price(c.Surrenderable(contract=OPTION, dates=[1]), BASIS)
+    with pytest.raises(ValueError, match="penalty must be 0 where the surrender value is 0"):
+        PLAIN.price(c.Surrenderable(contract=OPTION, dates=[1], penalty=0.1, value=lambda s, t: 0), BASIS)
     with pytest.raises(ValueError, match="dates must be"):
         c.Surrenderable(contract=Pays(1, None), dates=(2, 1))

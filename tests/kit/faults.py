@@ -69,6 +69,7 @@ _NOISE = np.random.default_rng(0)
 CONTRACTS = {
     put_on("ReadsTomorrow", lambda self, s: s.fund(self.term + 1 / 365)): "no_payment_sees_the_future",
     put_on("AveragesPaths", lambda self, s: s.fund(self.term) / s.fund(self.term).mean()): "paths_are_independent",
+    put_on("ForgetsTheAxis", lambda self, s: s.fund([1, self.term]).mean()): "paths_are_independent",
     put_on("RollsDice", lambda self, s: s.fund(self.term) * _NOISE.uniform(0.9, 1)): "amounts_are_repeatable",
     put_on("TakesBadRoot", lambda self, s: np.sqrt(s.fund(self.term) - 0.8)): "amounts_are_finite",
     WrongFormula: "formula_agrees_with_payoff",

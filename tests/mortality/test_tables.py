@@ -7,7 +7,7 @@ from framework import Basis, Cashflow, Contract
 from framework.mortality import GompertzMakeham, ImprovementScale, LifeTable, cmi92, read_table
 from tests.cases import EXACT, MAKEHAM, hjm
 
-OLD = LifeTable(rates=[0.3, 0.4, 0.5], first_age=95)
+OLD = LifeTable(rates=[0.3, 0.4, 0.5], first_age=95, beyond="close")
 
 
 def test_fractional_ages():
@@ -36,7 +36,7 @@ def test_ages_outside_a_table():
     with pytest.raises(ValueError, match="lives aged 95 to 98 today"):
         OLD.survival(94, 1)
     with pytest.warns(UserWarning, match="beyond='hold'"):
-        LifeTable(rates=[0.1, 0.1], first_age=60).survival(60, 5)
+        LifeTable(rates=[0.3, 0.35], first_age=99).survival(99, 5)
     with pytest.raises(ValueError, match=r"rates\[1\] must be at most 1"):
         LifeTable(rates=[0.1, 1.2], first_age=60)
 

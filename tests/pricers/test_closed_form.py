@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import QuantLib as ql
 
+from contracts import UnitLinkedGuarantee
 from framework import (
     Basis,
     BoundsPricer,
@@ -14,7 +15,9 @@ from framework import (
     FirstOf,
     GeometricBoundsPricer,
     Unsupported,
+    parameter,
     register_formula,
+    solve,
 )
 from markets import GaussianHJM, Vasicek
 from tests import oracle
@@ -168,6 +171,27 @@ def test_contracts_add_and_scale():
     bond, one = Pays(10, lambda s: 1.0), EXACT.price(OPTION, BALLOTTA).value
     combined = EXACT.price(sum([np.float64(2) * OPTION, -bond]) / 4, BALLOTTA)
     assert combined.parts == pytest.approx({"option": one / 2, "payment": -np.exp(-0.4) / 4})
+
+
+def test_a_class_without_attrs_and_a_pricer_without_brackets():
+    class Bare(Contract):
+        amount: float = parameter(at_least=0)
+
+        def cashflows(self, scenario):
+            yield Cashflow(0, self.amount)
+
+    for call in (lambda: Bare(amount=1), lambda: EXACT.price(Bare(), BASIS)):
+        with pytest.raises(TypeError, match=r"@attrs\.frozen"):
+            call()
+    with pytest.raises(TypeError, match=r"such as ClosedFormPricer\(\)"):
+        solve(ClosedFormPricer, OPTION, BALLOTTA, "contract.annuity_rate")
+
+
+@pytest.mark.parametrize("pricer", [EXACT, BoundsPricer(), PLAIN])
+def test_no_term_left_and_nothing_to_pay(pricer):
+    due = UnitLinkedGuarantee(fund_value=90, maturity_guarantee=100, death_guarantee=100, fee=0.01, term=0, age=50)
+    assert pricer.price(due, BASIS).value == pytest.approx(10)
+    assert pricer.price(Pays([], lambda s: s.fund([])), BASIS).value == 0
 
 
 def test_a_formula_does_not_serve_a_subclass_that_changes_the_payoff():

@@ -1,3 +1,4 @@
+import math
 import multiprocessing
 import tracemalloc
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
@@ -93,6 +94,10 @@ def test_memory_does_not_grow_with_paths():
     [
         (lambda s: s.fund(5).mean(), "depends on the other paths"),
         (lambda s: s.fund([1, 5]).sum(), "depends on the other paths"),
+        (lambda s: np.maximum(1 - s.fund(np.arange(1, 6)).mean(), 0), "depends on the other paths"),
+        (lambda s: np.maximum(1 - s.fund(5)[-1], 0), "depends on the other paths"),
+        (lambda s: np.maximum(5 - (1 / s.fund(np.arange(5))).sum() * s.fund(5), 0), "depends on the other paths"),
+        (lambda s: math.exp(s.spot_rate(5, 1)), "use NumPy"),
         (lambda s: s.fund(5) if s.fund(5) > 1 else 0, "use np.where"),
         (lambda s: (np.ones(2) * s.fund([1, 5])).sum(axis=0), "Paths are the last axis"),
         (lambda s: s.fund([1, 5]), "a row of amounts for each date"),
@@ -103,6 +108,11 @@ def test_memory_does_not_grow_with_paths():
 def test_a_payoff_that_misuses_the_scenario_is_refused(amount, message):
     with pytest.raises(ValueError, match=message):
         PLAIN.price(Pays(5, amount), BLACK_SCHOLES)
+
+
+def test_a_tail_too_heavy_to_draw_is_warned_of():
+    with pytest.warns(UserWarning, match="too much for 16,384 paths"):
+        PLAIN.price(OPTION, attrs.evolve(BALLOTTA, market=hjm(fund_volatility=2)))
 
 
 def test_requests_past_a_limit_are_refused():

@@ -29,10 +29,10 @@ def _catalogue_file(number: int) -> Path:
 
 
 def _open(
-    source: FilePath | int, sheet: str | None, decimal: str | None, encoding: str | None
+    path: FilePath | int, sheet: str | None, decimal: str | None, encoding: str | None
 ) -> Entry | Sequence[Sheet]:
     """Return an entry of the Society of Actuaries' catalogue, or the sheets of any other file."""
-    path = _catalogue_file(int(source)) if isinstance(source, int | np.integer) else source
+    path = _catalogue_file(int(path)) if isinstance(path, int | np.integer) else path
     data, file = read_bytes(path, SMALL_FILE), Path(path)
     if re.match(rb"[\s\x00\xef\xbb\xbf\xfe\xff]*<\x00*[?!A-Za-z]", data):
         return parse_xtbml(decode(data, file.name, encoding), file.name)
@@ -41,7 +41,7 @@ def _open(
 
 
 def read_table(
-    source: FilePath | int,
+    path: FilePath | int,
     *,
     sex: str | None = None,
     year: int | str | None = None,
@@ -64,7 +64,7 @@ def read_table(
     file leaves something open, the error names the one to give.
 
     Args:
-        source: A path, or the number of a table in the Society of Actuaries' catalogue (the `files` extra).
+        path: A path, or the number of a table in the Society of Actuaries' catalogue (the `files` extra).
         sex: `"male"`, `"female"` or `"total"`, where the file has more than one.
         year: The year to take from a file of period tables; a period such as `"2017-2019"` also answers to
             its middle year. For a generational table, the year of the valuation date.
@@ -97,12 +97,12 @@ def read_table(
         fractional=fractional,
         beyond=beyond,
     )
-    content = _open(source, sheet, decimal, encoding)
+    content = _open(path, sheet, decimal, encoding)
     return published_table(content, request) if isinstance(content, Entry) else own_table(content, request)
 
 
 def read_improvement(
-    source: FilePath | int,
+    path: FilePath | int,
     *,
     sex: str | None = None,
     unit: Unit | None = None,
@@ -117,7 +117,7 @@ def read_improvement(
     The formats and the arguments are those of `read_table`.
     """
     request = Request(sex=sex, unit=unit, table=table, column=column)
-    content = _open(source, sheet, decimal, encoding)
+    content = _open(path, sheet, decimal, encoding)
     if isinstance(content, Entry):
         return published_improvement(content, request)
     return own_improvement(content, request)

@@ -1,7 +1,9 @@
 """Writing a table so that a spreadsheet treats its text as text."""
 
 import csv
+import itertools
 import math
+import os
 import re
 import tempfile
 from collections.abc import Iterable, Mapping, Sequence
@@ -9,12 +11,11 @@ from pathlib import Path
 from typing import Any
 
 from framework._core.extras import need
-from framework._files import FilePath
 
 _MOST_SHEET_ROWS = 1_048_575
 
 
-def write_table(path: FilePath, columns: Mapping[str, Sequence[Any]]) -> None:
+def write_table(path: str | os.PathLike[str], columns: Mapping[str, Sequence[Any]]) -> None:
     """Write columns as CSV or xlsx. A file that is already there is replaced only once the new one is whole."""
     target = Path(path).expanduser()
     writers, count = {".csv": _write_csv, ".xlsx": _write_xlsx}, len(next(iter(columns.values())))
@@ -38,8 +39,7 @@ def _write_csv(path: Path, header: list[str], rows: Iterable[list[Any]]) -> None
     """An apostrophe goes before text that would start a formula."""
     with path.open("w", newline="", encoding="utf-8-sig") as file:
         writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
-        writer.writerow(header)
-        for row in rows:
+        for row in itertools.chain([header], rows):
             writer.writerow(["'" + x if isinstance(x, str) and re.match(r"\s*[-=+@]|[\t\r]", x) else x for x in row])
 
 
@@ -55,7 +55,6 @@ def _write_xlsx(path: Path, header: list[str], rows: Iterable[list[Any]]) -> Non
         cell.data_type = "s"
         return cell
 
-    sheet.append(header)
-    for row in rows:
+    for row in itertools.chain([header], rows):
         sheet.append([text(x) if isinstance(x, str) else x for x in row])
     book.save(path)
