@@ -97,17 +97,23 @@ def job_for(
     if not any(issubclass(kind, Policy) for kind in kinds):
         return Job(entries, bases, executor), range(len(entries))
     ids: list[str | int] = list(range(len(entries)))
-    by_mortality: dict[int, Basis] = {id(None): basis}
-    for place, entry in enumerate(entries):
+    by_identity: dict[int, Basis] = {id(None): basis}
+    by_value: dict[object, Basis] = {}  # Equal tables share a basis, and so a batch.
+    for place, entry in enumerate(list(entries)):
         if isinstance(entry, Policy):
-            if id(entry.mortality) not in by_mortality and entry.mortality is not None:
-                by_mortality[id(entry.mortality)] = attrs.evolve(basis, mortality=entry.mortality)
-            entries[place], ids[place], bases[place] = (
-                entry.contract,
-                entry.id or place,
-                by_mortality[id(entry.mortality)],
-            )
+            if (model := entry.mortality) is not None and id(model) not in by_identity:
+                key = model if _hashes(model) else id(model)
+                by_identity[id(model)] = by_value.setdefault(key, attrs.evolve(basis, mortality=model))
+            entries[place], ids[place], bases[place] = entry.contract, entry.id or place, by_identity[id(model)]
     return Job(entries, bases, executor), ids
+
+
+def _hashes(model: object) -> bool:
+    try:
+        hash(model)
+    except TypeError:
+        return False
+    return True
 
 
 class Progress:

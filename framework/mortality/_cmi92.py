@@ -1,9 +1,11 @@
 """The "92" series of the Continuous Mortality Investigation (1999), from its formulae."""
 
+import functools
+
 import numpy as np
 
 from framework.mortality._laws import GompertzMakeham
-from framework.mortality._tables import LifeTable
+from framework.mortality._tables import CALLS, LifeTable
 
 _GRADUATIONS = {
     "PMA92": GompertzMakeham(a=(0.00023, -0.00011), b=(-5.39778, 6.622746, -1.6)),
@@ -13,6 +15,7 @@ _GRADUATIONS = {
 _FIRST_AGE, _LAST_AGE, _BASE_YEAR = 17, 120, 1992
 
 
+@functools.lru_cache(maxsize=1024)
 def cmi92(name: str, *, calendar_year: int | None = None, birth_year: int | None = None) -> LifeTable:
     """Return PMA92 (male pensioners), IML92 or IFL92 (male or female annuitants), for ages 17 to 120.
 
@@ -33,4 +36,6 @@ def cmi92(name: str, *, calendar_year: int | None = None, birth_year: int | None
     reduction = floor + (1 - floor) * (1 - speed) ** (np.maximum(reached - _BASE_YEAR, 0) / 20)
     rates = (1 - _GRADUATIONS[name].survival(ages, 1)) * reduction
     title = f"{name} in {year}" if birth_year is None else f"{name} born {birth_year}"
-    return LifeTable(rates=[*rates, 1], first_age=_FIRST_AGE, name=title)
+    table = LifeTable(rates=[*rates, 1], first_age=_FIRST_AGE, name=title)
+    CALLS[table] = f"cmi92({name!r}, {f'calendar_year={year}' if birth_year is None else f'birth_year={birth_year}'})"
+    return table

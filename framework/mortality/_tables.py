@@ -1,5 +1,6 @@
 """Life tables: aggregate, select and generational."""
 
+import weakref
 from collections.abc import Sequence
 from typing import Any
 
@@ -60,7 +61,11 @@ class ImprovementScale:
         return np.cumprod(1 - rates[rows][:, columns], axis=1)
 
 
-@attrs.frozen(kw_only=True)
+CALLS: "weakref.WeakKeyDictionary[LifeTable, str]" = weakref.WeakKeyDictionary()
+"""A short call that builds a table, to print in place of its rates."""
+
+
+@attrs.frozen(kw_only=True, repr=False)
 class LifeTable(AnnualTable):
     """One-year death rates by age, with an optional select period.
 
@@ -104,6 +109,10 @@ class LifeTable(AnnualTable):
         select = np.array([[*rates, *[np.nan] * (period + 1 - len(rates))] for rates in self.select_rates])
         rates = select[np.where(known, row, 0), np.minimum(since, period)]
         return np.where(known | (since >= period), np.where(np.isnan(rates), ultimate, rates), np.nan)
+
+    def __repr__(self) -> str:
+        terms = (f"{name}={value!r}" for name, value in attrs.asdict(self, recurse=False).items())
+        return CALLS.get(self) or f"{type(self).__name__}({', '.join(terms)})"
 
     def later(self, years: int) -> "LifeTable":
         return attrs.evolve(self, duration=self.duration + years) if self.select_rates else self

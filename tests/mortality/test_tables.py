@@ -48,6 +48,13 @@ def test_pma92_is_the_published_table():
     assert cmi92("PMA92", birth_year=1955).survival(65, 1) == cmi92("PMA92", calendar_year=2020).survival(65, 1)
 
 
+def test_a_table_prints_as_what_rebuilds_it():
+    table = cmi92("IFL92", birth_year=1970)
+    assert repr(table) == "cmi92('IFL92', birth_year=1970)"
+    changed = attrs.evolve(table, fractional="constant_force")
+    assert eval(repr(changed)) == changed
+
+
 def test_laws_integrate_their_forces():
     def force(age):
         y = (age - 70) / 50
