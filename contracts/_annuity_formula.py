@@ -1,67 +1,70 @@
-"""The annuity option's closed form for whole books: the same kernel as the payoff gets, a row for each policy."""
+"""The annuity option under one rate factor, by Jamshidian's decomposition, with a row for each policy of a book."""
 
 import operator
 from collections.abc import Sequence
-from typing import cast
 
 import numpy as np
+from scipy.special import ndtr
 
 from contracts._annuities import GuaranteedAnnuityOption
 from framework import Basis, GaussianMarket, Unsupported, register_formula
-from framework._algebra.kernel import option_value
-from framework._core.arrays import Array
-from framework._market.gaussian import covariance_of
-from framework.mortality._model import checked_survival, ratio
+from framework._core.arrays import SAME_DATE, Array
+from framework._payoff.annuity import Payments
+from framework.mortality._model import checked_survival
 
-_FORM = operator.attrgetter(
-    "retirement_age", "per_year", "in_advance", "guarantee_period", "escalation", "indexed", "last_age"
-)
+_FORM = operator.attrgetter("per_year", "in_advance", "guarantee_period", "escalation", "indexed", "last_age")
 _TERMS = operator.attrgetter("fund_value", "annuity_rate", "age", "retirement_age")
-_CELLS = 2**16
+_CELLS = 2**15
+_TINY = 1e-300
 
 
 @register_formula(GuaranteedAnnuityOption, GaussianMarket, label="option")
 def _annuity_options(options: Sequence[GuaranteedAnnuityOption], basis: Basis) -> Array:
-    if basis.mortality._drivers:
-        raise Unsupported("mortality is stochastic")
     alike: dict[object, list[int]] = {}
     for place, option in enumerate(options):
-        form = _FORM(option)
-        alike.setdefault((int(form[0]), *form[1:]), []).append(place)
+        alike.setdefault((int(option.retirement_age), _FORM(option)), []).append(place)
     terms, values = np.array(list(map(_TERMS, options))), np.empty(len(options))
     for places in alike.values():
-        earliest = options[places[int(terms[places, 3].argmin())]]
-        step = max(_CELLS // len(earliest._payments(earliest.retirement_age).horizons), 1)
+        form = min(map(options.__getitem__, places), key=operator.attrgetter("retirement_age"))
+        if form.indexed or basis.mortality._drivers:
+            raise Unsupported("the annuity is indexed, or mortality is stochastic")
+        payments = form._payments(form.retirement_age)
+        step = max(_CELLS // len(payments.horizons), 1)
         for start in range(0, len(places), step):
             some = places[start : start + step]
-            values[some] = _values(earliest, terms[some], basis)
+            values[some] = _values(terms[some], payments, form.last_age, basis)
     return values
 
 
-def _values(form: GuaranteedAnnuityOption, terms: Array, basis: Basis) -> Array:
-    """Value options that share a form of annuity, none retiring before `form` does."""
-    market = cast(GaussianMarket, basis.market)
+def _values(terms: Array, payments: Payments, last_age: float, basis: Basis) -> Array:
+    """Value options that share a form of annuity, given the payments of the one that begins youngest."""
     fund_value, rate, age, retirement = terms.T[:, :, None]
-    horizons, amounts, certain = form._payments(form.retirement_age)
-    term = retirement - age
-    dates = term + np.append(0.0, horizons)
-    # The first column is the strike, as a bond that matures at once.
-    means, loadings = market.log_price("real_bond" if form.indexed else "bond", term, dates)
-    loadings = np.broadcast_to(loadings, (*means.shape, loadings.shape[-1]))
-    drivers = np.flatnonzero(loadings.any(axis=(0, 1)))
-    if len(drivers) > 1:
-        raise Unsupported("bonds have several drivers")
-    covariance = market.transition(np.zeros(term.shape), term)[1]
-    (fund_mean, fund), (deflator_mean, deflator) = (market.log_price(name, term, term) for name in ("fund", "deflator"))
-    numeraire = np.broadcast_to(fund + deflator, covariance.shape[:-1])
-    exposure = loadings[..., drivers].sum(axis=-1)
-    deviation = np.sqrt(covariance[..., drivers, drivers].sum(axis=-1))
-    drift = (covariance[..., drivers, :].sum(axis=-2) * numeraire).sum(axis=-1)
-    slopes = exposure * deviation
-    alive = checked_survival(basis.mortality, age, dates)
-    weights = np.exp(means + exposure * drift + slopes * slopes / 2)
-    living = ratio(alive[:, 1:], alive[:, :1]) * (retirement + horizons <= form.last_age + 2e-9)
-    weights[:, 1:] *= rate * amounts * np.where(certain, 1.0, living)
-    weights[:, 0] = -1
-    units = np.exp(fund_mean + deflator_mean + covariance_of(numeraire, covariance, numeraire) / 2)
-    return np.asarray((fund_value * alive[:, :1] * units)[:, 0] * option_value(weights, slopes))
+    term, horizons = retirement - age, np.concatenate([[0.0], payments.horizons])
+    bonds, durations, deviation = basis.market._bonds_times_fund(term, horizons)
+    alive = checked_survival(basis.mortality, age, term + horizons)
+    paid = np.where(payments.certain, alive[:, :1], alive[:, 1:])
+    paid *= payments.certain | (payments.horizons <= last_age + 2 * SAME_DATE - retirement)
+    weights, strike = paid * bonds[:, 1:] * (rate * payments.amounts), alive[:, :1] * bonds[:, :1]
+    if not horizons[1]:  # A payment on the day itself bears no risk, and comes off the strike.
+        strike -= weights[:, :1]
+        weights[:, 0] = 0
+    return np.asarray((fund_value * _call(weights, strike, durations[1:], deviation + 1e-100))[:, 0])
+
+
+def _call(weights: Array, strike: Array, durations: Array, deviation: Array) -> Array:
+    """Return the mean of max(sum of w exp(m z - m^2 / 2) - strike, 0), where m is a duration times the deviation."""
+    slopes = durations * deviation
+    reach, sums = 10 + slopes[:, -1:], np.array([np.ones(len(durations)), durations]).T
+    if reach.max() > 25:
+        raise Unsupported("bonds are too volatile")
+    at_zero, level = weights * np.exp(slopes * slopes * -0.5), np.maximum(strike, 1e-100)
+    z, here = np.zeros(strike.shape), at_zero
+    for _ in range(100):  # The log of the sum is convex, so Newton's method cannot stray.
+        moments = here @ sums + _TINY
+        total = moments[:, :1]
+        step = np.log(total / level) * np.minimum(total / moments[:, 1:], 1e6) / deviation
+        z, previous = np.minimum(np.maximum(z - step, -10), reach), z
+        if np.abs(z - previous).max() < 1e-4:  # The error is then about the square, and the value's the fourth power.
+            break
+        here = at_zero * np.exp(slopes * z)
+    return np.asarray(np.maximum((weights * ndtr(slopes - z)) @ sums[:, :1] - strike * ndtr(-z), 0))

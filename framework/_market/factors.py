@@ -12,6 +12,7 @@ import attrs
 import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import ArrayLike
+from scipy import special
 
 from framework._core.arrays import Array
 from framework._core.errors import Unsupported
@@ -146,6 +147,19 @@ class FactorMarket(GaussianMarket):
             real_mean = covariance @ state.real_cash @ state.real_cash / 2 - np.log(self._real_discount(t))
             return cash_mean - real_mean, state.cash - state.real_cash
         raise not_quoted(self, name)
+
+    def _bonds_times_fund(self, t: Array, horizons: Array) -> tuple[Array, Array, Array]:
+        risks, own = self._described, type(self)
+        overridden = (own.log_price, own.transition) != (FactorMarket.log_price, FactorMarket.transition)
+        if overridden or len(risks.nominal) != 2 or risks.fund is None:
+            return super()._bonds_times_fund(t, horizons)
+        speed, volatility = float(risks.reversion[0]), float(risks.nominal[0])
+        durations, spent = horizons * special.exprel(-speed * horizons), t * special.exprel(-speed * t)
+        # The covariance of the short rate with the log of the fund, and the short rate's own variance.
+        drift = spent * (volatility * risks.correlation[0, 1] * risks.fund[1] + volatility**2 / 2 * spent)
+        variance = volatility**2 * t * special.exprel(-2 * speed * t)
+        discounts = self.discount(t + horizons)
+        return discounts / discounts[:, :1] * np.exp(-durations * drift), durations, np.sqrt(variance)
 
     def _shock(self, risk: int, t: Array) -> tuple[Array, Array]:
         """Return the law of a risk's real-world Brownian motion, whose exponential is quoted as a price."""

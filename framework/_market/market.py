@@ -65,6 +65,14 @@ class Market(ABC):
             "GaussianHJM and Vasicek when given risk_prices"
         )
 
+    def _bonds_times_fund(self, t: Array, horizons: Array) -> tuple[Array, Array, Array]:
+        """Return the value of the fund times a bond at `t`, if one factor moves all bonds.
+
+        `t` is a column and `horizons` rise from 0. Also return each bond's duration to that factor, and the factor's
+        standard deviation at `t`.
+        """
+        raise Unsupported(f"{type(self).__name__} does not have the rates of Hull and White")
+
     def _bond_jump(self, tenors: Array) -> Array:
         """Return the log return that a stress gives bonds, just after today's prices are read."""
         return 0 * tenors

@@ -56,6 +56,11 @@ class _Shifted(Market):
     def _risks(self) -> Risks:
         return self.market._risks()
 
+    def _bonds_times_fund(self, t: Array, horizons: Array) -> tuple[Array, Array, Array]:
+        values, durations, deviation = self.market._bonds_times_fund(t, horizons)
+        shift = sum(self._log_shift(name, t, t + horizons) for name in ("bond", "fund", "deflator"))
+        return values * np.exp(shift), durations, deviation
+
     def _bond_jump(self, tenors: Array) -> Array:
         return np.asarray(self.market._bond_jump(tenors) + self.log_discount(tenors))
 

@@ -21,8 +21,8 @@ def savings():
 
 
 def paths(count, steps):
-    """Draw rates and a fund, and add up the deflated fund on every date."""
-    times, pricer = np.arange(1, steps + 1) / 12, SimulationPricer(paths=count, control_variates=False)
+    """Draw rates and a fund from pseudo-random numbers, as the peer does, and deflate the fund on every date."""
+    times, pricer = np.arange(1, steps + 1) / 12, SimulationPricer(paths=count, sobol=False, control_variates=False)
     return pricer.price(Pays(times, lambda s: s.fund(times)), Basis(market=hjm(fund_volatility=0.25, correlation=0.3)))
 
 

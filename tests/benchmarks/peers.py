@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import QuantLib as ql
 
-from tests.oracle import TODAY, black_scholes, flat_curve, jamshidian_receiver
+from tests.oracle import CALENDAR, TODAY, YEAR, after, black_scholes, flat_curve
 
 QUICKEST = ql.Actual360()  # Simulations call the day counter at every step.
 
@@ -25,8 +25,20 @@ def asian_put():
 
 
 def swaption():
-    """Build and price a Jamshidian swaption, 15 years into 40."""
-    return jamshidian_receiver(0.04, 0.15, 0.01, 15, 40, 0.04)
+    """Return a function that builds and prices a Jamshidian swaption, 15 years into 40, in a model built once."""
+    days, start, end = ql.Actual365Fixed(), after(15), after(55)
+    curve = flat_curve(0.04, days)
+    index = ql.IborIndex("index", YEAR, 0, ql.EURCurrency(), CALENDAR, ql.Unadjusted, False, days, curve)
+    engine = ql.JamshidianSwaptionEngine(ql.HullWhite(curve, 0.15, 0.01))
+
+    def price():
+        dates = ql.Schedule(start, end, YEAR, CALENDAR, ql.Unadjusted, ql.Unadjusted, ql.DateGeneration.Forward, False)
+        swap = ql.VanillaSwap(ql.Swap.Receiver, 1, dates, 0.04, days, dates, index, 0, days)
+        option = ql.Swaption(swap, ql.EuropeanExercise(start))
+        option.setPricingEngine(engine)
+        return option.NPV()
+
+    return price
 
 
 def multi_paths(paths, steps):

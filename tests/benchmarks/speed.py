@@ -58,7 +58,7 @@ def annuity_options():
     count = 100_000
     options = itertools.cycle(jobs.annuity_options(1000))  # A new age each time, so that nothing is remembered.
     calls = (lambda: EXACT.price(next(options), BALLOTTA), lambda: DERIVED.price(next(options), BALLOTTA))
-    book, one, derived, theirs = best_times(jobs.option_book(count), *calls, peers.swaption)
+    book, one, derived, theirs = best_times(jobs.option_book(count), *calls, peers.swaption(), rounds=9)
     yield _row("100,000 annuity options, a policy", book / count, theirs, 10)
     yield _row("One annuity option", one, theirs, 1 / 3)
     yield _row("The same, derived from the payoff", derived, theirs)

@@ -3,11 +3,14 @@
 import attrs
 import numpy as np
 import pytest
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
 from scipy import integrate
 
 from contracts import GuaranteedAnnuityOption, LifeAnnuity
-from framework import Basis, BoundsPricer, Unsupported, value_book
+from framework import Basis, BoundsPricer, Unsupported, risk_table, value_book
 from framework.mortality import LifeTable, cmi92, read_table
+from markets import GaussianHJM
 from tests.cases import BALLOTTA, BRENNAN_XIA, DERIVED, EXACT, MAKEHAM, OPTION, PLAIN, TWO_FACTORS, assert_agrees, hjm
 
 MARKETS = [hjm(0.04, *terms, correlation=1) for terms in ((0.001, 0), (0.01, 0.15), (0.001, 0.001))]
@@ -69,6 +72,38 @@ def test_a_batch_of_mixed_forms_and_retirement_ages_matches_the_payoff():
     assert value_book(EXACT, book, BALLOTTA).values == pytest.approx(
         value_book(DERIVED, book, BALLOTTA).values, rel=1e-10
     )
+
+
+@settings(max_examples=150)
+@given(
+    st.sampled_from([0, 1e-9, 0.01, 0.15, 0.5]),
+    st.sampled_from([0, 1e-7, 0.15, 30]),
+    st.sampled_from([-1, 0.3]),
+    st.sampled_from([0, 1e-9, 0.03, 0.111, 0.9, 1]),
+    st.sampled_from([(20, 65), (64.99, 65), (65, 65), (100, 119.5), (100, 130)]),
+    st.sampled_from([{}, {"in_advance": False}, {"per_year": 4, "guarantee_period": 0, "last_age": 150}]),
+)
+def test_the_formula_is_the_payoffs_value_at_the_extremes(volatility, speed, correlation, rate, ages, terms):
+    assume(volatility < 0.1 or speed > 0.1)  # Beyond that, bond prices overflow.
+    basis = attrs.evolve(BALLOTTA, market=hjm(0.04, volatility, speed, correlation=correlation))
+    option = attrs.evolve(OPTION, annuity_rate=rate, age=ages[0], retirement_age=ages[1], **terms)
+    found = EXACT.price(option, basis)
+    assert "registered" in found.method
+    assert found.value == pytest.approx(DERIVED.price(option, basis).value, rel=1e-9, abs=1e-10)
+
+
+def test_the_formula_follows_stresses_and_leaves_a_changed_market_alone():
+    for option in (OPTION, attrs.evolve(OPTION, age=65)):
+        quick, derived = (risk_table(pricer, option, BALLOTTA, key_rates=(10, 30)) for pricer in (EXACT, DERIVED))
+        assert [row.value for row in quick.values()] == pytest.approx([row.value for row in derived.values()], abs=1e-4)
+
+    class Dividends(GaussianHJM):
+        def log_price(self, name, t, maturity):
+            mean, loadings = super().log_price(name, t, maturity)
+            return mean - 0.01 * t * (name == "fund"), loadings
+
+    paying = attrs.evolve(BALLOTTA, market=Dividends(**attrs.asdict(BALLOTTA.market, recurse=False)))
+    assert EXACT.price(OPTION, paying).value == pytest.approx(EXACT.price(OPTION, BALLOTTA).value * np.exp(-0.15))
 
 
 def test_mortality_may_differ_after_retirement():
