@@ -57,25 +57,26 @@ class Surrenderable(Contract):
             np.add.at(at_stake, chances, amounts * scenario.deflator(times))
             flows.append((attrs.evolve(flow, time=times), amounts.copy(), chances))
         last = max((np.max(flow.time) for flow, _, _ in flows), default=0)
-        offers, end = self._offers(scenario, last or np.inf), max(dates[-1], last)
+        if 0 < last < dates[-1] - SAME_DATE:
+            raise field_error(self, "dates", f"no later than the contract's last cash flow, at {last:g}", self.dates)
+        offers, end = self._offers(scenario), max(dates[-1], last)
         known, moves = self._outlook(scenario, dates, np.append(dates[1:], end))
         stop = scenario._stop(Choice(offers, at_stake[1:], deflators, _by_date([offers, *known]), _by_date(moves)))
         paid = [attrs.evolve(flow, amount=amounts * (stop >= chances[:, None])) for flow, amounts, chances in flows]
         surrenders = stop == np.arange(len(dates))[:, None]
         return [*paid, Cashflow(dates, offers * surrenders, "surrender")], surrenders
 
-    def _offers(self, scenario: Scenario, last_payment: float) -> Array:
-        """Return what surrender pays on each date, less the penalty. After the last payment nothing is left to stop."""
+    def _offers(self, scenario: Scenario) -> Array:
+        """Return what surrender pays on each date, less the penalty."""
         offers = np.zeros(scenario.deflator(self.dates).shape)
         for row, date, penalty in zip(offers, self.dates, np.broadcast_to(self.penalty, len(offers)), strict=True):
-            if date <= last_payment + SAME_DATE:
-                value = (self.value or self.contract.surrender_value)(scenario, date)
-                base = None if self.value else self.contract._penalty_base(scenario, date)
-                if penalty and base is None and np.ndim(value) == 0 and value == 0:
-                    rule = "0 where the surrender value is 0 (for a charge, make that value negative)"
-                    raise field_error(self, "penalty", rule, self.penalty)
-                row += value
-                row -= penalty * (np.abs(row) if base is None else base)
+            value = (self.value or self.contract.surrender_value)(scenario, date)
+            base = None if self.value else self.contract._penalty_base(scenario, date)
+            if penalty and base is None and np.ndim(value) == 0 and value == 0:
+                rule = "0 where the surrender value is 0 (for a charge, make that value negative)"
+                raise field_error(self, "penalty", rule, self.penalty)
+            row += value
+            row -= penalty * (np.abs(row) if base is None else base)
         return offers
 
     def _outlook(self, scenario: Scenario, dates: Array, ends: Array) -> tuple[list[Array], list[Array]]:

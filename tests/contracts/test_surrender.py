@@ -80,7 +80,7 @@ def test_a_bad_bargain_is_left_at_once_and_its_contributions_stop():
 @pytest.mark.parametrize("date", [1, 1.99, 2])
 def test_fees_accrue_to_the_day_and_the_penalty_is_on_the_fund(date):
     fees = c.UnitLinkedGuarantee(fund_value=90, maturity_guarantee=0, fee=0.05, term=10, age=50)
-    right = c.Surrenderable(contract=fees, dates=[date, 12], penalty=0.1)
+    right = c.Surrenderable(contract=fees, dates=[date], penalty=0.1)
     assert_agrees(PLAIN.price(right, Basis(market=hjm())), -90 * (1 - 0.9 * np.exp(-0.05 * date)))
 
 
@@ -120,5 +120,7 @@ def test_what_cannot_be_done_says_so():
         PLAIN.price(c.Surrenderable(contract=OPTION, dates=[1]), BASIS)
     with pytest.raises(ValueError, match="penalty must be 0 where the surrender value is 0"):
         PLAIN.price(c.Surrenderable(contract=OPTION, dates=[1], penalty=0.1, value=lambda s, t: 0), BASIS)
+    with pytest.raises(ValueError, match="no later than the contract's last cash flow, at 15"):
+        PLAIN.price(c.Surrenderable(contract=OPTION, dates=[5, 16], value=lambda s, t: 10), BASIS)
     with pytest.raises(ValueError, match="dates must be"):
         c.Surrenderable(contract=Pays(1, None), dates=(2, 1))
