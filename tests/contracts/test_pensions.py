@@ -144,4 +144,4 @@ def test_a_buffer_must_increase(pension):
 
 def test_a_market_without_prices_of_risk_says_so():
     with pytest.raises(Unsupported, match="risk_prices"):
-        PLAIN.price(INVESTED, Basis(market=hjm()))
+        PLAIN.price(INVESTED, Basis(market=hjm(), mortality=MAKEHAM))
