@@ -13,7 +13,7 @@ def test_real_world_paths_earn_the_price_of_risk():
     basis, fund = Basis(market=hjm(0.02, 0, 0, 0.2, risk_prices=(0, 0.25))), Pays(10, lambda s: s.fund(10))
     for real_world, drift in ((True, 0.07), (False, 0.02)):
         values = project(fund, basis, real_world=real_world)["payments"].values[0]
-        assert stats.kstest(np.log(values), "norm", ((drift - 0.02) * 10, 0.2 * 10**0.5)).pvalue > 1e-4
+        assert stats.kstest(np.log(values), stats.norm((drift - 0.02) * 10, 0.2 * 10**0.5).cdf).pvalue > 1e-4
 
 
 def test_an_indexed_annuity_is_certain_in_real_terms():
