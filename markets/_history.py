@@ -10,8 +10,17 @@ from numpy.typing import ArrayLike
 from framework._core.arrays import Array
 from framework._core.display import Tabular
 from framework._core.parameter import field_error, parameter
-from framework._files import Cell, FilePath, Unit, find_header, only_table, read_dates, read_rates, read_sheets
-from framework._files.cells import tenor_in
+from framework._files import (
+    Cell,
+    FilePath,
+    Unit,
+    find_header,
+    only_table,
+    read_dates,
+    read_rates,
+    read_sheets,
+    tenor_in,
+)
 
 _LEAST_OBSERVATIONS = 24
 _DATES = ("month", "date")

@@ -67,6 +67,11 @@ class Trace:
     products: Terms
     product_rows: Array
 
+    def options(self) -> tuple[Array, Terms]:
+        """Return 1 or -1 for each option held or written, and the sum whose positive part it then pays."""
+        signs = np.sign(self.multipliers.weights)
+        return signs, self.spreads.times(self.multipliers.scaled(signs))
+
 
 def trace(contract: Contract, basis: Basis) -> Trace:
     """Follow a payoff, or raise `Unsupported` with the reason why not."""

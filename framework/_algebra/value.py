@@ -27,8 +27,8 @@ def value_of(trace: Trace, enclose: Enclose, method: str, *, threads: bool) -> V
     sure = np.bincount(trace.linear_rows[trace.linear.owners], law.expectations(trace.linear), count) + 0.0
     if trace.products.size:
         sure += np.bincount(trace.product_rows, product_values(trace.products, trace.tape, law), count)
-    signs = np.sign(trace.multipliers.weights)
-    values = law.expectations(trace.spreads.times(trace.multipliers.scaled(signs)))
+    signs, paid = trace.options()
+    values = law.expectations(paid)
     sizes = np.bincount(trace.spreads.owners, np.abs(values), len(signs))
     results, bounded = np.zeros((3, len(signs))), []
 

@@ -17,7 +17,7 @@ from framework._core.errors import Unsupported
 from framework._core.machine import require_memory, run_all
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract, rows_of
-from framework._payoff.probe import Probe, check_paths_apart, deflated, dry_run
+from framework._payoff.probe import Probe, check_paths_apart, dry_run, probe_of
 from framework._payoff.scenario import Scenario
 from framework._pricers.pricer import check_arguments
 from framework._simulation.draws import Grid, draw
@@ -81,7 +81,7 @@ def project(
     check_arguments(contract, basis)
     check_paths_apart(contract, basis)
     measure = _measure(basis, real_world, paths, seed)
-    rules = fitted_rules(contract, basis, dry_run(functools.partial(deflated, contract), basis), seed, paths)
+    rules = fitted_rules(contract, basis, probe_of(contract, basis), seed, paths)
     paid: list[Array] = []
     dry_run(lambda scenario: paid.extend(dates for dates, _, _ in rows_of(contract, scenario)), basis)
     due = np.concatenate([np.zeros(0), *paid]) if paid else np.zeros(1)

@@ -17,7 +17,7 @@ from framework._core.parameter import part
 from framework._core.valuation import Valuation
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
-from framework._pricers.pricer import Job, Pricer, Sheet, check_pricer_type
+from framework._pricers.pricer import Job, Pricer, Sheet, check_basis_type, check_pricer_type
 from framework.mortality._model import MortalityModel
 
 MOST_LISTED = 20
@@ -76,8 +76,7 @@ def job_for(
     contracts: Iterable[Contract | Policy], basis: Basis, executor: Executor | None
 ) -> tuple[Job, Sequence[str | int]]:
     """Return the job of valuing some policies, and their ids."""
-    if not isinstance(basis, Basis):
-        raise TypeError(f"basis must be a Basis(market=..., mortality=...), got {type(basis).__name__}")
+    check_basis_type(basis)
     if not isinstance(contracts, Iterable) or hasattr(contracts, "columns"):
         raise TypeError(
             f"contracts must be a list of contracts or policies, as read_policies gives, got {type(contracts).__name__}"

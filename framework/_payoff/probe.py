@@ -103,6 +103,11 @@ def dry_run(job: Callable[[Scenario], object], basis: Basis) -> Probe:
     return probe
 
 
+def probe_of(contract: Contract, basis: Basis) -> Probe:
+    """Return the record of what valuing a contract asks of a scenario."""
+    return dry_run(lambda scenario: deflated(contract, scenario), basis)
+
+
 def _amounts(contract: Contract, basis: Basis, moods: Sequence[float]) -> Array:
     """Return a row for each payment, on made-up paths."""
     name, rows = type(contract).__name__, [np.zeros((0, len(moods)))]
@@ -120,8 +125,10 @@ def _amounts(contract: Contract, basis: Basis, moods: Sequence[float]) -> Array:
 
 def check_paths_apart(contract: Contract, basis: Basis) -> None:
     """Raise if a path's payments change with the paths beside it, as a sum over the wrong axis makes them."""
-    for mood, together in zip(_MOODS, (amounts := _amounts(contract, basis, _MOODS)).T, strict=True):
-        alone, scale = _amounts(contract, basis, [mood])[:, 0], np.abs(amounts[np.isfinite(amounts)]).max(initial=1)
+    amounts = _amounts(contract, basis, _MOODS)
+    scale = np.abs(amounts[np.isfinite(amounts)]).max(initial=1)
+    for mood, together in zip(_MOODS, amounts.T, strict=True):
+        alone = _amounts(contract, basis, [mood])[:, 0]
         if alone.shape != together.shape or not np.allclose(alone, together, 1e-7, 1e-8 * scale, equal_nan=True):
             raise ValueError(
                 f"what {type(contract).__name__} pays on a path depends on the other paths, or changes from run to "

@@ -118,14 +118,19 @@ def check_pricer_type(pricer: object) -> None:
         raise TypeError(f"pricer must be an instance such as ClosedFormPricer(), got {pricer!r}")
 
 
+def check_basis_type(basis: object) -> None:
+    """Raise unless given a basis."""
+    if not isinstance(basis, Basis):
+        raise TypeError(f"basis must be a Basis(market=..., mortality=...), got {type(basis).__name__}")
+
+
 def check_arguments(contract: object, basis: object) -> None:
     """Raise if a pricer is not given a contract and a basis, in that order."""
     if not isinstance(contract, Contract):
         raise TypeError(f"contract must be a Contract, got {type(contract).__name__}")
     if any(isinstance(each, _UNBUILT_FIELD) for each in vars(type(contract)).values()):
         raise TypeError(f"{type(contract).__name__} uses parameter(), so it needs {DECORATOR}")
-    if not isinstance(basis, Basis):
-        raise TypeError(f"basis must be a Basis(market=..., mortality=...), got {type(basis).__name__}")
+    check_basis_type(basis)
 
 
 @attrs.frozen(init=False, repr=False)

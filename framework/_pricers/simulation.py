@@ -1,6 +1,5 @@
 """The pricer that values any payoff."""
 
-import functools
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -16,7 +15,7 @@ from framework._core.parameter import field_error, flag, parameter, part
 from framework._core.valuation import Estimate, Valuation, standard_error
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
-from framework._payoff.probe import Probe, check_paths_apart, deflated, dry_run
+from framework._payoff.probe import Probe, check_paths_apart, probe_of
 from framework._pricers.pricer import Job, Pricer, Sheet, check_arguments
 from framework._simulation.control import control_for
 from framework._simulation.draws import Grid
@@ -71,7 +70,7 @@ class SimulationPricer(Pricer):
         return self._simulate([(grid, [case])], self.executor, lambda done: None)[1]
 
     def _prepared(self, contract: Contract, basis: Basis) -> tuple[Probe, Case]:
-        probe = dry_run(functools.partial(deflated, contract), basis)
+        probe = probe_of(contract, basis)
         rules = fitted_rules(contract, basis, probe, self.seed, self.paths or _DEFAULT_PATHS)
         return probe, Case(contract, basis, rules)
 

@@ -43,7 +43,7 @@ class _Exercise:
             cells = (cells[:, None] * masses(edges, means).T).reshape(-1, len(weights))
         own = np.broadcast_to(loadings @ along, cells.shape)
         self._region = exercise_region(cells, own)
-        left = rest - 0.93 * (rest @ across) @ across.T
+        left = rest - 0.93 * (rest @ across) @ across.T  # Cells pin those directions down, but not wholly.
         spread = math.sqrt(abs(mix @ (left @ rest.T) ** 2 @ mix) / 2)
         self._blur = float(np.clip(_BLUR * spread / (abs(mix @ slopes) + 1e-100), 1e-100, 1))
         width = math.hypot(1, self._blur)
@@ -93,8 +93,7 @@ def control_for(contract: Contract, basis: Basis, grid: Grid) -> Control | None:
 
 def _control(traced: Trace, grid: Grid, budget: int) -> Control | None:
     law, rows = traced.tape.law(grid.dates), len(traced.row_labels)
-    signs = np.sign(traced.multipliers.weights)
-    linear, spreads = traced.linear, traced.spreads.times(traced.multipliers.scaled(signs))
+    linear, (signs, spreads) = traced.linear, traced.options()
     linear_values, spread_values = law.expectations(linear), law.expectations(spreads)
     linear_rows = traced.linear_rows[linear.owners]
     every_row = np.append(linear_rows, traced.option_rows[spreads.owners])

@@ -18,13 +18,19 @@ from framework._simulation.draws import Grid
 _FADES_IN = (0.5, 1.0)
 
 
+def _log_law(market: GaussianMarket, t: float, *names: str) -> tuple[Array, float]:
+    """Return the loadings and the variance of the log of a product of prices at `t`."""
+    end = np.array([t])
+    exposure = np.sum([market.log_price(name, end, end)[1].reshape(-1) for name in names], axis=0)
+    return exposure, float(exposure @ market.transition(end * 0, end)[1][0] @ exposure)
+
+
 def tilt_for(market: Market, grid: Grid) -> Array | None:
     """Return the mean to give the market's normals, as (steps, drivers), or None if they need none."""
     if not isinstance(market, GaussianMarket):
         return None
-    end = grid.dates[-1:]
-    exposure = market.log_price("deflator", end, end)[1].reshape(-1)
-    strength = np.interp(exposure @ market.transition(end * 0, end)[1][0] @ exposure, _FADES_IN, (0, 0.5))
+    exposure, variance = _log_law(market, grid.dates[-1], "deflator")
+    strength = np.interp(variance, _FADES_IN, (0, 0.5))
     if not strength:
         return None
     decay, root = steps_of(market, grid.dates)
@@ -44,12 +50,10 @@ def tilt_paths(normals: Array, tilt: Array) -> Array:
 def warn_of_heavy_tails(market: Market, grid: Grid, paths: int) -> None:
     """Warn if most of the fund's value lies on paths too rare to be drawn."""
     if isinstance(market, GaussianMarket) and grid.fund_until:
-        end = np.array([grid.fund_until])
         try:
-            exposure = sum(market.log_price(name, end, end)[1].reshape(-1) for name in ("fund", "deflator"))
+            variance = _log_law(market, grid.fund_until, "fund", "deflator")[1]
         except Unsupported:  # The payoff did without it.
             return
-        variance = exposure @ market.transition(end * 0, end)[1][0] @ exposure
         if variance > np.log(paths):
             warnings.warn(
                 f"the log of the fund has a variance of {variance:.3g} by year {grid.fund_until:g}, which is too much "

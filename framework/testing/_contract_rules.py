@@ -16,7 +16,7 @@ from framework._pricers.analytic import BoundsPricer, ClosedFormPricer, Geometri
 from framework._pricers.formulas import formulas_for
 from framework._pricers.pricer import FirstOf, Pricer
 from framework.testing._harness import NotApplicable, require, require_close
-from framework.testing._sampling import Bench, require_agreement
+from framework.testing._sampling import Bench, exactly, require_agreement
 
 _MOST_CUTS = 12
 
@@ -142,7 +142,7 @@ def formula_agrees_with_payoff(contract: Contract, basis: Basis, seed: int) -> N
             reason = f"the formula declines: {error}"
             continue
         require_close("The formula in a batch", together[1], "alone it", value, 1e-9 * abs(value) + 1e-12)
-        exact = Valuation(value=value, lower=value, upper=value)
+        exact = exactly(value)
         return require_agreement(
             lambda plain, exact=exact: (  # type: ignore[misc]
                 ("The formula", exact),

@@ -1,6 +1,5 @@
 """Paths that a check can take apart, and comparisons that allow for sampling error."""
 
-import functools
 import math
 from collections.abc import Callable, Sequence
 
@@ -10,7 +9,7 @@ from framework._core.arrays import Array
 from framework._core.valuation import Valuation
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract, rows_of
-from framework._payoff.probe import deflated, dry_run
+from framework._payoff.probe import deflated, probe_of
 from framework._payoff.scenario import Scenario
 from framework._pricers.simulation import SimulationPricer
 from framework._simulation.draws import Grid, draw
@@ -29,7 +28,7 @@ class Bench:
 
     def __init__(self, contract: Contract, basis: Basis, seed: int) -> None:
         self.contract, self.basis, self._seed = contract, basis, seed
-        probe = dry_run(functools.partial(deflated, contract), basis)
+        probe = probe_of(contract, basis)
         self.grid, self._rules = Grid.covering(probe, [basis]), fitted_rules(contract, basis, probe, seed, 1)
 
     def draw(self, paths: int, stream: int = 0) -> list[Array]:

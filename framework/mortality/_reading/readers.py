@@ -142,9 +142,9 @@ def _counts(path: FilePath, name: str, other: str, request: Request, decimal: st
 def _count(cell: Cell) -> float | None:
     if cell.text == ".":
         return None
-    if cell.number() < 0:
+    if (count := cell.number()) < 0:
         raise cell.expected("a count of at least 0")
-    return cell.number()
+    return count
 
 
 def read_experience(
