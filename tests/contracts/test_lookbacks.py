@@ -136,6 +136,8 @@ def test_the_base_option_on_the_us_history(public_data):
     )
     base = {"wealth": 100, **LIFE, "carried_rate": 0.0442}
     assert_agrees(PLAIN.price(c.LookbackConversion(**base), basis), 14.3, rounding=0.05)
+    real = attrs.evolve(basis, market=market.real_world())
+    assert_agrees(PLAIN.price(c.LookbackConversion(**base), real), PLAIN.price(c.LookbackConversion(**base), basis))
     average = c.AverageRateConversion(**base, observation_dates=np.arange(1, 37) / 12)
     assert_agrees(PLAIN.price(average, basis), 5.15, rounding=0.005)
 

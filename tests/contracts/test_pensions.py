@@ -27,6 +27,7 @@ class AsPrinted(c.InvestmentPension):
 
 def test_check_values():
     assert BRENNAN_XIA.discount(30) == pytest.approx(0.276078, abs=5e-7)
+    assert BRENNAN_XIA.real_discount(20) == pytest.approx(0.736167, abs=5e-7)
     indexed = c.DefinedBenefitPension(income=1, age=67, indexed=True)
     for pension, value in ((indexed, 0.736167), (AMBITION, 0.474510), (SMOOTHED, 0.501359)):
         rate = attrs.evolve(pension, per_year=52).discount_rates(BASIS, 20)
