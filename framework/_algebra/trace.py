@@ -15,14 +15,14 @@ from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract, rows_of
 from framework._payoff.probe import check_paths_apart
 from framework._payoff.scenario import Choice, Scenario
-from framework.mortality._model import Lives
+from framework.mortality._model import Lives, MortalityModel
 
 
 class _Symbols:
     """The source of a scenario whose random values are symbolic."""
 
-    def __init__(self, basis: Basis, tape: Tape) -> None:
-        self._mortality, self._tape = basis.mortality, tape
+    def __init__(self, tape: Tape) -> None:
+        self._tape = tape
         self.refusal: ValueError | None = None
 
     def price(self, name: str, t: Array, maturity: Array) -> Any:
@@ -33,10 +33,10 @@ class _Symbols:
             raise
         return Symbolic(self._tape, Terms.single(weights, atoms), (*weights.shape, 1))
 
-    def lives(self, until: float) -> Lives:
-        if self._mortality._drivers:
+    def lives(self, mortality: MortalityModel, until: float) -> Lives:
+        if mortality._drivers:
             raise Unsupported("mortality is stochastic, and its mean may not stand in for it inside an option")
-        return self._mortality._lives(np.empty(0))
+        return mortality._lives(np.empty(0))
 
     def uniform(self, t: float) -> Array:
         raise Unsupported("it observes a price continuously")
@@ -78,7 +78,7 @@ def trace(contract: Contract, basis: Basis) -> Trace:
     if not isinstance(basis.market, GaussianMarket):
         raise Unsupported(f"{type(basis.market).__name__} is not a GaussianMarket")
     tape = Tape(basis.market)
-    symbols = _Symbols(basis, tape)
+    symbols = _Symbols(tape)
     scenario = Scenario(basis, symbols)
     labels: dict[str, int] = {}
     times, amounts, row_labels = [np.zeros(0)], [Terms.single(np.zeros(0))], []

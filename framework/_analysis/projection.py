@@ -15,7 +15,7 @@ from framework._core.arrays import Array, as_years, distinct_dates, locate
 from framework._core.display import Keyed
 from framework._core.errors import Unsupported
 from framework._core.machine import require_memory, run_all
-from framework._payoff.basis import Basis
+from framework._payoff.basis import Basis, with_each_life
 from framework._payoff.contract import Contract, rows_of
 from framework._payoff.probe import Probe, check_paths_apart, dry_run, probe_of
 from framework._payoff.scenario import Scenario
@@ -29,7 +29,9 @@ def _measure(basis: Basis, real_world: bool, paths: int, seed: int) -> Basis:
     for name, value, least in (("paths", paths, 1), ("seed", seed, 0)):
         if not isinstance(value, int | np.integer) or value < least:
             raise ValueError(f"{name} must be a whole number of at least {least}, got {value!r}")
-    return Basis(market=basis.market.real_world(), mortality=basis.mortality._real_world()) if real_world else basis
+    if not real_world:
+        return basis
+    return with_each_life(attrs.evolve(basis, market=basis.market.real_world()), lambda model: model._real_world())
 
 
 def simulate(
@@ -42,7 +44,7 @@ def simulate(
     basis, probe = _measure(basis, real_world, paths, seed), Probe(basis)
     dates = as_years("times", times)
     probe.price("fund", dates, dates)
-    probe.lives(float(dates.max(initial=0)))
+    probe.lives(basis.mortality, float(dates.max(initial=0)))
     grid = Grid.covering(probe, [basis])
     require_memory(32 * grid.cells * paths, f"{paths:,} paths of {len(grid.dates):,} dates", "ask for fewer")
     return Paths(basis.market, grid, draw(grid, seed, 0, paths)).scenario(basis)

@@ -15,7 +15,7 @@ from framework._core.arrays import Array
 from framework._core.results import Hedge, ValuationTable
 from framework._core.valuation import Valuation, combine
 from framework._market.shifted import shifted
-from framework._payoff.basis import Basis
+from framework._payoff.basis import Basis, with_each_life
 from framework._payoff.contract import Contract
 from framework._pricers.pricer import Pricer, check_pricer_type
 
@@ -159,7 +159,7 @@ def risk_table(
         rows |= {f"key rate duration {key:g}": book.duration(keys, key) for key in keys}
         durations = [row for name, row in rows.items() if name.startswith("key rate")]
         rows["duration"] = combine([1.0] * len(keys), durations, "fall in value per unit of all rates")
-        rows["longevity"] = book.change(lambda each: attrs.evolve(each, mortality=each.mortality.scaled(longevity)))
+        rows["longevity"] = book.change(lambda each: with_each_life(each, lambda model: model.scaled(longevity)))
         rows |= {name: book.change(stress) for name, stress in stresses.items()}
     return RiskTable(rows, "risk", book.base.method)
 

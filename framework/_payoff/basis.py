@@ -1,15 +1,61 @@
 """The assumptions of a valuation."""
 
+from collections.abc import Callable, Mapping
+from typing import Any
+
 import attrs
 
-from framework._core.parameter import part
+from framework._core.parameter import field_error, part
 from framework._market.market import Market
 from framework.mortality._model import NOT_GIVEN, MortalityModel
 
 
+def named_lives() -> Any:
+    """Declare a field that holds a mortality model for each of some names."""
+
+    def copied(lives: object) -> object:
+        return dict(lives) if isinstance(lives, Mapping) else lives
+
+    def check(owner: object, field: "attrs.Attribute[Any]", lives: object) -> None:
+        if not isinstance(lives, dict) or not all(
+            isinstance(name, str) and isinstance(model, MortalityModel) for name, model in lives.items()
+        ):
+            raise field_error(owner, field.name, "a mortality model for each name, as in {'spouse': table}", lives)
+
+    return attrs.field(factory=dict, converter=copied, validator=check, hash=False)
+
+
 @attrs.frozen(kw_only=True)
 class Basis:
-    """A market and a mortality model, which are independent of each other."""
+    """A market and mortality, which are independent of each other.
+
+    Attributes:
+        market: Prices today and their paths.
+        mortality: That of the first life.
+        lives: That of further lives, by name, such as `{"spouse": table}`. Lives are independent, except that
+            stochastic models share the shocks to their trend.
+    """
 
     market: Market = part(Market)
     mortality: MortalityModel = part(MortalityModel, default=NOT_GIVEN)
+    lives: Mapping[str, MortalityModel] = named_lives()
+
+
+def mortality_of(basis: Basis, life: str | None) -> MortalityModel:
+    """Return the mortality of a named life, or of the first."""
+    if life is None:
+        return basis.mortality
+    if life not in basis.lives:
+        raise ValueError(f"the basis has no life {life!r}; give it lives={{{life!r}: table}}")
+    return basis.lives[life]
+
+
+def every_life(basis: Basis) -> list[MortalityModel]:
+    """Return the mortality of each life."""
+    return [basis.mortality, *basis.lives.values()]
+
+
+def with_each_life(basis: Basis, change: Callable[[MortalityModel], MortalityModel]) -> Basis:
+    """Return the basis with the same change made to the mortality of every life."""
+    lives = {name: change(model) for name, model in basis.lives.items()}
+    return attrs.evolve(basis, mortality=change(basis.mortality), lives=lives)

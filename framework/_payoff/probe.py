@@ -9,7 +9,7 @@ from framework._market.market import BONDS
 from framework._payoff.basis import Basis
 from framework._payoff.contract import PATHS_LAST, Cashflow, Contract, rows_of
 from framework._payoff.scenario import Choice, Scenario
-from framework.mortality._model import Lives
+from framework.mortality._model import Lives, MortalityModel
 
 _MOODS = (-1.5, 0.1, 1.5)  # Far enough apart to leave any usual option in the money on one path.
 _HINTS = {
@@ -19,6 +19,20 @@ _HINTS = {
     "converted to Python scalars": "A scenario gives arrays, with an entry for each path: use NumPy, not float or math",
     "setting an array element": "A scenario gives arrays, with an entry for each path: collect them with np.stack",
 }
+
+
+class _FrailLives:
+    """Made-up paths of mortality, each with its own multiple of the expected force."""
+
+    def __init__(self, expected: Lives, frailty: Array) -> None:
+        self._expected = expected
+        self._frailty = frailty
+
+    def survival(self, age: float, t: Array) -> Array:
+        return np.asarray(self._expected.survival(age, t) ** self._frailty)
+
+    def outlook(self, age: float, t: float, horizons: Array) -> Array:
+        return np.asarray(self._expected.outlook(age, t, horizons) ** self._frailty)
 
 
 class Probe:
@@ -31,9 +45,7 @@ class Probe:
         self.fund_until = 0.0
         self.uniforms = False
         self.decides = False
-        self._lives = basis.mortality.best_estimate()._lives(np.empty(0))
         self._growth = np.array(moods)
-        self._frailty = np.exp(self._growth) if basis.mortality._drivers else np.ones(1)
 
     @property
     def dates(self) -> Array:
@@ -51,21 +63,16 @@ class Probe:
 
     def price(self, name: str, t: Array, maturity: Array) -> Array:
         self._asked.append(t.ravel())
-        if name == "fund":
+        if name.startswith("fund"):
             self.fund_until = float(t.max(initial=self.fund_until))
         years = t - maturity if name in BONDS else -t / 100 if name == "deflator" else t
         self.widest = max(self.widest, years.size)
         return np.asarray(np.exp((years / np.sqrt(1 + np.abs(years)))[..., None] * self._growth))
 
-    def lives(self, until: float) -> Lives:
+    def lives(self, mortality: MortalityModel, until: float) -> Lives:
         self.lives_until = max(self.lives_until, until)
-        return self
-
-    def survival(self, age: float, t: Array) -> Array:
-        return np.asarray(self._lives.survival(age, t) ** self._frailty)
-
-    def outlook(self, age: float, t: float, horizons: Array) -> Array:
-        return np.asarray(self._lives.outlook(age, t, horizons) ** self._frailty)
+        expected = mortality.best_estimate()._lives(np.empty(0))
+        return _FrailLives(expected, np.exp(self._growth)) if mortality._drivers else expected
 
     def uniform(self, t: float) -> Array:
         self._asked.append(np.array([t]))

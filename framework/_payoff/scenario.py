@@ -9,8 +9,8 @@ from framework._core.arrays import SAME_DATE, Array, as_years, weighted_sum
 from framework._core.errors import Unsupported
 from framework._market.gaussian import GaussianMarket
 from framework._payoff.annuity import AnnuityTerms
-from framework._payoff.basis import Basis
-from framework.mortality._model import Lives
+from framework._payoff.basis import Basis, mortality_of
+from framework.mortality._model import Lives, MortalityModel
 
 
 class Choice(NamedTuple):
@@ -37,8 +37,8 @@ class Source(Protocol):
     def price(self, name: str, t: Array, maturity: Array) -> Array:
         """Return a price by its name in `Market`."""
 
-    def lives(self, until: float) -> Lives:
-        """Return mortality, for use up to a time."""
+    def lives(self, mortality: MortalityModel, until: float) -> Lives:
+        """Return the paths of a mortality model, for use up to a time."""
 
     def uniform(self, t: float) -> Array:
         """Return a uniform draw that is independent of all else and becomes known at `t`."""
@@ -53,14 +53,16 @@ class Scenario:
     Times are years from today, and may be arrays. Each result has the shape of its times followed by an
     axis of paths, which has length 1 where all paths agree. So fixed weights combine with a result as
     `weights @ result` or `weights[:, None] * result`.
-
-    Attributes:
-        basis: The basis that the scenario follows, for terms that are fixed on today's prices.
     """
 
     def __init__(self, basis: Basis, source: Source) -> None:
-        self.basis = basis
+        self._basis = basis
         self._source = source
+
+    @property
+    def basis(self) -> Basis:
+        """The basis that the scenario follows, for terms that are fixed on today's prices."""
+        return self._basis
 
     def _price(self, name: str, t: ArrayLike) -> Array:
         times = as_years("t", t)
@@ -72,9 +74,9 @@ class Scenario:
             raise ValueError(f"maturity is a date and must be at least t, got {(t - maturity).max():g} years before")
         return self._source.price(name, t, np.asarray(np.maximum(maturity, t)))
 
-    def fund(self, t: ArrayLike) -> Array:
-        """Return the price of the fund, which is 1 today."""
-        return self._price("fund", t)
+    def fund(self, t: ArrayLike, name: str | None = None) -> Array:
+        """Return the price of the market's first fund, or of one by name. It is 1 today."""
+        return self._price("fund" if name is None else f"fund:{name}", t)
 
     def cash(self, t: ArrayLike) -> Array:
         """Return 1 rolled up at the short rate."""
@@ -106,23 +108,24 @@ class Scenario:
 
     def bond_growth(self, start: ArrayLike, end: ArrayLike, tenor: float) -> Array:
         """Return the value at `end` of 1 put at `start` in zero-coupon bonds of `tenor` years."""
-        index = self.basis.market._bond_index(tenor)
+        index = self._basis.market._bond_index(tenor)
         if index is not None:
             return self._price(index, end) / self._price(index, start)
         maturity = as_years("start", start) + tenor
         return self.bond(end, maturity) / self.bond(start, maturity)
 
-    def survival(self, age: float, t: ArrayLike, *, alive_at: float | None = None) -> Array:
+    def survival(self, age: float, t: ArrayLike, *, alive_at: float | None = None, life: str | None = None) -> Array:
         """Return the share of lives aged `age` today who reach `t`.
 
         With `alive_at`, it is the chance that one who is alive at that date reaches `t`, as it is expected
-        on that date.
+        on that date. `life` names one of the basis's further `lives`.
         """
+        mortality = mortality_of(self._basis, life)
         age, t = _one("age", age), as_years("t", t)
         if alive_at is None:
-            return self._source.lives(float(t.max(initial=0))).survival(age, t)
+            return self._source.lives(mortality, float(t.max(initial=0))).survival(age, t)
         start = _one("alive_at", alive_at)
-        chances = self._source.lives(start).outlook(age, start, np.maximum(t - start, 0).ravel())
+        chances = self._source.lives(mortality, start).outlook(age, start, np.maximum(t - start, 0).ravel())
         return chances.reshape(*t.shape, chances.shape[-1])
 
     def annuity(self, age: float, t: ArrayLike, *, indexed: bool = False, **terms: Any) -> Array:

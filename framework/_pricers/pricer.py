@@ -4,6 +4,7 @@ import functools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
+from typing import NamedTuple, TypeAlias
 
 import attrs
 import numpy as np
@@ -12,6 +13,7 @@ from framework._core.arrays import Array
 from framework._core.errors import Unsupported
 from framework._core.machine import run_all
 from framework._core.valuation import Valuation, combine
+from framework._market.market import Market
 from framework._payoff.basis import Basis
 from framework._payoff.contract import DECORATOR, Contract
 
@@ -58,6 +60,25 @@ class Job:
         return attrs.evolve(self, contracts=[self.contracts[i] for i in places], bases=[self.bases[i] for i in places])
 
 
+Move: TypeAlias = Sequence[tuple[float, Market]]
+"""A difference quotient: weights that add up to 0, and the slightly moved markets whose values they weigh."""
+
+
+class Slopes(NamedTuple):
+    """Derivatives that were found in one pass.
+
+    Attributes:
+        sheet: The value of every contract.
+        by_move: For each move, the derivative of the total of the contracts that are not `left`. It is empty if all
+            are left.
+        left: The places of the contracts whose derivatives must be found by revaluing them.
+    """
+
+    sheet: Sheet
+    by_move: list[Valuation]
+    left: list[int]
+
+
 class Pricer(ABC):
     """A method of valuation. A subclass supplies `price`."""
 
@@ -70,6 +91,14 @@ class Pricer(ABC):
     def _pinned(self, like: Valuation) -> "Pricer":
         """Return a pricer that spends the effort that gave `like`, so that close prices share their errors."""
         return self
+
+    def _slopes(self, job: Job, moves: Sequence[Move]) -> Slopes | None:
+        """Value contracts and find their derivatives in the same pass, or return None if that saves nothing."""
+        return None
+
+    def _may_jump(self, job: Job) -> bool:
+        """Say whether a small move may change a value in steps, as it does when a sampled path crosses a barrier."""
+        return False
 
     def _batch_size(self, contract: Contract, basis: Basis) -> int:
         """Return how many contracts of this class make one task. Over 100 says that NumPy does the work."""
@@ -155,6 +184,9 @@ class FirstOf(Pricer):
 
     def _pinned(self, like: Valuation) -> Pricer:
         return FirstOf(*(pricer._pinned(like) for pricer in self.pricers))
+
+    def _may_jump(self, job: Job) -> bool:
+        return any(pricer._may_jump(job) for pricer in self.pricers)
 
     def _price_book(self, job: Job) -> Sheet:
         sheet, left = Sheet(len(job.contracts)), list(range(len(job.contracts)))

@@ -79,6 +79,9 @@ class SimulationPricer(Pricer):
             return attrs.evolve(self, paths=like.paths, tolerance=None)
         return self
 
+    def _may_jump(self, job: Job) -> bool:
+        return True
+
     @one_blas_thread
     def _price_book(self, job: Job) -> Sheet:
         sheet = Sheet(len(job.contracts))

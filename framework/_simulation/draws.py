@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from framework._core.arrays import MOST_DATES, SAME_DATE, Array, distinct_dates
-from framework._payoff.basis import Basis
+from framework._payoff.basis import Basis, every_life
 from framework._payoff.probe import Probe
 from framework._simulation.sobol import Sobol
 
@@ -45,7 +45,7 @@ class Grid:
         """Return the grid for what a dry run recorded, on bases that share a market."""
         if len(probe.dates) > MOST_DATES:
             raise ValueError(f"the payoff reads {len(probe.dates):,} dates; the limit is {MOST_DATES:,}")
-        mortality_drivers = max(basis.mortality._drivers for basis in bases)
+        mortality_drivers = max(model._drivers for basis in bases for model in every_life(basis))
         return cls(
             dates=distinct_dates(bases[0].market.refine(probe.dates)),
             drivers=bases[0].market.drivers + probe.uniforms,

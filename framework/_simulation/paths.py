@@ -24,11 +24,11 @@ class Paths:
         self._prices = market.simulate(grid.dates, self.market_normals)
         self._asked: Counter[str] = Counter()
         self._whole: dict[str, Array] = {}
-        self._lives: tuple[MortalityModel, Lives] | None = None
+        self._lives: dict[int, tuple[MortalityModel, Lives]] = {}
 
     def scenario(self, basis: Basis, rules: list[Rule] | None = None, *, fit: bool = False) -> Scenario:
         """Return a scenario that decides by `rules` or, with `fit`, adds the rules that it needs to them."""
-        return Scenario(basis, _Source(self, basis.mortality, [] if rules is None else rules, fit))
+        return Scenario(basis, _Source(self, [] if rules is None else rules, fit))
 
     def _steps(self, t: Array) -> Array:
         steps = locate(self._grid.dates, t)
@@ -52,24 +52,24 @@ class Paths:
     def lives(self, mortality: MortalityModel, until: float) -> Lives:
         if mortality._drivers and self._grid.years < min(until - SAME_DATE, MOST_YEARS):
             raise ValueError(f"the paths have mortality for {self._grid.years} years, not for {until:g}")
-        if self._lives is None or self._lives[0] is not mortality:
-            self._lives = mortality, mortality._lives(self._shocks[:, : mortality._drivers])
-        return self._lives[1]
+        if id(mortality) not in self._lives:
+            self._lives[id(mortality)] = mortality, mortality._lives(self._shocks[:, : mortality._drivers])
+        return self._lives[id(mortality)][1]
 
     def uniform(self, t: float) -> Array:
         return np.asarray(ndtr(self._normals[self._steps(np.asarray(t)) - 1, -1]))
 
 
 class _Source:
-    def __init__(self, paths: Paths, mortality: MortalityModel, rules: list[Rule], fit: bool) -> None:
-        self._paths, self._mortality, self._rules, self._fit = paths, mortality, rules, fit
+    def __init__(self, paths: Paths, rules: list[Rule], fit: bool) -> None:
+        self._paths, self._rules, self._fit = paths, rules, fit
         self._replay: Iterator[Rule] = iter(rules)
 
     def price(self, name: str, t: Array, maturity: Array) -> Array:
         return self._paths.price(name, t, maturity)
 
-    def lives(self, until: float) -> Lives:
-        return self._paths.lives(self._mortality, until)
+    def lives(self, mortality: MortalityModel, until: float) -> Lives:
+        return self._paths.lives(mortality, until)
 
     def uniform(self, t: float) -> Array:
         return self._paths.uniform(t)
