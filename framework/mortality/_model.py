@@ -3,7 +3,7 @@
 import functools
 import warnings
 from abc import ABC, abstractmethod
-from typing import Protocol
+from typing import Any, Protocol, SupportsIndex
 
 import attrs
 import numpy as np
@@ -110,16 +110,21 @@ class NoMortality(MortalityModel):
 
     def survival(self, age: ArrayLike, t: ArrayLike) -> Array:
         reached = as_years("age", age) + as_years("t", t)
-        if self is NOT_GIVEN and np.any(reached > 110):
+        if self is NOT_GIVEN:
             warnings.warn(
-                "the basis was given no mortality, so everyone lives past 110. Give one, such as cmi92('PMA92'), or "
+                "the basis was given no mortality, so no one dies. Give one, such as cmi92('PMA92'), or "
                 "mortality=NoMortality() to accept that",
                 stacklevel=2,
             )
         return np.ones(np.shape(reached))[()]
 
+    def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[Any, ...]:
+        """Pickle and copy the default by its name, so that it is still known for the default."""
+        return "NOT_GIVEN" if self is NOT_GIVEN else object.__reduce_ex__(self, protocol)
+
 
 NOT_GIVEN = NoMortality()
+"""The mortality of a basis that was given none. It equals any other `NoMortality`, but warns when it is read."""
 
 
 @attrs.frozen(kw_only=True)

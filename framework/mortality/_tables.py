@@ -1,11 +1,13 @@
 """Life tables: aggregate, select and generational."""
 
+import warnings
 import weakref
 from collections.abc import Sequence
 from typing import Any
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 
 from framework._core.arrays import Array
 from framework._core.parameter import field_error, parameter
@@ -175,6 +177,17 @@ class GenerationalTable(AnnualTable):
         rates = np.array(self.rates)
         column = np.minimum(years + self.calendar_year - self.first_year, rates.shape[1] - 1)
         return np.where(ages >= self.first_age, rates[np.maximum(ages - self.first_age, 0), column], np.nan)
+
+    def survival(self, age: ArrayLike, t: ArrayLike) -> Array:
+        last_year = self.first_year + len(self.rates[0]) - 1
+        if self.calendar_year > last_year:
+            warnings.warn(
+                f"{self._title} ends in {last_year}, before the valuation in {self.calendar_year}, so all lives have "
+                f"the rates of {last_year}. Take its period({last_year}) to accept that. If its years are years of "
+                "birth, read one of them with column=",
+                stacklevel=2,
+            )
+        return super().survival(age, t)
 
     def later(self, years: int) -> "GenerationalTable":
         return attrs.evolve(self, calendar_year=self.calendar_year + years)

@@ -1,10 +1,22 @@
+import copy
+import pickle
+
 import attrs
 import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from framework import Basis, Cashflow, Contract
-from framework.mortality import GompertzMakeham, ImprovementScale, LifeTable, cmi92, read_table
+from contracts import GuaranteedAnnuityOption, UnitLinkedGuarantee
+from framework import Basis, Cashflow, Contract, SimulationPricer, value_book
+from framework.mortality import (
+    GenerationalTable,
+    GompertzMakeham,
+    ImprovementScale,
+    LifeTable,
+    NoMortality,
+    cmi92,
+    read_table,
+)
 from tests.cases import EXACT, MAKEHAM, hjm
 
 OLD = LifeTable(rates=[0.3, 0.4, 0.5], first_age=95, beyond="close")
@@ -82,3 +94,26 @@ def test_adjustments():
         stats.norm.sf(stats.norm.ppf(1 - alive) + 0.3)
     )
     assert MAKEHAM.switched(at_age=95, to=OLD).survival(60, 36) == pytest.approx(MAKEHAM.survival(60, 35) * 0.7)
+
+
+@pytest.mark.parametrize("passed_on", [lambda basis: basis, copy.deepcopy, lambda x: pickle.loads(pickle.dumps(x))])
+@pytest.mark.parametrize(
+    "contract",
+    [
+        UnitLinkedGuarantee(fund_value=100, maturity_guarantee=100, term=5, age=40),
+        GuaranteedAnnuityOption(fund_value=100, annuity_rate=0.1, age=50, retirement_age=65),
+    ],
+)
+@pytest.mark.filterwarnings("error")
+def test_a_basis_with_no_mortality_warns_unless_that_was_chosen(contract, passed_on):
+    for pricer in (EXACT, SimulationPricer(paths=256)):
+        for value in (pricer.price, lambda one, basis, pricer=pricer: value_book(pricer, [one], basis).total):
+            chosen = value(contract, passed_on(Basis(market=hjm(), mortality=NoMortality())))
+            with pytest.warns(UserWarning, match="given no mortality"):
+                assert value(contract, passed_on(Basis(market=hjm()))).value == chosen.value
+
+
+def test_a_valuation_after_the_last_year_of_a_table_warns():
+    table = GenerationalTable(rates=[[0.02, 0.01], [1, 1]], first_age=65, first_year=1960, calendar_year=2026)
+    with pytest.warns(UserWarning, match="ends in 1961, before the valuation in 2026"):
+        assert table.survival(65, 1) == table.period(1961).survival(65, 1) == 0.99
