@@ -1,8 +1,9 @@
 """The value of a book of policies."""
 
+import contextlib
 import sys
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any
 
@@ -13,23 +14,41 @@ from framework._core.arrays import Array
 from framework._core.display import Tabular
 from framework._core.errors import Unsupported
 from framework._core.machine import require_memory
-from framework._core.parameter import part
+from framework._core.parameter import field_error, parameter, part
 from framework._core.valuation import Valuation
-from framework._payoff.basis import Basis
+from framework._payoff.basis import Basis, named_lives
 from framework._payoff.contract import Contract
-from framework._pricers.pricer import Job, Pricer, Sheet, check_basis_type, check_pricer_type
+from framework._pricers.job import Job, Sheet
+from framework._pricers.pricer import Pricer, check_basis_type, check_pricer_type
 from framework.mortality._model import MortalityModel
 
 MOST_LISTED = 20
 
 
+def _check_columns(policy: object, field: "attrs.Attribute[Any]", columns: object) -> None:
+    if not isinstance(columns, Mapping) or not all(isinstance(heading, str) for heading in columns):
+        raise field_error(policy, field.name, "a value for each heading, as in {'product': 'UL'}", columns)
+
+
 @attrs.frozen(kw_only=True)
 class Policy:
-    """A contract in a book, with its own name and, if it differs from the basis's, its own mortality."""
+    """A contract in a book, with what the book knows of it.
+
+    Attributes:
+        contract: What is paid.
+        id: Its name in results and errors.
+        mortality: That of the first life, if it differs from the basis's.
+        lives: That of further lives, by name. They are added to the basis's, and replace those of the same name.
+        count: How many such policies there are, if this is a model point. It need not be whole.
+        columns: Whatever else is kept of it, by heading, to group results by: `{"product": "UL"}`.
+    """
 
     contract: Contract = part(Contract)
     id: str = attrs.field(default="", converter=str)
     mortality: MortalityModel | None = part(MortalityModel, default=None)
+    lives: Mapping[str, MortalityModel] = named_lives()
+    count: float = parameter(at_least=0, default=1.0)
+    columns: Mapping[str, Hashable] = attrs.field(factory=dict, validator=_check_columns, hash=False)
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -96,23 +115,35 @@ def job_for(
     if not any(issubclass(kind, Policy) for kind in kinds):
         return Job(entries, bases, executor), range(len(entries))
     ids: list[str | int] = list(range(len(entries)))
-    by_identity: dict[int, Basis] = {id(None): basis}
-    by_value: dict[object, Basis] = {}  # Equal tables share a basis, and so a batch.
-    for place, entry in enumerate(list(entries)):
-        if isinstance(entry, Policy):
-            if (model := entry.mortality) is not None and id(model) not in by_identity:
-                key = model if _hashes(model) else id(model)
-                by_identity[id(model)] = by_value.setdefault(key, attrs.evolve(basis, mortality=model))
-            entries[place], ids[place], bases[place] = entry.contract, entry.id or place, by_identity[id(model)]
-    return Job(entries, bases, executor), ids
+    counts = np.ones(len(entries))
+    shared = _SharedBases(basis)
+    for place, policy in enumerate(list(entries)):
+        if isinstance(policy, Policy):
+            entries[place] = policy.contract
+            ids[place] = policy.id or place
+            bases[place] = shared.basis_of(policy)
+            counts[place] = policy.count
+    return Job(entries, bases, executor, counts=counts), ids
 
 
-def _hashes(model: object) -> bool:
-    try:
-        hash(model)
-    except TypeError:
-        return False
-    return True
+class _SharedBases:
+    """Gives policies with equal tables one basis, and so one batch."""
+
+    def __init__(self, basis: Basis) -> None:
+        self._basis = basis
+        self._by_identity: dict[object, Basis] = {(id(None),): basis}  # Hashing a table is slow.
+        self._by_value: dict[object, Basis] = {}
+
+    def basis_of(self, policy: Policy) -> Basis:
+        identity = (id(policy.mortality), *policy.lives, *map(id, policy.lives.values()))
+        if identity not in self._by_identity:
+            mortality = self._basis.mortality if policy.mortality is None else policy.mortality
+            lives = {**self._basis.lives, **policy.lives}
+            own = attrs.evolve(self._basis, mortality=mortality, lives=lives)
+            with contextlib.suppress(TypeError):  # A user's model need not have a hash.
+                own = self._by_value.setdefault((mortality, *lives.items()), own)
+            self._by_identity[identity] = own
+        return self._by_identity[identity]
 
 
 class Progress:
@@ -163,4 +194,5 @@ def value_book(
     job, ids = job_for(contracts, basis, executor)
     with Progress(len(ids)) as progress:
         sheet = valued(pricer, attrs.evolve(job, advance=progress), ids)
-    return BookValuation(ids=ids, values=sheet.numbers[0], others=sheet.numbers[1:], total=sheet.total())
+    others = np.array([sheet.lower, sheet.upper, sheet.standard_errors]) * job.counts
+    return BookValuation(ids=ids, values=sheet.values * job.counts, others=others, total=sheet.total())

@@ -2,81 +2,22 @@
 
 import functools
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from concurrent.futures import Executor
-from typing import NamedTuple, TypeAlias
+from collections.abc import Sequence
 
 import attrs
 import numpy as np
 
-from framework._core.arrays import Array
 from framework._core.errors import Unsupported
 from framework._core.machine import run_all
-from framework._core.valuation import Valuation, combine
-from framework._market.market import Market
+from framework._core.valuation import Valuation
 from framework._payoff.basis import Basis
 from framework._payoff.contract import DECORATOR, Contract
+from framework._pricers.job import Job as Job
+from framework._pricers.job import Move as Move
+from framework._pricers.job import Sheet as Sheet
+from framework._pricers.job import Slopes as Slopes
 
 _UNBUILT_FIELD = type(attrs.field())
-
-
-class Sheet:
-    """The results for a list of contracts.
-
-    Attributes:
-        numbers: Rows of values, lower bounds, upper bounds and standard errors, with NaN for none.
-        totals: Valuations that add up to the contracts that did not fail.
-        failures: The error of each contract that did, by its place.
-    """
-
-    def __init__(self, count: int) -> None:
-        self.numbers = np.full((4, count), np.nan)
-        self.totals: list[Valuation] = []
-        self.failures: dict[int, Exception] = {}
-
-    def absorb(self, places: Array, other: "Sheet") -> None:
-        """Take in the results for some of the contracts."""
-        self.numbers[:, places] = other.numbers
-        self.totals += other.totals
-        self.failures |= {int(places[place]): error for place, error in other.failures.items()}
-
-    def total(self) -> Valuation:
-        """Return the sum."""
-        methods = "; ".join(dict.fromkeys(each.method for each in self.totals))
-        return combine([1.0] * len(self.totals), self.totals, methods)
-
-
-@attrs.frozen(eq=False)
-class Job:
-    """Contracts, the basis of each (all with one market), where to work, and whom to tell of progress."""
-
-    contracts: Sequence[Contract]
-    bases: Sequence[Basis]
-    executor: Executor | None = None
-    advance: Callable[[float], None] = lambda done: None
-
-    def only(self, places: Sequence[int]) -> "Job":
-        """Return the job for some of the contracts."""
-        return attrs.evolve(self, contracts=[self.contracts[i] for i in places], bases=[self.bases[i] for i in places])
-
-
-Move: TypeAlias = Sequence[tuple[float, Market]]
-"""A difference quotient: weights that add up to 0, and the slightly moved markets whose values they weigh."""
-
-
-class Slopes(NamedTuple):
-    """Derivatives that were found in one pass.
-
-    Attributes:
-        sheet: The value of every contract.
-        by_move: For each move, the derivative of the total of the contracts that are not `left`. It is empty if all
-            are left.
-        left: The places of the contracts whose derivatives must be found by revaluing them.
-    """
-
-    sheet: Sheet
-    by_move: list[Valuation]
-    left: list[int]
 
 
 class Pricer(ABC):
@@ -106,35 +47,34 @@ class Pricer(ABC):
 
     def _price_batch(self, contracts: Sequence[Contract], basis: Basis) -> Sheet:
         """Value contracts of one class."""
-        sheet, valuations = Sheet(len(contracts)), []
+        sheet = Sheet(len(contracts))
         for place, contract in enumerate(contracts):
             try:
-                each = self.price(contract, basis)
+                sheet.enter(place, self.price(contract, basis))
             except (Unsupported, ValueError) as error:
                 sheet.failures[place] = error
-            else:
-                sheet.numbers[:, place] = each.value, each.lower, each.upper, each.standard_error
-                valuations.append(each)
-        sheet.totals = valuations
-        sheet.totals = [sheet.total()] if valuations else []
         return sheet
 
-    def _price_book(self, job: Job) -> Sheet:
-        """Value any contracts."""
+    def _batches(self, job: Job) -> list[list[int]]:
+        """Return the places of contracts that share a class and a basis, a task's worth at a time."""
         groups: dict[tuple[type, int], list[int]] = {}
         for place, key in enumerate(zip(map(type, job.contracts), map(id, job.bases), strict=True)):
             groups.setdefault(key, []).append(place)
-        batches = [
-            places[start : start + size]
-            for places in groups.values()
-            for size in [self._batch_size(job.contracts[places[0]], job.bases[places[0]])]
-            for start in range(0, len(places), size)
-        ]
+        batches = []
+        for places in groups.values():
+            size = self._batch_size(job.contracts[places[0]], job.bases[places[0]])
+            batches += [places[start : start + size] for start in range(0, len(places), size)]
+        return batches
+
+    def _price_book(self, job: Job) -> Sheet:
+        """Value any contracts."""
+        batches = self._batches(job)
         tasks = [
-            functools.partial(self._price_batch, [job.contracts[i] for i in places], job.bases[places[0]])
+            functools.partial(self._price_batch, [job.contracts[place] for place in places], job.bases[places[0]])
             for places in batches
         ]
-        sheet, threads = Sheet(len(job.contracts)), any(len(places) > 100 for places in batches)
+        threads = any(len(places) > 100 for places in batches)
+        sheet = job.blank_sheet()
         for places, result in zip(batches, run_all(tasks, job.executor, threads=threads), strict=True):
             sheet.absorb(np.array(places), result)
             job.advance(len(places) - len(result.failures))
@@ -189,7 +129,8 @@ class FirstOf(Pricer):
         return any(pricer._may_jump(job) for pricer in self.pricers)
 
     def _price_book(self, job: Job) -> Sheet:
-        sheet, left = Sheet(len(job.contracts)), list(range(len(job.contracts)))
+        sheet = job.blank_sheet()
+        left = list(range(len(job.contracts)))
         for pricer in self.pricers:
             for place in left:
                 sheet.failures.pop(place, None)

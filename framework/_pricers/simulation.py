@@ -16,7 +16,8 @@ from framework._core.valuation import Estimate, Valuation, standard_error
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
 from framework._payoff.probe import Probe, check_paths_apart, probe_of
-from framework._pricers.pricer import Job, Pricer, Sheet, check_arguments
+from framework._pricers.job import ALL, Job, Sheet
+from framework._pricers.pricer import Pricer, check_arguments
 from framework._simulation.control import control_for
 from framework._simulation.draws import Grid
 from framework._simulation.run import Case, Run, fitted_rules, split
@@ -26,7 +27,7 @@ _DEFAULT_PATHS = 2**16
 _MOST_PATHS = 2**30
 _MOST_PATHS_FOR_TOLERANCE = 2**27
 _MOST_SHARED_DATES = 4096
-_CASES_A_RUN = 128
+_CASES_A_RUN = 1  # A run adds up its labels over its cases, and a sheet needs them case by case.
 
 
 @attrs.frozen(kw_only=True)
@@ -67,7 +68,7 @@ class SimulationPricer(Pricer):
         grid = Grid.covering(probe, [basis])
         if self.control_variates and not probe.decides:
             case = case._replace(control=control_for(contract, basis, grid))
-        return self._simulate([(grid, [case])], self.executor, lambda done: None)[1]
+        return self._simulate([(grid, [case])], self.executor, lambda done: None, np.ones(1)).total()
 
     def _prepared(self, contract: Contract, basis: Basis) -> tuple[Probe, Case]:
         probe = probe_of(contract, basis)
@@ -84,13 +85,11 @@ class SimulationPricer(Pricer):
 
     @one_blas_thread
     def _price_book(self, job: Job) -> Sheet:
-        sheet = Sheet(len(job.contracts))
+        sheet = job.blank_sheet()
         groups = list(self._sharing_paths(job, sheet.failures))
         if groups:
             places = np.array([place for place in range(len(job.contracts)) if place not in sheet.failures])
-            means, total = self._simulate(groups, job.executor or self.executor, job.advance)
-            sheet.numbers[0, places], sheet.numbers[3, places] = means.mean(axis=1), standard_error(means)
-            sheet.totals = [total]
+            sheet.absorb(places, self._simulate(groups, job.executor or self.executor, job.advance, job.counts[places]))
         return sheet
 
     def _sharing_paths(self, job: Job, failures: dict[int, Exception]) -> Iterator[tuple[Grid, list[Case]]]:
@@ -116,9 +115,13 @@ class SimulationPricer(Pricer):
             yield Grid.covering(joint, [each.basis for each in cases]), cases
 
     def _simulate(
-        self, groups: Sequence[tuple[Grid, list[Case]]], executor: Executor | None, advance: Callable[[float], None]
-    ) -> tuple[Array, Estimate]:
-        """Return the mean of each case in each replicate, and the total."""
+        self,
+        groups: Sequence[tuple[Grid, list[Case]]],
+        executor: Executor | None,
+        advance: Callable[[float], None],
+        counts: Array,
+    ) -> Sheet:
+        """Return the value of each case."""
         wanted = self.paths or (2**12 if self.tolerance else _DEFAULT_PATHS)
         stop = 1 << (max(wanted // self.replicates, 1).bit_length() - 1)
         replicates = max(-(-wanted // stop), self.replicates) if self.tolerance is None else self.replicates
@@ -126,7 +129,7 @@ class SimulationPricer(Pricer):
         require_memory(24 * len(cases) * replicates, f"{len(cases):,} contracts", "use fewer replicates")
         require_memory(64 * max(grid.cells for grid, _ in groups), "one path", "read fewer prices at once")
         sums, start = np.zeros((len(cases), replicates)), 0
-        by_label: dict[str, float] = {}
+        by_label: dict[str, Array] = {}
         tilts = [tilt_for(cases[0].basis.market, grid) for grid, _ in groups]
         while start < stop:
             rows, runs, first = [], [], 0
@@ -153,22 +156,18 @@ class SimulationPricer(Pricer):
                 _require_finite(run, result.by_replicate)
                 sums[row, run.replicates.start : run.replicates.stop] += result.by_replicate
                 for label, amount in result.by_label.items():
-                    by_label[label] = by_label.get(label, 0.0) + amount
+                    by_label.setdefault(label, np.zeros(len(cases)))[row] += amount
                 advance(len(run.cases) * len(run.replicates) / replicates * (start == 0))
-            totals = sums.sum(axis=0) / stop
+            totals = counts @ sums / stop
             start, stop = stop, stop * self._growth(float(standard_error(totals)), stop * replicates)
         paths = stop * replicates
         for grid, group in groups:
             if not group[0].control:
                 warn_of_heavy_tails(group[0].basis.market, grid, paths)
-        return sums / stop, Estimate(
-            value=totals.mean(),
-            standard_error=float(standard_error(totals)),
-            method=self._method(paths, replicates, cases),
-            parts={label: amount / paths for label, amount in by_label.items()},
-            replicates=totals,
-            paths=paths,
-        )
+        sheet = Sheet(len(cases), counts)
+        parts = {label: amounts / paths for label, amounts in by_label.items()}
+        sheet.enter_simulated(ALL, sums / stop, parts, self._method(paths, replicates, cases), paths)
+        return sheet
 
     def _growth(self, error: float, paths: int) -> int:
         """Return the power of 2 by which to multiply the paths."""
