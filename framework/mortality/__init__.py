@@ -1,7 +1,7 @@
 """Mortality: laws, life tables, stochastic models and the files they come in."""
 
 from framework.mortality._cairns_blake_dowd import CairnsBlakeDowd
-from framework.mortality._cmi92 import cmi92
+from framework.mortality._cmi import cmi80, cmi92
 from framework.mortality._experience import Experience
 from framework.mortality._laws import GompertzMakeham, Makeham
 from framework.mortality._lee_carter import LeeCarter
@@ -20,6 +20,7 @@ __all__ = [
     "Makeham",
     "MortalityModel",
     "NoMortality",
+    "cmi80",
     "cmi92",
     "read_experience",
     "read_improvement",

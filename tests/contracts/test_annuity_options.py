@@ -9,7 +9,7 @@ from scipy import integrate
 
 from contracts import GuaranteedAnnuityOption, LifeAnnuity
 from framework import Basis, BoundsPricer, Unsupported, risk_table, value_book
-from framework.mortality import LifeTable, cmi92, read_table
+from framework.mortality import LifeTable, cmi80, cmi92, read_table
 from markets import GaussianHJM
 from tests.cases import BALLOTTA, BRENNAN_XIA, DERIVED, EXACT, MAKEHAM, OPTION, PLAIN, TWO_FACTORS, assert_agrees, hjm
 
@@ -32,10 +32,27 @@ def test_table_1_on_pma92():
 
 
 def test_table_1_on_pma80():
-    base = read_table(837)
-    floor = np.interp(np.arange(base.first_age, base.last_age + 1), (60, 110), (0.5, 1))
-    improved = attrs.evolve(base, rates=base.rates * (floor + (1 - floor) * 0.4**1.5))
-    assert row(improved) == pytest.approx([29.7541, 26.5497, 29.7971], abs=1e-4)
+    assert row(cmi80("PMA80", calendar_year=2010)) == pytest.approx([29.7541, 26.5497, 29.7971], abs=1e-4)
+
+
+@pytest.mark.parametrize("name", ["PMA80", "PML80", "PFA80", "PFL80"])
+def test_the_80_series_improves_by_year_or_by_cohort(name):
+    published = next(table for table in map(read_table, range(836, 840)) if name in table.name)
+    assert cmi80(name).rates == pytest.approx(published.rates, abs=1e-12)
+    assert cmi80(name, calendar_year=1960) == cmi80(name)
+    at_70 = [1 - table.survival(70, 1) for table in (published, cmi80(name, birth_year=1930))]
+    assert at_70[1] == pytest.approx(at_70[0] * (0.6 + 0.4 * 0.4))
+    assert repr(cmi80(name, birth_year=1930)) == f"cmi80({name!r}, birth_year=1930)"
+
+
+def test_the_80_series_refuses_what_it_lacks():
+    for name, years, message in (
+        ("PMA92", {}, "one of PML80, PMA80"),
+        ("PMA80", {"calendar_year": 2010, "birth_year": 1950}, "not both"),
+        ("PMA80", {"calendar_year": np.nan}, "must be years"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            cmi80(name, **years)
 
 
 def test_table_1_on_pa90_is_printed_with_another_survival_to_65():

@@ -18,6 +18,12 @@ PAGES = {
 EXAMPLES = {
     "quickstart": ([], "Annuity option              42.0175"),
     "book": ([], "6 policies worth"),
+    "annuity_option_study": (
+        ["--quick"],
+        "12.2 in 1993; PA(90) falls short by 98% in 1998, 57% in 2002\n"
+        "decaying volatility: 10.3 in 1993; PA(90) falls short by 87% in 1998, 61% in 2002",
+    ),
+    "return_guarantee_study": (["--quick"], "wrote return-guarantees.png"),
     "frontiers": (["--quick"], "wrote frontiers.png"),
     "lookback_study": (["--quick"], "wrote lookbacks.png"),
     "pensions": (["--quick"], "wrote pensions.png"),
