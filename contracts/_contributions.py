@@ -6,8 +6,7 @@ import attrs
 import numpy as np
 
 from framework import parameter
-from framework._core.arrays import SAME_DATE, Array, count_steps
-from framework._core.parameter import field_error
+from framework.building import SAME_DATE, Array, count_steps, field_error
 
 
 @attrs.frozen(kw_only=True)

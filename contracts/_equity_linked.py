@@ -2,19 +2,35 @@
 
 import contextlib
 from abc import abstractmethod
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Self
 
 import attrs
 import numpy as np
 
-from contracts._contributions import Contributions
-from contracts._life import LifeContract, age_today
-from framework import Basis, Cashflow, Contract, Pricer, Scenario, Valuation, parameter, solve
-from framework._core.arrays import SAME_DATE, Array, as_years, count_steps, distinct_dates, locate
-from framework._core.errors import NoSolution
-from framework._core.parameter import part
-from framework._core.results import ValuationTable
-from framework._core.valuation import combine
+from contracts import Contributions
+from framework import (
+    Basis,
+    Cashflow,
+    Contract,
+    NoSolution,
+    Pricer,
+    Scenario,
+    ValuationTable,
+    parameter,
+    solve,
+)
+from framework.building import (
+    SAME_DATE,
+    Array,
+    LapseChange,
+    LifeContract,
+    as_years,
+    count_steps,
+    distinct_dates,
+    locate,
+    part,
+)
 from framework.claims import Claim, ConvexIn, RisesWith
 
 
@@ -38,7 +54,7 @@ class _Scheme(LifeContract):
 
     contributions: Contributions = part(Contributions)
     term: float = parameter(at_least=0, at_most=150, typical=(1, 15))
-    age: float = age_today(30, 55)
+    age: float = parameter(at_least=0, at_most=150, typical=(30, 55))
     guaranteed_return: float = parameter(at_least=-3, at_most=1, typical=(-0.02, 0.04))
     investment_fraction: float = parameter(at_least=0, at_most=1, typical=(0, 1))
     lapse_rate: float = parameter(at_least=0, at_most=1, typical=(0, 0.1), default=0.0)
@@ -94,6 +110,9 @@ class _Scheme(LifeContract):
         unpaid = self._in_force(scenario, dates[locate(dates, now)]) * (t < self.term - SAME_DATE)
         return np.asarray(unpaid * self._benefit(*self._balances(scenario, now)))[0, :]
 
+    def with_lapses(self, change: LapseChange) -> Self:
+        return attrs.evolve(self, lapse_rate=change(self.lapse_rate))
+
     def claims(self) -> Iterator[Claim]:
         yield from (RisesWith("contract.guaranteed_return"), RisesWith("contract.fund_value"))
         yield ConvexIn("contract.investment_fraction")
@@ -137,11 +156,11 @@ class _Scheme(LifeContract):
         """
         rows = {}
         for date in as_years("dates", list(dates)).tolist():
-            value: Valuation = pricer.price(_BenefitOn(self, date), basis)
-            rows[date] = combine([1 / float(basis.market.discount(date))], [value], value.method)
+            benefit = _BenefitOn(self._balances, self._benefit, date)
+            rows[date] = pricer.price(benefit / float(basis.market.discount(date)), basis)
         return ValuationTable(rows, "date", "the expected benefit on leaving")
 
-    def _why_unfair(self, basis: Basis) -> str:
+    def why_unfair(self, basis: Basis) -> str:
         if self.fund_value or self.guaranteed_value:
             return " A policy in force owes its past contributions too, so give that reserve as the target."
         with contextlib.suppress(NoSolution):
@@ -153,13 +172,14 @@ class _Scheme(LifeContract):
 
 @attrs.frozen
 class _BenefitOn(Contract):
-    scheme: _Scheme
+    balances: Callable[[Scenario, Array], tuple[Array, Array]]
+    benefit: Callable[[Array, Array], Array]
     date: float
 
     def cashflows(self, scenario: Scenario) -> Iterator[Cashflow]:
-        account, guaranteed = self.scheme._balances(scenario, np.array([self.date]))
+        account, guaranteed = self.balances(scenario, np.array([self.date]))
         yield Cashflow(self.date, guaranteed[0], "guaranteed")
-        yield Cashflow(self.date, (self.scheme._benefit(account, guaranteed) - guaranteed)[0], "surplus")
+        yield Cashflow(self.date, (self.benefit(account, guaranteed) - guaranteed)[0], "surplus")
 
 
 @attrs.frozen(kw_only=True)

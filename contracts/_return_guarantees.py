@@ -1,15 +1,14 @@
 """Guarantees of a minimum return on a savings plan (Yang, Yueh and Tang, 2008)."""
 
 from collections.abc import Iterator, Sequence
+from typing import Self
 
 import attrs
 import numpy as np
 
-from contracts._contributions import Contributions
-from contracts._life import LifeContract, age_today
+from contracts import Contributions
 from framework import Cashflow, Scenario, parameter
-from framework._core.arrays import Array, locate, steps_back_from
-from framework._core.parameter import field_error, part
+from framework.building import Array, LapseChange, LifeContract, field_error, locate, part, steps_back_from
 from framework.claims import Claim, DominatedBy, HomogeneousIn, NeverNegative, RisesWith
 
 
@@ -29,7 +28,7 @@ class _ReturnGuarantee(LifeContract):
 
     contributions: Contributions = part(Contributions)
     term: float = parameter(at_least=0, at_most=150, typical=(1, 30))
-    age: float = age_today(25, 55)
+    age: float = parameter(at_least=0, at_most=150, typical=(25, 55))
     rate_tenor: float = parameter(above=0, typical=(1, 10), default=1.0)
     fixed_rate: float | None = parameter(at_least=-1, at_most=1, typical=(-0.01, 0.04), default=None)
     spread: float = parameter(at_least=-1, at_most=1, typical=(-0.02, 0.01), default=0.0)
@@ -40,6 +39,9 @@ class _ReturnGuarantee(LifeContract):
         if self.fixed_rate is None:
             return dates, scenario.spot_rate(dates[:-1], self.rate_tenor) + self.spread
         return dates, np.full((len(dates) - 1, 1), self.fixed_rate + self.spread)
+
+    def with_lapses(self, change: LapseChange) -> Self:
+        return self
 
     def claims(self) -> Iterator[Claim]:
         yield from (NeverNegative(), RisesWith("contract.spread"))

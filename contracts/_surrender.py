@@ -1,17 +1,14 @@
 """The right to walk away from any contract."""
 
-import contextlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Self
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from framework import Basis, Cashflow, Contract, Pricer, Scenario, Unsupported, Valuation, parameter
-from framework._core.arrays import SAME_DATE, Array
-from framework._core.parameter import field_error, part
-from framework._payoff.contract import rows_of
-from framework._payoff.scenario import Choice
+from framework import Basis, Cashflow, Contract, Pricer, Scenario, Valuation, parameter
+from framework.building import Array, Decision, LapseChange, field_error, part, right_to_stop
 
 
 @attrs.frozen(kw_only=True)
@@ -45,58 +42,30 @@ class Surrenderable(Contract):
         if self.value is not None and not callable(self.value):
             raise field_error(self, "value", "a function of (scenario, t)", self.value)
 
-    def _decided(self, scenario: Scenario) -> tuple[list[Cashflow], Array]:
-        """Return the cash flows as they are paid, and a row for each date that marks surrender on it."""
-        dates = np.array(self.dates)
-        deflators = scenario.deflator(dates)
-        if not isinstance(deflators, np.ndarray):
-            raise Unsupported("it has a right of early exercise")
-        flows, at_stake = [], np.zeros((len(dates) + 1, deflators.shape[1]))
-        for times, amounts, flow in rows_of(self.contract, scenario):
-            chances = dates.searchsorted(times + (SAME_DATE if flow.in_advance else -SAME_DATE))
-            np.add.at(at_stake, chances, amounts * scenario.deflator(times))
-            flows.append((attrs.evolve(flow, time=times), amounts.copy(), chances))
-        last = max((np.max(flow.time) for flow, _, _ in flows), default=0)
-        if 0 < last < dates[-1] - SAME_DATE:
-            raise field_error(self, "dates", f"no later than the contract's last cash flow, at {last:g}", self.dates)
-        offers, end = self._offers(scenario), max(dates[-1], last)
-        known, moves = self._outlook(scenario, dates, np.append(dates[1:], end))
-        stop = scenario._stop(Choice(offers, at_stake[1:], deflators, _by_date([offers, *known]), _by_date(moves)))
-        paid = [attrs.evolve(flow, amount=amounts * (stop >= chances[:, None])) for flow, amounts, chances in flows]
-        surrenders = stop == np.arange(len(dates))[:, None]
-        return [*paid, Cashflow(dates, offers * surrenders, "surrender")], surrenders
+    def _decided(self, scenario: Scenario) -> Decision:
+        penalties = dict(zip(self.dates, np.broadcast_to(self.penalty, len(self.dates)).tolist(), strict=True))
+        return right_to_stop(scenario, self.contract, self.dates, lambda t: self._offer(scenario, t, penalties[t]))
 
-    def _offers(self, scenario: Scenario) -> Array:
-        """Return what surrender pays on each date, less the penalty."""
-        offers = np.zeros(scenario.deflator(self.dates).shape)
-        for row, date, penalty in zip(offers, self.dates, np.broadcast_to(self.penalty, len(offers)), strict=True):
-            value = (self.value or self.contract.surrender_value)(scenario, date)
-            base = None if self.value else self.contract._penalty_base(scenario, date)
-            if penalty and base is None and np.ndim(value) == 0 and value == 0:
-                rule = "0 where the surrender value is 0 (for a charge, make that value negative)"
-                raise field_error(self, "penalty", rule, self.penalty)
-            row += value
-            row -= penalty * (np.abs(row) if base is None else base)
-        return offers
-
-    def _outlook(self, scenario: Scenario, dates: Array, ends: Array) -> tuple[list[Array], list[Array]]:
-        """Return what the holder knows on each date, and deflated returns from then to each end."""
-        known = [
-            *self.contract.track(scenario, dates).values(),
-            *(scenario.spot_rate(dates, tenor) for tenor in (1, 10)),
-        ]
-        growths = [scenario.bond(ends, ends + 5) / scenario.bond(dates, ends + 5)]
-        with contextlib.suppress(Unsupported):
-            known.append(scenario.fund(dates))
-            growths.insert(0, scenario.fund(ends) / known[-1])
-        return known, [each * scenario.deflator(ends) / scenario.deflator(dates) - 1 for each in growths]
+    def _offer(self, scenario: Scenario, t: float, penalty: float) -> ArrayLike:
+        """Return what surrender pays at `t`, less the penalty."""
+        value = (self.value or self.contract.surrender_value)(scenario, t)
+        if not penalty:
+            return value
+        base = value if self.value else self.contract.surrender_penalty_base(scenario, t)
+        if np.ndim(base) == 0 and base == 0:
+            rule = "0 where the surrender value is 0 (for a charge, make that value negative)"
+            raise field_error(self, "penalty", rule, self.penalty)
+        return np.subtract(value, penalty * np.abs(base))
 
     def cashflows(self, scenario: Scenario) -> Iterator[Cashflow]:
-        yield from self._decided(scenario)[0]
+        yield from self._decided(scenario).cashflows
 
     def track(self, scenario: Scenario, times: Array) -> Mapping[str, Array]:
         """Return what the contract tracks, for a holder who stays."""
         return self.contract.track(scenario, times)
+
+    def with_lapses(self, change: LapseChange) -> Self:
+        return attrs.evolve(self, contract=self.contract.with_lapses(change))
 
     def value_of_right(self, pricer: Pricer, basis: Basis) -> Valuation:
         """Return what the right to surrender adds, valued with and without it on the same paths."""
@@ -104,18 +73,15 @@ class Surrenderable(Contract):
 
     def exercise_chances(self, pricer: Pricer, basis: Basis) -> dict[float, float]:
         """Return the risk-neutral chance that each date is the one chosen, by a holder who neither dies nor lapses."""
-        parts = pricer.price(_Exercises(self), basis).parts
+        parts = pricer.price(_Exercises(self.dates, self._decided), basis).parts
         return {date: parts[repr(date)] for date in self.dates}
-
-
-def _by_date(series: Sequence[Array]) -> Array:
-    return np.stack(np.broadcast_arrays(*series), axis=1)
 
 
 @attrs.frozen
 class _Exercises(Contract):
-    right: Surrenderable
+    dates: Sequence[float]
+    decided: Callable[[Scenario], Decision]
 
     def cashflows(self, scenario: Scenario) -> Iterator[Cashflow]:
-        for date, surrenders in zip(self.right.dates, self.right._decided(scenario)[1], strict=True):
+        for date, surrenders in zip(self.dates, self.decided(scenario).stops, strict=True):
             yield Cashflow(date, surrenders / scenario.deflator(date), repr(date))

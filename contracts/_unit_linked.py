@@ -1,13 +1,13 @@
 """Guarantees on a single premium in a fund."""
 
 from collections.abc import Iterator, Mapping
+from typing import Self
 
 import attrs
 import numpy as np
 
-from contracts._life import LifeContract, age_today
 from framework import Cashflow, Scenario, parameter
-from framework._core.arrays import Array, locate, steps_back_from
+from framework.building import Array, LapseChange, LifeContract, locate, steps_back_from
 from framework.claims import Claim, ConvexIn, HomogeneousIn, RisesWith
 
 
@@ -31,7 +31,7 @@ class UnitLinkedGuarantee(LifeContract):
     death_guarantee: float = parameter(at_least=0, typical=(0, 150), default=0.0)
     fee: float = parameter(at_least=0, at_most=1, typical=(0, 0.03), default=0.0)
     term: float = parameter(at_least=0, at_most=150, typical=(1, 25))
-    age: float = age_today(30, 65)
+    age: float = parameter(at_least=0, at_most=150, typical=(30, 65))
     per_year: int = parameter(at_least=1, at_most=366, typical=(1, 4), default=1)
     lapse_rate: float = parameter(at_least=0, at_most=1, typical=(0, 0.1), default=0.0)
 
@@ -62,9 +62,13 @@ class UnitLinkedGuarantee(LifeContract):
         top_ups = np.maximum(self.death_guarantee - account, 0) * (before - alive)
         return np.asarray(top_ups - account * np.expm1(self.fee * (t - start)) * before)
 
-    def _penalty_base(self, scenario: Scenario, t: float) -> Array:
+    def surrender_penalty_base(self, scenario: Scenario, t: float) -> Array:
+        """Return the fund of the policies in force."""
         in_force = scenario.survival(self.age, t) * np.exp(-self.lapse_rate * t)
         return np.asarray(self._account(scenario, np.asarray(t)) * in_force)
+
+    def with_lapses(self, change: LapseChange) -> Self:
+        return attrs.evolve(self, lapse_rate=change(self.lapse_rate))
 
     def claims(self) -> Iterator[Claim]:
         yield HomogeneousIn("contract.fund_value", "contract.maturity_guarantee", "contract.death_guarantee")

@@ -6,11 +6,8 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from framework._core.arrays import Array, as_years
-from framework._core.parameter import field_error, parameter
-from framework._market.factors import FactorMarket
-from framework._market.gaussian import is_correlation
-from framework._market.risks import Risks
+from framework import parameter
+from framework.building import Array, FactorMarket, Risks, as_years, field_error, is_correlation
 
 
 @attrs.frozen(kw_only=True)
@@ -47,9 +44,9 @@ class BrennanXia(FactorMarket):
     )
 
     def __attrs_post_init__(self) -> None:
-        _ = self._described
+        self.brownian_risks()
 
-    def _describe(self) -> Risks:
+    def brownian_risks(self) -> Risks:
         if np.shape(self.risk_prices) != (3,):
             raise field_error(self, "risk_prices", "three numbers: inflation, real rate, stock", self.risk_prices)
         correlation = np.array(self.correlation)
@@ -69,12 +66,9 @@ class BrennanXia(FactorMarket):
 
     def discount(self, t: ArrayLike) -> Array:
         gaps = np.array([self.inflation - self.inflation_mean, self.real_rate - self.rate_mean, 0])
-        return self._vasicek_discount(as_years("t", t), self.inflation_mean + self.rate_mean, gaps, premium=True)
+        return self.mean_reverting_discount(as_years("t", t), self.inflation_mean + self.rate_mean, gaps, premium=True)
 
     def real_discount(self, t: ArrayLike) -> Array:
         """Return the value today of the price level, paid in `t` years."""
-        return self._real_discount(as_years("t", t))
-
-    def _real_discount(self, t: Array) -> Array:
         gaps = np.array([0, self.real_rate - self.rate_mean, 0])
-        return self._vasicek_discount(t, self.rate_mean, gaps, real=True, premium=True)
+        return self.mean_reverting_discount(as_years("t", t), self.rate_mean, gaps, real=True, premium=True)

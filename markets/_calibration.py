@@ -6,8 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from framework._core.arrays import Array
-from framework._core.display import Tabular
+from framework.building import Array, Tabular
 from markets._curves import Curve
 from markets._hjm import GaussianHJM
 from markets._swaptions import Swaps, Swaptions
@@ -48,8 +47,8 @@ class Calibration(Tabular):
         """The root of the mean squared error, as a volatility."""
         return float(np.sqrt(np.mean(self.errors**2)))
 
-    def _table(self) -> tuple[str, dict[str, Sequence[object]]]:
-        caption, columns = self.swaptions._table()
+    def tabulate(self) -> tuple[str, dict[str, Sequence[object]]]:
+        caption, columns = self.swaptions.tabulate()
         caption += f"; root mean square error {self.root_mean_square_error:.3g}"
         for name in _NAMES:
             if (value := getattr(self.market, name)) is not None:

@@ -9,8 +9,8 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from framework._core.arrays import Array, as_years
-from framework._core.parameter import choice, field_error, parameter
+from framework import parameter
+from framework.building import Array, as_years, choice, field_error
 
 Compounding: TypeAlias = Literal["continuous", "annual", "semiannual", "quarterly", "monthly", "simple"]
 PERIODS = {"annual": 1, "semiannual": 2, "quarterly": 4, "monthly": 12}

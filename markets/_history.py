@@ -7,9 +7,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from framework._core.arrays import Array
-from framework._core.display import Tabular
-from framework._core.parameter import field_error, parameter
+from framework import parameter
 from framework._files import (
     Cell,
     FilePath,
@@ -21,6 +19,7 @@ from framework._files import (
     read_sheets,
     tenor_in,
 )
+from framework.building import Array, Tabular, field_error
 
 _LEAST_OBSERVATIONS = 24
 _DATES = ("month", "date")
@@ -122,7 +121,7 @@ class Estimates(Tabular):
     coefficients: Array
     t_statistics: Array
 
-    def _table(self) -> tuple[str, dict[str, Sequence[object]]]:
+    def tabulate(self) -> tuple[str, dict[str, Sequence[object]]]:
         columns: dict[str, Sequence[object]] = {"equation": self.equations}
         for name, values, scores in zip(self.regressors, self.coefficients.T, self.t_statistics.T, strict=True):
             columns |= {name: values.round(6).tolist(), f"t({name})": scores.round(2).tolist()}

@@ -6,11 +6,8 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from framework._core.arrays import Array
-from framework._core.parameter import field_error, parameter, part
-from framework._market.factors import FactorMarket
-from framework._market.gaussian import is_correlation
-from framework._market.risks import Risks
+from framework import parameter
+from framework.building import Array, FactorMarket, Risks, field_error, is_correlation, part
 from markets._curves import Curve
 
 
@@ -72,12 +69,12 @@ class GaussianHJM(FactorMarket):
     risk_prices: Sequence[float] | None = parameter(default=None)
 
     def __attrs_post_init__(self) -> None:
-        _ = self._described
+        self.brownian_risks()
 
     def discount(self, t: ArrayLike) -> Array:
         return self.curve.discount(t)
 
-    def _describe(self) -> Risks:
+    def brownian_risks(self) -> Risks:
         count = np.size(self.rate_volatility)
         if not count or np.ndim(self.rate_volatility) > 1:
             raise field_error(self, "rate_volatility", "one number for each factor", self.rate_volatility)

@@ -8,8 +8,8 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from framework._core.arrays import Array, as_years, distinct_dates, locate
-from framework._core.parameter import field_error, parameter
+from framework import parameter
+from framework.building import Array, as_years, distinct_dates, field_error, locate
 from markets._curves import Curve
 from markets._quantlib import coupon_times
 

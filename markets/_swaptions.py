@@ -7,11 +7,8 @@ import attrs
 import numpy as np
 from scipy import special
 
-from framework._algebra.kernel import option_value
-from framework._core.arrays import Array
-from framework._core.display import Tabular
-from framework._core.parameter import choice, field_error, parameter
-from framework._market.gaussian import GaussianMarket, cholesky
+from framework import GaussianMarket, parameter
+from framework.building import Array, Tabular, choice, cholesky, field_error, option_value
 from markets._curves import Curve
 from markets._quantlib import coupon_times
 
@@ -66,7 +63,7 @@ class Swaptions(Tabular):
         names = ("expiries", "tenors", "volatilities")
         return attrs.evolve(self, **{name: np.array(getattr(self, name))[kept].tolist() for name in names})
 
-    def _table(self) -> tuple[str, dict[str, Sequence[object]]]:
+    def tabulate(self) -> tuple[str, dict[str, Sequence[object]]]:
         columns: dict[str, Sequence[object]] = {"expiry": self.expiries, "tenor": self.tenors}
         return f"{self.volatility_type} volatilities at the money", columns | {"quoted": self.volatilities}
 

@@ -8,10 +8,8 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from framework._core.arrays import Array, as_years
-from framework._core.parameter import field_error, parameter
-from framework._market.gaussian import GaussianMarket
-from framework._market.market import Market, Prices, not_quoted
+from framework import GaussianMarket, Market, Unsupported, parameter
+from framework.building import Array, Prices, as_years, field_error
 from markets._history import Estimates, History, regress
 
 _MOST_MONTHS = 3000
@@ -53,7 +51,7 @@ class VarMarket(GaussianMarket):
     returns: Sequence[float] = parameter()
     bond_tenors: Sequence[float] = parameter(above=0, default=(2.0, 10.0))
 
-    _continuous: ClassVar[bool] = False
+    continuous_time: ClassVar[bool] = False
 
     def __attrs_post_init__(self) -> None:
         size = 1 + len(self.bond_tenors)
@@ -105,18 +103,19 @@ class VarMarket(GaussianMarket):
             left = _months(maturity) - now
             loadings = -powers[left, -2] * (np.arange(2 * size + 2) != 2 * size)
             return (loadings * means[now]).sum(axis=-1) + noises[left, -2, -2] / 2, loadings[..., :-1]
-        sums = ["fund", *map(self._bond_index, self.bond_tenors), "cash"]
+        sums = ["fund", *map(self.bond_index_name, self.bond_tenors), "cash"]
         if name not in (*sums, "deflator"):
-            raise not_quoted(self, name)
+            hint = "BrennanXia has inflation" if name in ("price_index", "real_bond") else "choose a market that does"
+            raise Unsupported(f"{type(self).__name__} does not model the {name.replace('_', ' ')}; {hint}")
         loadings = np.eye(2 * size + 2)[size + sums.index("cash" if name == "deflator" else name)]
         loadings = -loadings if name == "deflator" else loadings
         return means[now] @ loadings, loadings[:-1]
 
-    def _bond_index(self, tenor: float) -> str | None:
+    def bond_index_name(self, tenor: float) -> str | None:
         return f"bonds:{float(tenor)!r}" if tenor in self.bond_tenors else None
 
     def real_world(self) -> Market:
-        return _RealWorld(market=self)
+        return _RealWorld(market=self, means=self._moments[2])
 
     @staticmethod
     def estimates(history: History) -> Estimates:
@@ -158,6 +157,7 @@ class _RealWorld(Market):
     """The autoregression itself. Its deflator (19) is quadratic in the returns, so it is not Gaussian."""
 
     market: VarMarket
+    _means: Array = attrs.field(eq=False)  # Of the risk-neutral state, by month.
 
     def discount(self, t: ArrayLike) -> Array:
         return self.market.discount(t)
@@ -184,7 +184,7 @@ class _RealWorld(Market):
             log_deflators[month + 1] = log_deflators[month] - rate - (prices * (prices / 2 + draws)).sum(axis=0)
             returns = expected + root @ draws
             states[month + 1] = np.vstack([returns, states[month, size:-1] + returns, states[month, -1] + rate])
-        states -= market._moments[2][: len(times), :-1, None]
+        states -= self._means[: len(times), :-1, None]
 
         def price(name: str, steps: Array, maturities: Array) -> Array:
             if name == "deflator":
@@ -197,8 +197,8 @@ class _RealWorld(Market):
     def real_world(self) -> Market:
         return self
 
-    def _bond_index(self, tenor: float) -> str | None:
-        return self.market._bond_index(tenor)
+    def bond_index_name(self, tenor: float) -> str | None:
+        return self.market.bond_index_name(tenor)
 
     def __repr__(self) -> str:
         return f"{self.market!r}.real_world()"

@@ -8,10 +8,8 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from framework._core.arrays import Array, as_years
-from framework._core.parameter import parameter
-from framework._market.factors import FactorMarket
-from framework._market.risks import Risks
+from framework import parameter
+from framework.building import Array, FactorMarket, Risks, as_years
 from markets._history import regress, series_of
 from markets._hjm import rate_and_fund_risks
 
@@ -40,9 +38,9 @@ class Vasicek(FactorMarket):
     risk_prices: Sequence[float] | None = parameter(default=None)
 
     def __attrs_post_init__(self) -> None:
-        _ = self._described
+        self.brownian_risks()
 
-    def _describe(self) -> Risks:
+    def brownian_risks(self) -> Risks:
         volatility, reversion, correlation = np.array(
             [[self.rate_volatility], [self.mean_reversion], [self.correlation]]
         )
@@ -52,7 +50,7 @@ class Vasicek(FactorMarket):
 
     def discount(self, t: ArrayLike) -> Array:
         gaps = np.array([self.short_rate - self.long_run_mean, 0.0])
-        return self._vasicek_discount(as_years("t", t), self.long_run_mean, gaps)
+        return self.mean_reverting_discount(as_years("t", t), self.long_run_mean, gaps)
 
     @classmethod
     def fit(cls, rates: ArrayLike, *, per_year: float = 12, **others: Any) -> Self:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from framework import parameter
-from framework._core.arrays import Array
+from framework.building import Array
 
 Buffer: TypeAlias = Callable[[Array], ArrayLike]
 

@@ -14,12 +14,9 @@ from numpy.typing import ArrayLike
 from scipy import linalg
 
 from contracts._pensions.buffers import Buffer, buffered
-from contracts._pensions.pension import FUNDING_HORIZONS, STEP_WEIGHTS, Pension, shocks_of
+from contracts._pensions.pension import FUNDING_HORIZONS, STEP_WEIGHTS, Pension, priced_risks, shocks_of
 from framework import Basis, Scenario, Unsupported, parameter, simulate
-from framework._core.arrays import Array, as_years
-from framework._core.display import Tabular
-from framework._core.parameter import field_error, flag
-from framework._market.risks import Risks
+from framework.building import Array, Risks, Tabular, as_years, field_error, flag
 from framework.claims import Claim, HomogeneousIn, NeverNegative
 
 
@@ -35,7 +32,7 @@ class Portfolio(Tabular):
     speculative: Mapping[str, float] = attrs.field(hash=False)
     hedge: Mapping[str, float] = attrs.field(hash=False)
 
-    def _table(self) -> tuple[str, dict[str, Sequence[object]]]:
+    def tabulate(self) -> tuple[str, dict[str, Sequence[object]]]:
         speculative, hedge = list(self.speculative.values()), list(self.hedge.values())
         total = np.add(speculative, hedge).tolist()
         return "", {"asset": list(self.hedge), "speculative": speculative, "hedge": hedge, "total": total}
@@ -90,7 +87,7 @@ class _ConsumptionPension(Pension):
         (base, inflation, real), risk = self._links(), self._risk(basis, count)
         rates = np.full(count, base)
         if risk is not None or (inflation, real) not in ((0, 0), (1, 0), (1, 1)):
-            risks, nodes = basis.market._risks(), self._within_steps(count)
+            risks, nodes = priced_risks(basis), self._within_steps(count)
             own = np.zeros(len(risks.nominal)) if risk is None else np.outer(risk[1], risk[0])[:, None]
             variance = risks.variance(own + self._hedged(risks, nodes))
             variance -= (1 - inflation) * risks.variance(risks.bond(nodes))
@@ -126,7 +123,7 @@ class _ConsumptionPension(Pension):
 
     def _weights(self, basis: Basis, values: Array) -> tuple[list[str], Array, Array]:
         """Return the assets and their speculative and hedge weights, given the values of later payments."""
-        risks, tenors = basis.market._risks(), np.array(self.bond_tenors)
+        risks, tenors = priced_risks(basis), np.array(self.bond_tenors)
         names = [*(f"bond {tenor:g}" for tenor in tenors), "fund"]
         assets = np.vstack([risks.bond(tenors), np.zeros(len(risks.nominal)) if risks.fund is None else risks.fund]).T
         shares, risk = values / np.maximum(values.sum(axis=0), 1e-300), self._risk(basis, len(values))
@@ -220,7 +217,7 @@ class DefinedAmbitionPension(_ConsumptionPension):
     def _risk(self, basis: Basis, count: int) -> tuple[Array, Array] | None:
         if not self.fund_exposure and not any(self.factor_exposures):
             return None
-        risks = basis.market._risks()
+        risks = priced_risks(basis)
         if self.factor_exposures and len(self.factor_exposures) != len(risks.nominal) - 1:
             rule = f"one for each of the market's {len(risks.nominal) - 1} rate factors"
             raise field_error(self, "factor_exposures", rule, self.factor_exposures)

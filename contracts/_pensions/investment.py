@@ -7,10 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from contracts._pensions.buffers import Buffer, buffered
-from contracts._pensions.pension import FUNDING_HORIZONS, Pension, shocks_of
+from contracts._pensions.pension import FUNDING_HORIZONS, Pension, priced_risks, shocks_of
 from framework import Basis, Scenario, Unsupported, parameter
-from framework._core.arrays import SAME_DATE, Array, as_years
-from framework._core.parameter import field_error
+from framework.building import SAME_DATE, Array, as_years, field_error
 from framework.claims import Claim, HomogeneousIn, NeverNegative
 
 
@@ -58,7 +57,7 @@ class InvestmentPension(Pension):
 
     def _portfolio(self, basis: Basis, times: Array) -> tuple[Array, Array, Array]:
         """Return the exposure to each risk, the variance, and the median log return over cash at each time."""
-        risks, (fund, bonds) = basis.market._risks(), self._weights(times)
+        risks, (fund, bonds) = priced_risks(basis), self._weights(times)
         if risks.fund is None and fund.any():
             raise Unsupported(f"this {type(basis.market).__name__} has no fund; give it a fund_volatility")
         exposures = bonds @ risks.bond(np.array(self.bond_tenors)) + np.outer(
@@ -100,7 +99,7 @@ class InvestmentPension(Pension):
     def _returns(self, scenario: Scenario, times: Array) -> tuple[Array, Array]:
         """Return each step's log return on wealth, and the part of it that is a shock."""
         exposures, _, premiums = self._portfolio(scenario.basis, times[:-1])
-        jump = self._weights(times[:1])[1] @ scenario.basis.market._bond_jump(np.array(self.bond_tenors))
+        jump = self._weights(times[:1])[1] @ scenario.bond_jump(self.bond_tenors)
         shocks = shocks_of(scenario, times, exposures) + jump * (times[:-1, None] == 0)
         return np.diff(np.log(scenario.cash(times)), axis=0) + premiums[:, None] / self.per_year + shocks, shocks
 

@@ -3,16 +3,15 @@
 import contextlib
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
+from typing import Self
 
 import attrs
 import numpy as np
 from numpy.polynomial import legendre
 
-from contracts._life import LifeContract, age_today
 from contracts._pensions.buffers import Buffer, buffered
 from framework import Basis, Cashflow, Scenario, Unsupported, parameter
-from framework._core.arrays import SAME_DATE, Array, count_steps, locate
-from framework.mortality._model import checked_survival
+from framework.building import SAME_DATE, Array, LapseChange, LifeContract, Risks, checked_survival, count_steps, locate
 
 FUNDING_HORIZONS = (1, 5, 10)
 _NODES, _WEIGHTS = legendre.leggauss(8)
@@ -29,7 +28,7 @@ class Pension(LifeContract):
         last_age: The age after which nothing is paid.
     """
 
-    age: float = age_today(65, 85)
+    age: float = parameter(at_least=0, at_most=150, typical=(65, 85))
     per_year: int = parameter(at_least=1, at_most=52, typical=(1, 1), default=12)
     last_age: float = parameter(at_least="age", at_most=200, default=120.0)
 
@@ -60,6 +59,9 @@ class Pension(LifeContract):
         paid = self._incomes(scenario) * (scenario.survival(self.age, times) / self.per_year)
         yield Cashflow(times, paid, "pension", in_advance=True)
 
+    def with_lapses(self, change: LapseChange) -> Self:
+        return self
+
     def track(self, scenario: Scenario, times: Array) -> Mapping[str, Array]:
         """Return a survivor's position just before the latest payment.
 
@@ -79,9 +81,16 @@ class Pension(LifeContract):
         return {**series, **super().track(scenario, times)}
 
 
+def priced_risks(basis: Basis) -> Risks:
+    """Return the market's risks, or raise if it does not say what they earn."""
+    risks = basis.market.brownian_risks()
+    risks.known_prices()
+    return risks
+
+
 def shocks_of(scenario: Scenario, times: Array, exposures: Array) -> Array:
     """Return each step's real-world shock to a position, given its exposure to each risk in each step."""
     total: Array = np.zeros((len(times) - 1, 1))
     for risk in np.flatnonzero(exposures.any(axis=0)).tolist():
-        total = total + exposures[:, risk, None] * np.diff(scenario._shock(risk, times), axis=0)
+        total = total + exposures[:, risk, None] * np.diff(scenario.shock(risk, times), axis=0)
     return total

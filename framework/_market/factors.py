@@ -6,13 +6,11 @@ short rate, the integral y of x. The level of each price follows from today's cu
 
 import functools
 import math
-from abc import abstractmethod
 
 import attrs
 import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import ArrayLike
-from scipy import special
 
 from framework._core.arrays import Array
 from framework._core.errors import Unsupported
@@ -82,31 +80,26 @@ class _State:
 
 
 class FactorMarket(GaussianMarket):
-    """A Gaussian market given by its `Risks` and today's curves."""
+    """A Gaussian market given by its `Risks` and today's curves.
 
-    @abstractmethod
-    def _describe(self) -> Risks:
+    A subclass supplies `discount` and `brownian_risks`, and `real_discount` if it has inflation.
+    """
+
+    def brownian_risks(self) -> Risks:
         """Return the risks."""
+        return self._describe()  # type: ignore[attr-defined, no-any-return]
 
-    def _real_discount(self, t: Array) -> Array:
+    def real_discount(self, t: ArrayLike) -> Array:
         """Return the value today of the price level, paid at `t`."""
         raise not_quoted(self, "price_index")
 
     @functools.cached_property
     def _described(self) -> Risks:
-        return self._describe()
+        return self.brownian_risks()
 
     @functools.cached_property
     def _state(self) -> _State:
         return _State(self._described)
-
-    def _risks(self) -> Risks:
-        if self._described.prices is None:
-            raise Unsupported(
-                f"{type(self).__name__} needs risk_prices for anything that depends on real-world returns. "
-                "Give them, or project with real_world=False"
-            )
-        return self._described
 
     @property
     def drivers(self) -> int:
@@ -128,7 +121,7 @@ class FactorMarket(GaussianMarket):
             return self._shock(int(name.removeprefix("shock")), t)
         covariance = state.covariance(t)
         if name in BONDS:
-            curve, cash = (self.discount, state.cash) if name == "bond" else (self._real_discount, state.real_cash)
+            curve, cash = (self.discount, state.cash) if name == "bond" else (self.real_discount, state.real_cash)
             exposures = duration(state.reversion[: state.rates], maturity - t) * -cash[state.factors :]
             loadings = np.zeros((*exposures.shape[:-1], state.size))
             loadings[..., : state.rates] = exposures
@@ -144,31 +137,18 @@ class FactorMarket(GaussianMarket):
                 raise Unsupported(f"this {type(self).__name__} has no fund; give it a fund_volatility")
             return cash_mean - state.fund @ state.fund * t / 2, state.cash + state.fund
         if name == "price_index":
-            real_mean = covariance @ state.real_cash @ state.real_cash / 2 - np.log(self._real_discount(t))
+            real_mean = covariance @ state.real_cash @ state.real_cash / 2 - np.log(self.real_discount(t))
             return cash_mean - real_mean, state.cash - state.real_cash
         raise not_quoted(self, name)
 
-    def _bonds_times_fund(self, t: Array, horizons: Array) -> tuple[Array, Array, Array]:
-        risks, own = self._described, type(self)
-        overridden = (own.log_price, own.transition) != (FactorMarket.log_price, FactorMarket.transition)
-        if overridden or len(risks.nominal) != 2 or risks.fund is None:
-            return super()._bonds_times_fund(t, horizons)
-        speed, volatility = float(risks.reversion[0]), float(risks.nominal[0])
-        durations, spent = horizons * special.exprel(-speed * horizons), t * special.exprel(-speed * t)
-        # The covariance of the short rate with the log of the fund, and the short rate's own variance.
-        drift = spent * (volatility * risks.correlation[0, 1] * risks.fund[1] + volatility**2 / 2 * spent)
-        variance = volatility**2 * t * special.exprel(-2 * speed * t)
-        discounts = self.discount(t + horizons)
-        return discounts / discounts[:, :1] * np.exp(-durations * drift), durations, np.sqrt(variance)
-
     def _shock(self, risk: int, t: Array) -> tuple[Array, Array]:
         """Return the law of a risk's real-world Brownian motion, whose exponential is quoted as a price."""
-        prices, place = self._risks().prices, np.flatnonzero(self._state.active == risk)
-        if prices is None or not place.size:
+        prices, place = self._described.known_prices(), np.flatnonzero(self._state.active == risk)
+        if not place.size:
             raise Unsupported(f"{type(self).__name__} gives risk {risk} no volatility, so nothing can bear it")
         return -prices[risk] * t, self._state.brownian[place[0]]
 
-    def _vasicek_discount(
+    def mean_reverting_discount(
         self, t: Array, level: float, gaps: Array, *, real: bool = False, premium: bool = False
     ) -> Array:
         """Return discount factors when the expected short rate is `level` plus gaps that decay.
@@ -200,7 +180,7 @@ class RealWorld(GaussianMarket):
     def _pricing(self) -> tuple[Array, Array]:
         """The prices of the active risks, and the deflator's exposure to them."""
         state = self.market._state
-        prices = np.asarray(self.market._risks().prices)[state.active]
+        prices = self.market._described.known_prices()[state.active]
         correlation = state.correlation[: state.factors, : state.factors]
         exposure = -np.linalg.pinv(correlation, hermitian=True, rcond=1e-10) @ prices
         if not np.allclose(correlation @ exposure, -prices, atol=1e-9):
@@ -224,8 +204,8 @@ class RealWorld(GaussianMarket):
     def real_world(self) -> Market:
         return self
 
-    def _risks(self) -> Risks:
-        return self.market._risks()
+    def brownian_risks(self) -> Risks:
+        return self.market.brownian_risks()
 
     def __repr__(self) -> str:
         return f"{self.market!r}.real_world()"

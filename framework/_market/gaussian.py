@@ -13,10 +13,10 @@ class GaussianMarket(Market):
     """A market whose log prices are linear in a Gaussian state that is 0 today and has mean 0.
 
     A subclass supplies `discount`, `transition` and `log_price`. From those come exact simulation, closed
-    forms and bounds.
+    forms and bounds. It sets `continuous_time = False` if it has no prices between its own dates.
     """
 
-    _continuous: ClassVar[bool] = True
+    continuous_time: ClassVar[bool] = True
 
     @abstractmethod
     def transition(self, start: Array, end: Array) -> tuple[Array, Array]:

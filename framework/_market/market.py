@@ -58,27 +58,31 @@ class Market(ABC):
             f"{type(self).__name__} has no real-world paths. Override real_world(), or project with real_world=False"
         )
 
-    def _risks(self) -> Risks:
-        """Return the Brownian risks and what each asset bears of them."""
+    def brownian_risks(self) -> Risks:
+        """Return the Brownian motions that drive the market, and what each asset bears of them."""
         raise Unsupported(
             f"{type(self).__name__} does not name its risks and their prices; BrennanXia does, and so do "
             "GaussianHJM and Vasicek when given risk_prices"
         )
 
-    def _bonds_times_fund(self, t: Array, horizons: Array) -> tuple[Array, Array, Array]:
-        """Return the value of the fund times a bond at `t`, if one factor moves all bonds.
+    def before_stress(self) -> "Market":
+        """Return the market on whose prices today's purchases and fixings are made: this one, unless it is stressed.
 
-        `t` is a column and `horizons` rise from 0. Also return each bond's duration to that factor, and the factor's
-        standard deviation at `t`.
+        A stress comes just after today's prices are read. So a scenario's prices at time 0 are those from before
+        it, while `discount` and all later prices are those from after it.
         """
-        raise Unsupported(f"{type(self).__name__} does not have the rates of Hull and White")
+        return self
 
-    def _bond_jump(self, tenors: Array) -> Array:
-        """Return the log return that a stress gives bonds, just after today's prices are read."""
-        return 0 * tenors
+    def fund_names(self) -> tuple[str, ...]:
+        """Return the names of the funds. The first is also the price `"fund"`."""
+        return ()
 
-    def _bond_index(self, tenor: float) -> str | None:
-        """Return the name of a price that rolls bonds of this tenor, if the market models one apart."""
+    def stock_of_paths(self) -> int | None:
+        """Return how many paths the market has, if they are limited."""
+        return None
+
+    def bond_index_name(self, tenor: float) -> str | None:
+        """Return the name of a price that rolls bonds of this tenor, if the market models one apart from its curve."""
         return None
 
 

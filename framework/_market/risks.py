@@ -5,6 +5,7 @@ import numpy as np
 from scipy import special
 
 from framework._core.arrays import Array
+from framework._core.errors import Unsupported
 
 
 def duration(reversion: Array, t: Array) -> Array:
@@ -38,6 +39,15 @@ class Risks:
         return np.asarray(
             -(self.real if real and self.real is not None else self.nominal) * duration(self.reversion, tenors)
         )
+
+    def known_prices(self) -> Array:
+        """Return `prices`, or raise `Unsupported` if they are not known."""
+        if self.prices is None:
+            raise Unsupported(
+                "the market needs risk_prices for anything that depends on real-world returns. "
+                "Give them, or project with real_world=False"
+            )
+        return self.prices
 
     def variance(self, exposures: Array) -> Array:
         """Return the yearly variance of exposures given on a last axis."""

@@ -26,7 +26,7 @@ class _Shifted(Market):
         elif name.startswith("bonds:"):
             shift = self.log_discount(np.asarray(float(name.removeprefix("bonds:")))) - here
         elif name.startswith("shock"):
-            fund = self._risks().fund
+            fund = self.brownian_risks().fund
             volatility = 0.0 if fund is None else fund[int(name.removeprefix("shock"))]
             shift = jump / volatility if volatility else 0.0
         else:
@@ -53,19 +53,20 @@ class _Shifted(Market):
     def real_world(self) -> Market:
         return shifted(self.market.real_world(), fund=self.fund, log_discount=self.log_discount)
 
-    def _risks(self) -> Risks:
-        return self.market._risks()
+    def brownian_risks(self) -> Risks:
+        return self.market.brownian_risks()
 
-    def _bonds_times_fund(self, t: Array, horizons: Array) -> tuple[Array, Array, Array]:
-        values, durations, deviation = self.market._bonds_times_fund(t, horizons)
-        shift = sum(self._log_shift(name, t, t + horizons) for name in ("bond", "fund", "deflator"))
-        return values * np.exp(shift), durations, deviation
+    def before_stress(self) -> Market:
+        return self.market.before_stress()
 
-    def _bond_jump(self, tenors: Array) -> Array:
-        return np.asarray(self.market._bond_jump(tenors) + self.log_discount(tenors))
+    def fund_names(self) -> tuple[str, ...]:
+        return self.market.fund_names()
 
-    def _bond_index(self, tenor: float) -> str | None:
-        return self.market._bond_index(tenor)
+    def stock_of_paths(self) -> int | None:
+        return self.market.stock_of_paths()
+
+    def bond_index_name(self, tenor: float) -> str | None:
+        return self.market.bond_index_name(tenor)
 
 
 @attrs.frozen(kw_only=True)
@@ -73,8 +74,8 @@ class _ShiftedGaussian(_Shifted, GaussianMarket):
     market: GaussianMarket
 
     @property
-    def _continuous(self) -> bool:  # type: ignore[override]
-        return self.market._continuous
+    def continuous_time(self) -> bool:  # type: ignore[override]
+        return self.market.continuous_time
 
     def transition(self, start: Array, end: Array) -> tuple[Array, Array]:
         return self.market.transition(start, end)

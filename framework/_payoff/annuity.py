@@ -10,7 +10,13 @@ from framework._core.parameter import flag, parameter
 
 
 class Payments(NamedTuple):
-    """The payments of an annuity of 1 a year."""
+    """The payments of an annuity of 1 a year.
+
+    Attributes:
+        horizons: The years from its start to each payment.
+        amounts: The size of each.
+        certain: Whether each is paid even after death.
+    """
 
     horizons: Array
     amounts: Array
@@ -35,7 +41,7 @@ class AnnuityTerms:
     escalation: float = parameter(above=-1, at_most=1, typical=(0, 0.03), default=0.0)
     last_age: float = parameter(above=0, at_most=200, default=120.0)
 
-    def _payments(self, first_age: float) -> Payments:
+    def payment_schedule(self, first_age: float) -> Payments:
         """Return the payments of an annuity that begins at `first_age`."""
         lifelong = count_steps(self.last_age - first_age + 2 * SAME_DATE, self.per_year) - (not self.in_advance)
         certain = count_steps(self.guarantee_period, self.per_year)

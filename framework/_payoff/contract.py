@@ -2,8 +2,8 @@
 
 import numbers
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
@@ -20,6 +20,8 @@ PATHS_LAST = (
     "Paths are the last axis of whatever a scenario returns: combine fixed weights as `weights @ values` or "
     "`weights[:, None] * values`, and give axis=0 to sums and means"
 )
+LapseChange: TypeAlias = Callable[[Any], Any]
+
 DECORATOR = "the decorator @attrs.frozen(kw_only=True)"
 
 
@@ -76,13 +78,25 @@ class Contract(ABC):
             f"{type(self).__name__} has no surrender value; override surrender_value(), or give Surrenderable a `value`"
         )
 
-    def _penalty_base(self, scenario: Scenario, t: float) -> Array | None:
-        """Return what a penalty on surrender is a share of, if that is not the surrender value."""
-        return None
+    def surrender_penalty_base(self, scenario: Scenario, t: float) -> ArrayLike:
+        """Return what a penalty on surrender at `t` is a share of. By default that is the surrender value."""
+        return self.surrender_value(scenario, t)
+
+    def with_lapses(self, change: LapseChange) -> "Contract":
+        """Return the contract with each yearly lapse rate `r` replaced by `change(r)`, as a lapse stress needs.
+
+        `change` takes numbers or arrays. A contract that has no lapses returns itself.
+        """
+        raise Unsupported(
+            f"{type(self).__name__} does not say how it lapses; override with_lapses(), returning self if it has none"
+        )
+
+    def why_unfair(self, basis: Basis) -> str:
+        """Return the reason, if one is known, why no terms make the contract worth 0. `solve` adds it to its error."""
+        return ""
 
     def _why_unfair(self, basis: Basis) -> str:
-        """Return the reason, if one is known, why no terms make the contract worth 0."""
-        return ""
+        return self.why_unfair(basis)
 
     def __add__(self, other: "Contract") -> "Contract":
         if not isinstance(other, Contract):
@@ -126,12 +140,23 @@ class Combination(Contract):
     def surrender_value(self, scenario: Scenario, t: float) -> ArrayLike:
         return sum(np.multiply(weight, leg.surrender_value(scenario, t)) for weight, leg in legs_of(self))
 
+    def surrender_penalty_base(self, scenario: Scenario, t: float) -> ArrayLike:
+        return sum(np.multiply(weight, leg.surrender_penalty_base(scenario, t)) for weight, leg in legs_of(self))
+
     def track(self, scenario: Scenario, times: Array) -> Mapping[str, Array]:
-        return {
-            f"legs[{index}].{name}": values
-            for index, leg in enumerate(self.legs)
-            for name, values in leg.track(scenario, times).items()
-        }
+        """Return what each leg tracks, as `"legs[0].account"`. Multiples of one contract keep its own names too."""
+        tracked = [leg.track(scenario, times) for leg in self.legs]
+        by_leg = {f"legs[{index}].{name}": each[name] for index, each in enumerate(tracked) for name in each}
+        return {**tracked[0], **by_leg} if self._is_multiple() else by_leg
+
+    def why_unfair(self, basis: Basis) -> str:
+        return self.legs[0].why_unfair(basis) if self._is_multiple() else ""
+
+    def with_lapses(self, change: LapseChange) -> Contract:
+        return attrs.evolve(self, legs=tuple(leg.with_lapses(change) for leg in self.legs))
+
+    def _is_multiple(self) -> bool:
+        return all(leg is self.legs[0] or leg == self.legs[0] for leg in self.legs)
 
     def __repr__(self) -> str:
         return "(" + " + ".join(f"{weight!r} * {leg!r}" for weight, leg in legs_of(self)) + ")"

@@ -1,13 +1,13 @@
 """What a payoff may ask about the future."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
+import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
 from framework._core.arrays import SAME_DATE, Array, as_years, weighted_sum
-from framework._core.errors import Unsupported
-from framework._market.gaussian import GaussianMarket
 from framework._payoff.annuity import AnnuityTerms
 from framework._payoff.basis import Basis, mortality_of
 from framework.mortality._model import Lives, MortalityModel
@@ -61,8 +61,20 @@ class Scenario:
 
     @property
     def basis(self) -> Basis:
-        """The basis that the scenario follows, for terms that are fixed on today's prices."""
-        return self._basis
+        """The basis that the scenario follows, for terms that are fixed on today's prices.
+
+        Under a stress its market is the one from before the move, as are the prices at time 0.
+        """
+        before = self._basis.market.before_stress()
+        return self._basis if before is self._basis.market else attrs.evolve(self._basis, market=before)
+
+    def bond_jump(self, maturity: ArrayLike) -> Array:
+        """Return the log return that a stress gives bonds just after today's prices are read, and else 0.
+
+        Only a payoff that holds or observes bonds continuously needs it.
+        """
+        after, maturity = self._basis.market, as_years("maturity", maturity)
+        return np.asarray(np.log(after.discount(maturity) / self.basis.market.discount(maturity)))[..., None]
 
     def _price(self, name: str, t: ArrayLike) -> Array:
         times = as_years("t", t)
@@ -108,7 +120,7 @@ class Scenario:
 
     def bond_growth(self, start: ArrayLike, end: ArrayLike, tenor: float) -> Array:
         """Return the value at `end` of 1 put at `start` in zero-coupon bonds of `tenor` years."""
-        index = self._basis.market._bond_index(tenor)
+        index = self._basis.market.bond_index_name(tenor)
         if index is not None:
             return self._price(index, end) / self._price(index, start)
         maturity = as_years("start", start) + tenor
@@ -128,70 +140,60 @@ class Scenario:
         chances = self._source.lives(mortality, start).outlook(age, start, np.maximum(t - start, 0).ravel())
         return chances.reshape(*t.shape, chances.shape[-1])
 
-    def annuity(self, age: float, t: ArrayLike, *, indexed: bool = False, **terms: Any) -> Array:
+    def annuity(
+        self, age: float, t: ArrayLike, *, indexed: bool = False, terms: AnnuityTerms | None = None, **form: Any
+    ) -> Array:
         """Return the price at `t` of a life annuity of 1 a year from then on, for one alive then.
 
-        `age` is the age today. If `indexed`, payments follow the price index from `t`. The other terms are
-        those of `LifeAnnuity`: `per_year=1`, `in_advance=True`, `guarantee_period=0`, `escalation=0` and
+        `age` is the age today. If `indexed`, payments follow the price index from `t`. Give its form as
+        `terms`, or by their names: `per_year=1`, `in_advance=True`, `guarantee_period=0`, `escalation=0` and
         `last_age=120`.
         """
+        if terms is not None and form:
+            raise ValueError(f"give an annuity's form as terms or by name, got both terms and {', '.join(form)}")
+        terms = AnnuityTerms(**form) if terms is None else terms
         times = as_years("t", t)
         if times.ndim:
-            return np.stack([self.annuity(age, each, indexed=indexed, **terms) for each in times])
-        return self._annuity(age, float(times), AnnuityTerms(**terms), indexed=indexed)
+            return np.stack([self.annuity(age, each, indexed=indexed, terms=terms) for each in times])
+        dates, amounts = self.annuity_payments(age, float(times), terms)
+        return weighted_sum(amounts, (self.real_bond if indexed else self.bond)(times, dates))
 
-    def _annuity(self, age: float, t: float, terms: AnnuityTerms, *, indexed: bool) -> Array:
-        dates, weights = self._expected_payments(age, t, terms)
-        return weighted_sum(weights, (self.real_bond if indexed else self.bond)(t, dates))
-
-    def _expected_payments(self, age: float, t: float, terms: AnnuityTerms) -> tuple[Array, Array]:
-        """Return the dates of an annuity that begins at `t`, and its payments as they are expected then."""
-        horizons, amounts, certain = terms._payments(age + t)
+    def annuity_payments(self, age: float, t: float, terms: AnnuityTerms) -> tuple[Array, Array]:
+        """Return the dates of a life annuity of 1 a year that begins at `t`, and its payments as expected then."""
+        horizons, amounts, certain = terms.payment_schedule(age + t)
         alive = self.survival(age, t + horizons, alive_at=t)
         return t + horizons, amounts[:, None] * np.where(certain[:, None], 1.0, alive)
 
-    def _shock(self, risk: int, t: Array) -> Array:
-        """Return the real-world Brownian motion of one of the market's risks."""
+    def shock(self, risk: int, t: ArrayLike) -> Array:
+        """Return the real-world Brownian motion of a risk, by its place in the market's `brownian_risks()`."""
         shocks: Array = np.log(self._price(f"shock{risk}", t))
         return shocks
+
+    def lowest(self, times: ArrayLike, prices: Array | Sequence[Array], variances: Array | Sequence[Any]) -> Array:
+        """Return the lowest of a price that is observed continuously, given its values at increasing `times`.
+
+        `variances` are those of its log over each step. Between times the low is drawn as that of a Brownian
+        bridge, which is exact for a lognormal price of steady volatility. All lows in one step share a draw,
+        so each has the right law, but two of them together do not. The highest is `1 / lowest` of `1 / prices`.
+        """
+        dates = as_years("times", times)
+        if dates.ndim != 1 or (np.diff(dates) <= 0).any() or not len(dates) == len(prices) == len(variances) + 1:
+            raise ValueError(
+                f"times must increase, with a price for each and a variance for each step, got {dates.size} times, "
+                f"{len(prices)} prices and {len(variances)} variances"
+            )
+        lowest = start = np.log(prices[0])
+        for step in range(1, len(dates)):
+            end = np.log(prices[step])
+            spread = -2 * np.maximum(variances[step - 1], 0) * np.log(self._source.uniform(dates[step]))
+            lowest = np.minimum(lowest, (start + end - np.sqrt((end - start) ** 2 + spread)) / 2)
+            start = end
+        lows: Array = np.exp(lowest)
+        return lows
 
     def _stop(self, choice: Choice) -> Array:
         """Decide by a rule fitted on paths of its own. Calls must come in the same order on every run."""
         return self._source.stop(choice)
-
-    def _lowest_forward(self, times: Array, maturities: Array, amounts: Array | None = None) -> Array:
-        """Return the lowest forward price, observed continuously, for delivery at the last of `times`.
-
-        It is that of each bond or, with `amounts`, of the portfolio. Between `times` the low of the log
-        price is drawn as that of a Brownian bridge, which is exact for one bond. A portfolio's volatility
-        is held fixed over each step, so its error is of the order of the step.
-        """
-        market, delivery = self.basis.market, times[-1]
-        if not isinstance(market, GaussianMarket) or not market._continuous:
-            raise Unsupported(
-                f"continuous observation needs a Gaussian market in continuous time, which "
-                f"{type(market).__name__} is not; give the dates of observation"
-            )
-        lowest = previous = np.zeros(1)
-        for step, t in enumerate(times):
-            bonds = self.bond(t, maturities)
-            loadings = market.log_price("bond", t, np.append(delivery, maturities))[1]
-            exposures = (loadings[1:] - loadings[0])[..., None]
-            if amounts is not None:
-                rows = np.vstack([np.ones(len(bonds)), exposures[..., 0].T])
-                sums = rows * amounts.T @ bonds if amounts.shape[1] == 1 else rows @ (amounts * bonds)
-                bonds = np.maximum(sums[:1], 1e-300)
-                exposures = (sums[1:] / bonds)[None]
-            current = np.log(bonds / self.bond(t, delivery))
-            if step:
-                noise = market.transition(times[step - 1 : step], times[step : step + 1])[1][0]
-                variance = np.maximum((exposures * (noise @ exposures)).sum(axis=1), 0)
-                reach = np.sqrt((current - previous) ** 2 - 2 * variance * np.log(self._source.uniform(t)))
-                lowest = np.minimum(lowest, (current + previous - reach) / 2)
-            else:
-                lowest = current
-            previous = current
-        return np.asarray(np.exp(lowest if amounts is None else lowest[0]))
 
 
 def _one(name: str, value: float) -> float:

@@ -6,10 +6,9 @@ from collections.abc import Iterator, Sequence
 import attrs
 import numpy as np
 
-from contracts._retirement import RetirementOption
+from contracts._retirement.option import RetirementOption
 from framework import Cashflow, Scenario, parameter
-from framework._core.arrays import Array, distinct_dates, locate, steps_back_from, weighted_sum
-from framework._core.parameter import field_error
+from framework.building import Array, distinct_dates, field_error, locate, steps_back_from, weighted_sum
 from framework.claims import Claim, HomogeneousIn, NeverNegative, RisesWith
 
 _MONTHS = 12
@@ -75,7 +74,7 @@ class _Conversion(RetirementOption):
         return np.asarray(np.stack(yields)[locate(steps, observed)])
 
     def cashflows(self, scenario: Scenario) -> Iterator[Cashflow]:
-        dates, amounts = scenario._expected_payments(self.age, self._term, self)
+        dates, amounts = scenario.annuity_payments(self.age, self._term, self)
         current = self._yields(scenario, ())[-1]
         market, offered = (
             weighted_sum(amounts, np.exp((self._term - dates)[:, None] * rate))

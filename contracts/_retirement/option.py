@@ -1,15 +1,13 @@
 """What the lookbacks and the conversion options share."""
 
 from collections.abc import Sequence
+from typing import Self
 
 import attrs
 import numpy as np
 
-from contracts._life import LifeContract, age_today
 from framework import Cashflow, Scenario, parameter
-from framework._core.arrays import SAME_DATE, Array
-from framework._core.parameter import field_error, flag
-from framework._payoff.annuity import AnnuityTerms
+from framework.building import SAME_DATE, AnnuityTerms, Array, LapseChange, LifeContract, field_error, flag
 
 
 @attrs.frozen(kw_only=True)
@@ -22,7 +20,7 @@ class RetirementOption(AnnuityTerms, LifeContract):
         early_death: Whether death before retirement is counted. Frehen et al. (2008) leave it out.
     """
 
-    age: float = age_today(61, 65)
+    age: float = parameter(at_least=0, at_most=150, typical=(61, 65))
     retirement_age: float = parameter(at_least="age", at_most=150, typical=(64, 66))
     early_death: bool = flag(default=True)
     per_year: int = parameter(at_least=1, at_most=366, typical=(1, 2), default=12)
@@ -38,6 +36,9 @@ class RetirementOption(AnnuityTerms, LifeContract):
         if (given > self._term + SAME_DATE).any():
             raise field_error(self, "observation_dates", f"within the {self._term:g} years to retirement", dates)
         return np.append(given[given < self._term - SAME_DATE], self._term)
+
+    def with_lapses(self, change: LapseChange) -> Self:
+        return self
 
     def _at_retirement(self, scenario: Scenario, gain: Array) -> Cashflow:
         alive = scenario.survival(self.age, self._term) if self.early_death else 1.0

@@ -10,14 +10,45 @@ import attrs
 import numpy as np
 from scipy.special import ndtr
 
-from contracts._retirement import RetirementOption
-from framework import Basis, Cashflow, GaussianMarket, Scenario, Unsupported, parameter, register_formula
-from framework._core.arrays import Array, steps_back_from, weighted_sum
-from framework._core.parameter import field_error
-from framework._core.results import Hedge
-from framework._market.gaussian import covariance_of
+from contracts._retirement.option import RetirementOption
+from framework import Basis, Cashflow, GaussianMarket, Hedge, Scenario, Unsupported, parameter, register_formula
+from framework.building import Array, checked_survival, field_error, steps_back_from, weighted_sum
 from framework.claims import Claim, HomogeneousIn, NeverNegative
-from framework.mortality._model import checked_survival, ratio
+
+
+def _lowest_forward(scenario: Scenario, times: Array, maturities: Array, amounts: Array | None = None) -> Array:
+    """Return the lowest forward price, observed continuously, for delivery at the last of `times`.
+
+    It is that of each bond, which is exact, or with `amounts` that of the portfolio. A portfolio's volatility
+    is held fixed over each step, so its error is of the order of the step.
+    """
+    market, delivery = scenario.basis.market, times[-1]
+    if not isinstance(market, GaussianMarket) or not market.continuous_time:
+        raise Unsupported(
+            f"continuous observation needs a Gaussian market in continuous time, which "
+            f"{type(market).__name__} is not; give the dates of observation"
+        )
+    forwards, variances = [], []
+    for step, t in enumerate(times):
+        bonds = scenario.bond(t, maturities)
+        if not step:  # Today's price is observed, and then a stress moves it to where the first step starts.
+            today = (bonds if amounts is None else weighted_sum(amounts, bonds)) / scenario.bond(t, delivery)
+            bonds = bonds * np.exp(scenario.bond_jump(maturities) - scenario.bond_jump(delivery))
+        loadings = market.log_price("bond", t, np.append(delivery, maturities))[1]
+        exposures = (loadings[1:] - loadings[0])[..., None]
+        if amounts is not None:
+            rows = np.vstack([np.ones(len(bonds)), exposures[..., 0].T])
+            sums = rows * amounts.T @ bonds if amounts.shape[1] == 1 else rows @ (amounts * bonds)
+            bonds = np.maximum(sums[:1], 1e-300)
+            exposures = (sums[1:] / bonds)[None]
+        forwards.append(bonds / scenario.bond(t, delivery))
+        if step:
+            noise = market.transition(times[step - 1 : step], times[step : step + 1])[1][0]
+            variances.append((exposures * (noise @ exposures)).sum(axis=1))
+    lowest = scenario.lowest(times, forwards, variances)
+    if len(times) == 1:
+        return today
+    return np.asarray(np.minimum(today, lowest if amounts is None else lowest[0]))
 
 
 @attrs.frozen(kw_only=True)
@@ -47,14 +78,14 @@ class AnnuityLookback(_Lookback):
     lowest_price: float | None = parameter(above=0, typical=(6, 15), default=None)
 
     def cashflows(self, scenario: Scenario) -> Iterator[Cashflow]:
-        maturities, amounts = scenario._expected_payments(self.age, self._term, self)
+        maturities, amounts = scenario.annuity_payments(self.age, self._term, self)
 
         def forward(t: float) -> Array:
             return weighted_sum(amounts, scenario.bond(t, maturities)) / scenario.bond(t, self._term)
 
         price = forward(self._term)
         if self.observation_dates is None:
-            lowest = scenario._lowest_forward(steps_back_from(self._term, 12), maturities, amounts)
+            lowest = _lowest_forward(scenario, steps_back_from(self._term, 12), maturities, amounts)
         else:
             lowest = np.min([forward(t) for t in self._observed(self.observation_dates)], axis=0)
         lowest = np.minimum(lowest, self.lowest_price or math.inf)
@@ -79,13 +110,14 @@ class _BondStrip(_Lookback):
     def _bonds(self, basis: Basis) -> tuple[Array, Array, Array, Array, Array]:
         """Return each bond's maturity, expected amount, forward price, low and total volatility."""
         market, term = basis.market, np.asarray(self._term)
-        if not isinstance(market, GaussianMarket) or not market._continuous or basis.mortality._drivers:
+        stochastic = basis.mortality.best_estimate() is not basis.mortality
+        if not isinstance(market, GaussianMarket) or not market.continuous_time or stochastic:
             raise Unsupported("the formula needs a Gaussian market in continuous time, and deterministic mortality")
-        horizons, amounts, certain = self._payments(self.retirement_age)
+        horizons, amounts, certain = self.payment_schedule(self.retirement_age)
         alive = checked_survival(basis.mortality, self.age, term + np.append(0.0, horizons))
-        amounts = self.income * amounts * np.where(certain, 1.0, ratio(alive[1:], alive[0]))
+        amounts = self.income * amounts * np.where(certain, 1.0, alive[1:] / (alive[0] or 1.0))
         loadings = market.log_price("bond", term, term + horizons)[1]
-        variances = covariance_of(loadings, market.transition(np.zeros(1), term[None])[1], loadings)
+        variances = (loadings @ market.transition(np.zeros(1), term[None])[1][0] * loadings).sum(axis=-1)
         forwards = market.discount(term + horizons) / market.discount(term)
         lows = np.minimum(self._lows(len(horizons)), forwards)
         weight = alive[0] if self.early_death else 1.0
@@ -106,8 +138,8 @@ class BondLookbackStrip(_BondStrip):
     """
 
     def cashflows(self, scenario: Scenario) -> Iterator[Cashflow]:
-        maturities, amounts = scenario._expected_payments(self.age, self._term, self)
-        lows = scenario._lowest_forward(np.unique([0.0, self._term]), maturities)
+        maturities, amounts = scenario.annuity_payments(self.age, self._term, self)
+        lows = _lowest_forward(scenario, np.unique([0.0, self._term]), maturities)
         lows = np.minimum(lows, self._lows(len(maturities))[:, None])
         gains = np.maximum(scenario.bond(self._term, maturities) - lows, 0)
         yield self._at_retirement(scenario, self.income * weighted_sum(amounts, gains))
@@ -135,7 +167,7 @@ class BondStraddleStrip(_BondStrip):
     """
 
     def cashflows(self, scenario: Scenario) -> Iterator[Cashflow]:
-        maturities, amounts = scenario._expected_payments(self.age, self._term, self)
+        maturities, amounts = scenario.annuity_payments(self.age, self._term, self)
         market, today = scenario.basis.market, np.zeros(1)
         forwards = market.discount(maturities) / market.discount(today + self._term)
         strikes = np.minimum(self._lows(len(maturities)), forwards)[:, None]

@@ -1,0 +1,55 @@
+"""The toolkit from which the built-in products and markets are made: fields, dates, annuities, risks and decisions."""
+
+from framework._algebra.kernel import option_value
+from framework._core.arrays import (
+    SAME_DATE,
+    Array,
+    as_years,
+    count_steps,
+    distinct_dates,
+    locate,
+    steps_back_from,
+    weighted_sum,
+)
+from framework._core.compiling import compiled
+from framework._core.parameter import choice, field_error, flag, part
+from framework._core.tabular import Tabular
+from framework._market.factors import FactorMarket
+from framework._market.gaussian import cholesky, is_correlation
+from framework._market.market import Prices
+from framework._market.risks import Risks
+from framework._payoff.annuity import AnnuityTerms, Payments
+from framework._payoff.contract import LapseChange
+from framework._payoff.decision import Decision, right_to_stop
+from framework._payoff.life import LifeContract
+from framework.mortality._model import checked_survival
+
+__all__ = [
+    "SAME_DATE",
+    "AnnuityTerms",
+    "Array",
+    "Decision",
+    "FactorMarket",
+    "LapseChange",
+    "LifeContract",
+    "Payments",
+    "Prices",
+    "Risks",
+    "Tabular",
+    "as_years",
+    "checked_survival",
+    "choice",
+    "cholesky",
+    "compiled",
+    "count_steps",
+    "distinct_dates",
+    "field_error",
+    "flag",
+    "is_correlation",
+    "locate",
+    "option_value",
+    "part",
+    "right_to_stop",
+    "steps_back_from",
+    "weighted_sum",
+]
