@@ -1,8 +1,6 @@
 """The value of a book of policies."""
 
 import contextlib
-import sys
-import time
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any
@@ -15,6 +13,7 @@ from framework._core.display import Tabular
 from framework._core.errors import Unsupported
 from framework._core.machine import require_memory
 from framework._core.parameter import field_error, parameter, part
+from framework._core.progress import Progress as Progress
 from framework._core.valuation import Valuation
 from framework._payoff.basis import Basis, named_lives
 from framework._payoff.contract import Contract
@@ -144,28 +143,6 @@ class _SharedBases:
                 own = self._by_value.setdefault((mortality, *lives.items()), own)
             self._by_identity[identity] = own
         return self._by_identity[identity]
-
-
-class Progress:
-    """A line on the terminal, once a run has taken over a second."""
-
-    def __init__(self, total: float) -> None:
-        self._total, self._done, self._shown = total, 0.0, False
-        self._start = self._last = time.monotonic()
-
-    def __call__(self, done: float) -> None:
-        self._done, now = self._done + done, time.monotonic()
-        if now - self._start > 1 and now - self._last > 0.2 and self._done and sys.stderr and sys.stderr.isatty():
-            share, self._last, self._shown = min(self._done / self._total, 1), now, True
-            left = (now - self._start) * (1 / share - 1)
-            print(f"\rvaluing: {share:4.0%}, about {left:,.0f} s left\033[K", end="", file=sys.stderr, flush=True)
-
-    def __enter__(self) -> "Progress":
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        if self._shown:
-            print("\r\033[K", end="", file=sys.stderr, flush=True)
 
 
 def valued(pricer: Pricer, job: Job, ids: Sequence[str | int]) -> Sheet:

@@ -1,5 +1,4 @@
 import csv
-import io
 import tracemalloc
 from collections.abc import Sequence
 
@@ -10,7 +9,6 @@ import pytest
 
 import contracts as c
 from framework import BoundsPricer, FirstOf, Policy, SimulationPricer, Unsupported, value_book
-from framework._books import book as module
 from tests.benchmarks.jobs import annuity_options
 from tests.cases import (
     BALLOTTA,
@@ -121,13 +119,3 @@ def test_text_stays_text(tmp_path):
     assert "<b>" not in found._repr_html_()
     with pytest.raises(ValueError, match=r"\.csv or \.xlsx"):
         found.write(tmp_path / "out.txt")
-
-
-@pytest.mark.parametrize("terminal", [True, False])
-def test_progress_shows_on_a_terminal_only(monkeypatch, terminal):
-    screen, clock = io.StringIO(), iter(range(0, 10**6, 2))
-    screen.isatty = lambda: terminal
-    monkeypatch.setattr(module.sys, "stderr", screen)
-    monkeypatch.setattr(module, "time", type("Clock", (), {"monotonic": lambda: next(clock)}))
-    value_book(EXACT, [OPTION] * 2048, BALLOTTA)
-    assert ("valuing:  50%" in screen.getvalue()) == terminal
