@@ -50,6 +50,26 @@ def simulate(
     return Paths(basis.market, grid, draw(grid, seed, 0, paths)).scenario(basis)
 
 
+@attrs.frozen(kw_only=True, eq=False)
+class _Sample:
+    """Independent paths, in blocks that can be drawn again."""
+
+    basis: Basis
+    grid: Grid
+    seed: int
+    paths: int
+    rules: Any
+
+    def starts(self) -> range:
+        return range(0, self.paths, self.grid.block)
+
+    def normals(self, start: int) -> list[Array]:
+        return draw(self.grid, self.seed, start // self.grid.block, min(self.grid.block, self.paths - start))
+
+    def scenario(self, normals: Sequence[Array]) -> Scenario:
+        return Paths(self.basis.market, self.grid, normals).scenario(self.basis, self.rules)
+
+
 @attrs.frozen(eq=False)
 class Projection(Keyed[str, Fan]):
     """Quantities over time, by name.
@@ -58,6 +78,15 @@ class Projection(Keyed[str, Fan]):
     `"real payments"` are the same in today's money, if the market has inflation. The rest come from
     `Contract.track`.
     """
+
+    _sample: _Sample = attrs.field(repr=False)
+
+    def scenario(self, path: int) -> Scenario:
+        """Return one path, by its number from 0, as a scenario that can be read on the projection's dates."""
+        if not isinstance(path, int | np.integer) or not 0 <= path < self._sample.paths:
+            raise ValueError(f"path must be a whole number from 0 to {self._sample.paths - 1}, got {path!r}")
+        place = path % self._sample.grid.block
+        return self._sample.scenario([each[..., [place]] for each in self._sample.normals(path - place)])
 
     def _table(self) -> tuple[str, dict[str, Sequence[object]]]:
         fans = self.values()
@@ -105,12 +134,9 @@ def project(
     )
     require_memory(8 * paths * sum(rows.values()), f"a projection of {paths:,} paths", "ask for fewer paths or times")
 
-    def block(index: int, count: int) -> dict[str, Array]:
-        normals = draw(grid, seed, index, count)
-        return read(Paths(measure.market, grid, normals).scenario(measure, rules))
-
-    starts = range(0, paths, grid.block)
-    tasks = [functools.partial(block, index, min(grid.block, paths - start)) for index, start in enumerate(starts)]
+    sample = _Sample(basis=measure, grid=grid, seed=seed, paths=paths, rules=rules)
+    starts = sample.starts()
+    tasks = [functools.partial(lambda start: read(sample.scenario(sample.normals(start))), each) for each in starts]
     values: dict[str, Array] = {}
     for start, series in zip(starts, run_all(tasks, None, threads=True), strict=True):
         for name, each in series.items():
@@ -121,5 +147,5 @@ def project(
             values[name][:, start : start + grid.block] = each
     dates = {"payments": due, "real payments": due}
     return Projection(
-        {name: Fan(name=name, times=dates.get(name, tracked), values=each) for name, each in values.items()}
+        {name: Fan(name=name, times=dates.get(name, tracked), values=each) for name, each in values.items()}, sample
     )

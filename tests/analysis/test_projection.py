@@ -38,3 +38,11 @@ def test_cuts_and_the_chart():
     axes = attrs.evolve(fan, name="$a$").plot(Figure().subplots())
     assert axes.lines[0].get_ydata().tolist() == [10, 9.5, 8]
     assert not axes.yaxis.label.get_parse_math()
+
+
+def test_one_path_can_be_read_again():
+    found = project(Pays(10, lambda s: s.fund(10)), Basis(market=BRENNAN_XIA), paths=20_000, seed=3)
+    for path in (0, 7, 19_999):
+        assert found.scenario(path).fund(10) == pytest.approx([found["payments"].values[0, path]], rel=1e-12)
+    with pytest.raises(ValueError, match="from 0 to 19999"):
+        found.scenario(20_000)
