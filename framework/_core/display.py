@@ -1,7 +1,6 @@
 """Tables that print well in a terminal and in a notebook."""
 
 import html
-import math
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
@@ -10,19 +9,13 @@ from typing import Any, TypeVar
 import attrs
 
 from framework._core.extras import need
+from framework._core.figures import figures_for
 from framework._core.writing import write_table
 
 K = TypeVar("K")
 V = TypeVar("V")
 _MOST_ROWS = 40
-
-
-def _text(cell: object) -> str:
-    if isinstance(cell, float):
-        if math.isnan(cell):
-            return ""
-        return f"{cell:,.2f}" if abs(cell) >= 1e5 else f"{cell + 0.0:,.7g}"
-    return "" if cell is None else str(cell)
+_GAP = "..."
 
 
 class Tabular(ABC):
@@ -32,7 +25,11 @@ class Tabular(ABC):
 
     @abstractmethod
     def _table(self) -> tuple[str, dict[str, Sequence[object]]]:
-        """Return a caption and the columns by heading."""
+        """Return a caption and the columns by heading. Cells that are a `Rate` show in percent."""
+
+    def _totals(self) -> Mapping[str, object]:
+        """Return the total under each heading that has one. Printed tables and reports end with them."""
+        return {}
 
     def to_frame(self) -> Any:
         """Return the table as a pandas data frame. It needs the `files` extra."""
@@ -43,32 +40,41 @@ class Tabular(ABC):
         """Write the table to a .csv or .xlsx file, in which no text can act as a formula."""
         write_table(path, self._table()[1])
 
-    def _cells(self) -> tuple[str, list[list[str]]]:
+    def _printed(self) -> tuple[str, list[list[str]]]:
+        """Return the caption, and the text of each column that is not blank, from its heading down."""
         caption, columns = self._table()
-        count = len(next(iter(columns.values())))
-        half = _MOST_ROWS // 2
-        shown = [*range(count)] if count <= _MOST_ROWS else [*range(half), -1, *range(count - half, count)]
-        cells = [[name, *("..." if i < 0 else _text(rows[i]) for i in shown)] for name, rows in columns.items()]
-        return caption, [column for column in cells if any(column[1:]) or not count]
+        totals = self._totals()
+        shown = {heading: _ends(cells) for heading, cells in columns.items()}
+        if totals:
+            for place, (heading, cells) in enumerate(shown.items()):
+                cells.append(totals.get(heading) if place else "total")
+        figures = figures_for(shown)
+        printed = [[heading, *map(figures[heading].text, cells)] for heading, cells in shown.items()]
+        return caption, [column for column in printed if len(column) == 1 or set(column[1:]) - {"", _GAP}]
 
     def __str__(self) -> str:
-        caption, columns = self._cells()
+        caption, columns = self._printed()
         widths = [max(map(len, column)) for column in columns]
-        lines = [
-            "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
-            for row in zip(*columns, strict=True)
-        ]
+        lines = []
+        for name, *cells in zip(*columns, strict=True):
+            lines.append("  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]).rstrip())
         return "\n".join([*filter(None, lines), caption]).rstrip()
 
     def _repr_html_(self) -> str:
-        caption, columns = self._cells()
-        rows = [
-            "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row)
-            for index, row in enumerate(zip(*columns, strict=True))
-            for tag in ["td" if index else "th"]
-        ]
+        caption, columns = self._printed()
+        rows = []
+        for place, cells in enumerate(zip(*columns, strict=True)):
+            tag = "td" if place else "th"
+            rows.append("".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells))
         body = "".join(f"<tr>{row}</tr>" for row in rows)
         return f"<table><caption>{html.escape(caption)}</caption>{body}</table>"
+
+
+def _ends(cells: Sequence[object]) -> list[object]:
+    """Return a column, without its middle if it is long."""
+    if len(cells) <= _MOST_ROWS:
+        return list(cells)
+    return [*cells[: _MOST_ROWS // 2], _GAP, *cells[-_MOST_ROWS // 2 :]]
 
 
 @attrs.frozen(eq=False)

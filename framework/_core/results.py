@@ -1,7 +1,7 @@
 """Results that hold several numbers."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import attrs
 
@@ -19,16 +19,21 @@ class ValuationTable(Keyed[K, Valuation]):
     _caption: str = ""
 
     def _table(self) -> tuple[str, dict[str, Sequence[object]]]:
-        rows = self._rows.values()
-        columns: dict[str, Sequence[Any]] = {self._heading: list(self._rows), "value": [row.value for row in rows]}
-        if any(row.lower != row.upper for row in rows):
-            columns |= {"lower": [row.lower for row in rows], "upper": [row.upper for row in rows]}
-        if any(row.standard_error is not None for row in rows):
-            columns["standard_error"] = [row.standard_error for row in rows]
-        labels = dict.fromkeys(label for row in rows for label in row.parts)
-        if len(labels) > 1:
-            columns |= {label: [row.parts.get(label) for row in rows] for label in labels if label not in columns}
-        return self._caption, columns
+        return self._caption, {self._heading: list(self._rows), **columns_of(list(self._rows.values()))}
+
+
+def columns_of(rows: Sequence[Valuation]) -> dict[str, Sequence[object]]:
+    """Return the columns that some valuations need: values, and any bounds, errors and parts."""
+    columns: dict[str, Sequence[object]] = {"value": [row._cell(row.value) for row in rows]}
+    if any(row.lower != row.upper for row in rows):
+        columns["lower"] = [row._cell(row.lower) for row in rows]
+        columns["upper"] = [row._cell(row.upper) for row in rows]
+    if any(row.standard_error is not None for row in rows):
+        columns["standard_error"] = [row._cell(row.standard_error) for row in rows]
+    labels = dict.fromkeys(label for row in rows for label in row.parts)
+    if len(labels) > 1:
+        columns |= {label: [row.parts.get(label) for row in rows] for label in labels if label not in columns}
+    return columns
 
 
 @attrs.frozen(kw_only=True)
@@ -39,12 +44,16 @@ class Hedge(Tabular):
         fund: The money in the fund.
         bonds: The face amount of zero-coupon bonds, by maturity.
         cash: The money in cash.
+        funds: The money in each fund, if the market names its funds.
     """
 
     fund: float
     bonds: Mapping[float, float] = attrs.field(hash=False)
     cash: float
+    funds: Mapping[str, float] = attrs.field(factory=dict, hash=False)
 
     def _table(self) -> tuple[str, dict[str, Sequence[object]]]:
-        names = ["fund", "cash", *(f"bond due in {maturity:g}" for maturity in self.bonds)]
-        return "bonds by face amount", {"asset": names, "holding": [self.fund, self.cash, *self.bonds.values()]}
+        funds = [(f"fund: {name}", money) for name, money in self.funds.items()] or [("fund", self.fund)]
+        bonds = [(f"bond due in {maturity:g}", face) for maturity, face in self.bonds.items()]
+        assets, holdings = zip(*funds, ("cash", self.cash), *bonds, strict=True)
+        return "bonds by face amount", {"asset": list(assets), "holding": list(holdings)}

@@ -9,6 +9,7 @@ from scipy import special
 
 from framework._core.arrays import Array
 from framework._core.display import Tabular
+from framework._core.figures import BasisPoints, Rate
 
 
 def _number(value: float | None) -> float | None:
@@ -34,6 +35,8 @@ class Valuation(Tabular):
     standard_error: float | None = attrs.field(default=None, converter=_number)
     method: str = ""
     parts: Mapping[str, float] = attrs.field(factory=dict, hash=False)
+    _name: str = attrs.field(default="value", init=False, repr=False, eq=False)
+    _is_rate: bool = attrs.field(default=False, init=False, repr=False, eq=False)
 
     def __attrs_post_init__(self) -> None:
         others = (self.lower, self.upper, self.standard_error)
@@ -61,15 +64,28 @@ class Valuation(Tabular):
         """Return the degrees of freedom of the standard error."""
         return 1e9
 
+    def _cell(self, number: float | None) -> float | None:
+        """Return one of this valuation's numbers as a table should show it."""
+        return Rate(number) if self._is_rate and number is not None else number
+
     def _table(self) -> tuple[str, dict[str, Sequence[object]]]:
-        rows: dict[str, float | None] = {"value": self.value}
+        rows = {self._name: self._cell(self.value)}
         if self.lower != self.upper:
-            rows |= {"lower": self.lower, "upper": self.upper}
+            rows |= {"lower": self._cell(self.lower), "upper": self._cell(self.upper)}
         if self.standard_error is not None:
-            rows["standard error"] = float(f"{self.standard_error:.2g}")
+            error = float(f"{self.standard_error:.2g}")
+            rows["standard error"] = BasisPoints(error) if self._is_rate else error
         if len(self.parts) > 1:
             rows |= {f"  {label}": value for label, value in self.parts.items()}
         return self.method, {"": list(rows), " ": list(rows.values())}
+
+
+def named(valuation: Valuation, name: str, *, rate: bool = False) -> Valuation:
+    """Return a valuation that prints under a name of its own, such as "fee", and in percent if it is a rate."""
+    renamed = attrs.evolve(valuation)
+    object.__setattr__(renamed, "_name", name)
+    object.__setattr__(renamed, "_is_rate", rate)
+    return renamed
 
 
 @attrs.frozen(kw_only=True, repr=False)
@@ -83,7 +99,8 @@ class Estimate(Valuation):
         return len(self.replicates) - 1
 
     def __repr__(self) -> str:
-        return repr(Valuation(**{field.name: getattr(self, field.name) for field in attrs.fields(Valuation)}))
+        names = [field.name for field in attrs.fields(Valuation) if field.init]
+        return repr(Valuation(**{name: getattr(self, name) for name in names}))
 
 
 def standard_error(replicates: Array) -> Array:
@@ -104,21 +121,25 @@ def combine(weights: Sequence[float], valuations: Sequence[Valuation], method: s
     for weight, each in pairs:
         for label, amount in each.parts.items():
             parts[label] = parts.get(label, 0.0) + weight * amount
-    drawn = [(weight, each) for weight, each in pairs if each.standard_error is not None]
-    noise = [weight * (each.replicates - each.value) for weight, each in drawn if isinstance(each, Estimate)]
-    if drawn and len(noise) == len(drawn) and len({len(each) for each in noise}) == 1:
-        replicates = value + np.sum(noise, axis=0)
-        error = float(standard_error(replicates))
-        return Estimate(value=value, standard_error=error, method=method, parts=parts, replicates=replicates)
-    if drawn:
-        error = sum(abs(weight) * (each.standard_error or 0.0) for weight, each in drawn)
+    simulated = [(weight, each) for weight, each in pairs if each.standard_error is not None]
+    if not simulated:
+        lower, upper = _combined_bounds(pairs)
+        return Valuation(value=value, lower=lower, upper=upper, method=method, parts=parts)
+    noises = [weight * (each.replicates - each.value) for weight, each in simulated if isinstance(each, Estimate)]
+    if len(noises) < len(simulated) or len(set(map(len, noises))) > 1:
+        error = sum(abs(weight) * (each.standard_error or 0.0) for weight, each in simulated)
         return Valuation(value=value, standard_error=error, method=method, parts=parts)
-    ends = [
-        sorted((weight * each.lower, weight * each.upper))
-        for weight, each in pairs
-        if each.lower is not None and each.upper is not None
-    ]
-    if len(ends) < len(pairs):
-        return Valuation(value=value, method=method, parts=parts)
-    lower, upper = (sum(end[side] for end in ends) for side in (0, 1))
-    return Valuation(value=value, lower=lower, upper=upper, method=method, parts=parts)
+    replicates = value + np.sum(noises, axis=0)
+    error = float(standard_error(replicates))
+    return Estimate(value=value, standard_error=error, method=method, parts=parts, replicates=replicates)
+
+
+def _combined_bounds(pairs: Sequence[tuple[float, Valuation]]) -> tuple[float, float] | tuple[None, None]:
+    lower = upper = 0.0
+    for weight, each in pairs:
+        if each.lower is None or each.upper is None:
+            return None, None
+        ends = weight * each.lower, weight * each.upper
+        lower += min(ends)
+        upper += max(ends)
+    return lower, upper
