@@ -1,93 +1,85 @@
-"""A cell that knows its place in the file, and the ways people spell numbers and tenors."""
+"""A cell that knows its place in the file."""
 
 import datetime
 import functools
 import math
 import re
-import unicodedata
 from collections.abc import Sequence
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import attrs
+
+from framework._files.spelling import SIGNS, readings, tenor_in
 
 Value: TypeAlias = str | float | bool | datetime.date
 Rows: TypeAlias = list[tuple[int, Sequence[Value]]]
 """The rows that are not empty, each with its number in the file."""
 
-_PLAIN = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {
-    ord(odd): ord(plain) for odd, plain in zip("\u2212\u2013\xa0\u202f\u2009\u2019", "--   '", strict=True)
-}
-_SIGNS = {"%": 100, "‰": 1000, "bp": 10_000, "bps": 10_000}
-_AMOUNT = re.compile(r"(?i)([-+]?)[€$£¥]? ?([0-9.,][0-9.,' ]*?(?:e[-+]?[0-9]+)?) ?(%|‰|bps?|[€$£¥])?")
-_LEDGER = re.compile(r"^(?:\(([0-9]*[.,][0-9.,]+%?)\)|([0-9]*[.,][0-9.,]+)-)$")  # (0.5) and 0.5- are -0.5.
-_NOTATIONS = {
-    mark: re.compile(
-        rf"(?i)(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{group}' ][0-9]{{3}})+|(?=[{mark}][0-9]))"
-        rf"(?:[{mark}][0-9]*)?(?:e[-+]?[0-9]+)?"
-    )
-    for mark, group in (".,", ",.")
-}
-_TENOR_PART = r"([0-9]+(?:[.,][0-9]+)?) ?(y(?:ea)?rs?|y|months?|mths?|mos?|m|weeks?|wks?|w|days?|d)\.? ?"
-PER_YEAR = {"y": 1, "m": 12, "w": 365 / 7, "d": 365}
+_MISSING = frozenset(["", ".", "..", "...", "-", "\u2013", "—", ":", "na", "n/a", "n.a.", "nan", "nd", "null", "none"])
 _BOOLEANS = dict.fromkeys(["true", "yes", "y", "t", "1", "wahr", "waar", "vrai", "ja", "oui"], True)
 _BOOLEANS |= dict.fromkeys(["false", "no", "n", "f", "0", "falsch", "onwaar", "faux", "nee", "nein", "non"], False)
 
 
-def words(text: object) -> str:
-    """Return a heading in lower case, without accents or punctuation, with one space between words."""
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", unicodedata.normalize("NFKD", str(text)))
-    plain = "".join(letter for letter in spaced if not unicodedata.combining(letter)).casefold()
-    return " ".join(re.findall(r"[^\W_]+|[%‰]", plain))
+class CellError(ValueError):
+    """A fault in a cell. `problem` is the message without the place."""
+
+    problem = ""
 
 
-def readings(text: str) -> tuple[dict[str, float], str]:
-    """Return what `text` is worth under each decimal mark that it allows, and its sign of unit, if any."""
-    amount = _AMOUNT.fullmatch(_LEDGER.sub(r"-\1\2", text.translate(_PLAIN))) if len(text) < 64 else None
-    if not amount:
-        return {}, ""
-    sign, digits, unit = amount.groups("")
-    found = {
-        mark: float(sign + re.sub(rf"[^0-9eE+\-{mark}]", "", digits).replace(",", "."))
-        for mark, notation in _NOTATIONS.items()
-        if notation.fullmatch(digits)
-    }
-    return found, unit.lower() if unit.lower() in _SIGNS else ""
-
-
-def tenor_in(text: str) -> float | None:
-    """Return the years in a tenor such as `18m`, `1 Yr` or `1Y6M`, or None if `text` is not one."""
-    text = text.translate(_PLAIN).lower()
-    if text in ("on", "o/n", "overnight"):
-        return 1 / 365
-    if len(text) > 32 or not re.fullmatch(f"(?:{_TENOR_PART})+", text):
-        return None
-    parts = re.findall(_TENOR_PART, text)
-    return sum(float(count.replace(",", ".")) / PER_YEAR[unit[0]] for count, unit in parts)
+def check_span(title: str, height: int, width: int, most_cells: int) -> None:
+    """Raise if a sheet is too large to lay out."""
+    if height * width > most_cells:
+        raise ValueError(
+            f"{title} spans {height:,} rows by {width:,} columns; the limit is {most_cells:,} cells. Clear any "
+            "stray cell far from the table"
+        )
 
 
 @attrs.frozen(eq=False, repr=False)
 class Origin:
-    """What the cells of a sheet share: its name in messages, and what settles its decimal mark."""
+    """What the cells of a sheet share: its name in messages, and what settles its numbers and dates."""
 
     title: str
     rows: Rows
     lettered: bool = False
     decimal: str | None = None
     usual_decimal: str | None = None
+    counts_from_1904: bool = False
 
     @functools.cached_property
     def shown_decimal(self) -> str | None:
         """The decimal mark of the numbers that can be read in one way only, if they agree."""
+        texts = {value for _, values in self.rows[:20_000] for value in values if isinstance(value, str)}
         marks: set[str] = set()
-        for _, values in self.rows[:20_000]:
-            for value in values:
-                if isinstance(value, str) and len(found := readings(value)[0]) == 1:
-                    marks.update(found)
+        for text in texts:
+            # Once the point is known for a decimal mark, only a comma or a second point can say otherwise.
+            telling = "," in text or text.count(".") > ("." in marks)
+            if telling and len(found := readings(text)[0]) == 1:
+                marks.update(found)
         return None if len(marks) > 1 else next(iter(marks), self.usual_decimal)
+
+    def plain_numbers(self, values: Sequence[Any]) -> list[float] | None:
+        """Return many values as numbers at once, or None if any needs the closer look of `Cell.number`."""
+        kinds = set(map(type, values))
+        if kinds == {float}:
+            return list(values) if math.isfinite(sum(values)) else None
+        if kinds != {str} or not re.fullmatch("[-0-9.,]*", joined := "".join(values)):
+            return None
+        marks = {mark for mark in ".," if mark in joined}
+        if marks and marks != {self.decimal or self.shown_decimal}:
+            return None
+        try:
+            numbers = list(map(float, (text.replace(",", ".") for text in values) if "," in marks else values))
+        except ValueError:
+            return None
+        return numbers if math.isfinite(sum(numbers)) else None
 
 
 class Cell(NamedTuple):
-    """A value as the file holds it. `row` and `column` count from 1, as an editor shows them."""
+    """A value as the file holds it. `row` and `column` count from 1, as an editor shows them.
+
+    The rows of a data frame count from 0, and those of its header are negative.
+    """
 
     value: Value
     origin: Origin
@@ -98,6 +90,11 @@ class Cell(NamedTuple):
     @property
     def blank(self) -> bool:
         return self.value == ""
+
+    @property
+    def missing(self) -> bool:
+        """Whether the cell is blank, or holds a mark for no value such as `.` or `NaN`."""
+        return isinstance(self.value, str) and self.value.lower() in _MISSING
 
     @property
     def text(self) -> str:
@@ -112,7 +109,8 @@ class Cell(NamedTuple):
             rest, letter = divmod(rest - 1, 26)
             column = chr(65 + letter) + column
         heading = f" ({self.heading[:40]})" if self.heading else ""
-        return f"{self.origin.title}, row {self.row}, column {column or self.column}{heading}"
+        row = f"row {self.row}" if self.row >= 0 else "the header"
+        return f"{self.origin.title}, {row}, column {column or self.column}{heading}"
 
     @property
     def unit(self) -> str:
@@ -125,7 +123,9 @@ class Cell(NamedTuple):
 
     def error(self, problem: str) -> ValueError:
         """Return the error for a problem with this cell."""
-        return ValueError(f"{self.place}: {problem}")
+        error = CellError(f"{self.place}: {problem}")
+        error.problem = problem
+        return error
 
     def expected(self, kind: str) -> ValueError:
         """Return the error for a cell that holds something other than `kind`."""
@@ -153,7 +153,7 @@ class Cell(NamedTuple):
                 raise self.error(f"{value!r} may be {found['.']:g} or {found[',']:g}; give decimal='.' or decimal=','")
         if mark not in found or not math.isfinite(found[mark]):
             raise self.expected(f"a number with decimal={mark!r}" if len(found) == 1 else "a number")
-        return found[mark] / _SIGNS.get(unit, 1)
+        return found[mark] / SIGNS.get(unit, 1)
 
     def whole(self, *, small: bool = False) -> int:
         """Return a whole number."""
@@ -161,6 +161,13 @@ class Cell(NamedTuple):
         if not number.is_integer():
             raise self.expected("a whole number")
         return int(number)
+
+    def plain(self) -> str | float:
+        """Return the value as a user's function takes it: a whole number, any other number, or text."""
+        if not self.is_number:
+            return self.text
+        number = self.number()
+        return int(number) if number.is_integer() else number
 
     def boolean(self) -> bool:
         """Return true or false, from a workbook's own or from yes, no, true, false, 1 or 0."""

@@ -1,13 +1,14 @@
 """What a file leaves open, and the arguments that settle it."""
 
 import re
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any, Literal, TypeAlias, TypeVar
 
 import numpy as np
 
 from framework._core.arrays import Array
-from framework._files.cells import Cell, words
+from framework._files.cells import Cell
+from framework._files.spelling import words
 
 T = TypeVar("T")
 
@@ -29,6 +30,12 @@ def check_option(name: str, value: object, options: Collection[object]) -> None:
         raise ValueError(f"{name} must be {' or '.join(map(repr, options))}, got {value!r}")
 
 
+def listed(options: Iterable[object], most: int = 12) -> str:
+    """Return some options as they are typed in an argument, without the middle of a long list."""
+    names = [repr(each if isinstance(each, int) else str(each)) for each in options]
+    return ", ".join(names if len(names) <= most else [*names[: most - 6], "...", *names[-4:]])
+
+
 def choose(options: Mapping[Any, T], given: object, argument: str, title: str) -> T:
     """Return the option that an argument names, in any letter case, or the only one if it is None."""
     if given is None and len(options) == 1:
@@ -37,12 +44,10 @@ def choose(options: Mapping[Any, T], given: object, argument: str, title: str) -
         matches = [value for key, value in options.items() if given is not None and same(key) == same(given)]
         if len(matches) == 1:
             return matches[0]
-    names = [repr(key if isinstance(key, int) else str(key)) for key in options]
-    listed = ", ".join(names if len(names) <= 12 else [*names[:6], "...", *names[-4:]])
     if given is None:
-        raise ValueError(f"{title} holds more than one {argument} ({listed}); choose one with {argument}=")
+        raise ValueError(f"{title} holds more than one {argument} ({listed(options)}); choose one with {argument}=")
     shown = given if isinstance(given, int) else str(given)
-    raise ValueError(f"{title} has nothing for {argument}={shown!r}; it has {listed or 'no such choice'}")
+    raise ValueError(f"{title} has nothing for {argument}={shown!r}; it has {listed(options) or 'no such choice'}")
 
 
 def read_rates(

@@ -2,18 +2,26 @@
 
 import functools
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import attrs
 
 from framework._files import text
-from framework._files.cells import Cell, Origin, Rows, words
+from framework._files.cells import Cell, Origin, Rows, check_span
 from framework._files.choices import check_option, choose
-from framework._files.workbook import OLD_EXCEL, ZIP, Workbook
+from framework._files.frames import frame_rows, is_frame
+from framework._files.spelling import words
+from framework._files.where import Where
+from framework._files.workbook import Workbook
+from framework._files.xls import OLD_EXCEL, Xls
+from framework._files.xlsx import ZIP, Xlsx
 
 FilePath: TypeAlias = str | os.PathLike[str]
+
+Source: TypeAlias = FilePath | Any
+"""The path of a file, or a pandas data frame."""
 
 LARGE_FILE = 250_000_000
 """The limit in bytes on a file of records. A workbook may unpack to 4 times a limit, and a sheet may have
@@ -25,19 +33,24 @@ SMALL_FILE = 64_000_000
 
 @attrs.frozen(kw_only=True, eq=False, repr=False)
 class Sheet:
-    """A worksheet or a text file. Rows are indexed from 0 with the empty ones left out.
+    """A worksheet, a text file or a data frame. Rows are indexed from 0 with the empty ones left out.
 
     Attributes:
-        name: The worksheet's name, or "" for a text file.
+        name: The worksheet's name, or else "".
         file: The file's name.
         separator: What separates the fields of a text file: a space if they are aligned.
+        where: The filter on the rows of any table that is found in it.
+        unnamed_index: How many of the first columns are a data frame's index, and have no name.
     """
 
-    name: str
+    name: str = ""
     file: str
-    separator: str | None
+    separator: str | None = None
     decimal: str | None
+    where: Where
     load: Callable[[], Rows]
+    counts_from_1904: bool = False
+    unnamed_index: int = 0
 
     @property
     def title(self) -> str:
@@ -46,8 +59,9 @@ class Sheet:
 
     @functools.cached_property
     def origin(self) -> Origin:
-        usual = "." if self.separator in (",", " ") else None
-        return Origin(self.title, self.load(), self.separator is None, self.decimal, usual)
+        in_workbook = bool(self.name)
+        usual = "." if self.separator in (",", " ", None) and not in_workbook else None
+        return Origin(self.title, self.load(), in_workbook, self.decimal, usual, self.counts_from_1904)
 
     def __len__(self) -> int:
         return len(self.origin.rows)
@@ -74,7 +88,7 @@ class Sheet:
 def read_bytes(path: FilePath, most_bytes: int) -> bytes:
     """Return a file's content, or raise if it is empty or over the limit."""
     if not isinstance(path, str | os.PathLike):
-        raise ValueError(f"path must be the path of a file, got {type(path).__name__}")
+        raise ValueError(f"path must be the path of a file or a pandas data frame, got {type(path).__name__}")
     file = Path(path).expanduser()
     if file.is_dir():
         raise ValueError(f"path must be the path of a file, got the folder {str(file)!r}")
@@ -88,30 +102,45 @@ def read_bytes(path: FilePath, most_bytes: int) -> bytes:
 
 
 def read_sheets(
-    path: FilePath,
+    path: Source,
     *,
     sheet: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    where: Where | None = None,
     most_bytes: int = LARGE_FILE,
     data: bytes | None = None,
 ) -> Sequence[Sheet]:
-    """Return a file's sheets, or just the one named. The content decides the format, not the extension.
+    """Return the sheets of a file or a frame, or just the one named. Content decides the format, not the extension.
 
     `data` is the content, if the caller has read it already.
     """
     check_option("decimal", decimal, (".", ","))
-    data, file = data or read_bytes(path, most_bytes), Path(path).name
+    if not isinstance(where, Mapping | None):
+        raise ValueError(f"where must give a value for each of some columns, as in {{'sex': 'M'}}, got {where!r}")
+    most_cells = most_bytes // 8
+    new_sheet = functools.partial(Sheet, decimal=decimal, where=where or {})
+    if is_frame(path):
+        _refuse_sheet(sheet, "a data frame")
+        frame: Any = path
+        check_span("the data frame", len(frame), frame.size // max(len(frame), 1), most_cells)
+        rows, unnamed = frame_rows(frame)
+        return [new_sheet(file="the data frame", load=lambda: rows, unnamed_index=unnamed)]
+    data = data or read_bytes(path, most_bytes)
+    file = Path(path).name
     if data.startswith((ZIP, OLD_EXCEL)):
-        book = Workbook(data, file, 4 * most_bytes, most_bytes // 8)
-        names = book.names
-        if sheet is not None:
-            names = [choose({name: name for name in names}, sheet, "sheet", file)]
-        loads = {name: functools.partial(book.rows, name) for name in names}
-        return [Sheet(name=name, file=file, separator=None, decimal=decimal, load=loads[name]) for name in names]
-    if sheet is not None:
-        raise ValueError(f"{file} is a text file and has no sheets; leave out sheet={sheet!r}")
-    rows, separator = text.split(text.decode(data, file, encoding), file, most_bytes // 8)
+        is_zipped = data.startswith(ZIP)
+        book: Workbook = Xlsx(data, file, 4 * most_bytes, most_cells) if is_zipped else Xls(data, file, most_cells)
+        names = book.names if sheet is None else [choose({name: name for name in book.names}, sheet, "sheet", file)]
+        in_book = functools.partial(new_sheet, file=file, counts_from_1904=book.counts_from_1904)
+        return [in_book(name=name, load=functools.partial(book.rows, name)) for name in names]
+    _refuse_sheet(sheet, f"{file} is a text file, which")
+    rows, separator = text.split(text.decode(data, file, encoding), file, most_cells)
     if not rows:
         raise ValueError(f"{file} is empty")
-    return [Sheet(name="", file=file, separator=separator, decimal=decimal, load=lambda: rows)]
+    return [new_sheet(file=file, separator=separator, load=lambda: rows)]
+
+
+def _refuse_sheet(sheet: str | None, source: str) -> None:
+    if sheet is not None:
+        raise ValueError(f"{source} has no sheets; leave out sheet={sheet!r}")

@@ -1,6 +1,7 @@
 """Text files: the encoding, the separator, and columns aligned by spaces."""
 
 import codecs
+import contextlib
 import csv
 import io
 import itertools
@@ -8,8 +9,9 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 
-from framework._files.cells import Rows, readings, tenor_in
+from framework._files.cells import Rows, check_span
 from framework._files.dates import is_date
+from framework._files.spelling import readings, span_in, tenor_in
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -23,8 +25,17 @@ _WIDE, _NARROW = r"\s{2,}|\t", r"\s+"
 _SAMPLE_LINES = 120
 
 
+def _from_either(run: re.Match[bytes]) -> bytes:
+    """Return some bytes beyond ASCII as UTF-8, whether they are that already or Windows-1252."""
+    with contextlib.suppress(UnicodeError):
+        # In Windows-1252, a letter such as ß before a quotation mark passes for UTF-8 of one of these rare letters.
+        if not re.search("[\u0240-\u02ff\u0700-\u07ff]", run[0].decode()):
+            return run[0]
+    return run[0].decode("cp1252", errors="replace").encode()
+
+
 def decode(data: bytes, title: str, encoding: str | None) -> str:
-    """Return a file's text, by its byte-order mark, else as UTF-8, else as Windows-1252."""
+    """Return a file's text, by its byte-order mark, else as UTF-8 with any other bytes as Windows-1252."""
     found = encoding or next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if found is None and data[:400].count(0) > len(data[:400]) / 3:
         found = "utf-16-le" if data[1:400:2].count(0) > data[:400:2].count(0) else "utf-16-be"
@@ -36,7 +47,7 @@ def decode(data: bytes, title: str, encoding: str | None) -> str:
         if found:
             raise ValueError(f"{title} is not {found} text ({error}); give its encoding=") from None
         # Code pages agree on digits and separators, so the wrong one can only misspell a label.
-        text = data.decode("cp1252", errors="replace")
+        text = re.sub(rb"[\x80-\xff]+", _from_either, data).decode()
     if "\0" in text:
         raise ValueError(f"{title} is neither text nor an Excel workbook")
     return text.lstrip("\ufeff").rstrip("\x1a")
@@ -57,7 +68,7 @@ def _fields(lines: Iterable[str], separator: str, title: str = "") -> Iterator[t
                 if reader.line_num > number:
                     raise csv.Error("a quotation mark is never closed")
                 return
-            yield number, [field.strip() for field in fields]
+            yield number, list(map(str.strip, fields))
             number = reader.line_num + 1
     except csv.Error as error:
         if title:
@@ -69,7 +80,7 @@ def _separator(sample: list[str]) -> str:
     scores = {}
     for separator in (*_SEPARATORS, _WIDE, _NARROW):
         rows = [fields[:40] for _, fields in _fields(sample, separator) if len(fields) > 1]
-        values = sum(bool(readings(x)[0] or tenor_in(x) or is_date(x)) for row in rows for x in row if x)
+        values = sum(bool(readings(x)[0] or tenor_in(x) or span_in(x) or is_date(x)) for row in rows for x in row if x)
         scores[separator] = (values, len(rows))
     marked = max(_SEPARATORS, key=scores.__getitem__)
     # Spaces also split dates and titles into numbers, so they must win by a wide margin.
@@ -82,16 +93,17 @@ def _aligned(lines: list[str], separator: str) -> list[tuple[int, list[str]]]:
     """Split aligned columns, by the other rule of spacing where only that fills the usual columns."""
     rows = list(_fields(lines, separator))
     widths = Counter(len(fields) for _, fields in rows if len(fields) > 1)
-    width = max(widths, key=lambda each: (widths[each], each))
+    width = max(widths, key=lambda each: (widths[each], each), default=1)
     others = _fields(lines, _NARROW if separator == _WIDE else _WIDE)
     return [other if len(row[1]) != width == len(other[1]) else row for row, other in zip(rows, others, strict=True)]
 
 
 def split(text: str, title: str, most_cells: int) -> tuple[Rows, str]:
     """Return the rows of a text table, and its separator: a space if the columns are aligned."""
+    too_large = ValueError(f"{title} is over the limit of {most_cells // 5:,} rows or {most_cells:,} cells")
     ends = max(text.count("\n"), text.count("\r"))
     if ends > most_cells / 5 or ends + max(map(text.count, _SEPARATORS)) > most_cells:
-        raise ValueError(f"{title} is over the limit of {most_cells // 5:,} rows or {most_cells:,} cells")
+        raise too_large
     lines = ["\n" if line.startswith("```") else line for line in io.StringIO(text, newline=None)]
     declared = re.match(r'(?i)"?sep=(.)', text)
     if declared and declared[1] in _SEPARATORS:
@@ -99,6 +111,13 @@ def split(text: str, title: str, most_cells: int) -> tuple[Rows, str]:
     else:
         filled = itertools.islice((line[:4000] for line in lines if line.strip()), _SAMPLE_LINES)
         separator = _separator(list(filled))
+    rows: Rows
     if separator in _SEPARATORS:
-        return [row for row in _fields(lines, separator, title) if any(row[1])], separator
-    return [row for row in _aligned(lines, separator) if any(row[1])], " "
+        rows = [row for row in _fields(lines, separator, title) if any(row[1])]
+    else:
+        counts = itertools.accumulate(len(line.split(maxsplit=most_cells)) for line in lines)
+        if any(count > most_cells for count in counts):
+            raise too_large
+        rows, separator = [row for row in _aligned(lines, separator) if any(row[1])], " "
+    check_span(title, len(rows), max((len(fields) for _, fields in rows), default=0), most_cells)
+    return rows, separator
