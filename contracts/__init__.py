@@ -2,6 +2,7 @@
 
 from contracts._annuities import GuaranteedAnnuityOption, LifeAnnuity
 from contracts._contributions import Contributions
+from contracts._credited import CashBalancePlan, WithProfits
 from contracts._equity_linked import ContributionGuarantee, InvestmentGuarantee, SurplusParticipation
 from contracts._pensions.buffers import ExponentialBuffer, LinearBuffer
 from contracts._pensions.consumption import DefinedAmbitionPension, DefinedBenefitPension, Portfolio
@@ -11,6 +12,16 @@ from contracts._retirement.lookbacks import AnnuityLookback, BondLookbackStrip, 
 from contracts._return_guarantees import MaturityGuarantee, MultiPeriodGuarantee
 from contracts._surrender import Surrenderable
 from contracts._unit_linked import UnitLinkedGuarantee
+from contracts._variable_annuity.funds import Fund
+from contracts._variable_annuity.guarantees import (
+    DeathBenefit,
+    Guarantee,
+    IncomeBenefit,
+    MaturityBenefit,
+    Position,
+    WithdrawalBenefit,
+)
+from contracts._variable_annuity.policy import VariableAnnuity
 
 # isort: split
 from contracts import _annuity_formula  # noqa: F401 - registers the formula
@@ -20,22 +31,32 @@ __all__ = [
     "AverageRateConversion",
     "BondLookbackStrip",
     "BondStraddleStrip",
+    "CashBalancePlan",
     "ContributionGuarantee",
     "Contributions",
+    "DeathBenefit",
     "DefinedAmbitionPension",
     "DefinedBenefitPension",
     "ExponentialBuffer",
+    "Fund",
+    "Guarantee",
     "GuaranteedAnnuityOption",
     "GuaranteedRateConversion",
+    "IncomeBenefit",
     "InvestmentGuarantee",
     "InvestmentPension",
     "LifeAnnuity",
     "LinearBuffer",
     "LookbackConversion",
+    "MaturityBenefit",
     "MaturityGuarantee",
     "MultiPeriodGuarantee",
     "Portfolio",
+    "Position",
     "SurplusParticipation",
     "Surrenderable",
     "UnitLinkedGuarantee",
+    "VariableAnnuity",
+    "WithProfits",
+    "WithdrawalBenefit",
 ]

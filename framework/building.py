@@ -12,7 +12,7 @@ from framework._core.arrays import (
     weighted_sum,
 )
 from framework._core.compiling import compiled
-from framework._core.parameter import choice, field_error, flag, part
+from framework._core.parameter import choice, field_error, flag, part, parts
 from framework._core.tabular import Tabular
 from framework._market.factors import FactorMarket
 from framework._market.gaussian import cholesky, is_correlation
@@ -49,6 +49,7 @@ __all__ = [
     "locate",
     "option_value",
     "part",
+    "parts",
     "right_to_stop",
     "steps_back_from",
     "weighted_sum",

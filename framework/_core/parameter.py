@@ -50,6 +50,15 @@ class Limits:
 
     rules: tuple[tuple[str, float | str], ...]
     typical: tuple[float, float] | None
+    _safe: tuple[float, float] = attrs.field(init=False, eq=False, repr=False)
+
+    @_safe.default
+    def _safe_range(self) -> tuple[float, float]:
+        """A range in which a number needs no closer look. It is empty if a rule names another field."""
+        if any(isinstance(limit, str) for _, limit in self.rules):
+            return math.inf, -math.inf
+        low, high = self.legal({})
+        return max(low, -1e300), min(high, 1e300)
 
     def legal(self, others: Mapping[str, Any]) -> tuple[float, float]:
         """Return the closed range of legal values, given the values of the other fields."""
@@ -65,6 +74,9 @@ class Limits:
         return low, high
 
     def __call__(self, owner: object, field: "attrs.Attribute[Any]", value: Any) -> None:
+        kind = type(value)
+        if kind is field.type and (kind is float or kind is int) and self._safe[0] <= value <= self._safe[1]:
+            return
         shape = shape_of(field)
         if type(value) is tuple and shape.sequence:
             self._check_each(owner, field.name, value, shape)
@@ -109,6 +121,9 @@ def _all_floats(values: Iterable[Any]) -> bool:
 
 def _freeze(value: Any, field: "attrs.Attribute[Any]") -> Any:
     """Turn numbers into Python's own and sequences into tuples; leave the rest for the validator."""
+    kind = type(value)
+    if value is None or (kind is field.type and (kind is float or kind is int)):
+        return value
     if isinstance(value, float | int | numbers.Real) and not isinstance(value, bool):
         if shape_of(field).whole and math.isfinite(value) and value == int(float(value)):
             return value if type(value) is int else int(float(value))
@@ -187,3 +202,16 @@ def part(kind: type, *, default: Any = attrs.NOTHING, **options: Any) -> Any:
             raise field_error(owner, field.name, f"a {kind.__name__}", value)
 
     return attrs.field(default=default, validator=check, **options)
+
+
+def parts(kind: type, *, default: Any = ()) -> Any:
+    """Declare a field that holds a sequence of instances of `kind`, which is stored as a tuple."""
+
+    def frozen(values: Any) -> Any:
+        return tuple(values) if isinstance(values, list | Iterator) else values
+
+    def check(owner: object, field: "attrs.Attribute[Any]", values: object) -> None:
+        if not isinstance(values, tuple) or not all(isinstance(value, kind) for value in values):
+            raise field_error(owner, field.name, f"a list of {kind.__name__}s", values)
+
+    return attrs.field(default=default, converter=frozen, validator=check)

@@ -5,6 +5,7 @@ from typing import Any
 
 import attrs
 
+from framework._core.brief import brief_repr
 from framework._core.parameter import field_error, part
 from framework._market.market import Market
 from framework.mortality._model import NOT_GIVEN, MortalityModel
@@ -25,7 +26,7 @@ def named_lives() -> Any:
     return attrs.field(factory=dict, converter=copied, validator=check, hash=False)
 
 
-@attrs.frozen(kw_only=True)
+@attrs.frozen(kw_only=True, repr=False)
 class Basis:
     """A market and mortality, which are independent of each other.
 
@@ -39,6 +40,9 @@ class Basis:
     market: Market = part(Market)
     mortality: MortalityModel = part(MortalityModel, default=NOT_GIVEN)
     lives: Mapping[str, MortalityModel] = named_lives()
+
+    def __repr__(self) -> str:
+        return brief_repr(self)
 
 
 def mortality_of(basis: Basis, life: str | None) -> MortalityModel:

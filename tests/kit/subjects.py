@@ -19,6 +19,11 @@ INFLATION = st.builds(
 )
 BUFFERS = st.none() | instances(c.LinearBuffer) | instances(c.ExponentialBuffer)
 DATES = st.sampled_from([None, (0.0,)])
+GUARANTEES = st.lists(
+    st.sampled_from([c.WithdrawalBenefit, c.DeathBenefit, c.MaturityBenefit, c.IncomeBenefit]).flatmap(instances),
+    min_size=1,
+    max_size=3,
+)
 
 CONTRACTS = {
     c.LifeAnnuity: (c.LifeAnnuity, BASES | INFLATION),
@@ -38,6 +43,9 @@ CONTRACTS = {
     c.InvestmentPension: (instances(c.InvestmentPension, buffer=BUFFERS), INFLATION),
     c.DefinedBenefitPension: (c.DefinedBenefitPension, INFLATION),
     c.DefinedAmbitionPension: (instances(c.DefinedAmbitionPension, buffer=BUFFERS), INFLATION),
+    c.VariableAnnuity: (instances(c.VariableAnnuity, guarantees=GUARANTEES, term=st.sampled_from([5, 3.3])), BASES),
+    c.WithProfits: (c.WithProfits, BASES),
+    c.CashBalancePlan: (c.CashBalancePlan, BASES),
     c.Surrenderable: (
         c.Surrenderable(
             contract=scheme(c.ContributionGuarantee, contributions=c.Contributions(amount=100), term=4),

@@ -1,0 +1,1 @@
+"""Variable annuities: an account in funds, and the guarantees that are composed onto it."""
