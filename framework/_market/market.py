@@ -25,6 +25,7 @@ class Market(ABC):
     | `"deflator"` | What turns a payment at t into a value today: its mean is `discount(t)` |
     | `"bond"` | Of 1 paid at the maturity |
     | `"fund"` | Of the fund, with dividends reinvested; 1 today |
+    | `"fund:NAME"` | The same, of one of `fund_names()` |
     | `"cash"` | Of 1 rolled up at the short rate |
     | `"price_index"` | The price level; 1 today |
     | `"real_bond"` | Of the growth of the price level from t to the maturity, paid then |
@@ -78,7 +79,11 @@ class Market(ABC):
         return ()
 
     def stock_of_paths(self) -> int | None:
-        """Return how many paths the market has, if they are limited."""
+        """Return how many paths the market has, if it holds a finite stock of them, as a scenario file does.
+
+        Such a market has one driver. In place of a normal draw it holds the index of each path that is wanted,
+        counted from 0 and the same on every step. A valuation asks for each path once.
+        """
         return None
 
     def bond_index_name(self, tenor: float) -> str | None:
@@ -88,5 +93,11 @@ class Market(ABC):
 
 def not_quoted(market: Market, name: str) -> Unsupported:
     """Return the error for a price that a market lacks."""
-    hint = "BrennanXia has inflation" if name in ("price_index", "real_bond") else "choose a market that does"
-    return Unsupported(f"{type(market).__name__} does not model the {name.replace('_', ' ')}; {hint}")
+    owner = type(market).__name__
+    if name.startswith("fund:"):
+        names = market.fund_names()
+        hint = f"its funds are {', '.join(map(repr, names))}" if names else "HybridMarket has funds by name"
+        return Unsupported(f"this {owner} has no fund {name.removeprefix('fund:')!r}; {hint}")
+    has_inflation = "BrennanXia has inflation, and so can HybridMarket"
+    hint = has_inflation if name in ("price_index", "real_bond") else "choose a market that does"
+    return Unsupported(f"{owner} does not model the {name.replace('_', ' ')}; {hint}")
