@@ -32,7 +32,7 @@ def _hull_white(market: Market) -> _HullWhite:
     if (type(plain).log_price, type(plain).transition) != (FactorMarket.log_price, FactorMarket.transition):
         raise Unsupported("the market has prices of its own")
     risks = market.brownian_risks()
-    if len(risks.nominal) != 2 or risks.fund is None:
+    if len(risks.nominal) != 2 or risks.fund is None or risks.scales:
         raise Unsupported("the market does not have the rates of Hull and White")
     jump = 0.0 if market is plain else _log_deflated_fund(market) - _log_deflated_fund(plain)
     speed, volatility = float(risks.reversion[0]), float(risks.nominal[0])

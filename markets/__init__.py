@@ -1,10 +1,14 @@
 """Markets, and the curves that they start from."""
 
+from framework._market.piecewise import Piecewise
 from markets._brennan_xia import BrennanXia
 from markets._calibration import Calibration, calibrate
-from markets._curves import Curve, FlatCurve, ZeroCurve
+from markets._curves import Curve, FlatCurve, RealCurve, ZeroCurve
+from markets._heston.model import Heston
 from markets._history import Estimates, History, read_history
 from markets._hjm import GaussianHJM
+from markets._hybrid.market import HybridMarket
+from markets._hybrid.parts import JarrowYildirim, Lognormal
 from markets._quantlib import bootstrap_curve, from_quantlib
 from markets._reading.curves import read_curve
 from markets._reading.eiopa import read_smith_wilson
@@ -21,7 +25,13 @@ __all__ = [
     "Estimates",
     "FlatCurve",
     "GaussianHJM",
+    "Heston",
     "History",
+    "HybridMarket",
+    "JarrowYildirim",
+    "Lognormal",
+    "Piecewise",
+    "RealCurve",
     "SmithWilsonCurve",
     "Swaptions",
     "VarMarket",

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from framework import parameter
-from framework.building import Array, as_years, choice, field_error
+from framework.building import Array, as_years, choice, field_error, part
 
 Compounding: TypeAlias = Literal["continuous", "annual", "semiannual", "quarterly", "monthly", "simple"]
 PERIODS = {"annual": 1, "semiannual": 2, "quarterly": 4, "monthly": 12}
@@ -120,4 +120,23 @@ class ZeroCurve(Curve):
                     f"got {outside[0]:g}; choose 'flat_forward' or 'flat_zero' to go beyond"
                 )
         factors: Array = np.exp(np.interp(t, times, logs) - last_forward * np.maximum(t - times[-1], 0))
+        return factors
+
+
+@attrs.frozen(kw_only=True)
+class RealCurve(Curve):
+    """Today's value of the price index, paid at each date, as zero-coupon inflation swaps give it.
+
+    A swap at the rate k for t years exchanges the index for `(1 + k) ** t`. No lag or season is allowed for.
+
+    Attributes:
+        nominal: The nominal curve.
+        inflation_swaps: The swap rates as a curve of zero rates: `ZeroCurve(times, rates, compounding="annual")`.
+    """
+
+    nominal: Curve = part(Curve)
+    inflation_swaps: Curve = part(Curve)
+
+    def discount(self, t: ArrayLike) -> Array:
+        factors: Array = self.nominal.discount(t) / self.inflation_swaps.discount(t)
         return factors

@@ -7,36 +7,54 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from framework import parameter
-from framework.building import Array, FactorMarket, Risks, field_error, is_correlation, part
+from framework._market.piecewise import Piecewise, volatility_field
+from framework.building import (
+    Array,
+    FactorMarket,
+    Risks,
+    field_error,
+    is_correlation,
+    part,
+)
 from markets._curves import Curve
+
+
+def levels_and_scales(volatilities: Sequence[float | Piecewise]) -> tuple[Array, dict[int, Piecewise]]:
+    """Return volatilities as `Risks` takes them: one that varies has a level of 1, and is its own scale."""
+    scales = {place: each for place, each in enumerate(volatilities) if isinstance(each, Piecewise)}
+    return np.array([1.0 if isinstance(each, Piecewise) else each for each in volatilities]), scales
 
 
 def rate_and_fund_risks(
     market: object,
-    volatility: Array,
-    reversion: Array,
-    factor_correlation: Array,
-    fund_correlation: Array,
-    fund_volatility: float | None,
+    *,
+    rate_volatilities: Sequence[float | Piecewise],
+    reversions: ArrayLike,
+    between_factors: ArrayLike,
+    with_fund: ArrayLike,
+    fund_volatility: float | Piecewise | None,
     risk_prices: Sequence[float] | None,
 ) -> Risks:
     """Return the risks of a market of rate factors and, last, a fund."""
-    count = len(volatility)
-    correlation = np.eye(count + 1)
-    correlation[:count, :count] = factor_correlation
-    correlation[count, :count] = correlation[:count, count] = fund_correlation
-    if count > 1 and not is_correlation(correlation):
+    factors, has_fund = len(rate_volatilities), fund_volatility is not None
+    correlation = np.eye(factors + 1)
+    correlation[:-1, :-1] = between_factors
+    correlation[-1, :-1] = correlation[:-1, -1] = with_fund
+    if factors > 1 and not is_correlation(correlation):
         rule = "correlations that can hold together, given those between the factors (0 always can)"
-        raise field_error(market, "correlation", rule, tuple(fund_correlation.tolist()))
-    if risk_prices is not None and np.shape(risk_prices) != (count + (fund_volatility is not None),):
+        raise field_error(market, "correlation", rule, tuple(correlation[-1, :-1].tolist()))
+    if risk_prices is not None and np.shape(risk_prices) != (factors + has_fund,):
         raise field_error(market, "risk_prices", "one for each rate factor and then any fund", risk_prices)
+    levels, scales = levels_and_scales([*rate_volatilities, fund_volatility or 0.0])
+    is_fund = np.arange(factors + 1) == factors
     return Risks(
-        reversion=np.append(reversion, 0.0),
-        nominal=np.append(volatility, 0.0),
+        reversion=np.append(np.full(factors, reversions), 0.0),
+        nominal=levels * ~is_fund,
         real=None,
-        fund=None if fund_volatility is None else np.append(np.zeros(count), fund_volatility),
+        fund=levels * is_fund if has_fund else None,
         correlation=correlation,
-        prices=None if risk_prices is None else np.append(risk_prices, 0.0)[: count + 1],
+        prices=None if risk_prices is None else np.append(risk_prices, 0.0)[: factors + 1],
+        scales=scales,
     )
 
 
@@ -46,7 +64,7 @@ class GaussianHJM(FactorMarket):
 
     A factor moves the forward rate at horizon h with volatility `rate_volatility * exp(-mean_reversion * h)`.
     One factor is the Hull-White model, no mean reversion is Ho-Lee, and no rate volatility is Black-Scholes.
-    For several factors, give sequences.
+    For several factors, give sequences. Any volatility may be a `Piecewise`, which varies with the date.
 
     Attributes:
         curve: Today's discount curve.
@@ -61,9 +79,9 @@ class GaussianHJM(FactorMarket):
     """
 
     curve: Curve = part(Curve)
-    rate_volatility: float | Sequence[float] = parameter(at_least=0, at_most=0.5, typical=(0, 0.015))
+    rate_volatility: float | Piecewise | Sequence[float | Piecewise] = volatility_field(at_most=0.5, typical=(0, 0.015))
     mean_reversion: float | Sequence[float] = parameter(at_least=0, at_most=1000, typical=(0, 0.3), default=0.0)
-    fund_volatility: float | None = parameter(at_least=0, at_most=5, typical=(0.05, 0.25), default=None)
+    fund_volatility: float | Piecewise | None = volatility_field(at_most=5, typical=(0.05, 0.25), default=None)
     correlation: float | Sequence[float] = parameter(at_least=-1, at_most=1, typical=(-1, 1), default=0.0)
     factor_correlation: float | Sequence[Sequence[float]] | None = parameter(at_least=-1, at_most=1, default=None)
     risk_prices: Sequence[float] | None = parameter(default=None)
@@ -75,22 +93,33 @@ class GaussianHJM(FactorMarket):
         return self.curve.discount(t)
 
     def brownian_risks(self) -> Risks:
-        count = np.size(self.rate_volatility)
-        if not count or np.ndim(self.rate_volatility) > 1:
+        volatilities = self.rate_volatility if isinstance(self.rate_volatility, Sequence) else [self.rate_volatility]
+        factors = len(volatilities)
+        if not factors or any(isinstance(each, Sequence) for each in volatilities):
             raise field_error(self, "rate_volatility", "one number for each factor", self.rate_volatility)
         for name in ("mean_reversion", "correlation"):
-            if np.shape(getattr(self, name)) not in ((), (count,)):
-                raise field_error(self, name, f"one number, or {count} as rate_volatility has", getattr(self, name))
-        between = np.array(self.factor_correlation or 0.0)
-        between = np.where(np.eye(count), 1.0, between) if between.ndim == 0 else between
-        if self.factor_correlation is not None and (
-            count == 1 or between.shape != (count, count) or not is_correlation(between)
-        ):
-            rule = f"correlations that can hold between {count} factors" if count > 1 else "None for one factor"
-            raise field_error(self, "factor_correlation", rule, self.factor_correlation)
-        volatility, reversion, correlation = (
-            np.full(count, each) for each in (self.rate_volatility, self.mean_reversion, self.correlation)
-        )
+            if np.shape(getattr(self, name)) not in ((), (factors,)):
+                raise field_error(self, name, f"one number, or {factors} as rate_volatility has", getattr(self, name))
         return rate_and_fund_risks(
-            self, volatility, reversion, between, correlation, self.fund_volatility, self.risk_prices
+            self,
+            rate_volatilities=volatilities,
+            reversions=self.mean_reversion,
+            between_factors=self._between(factors),
+            with_fund=self.correlation,
+            fund_volatility=self.fund_volatility,
+            risk_prices=self.risk_prices,
         )
+
+    def _between(self, factors: int) -> Array:
+        """Return the correlation matrix of the factors."""
+        given = self.factor_correlation
+        if given is None:
+            return np.eye(factors)
+        if factors == 1:
+            raise field_error(self, "factor_correlation", "None for one factor", given)
+        matrix = np.where(np.eye(factors), 1.0, given) if np.ndim(given) == 0 else np.array(given)
+        if matrix.shape != (factors, factors) or not is_correlation(matrix):
+            raise field_error(
+                self, "factor_correlation", f"correlations that can hold between {factors} factors", given
+            )
+        return matrix

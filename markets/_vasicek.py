@@ -41,11 +41,14 @@ class Vasicek(FactorMarket):
         self.brownian_risks()
 
     def brownian_risks(self) -> Risks:
-        volatility, reversion, correlation = np.array(
-            [[self.rate_volatility], [self.mean_reversion], [self.correlation]]
-        )
         return rate_and_fund_risks(
-            self, volatility, reversion, np.ones(1), correlation, self.fund_volatility, self.risk_prices
+            self,
+            rate_volatilities=[self.rate_volatility],
+            reversions=self.mean_reversion,
+            between_factors=1.0,
+            with_fund=self.correlation,
+            fund_volatility=self.fund_volatility,
+            risk_prices=self.risk_prices,
         )
 
     def discount(self, t: ArrayLike) -> Array:

@@ -6,6 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from framework._core.arrays import Array
+from framework._core.compiling import compiled
 from framework._market.market import Market, Prices
 
 
@@ -40,33 +41,52 @@ class GaussianMarket(Market):
 
     def simulate(self, times: Array, normals: Array) -> Prices:
         """Sample the state exactly, however long the steps."""
-        decay, root = steps_of(self, times)
-        count, size, paths = normals.shape
-        states = np.empty((count + 1, size, paths))
-        states[0] = 0
-        product = np.multiply if size == 1 else np.matmul
-        product(root, normals, out=states[1:])
-        moves = (decay != np.eye(size)).any()
-        for step in range(1, count):
-            states[step + 1] += product(decay[step], states[step]) if moves else states[step]
+        decay, root = (np.ascontiguousarray(each, dtype=float) for each in steps_of(self, times))
+        if root.shape != (*normals.shape[:2], normals.shape[1]) or decay.shape != root.shape:
+            raise ValueError(
+                f"{type(self).__name__}.transition gave matrices of shapes {decay.shape} and {root.shape}, which do "
+                f"not suit normals of shape {normals.shape}"
+            )
+        return _sampled_prices(self, times, _walk(decay, root, np.ascontiguousarray(normals, dtype=float)))
 
-        def price(name: str, steps: Array, maturities: Array) -> Array:
-            mean, loadings = self.log_price(name, times[steps], maturities)
-            if steps.shape == mean.shape and steps.ndim == 1 and len(steps) > 8 and (np.diff(steps) == 1).all():
-                run = states[steps[0] : steps[-1] + 1]  # A run of dates is read in place.
-                logs = run[:, 0] * loadings if size == 1 else (loadings[..., None, :] @ run)[:, 0]
-                logs += mean[:, None]
-                return np.asarray(np.exp(logs, out=logs))
-            used = np.flatnonzero(loadings.any(axis=tuple(range(loadings.ndim - 1))))
-            if not used.size:
-                return np.repeat(np.exp(mean)[..., None], paths, axis=-1)
-            logs = np.multiply(loadings[..., used[0], None], states[steps, used[0]], out=np.empty((*mean.shape, paths)))
+
+@compiled
+def _walk(decay: Array, root: Array, normals: Array) -> Array:
+    """Return the state by date, component and path."""
+    steps, size, paths = normals.shape
+    states = np.zeros((steps + 1, size, paths))
+    for step in range(steps):
+        for row in range(size):
+            for column in range(size):
+                kept, shocked = decay[step, row, column], root[step, row, column]
+                if kept or shocked:
+                    before, draws, after = states[step, column], normals[step, column], states[step + 1, row]
+                    for path in range(paths):
+                        after[path] += kept * before[path] + shocked * draws[path]
+    return states
+
+
+def _sampled_prices(market: GaussianMarket, times: Array, states: Array) -> Prices:
+    """Return the prices on sampled states."""
+    _, size, paths = states.shape
+
+    def price(name: str, steps: Array, maturities: Array) -> Array:
+        mean, loadings = market.log_price(name, times[steps], maturities)
+        used = np.flatnonzero(loadings.any(axis=tuple(range(loadings.ndim - 1))))
+        if not used.size:
+            return np.repeat(np.exp(mean)[..., None], paths, axis=-1)
+        if steps.shape == mean.shape and steps.ndim == 1 and len(steps) > 8 and (np.diff(steps) == 1).all():
+            run = states[steps[0] : steps[-1] + 1]  # A run of dates is read in place.
+            logs = run[:, 0] * loadings if size == 1 else (loadings[..., None, :] @ run)[:, 0]
+        else:
+            logs = np.empty((*mean.shape, paths))
+            np.multiply(loadings[..., used[0], None], states[steps, used[0]], out=logs)
             for index in used[1:]:
                 logs += loadings[..., index, None] * states[steps, index]
-            logs += mean[..., None]
-            return np.asarray(np.exp(logs, out=logs))
+        logs += mean[..., None]
+        return np.asarray(np.exp(logs, out=logs))
 
-        return price
+    return price
 
 
 def steps_of(market: GaussianMarket, times: Array) -> tuple[Array, Array]:

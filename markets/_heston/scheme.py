@@ -1,0 +1,165 @@
+"""Paths of a Heston fund over cash, by a scheme that keeps it a martingale.
+
+Given the variance now, the next is drawn as `max(centre + spread * Z, 0) ** 2`, with the true mean and variance. Far
+from zero that is the quadratic branch of Andersen's scheme. Near zero his jumps to another branch, and the root of
+the variance there has no finite slope, which spoils derivatives. This one draw serves everywhere, and moves smoothly
+with Z and with every parameter.
+
+The part of the fund's shock that it shares with the variance is read off the variance's own move. Its expected
+exponential has a closed form, and is taken out, so that each step's return has a mean of 1.
+
+All that depends on the present volatility alone is worked out once for each length of step, and kept as splines.
+"""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import exprel, log_ndtr, ndtr
+
+from framework.building import Array, compiled
+from markets._heston.model import Heston
+
+_CELLS = 256  # Enough for the splines to keep a step's mean return within about 1e-8 of 1.
+_FAINTEST = 1e-7  # A volatility of variance that stands for 0, by which the scheme divides.
+_NEVER_CUT = 8.0  # A draw whose centre is this many spreads above 0 never reaches it.
+_LEAST_PULL = 1e-6  # The least drift of a variance at 0, over its squared volatility. It keeps the splines smooth.
+_MOSTLY_CUT = -5.5  # The lowest centre, in spreads, that such a drift leads to.
+
+
+def _moments(height: Array) -> tuple[Array, Array]:
+    """Return the mean of `max(height + Z, 0) ** 2`, and the mean of its square."""
+    chance, density = ndtr(height), np.exp(-(height**2) / 2) / np.sqrt(2 * np.pi)
+    mean = (height**2 + 1) * chance + height * density
+    mean_square = (height**4 + 6 * height**2 + 3) * chance + (height**3 + 5 * height) * density
+    return mean, mean_square
+
+
+def _height(dispersion: Array) -> Array:
+    """Return the centre, in spreads, of the draw whose variance over its squared mean is `dispersion`."""
+    from scipy.interpolate import CubicSpline
+
+    heights = np.linspace(_NEVER_CUT, _MOSTLY_CUT, 400)
+    mean, mean_square = _moments(heights)
+    known = np.log(mean_square / mean**2 - 1)
+    wanted = np.log(dispersion)
+    cut = CubicSpline(known, heights)(np.clip(wanted, known[0], known[-1]))
+    twice = 2 / np.minimum(dispersion, 1)
+    uncut = np.sqrt(twice - 1 + np.sqrt(twice * (twice - 1)))
+    return np.where(wanted < known[0], uncut, cut)
+
+
+def _log_mean_exponential(weight: Array, height: Array, spread: Array) -> Array:
+    """Return the log of the mean of `exp(weight * (variance - centre ** 2))` over the next variance."""
+    tilt = weight * spread**2
+    room = 1 - 2 * tilt
+    at_zero = log_ndtr(-height) - tilt * height**2
+    above_zero = log_ndtr(height / np.sqrt(room)) + 2 * (tilt * height) ** 2 / room - np.log(room) / 2
+    return np.asarray(np.logaddexp(at_zero, above_zero))
+
+
+class _Step(NamedTuple):
+    """What the compiled loop needs, with a first axis for each length of step.
+
+    Attributes:
+        scale: A volatility u is looked up at the fourth root of `u / (u + scale)`, which crowds the cells near 0.
+        splines: By cell, the cubics of the centre over `u + scale`, the spread, and the drift over its square.
+        weight: The fund's log return for a unit of the next variance.
+        own_variance: The variance of the fund's own shock: a constant, and multiples of this variance and the next.
+    """
+
+    scale: Array
+    splines: Array
+    weight: Array
+    own_variance: Array
+
+
+@functools.lru_cache(maxsize=4)
+def _steps(fund: Heston, lengths: tuple[float, ...]) -> _Step:
+    from scipy.interpolate import CubicSpline
+
+    length = np.array(lengths)[:, None]
+    speed, level, correlation = fund.mean_reversion, fund.long_run_variance, fund.correlation
+    wildness = max(fund.variance_volatility, _FAINTEST)
+    kept = np.exp(-speed * length)
+    duration = length * exprel(-speed * length)
+    restored = max(level * speed, _LEAST_PULL * wildness**2) * duration
+
+    # The next variance has the mean `kept * v + restored`, and the variance `wildness**2 * (noise * v + floor)`.
+    noise, floor = kept * duration, restored * duration / 2
+    scale = np.sqrt(length * (wildness**2 / 4 + speed * level + 1e-3))
+    places = np.linspace(0, 1, _CELLS + 1).clip(max=1 - 1e-7)
+    volatility = scale * places**4 / (1 - places**4)
+    mean = kept * volatility**2 + restored
+    height = _height(wildness**2 * (noise * volatility**2 + floor) / mean**2)
+    spread = np.sqrt(mean / _moments(height)[0])
+
+    # The variance over the step is `half * (v + next) + level * (length - 2 * half)`, which has the true mean.
+    half = duration / (1 + kept)
+    shock_per_move = 1 + speed * half
+    weight = correlation * shock_per_move / wildness - correlation**2 * half / 2
+    if (weight * spread**2 > 0.45).any():
+        raise ValueError(
+            f"a step of {length.max():.3g} years is too long for a variance_volatility of {wildness:g} with a "
+            f"correlation of {correlation:g}; raise the market's steps_per_year"
+        )
+    drift = -_log_mean_exponential(weight, height, spread)
+
+    # The variance's move tells a little less than the whole of its shock. The rest joins the fund's own.
+    untold = duration - shock_per_move**2 * noise
+    untold_floor = level * (length - duration) - shock_per_move**2 * floor
+    shared, own = correlation**2, 1 - correlation**2
+    own_variance = [own * level * (length - 2 * half) + shared * untold_floor, own * half + shared * untold, own * half]
+
+    reach = volatility + scale
+    rows = np.stack([height * spread / reach, spread, drift / reach**2], axis=-1)
+    cubics = CubicSpline(places * _CELLS, rows, axis=1).c  # By power, cell, length and row.
+    splines = np.ascontiguousarray(cubics.transpose(2, 1, 3, 0))
+    return _Step(scale[:, 0], splines, weight[:, 0], np.maximum(np.hstack(own_variance), 0))
+
+
+@compiled
+def _walk(
+    start: float, kinds: Array, shocks: Array, scales: Array, splines: Array, weights: Array, own_variances: Array
+) -> Array:
+    steps, _, paths = shocks.shape
+    logs = np.empty((steps + 1, paths))
+    logs[0] = 0
+    volatilities = np.full(paths, start)
+    places, centres, spreads, drifts = np.empty(paths), np.empty(paths), np.empty(paths), np.empty(paths)
+    for step in range(steps):
+        kind = kinds[step]
+        scale, weight, cubics = scales[kind], weights[kind], splines[kind]
+        constant, of_this, of_next = own_variances[kind, 0], own_variances[kind, 1], own_variances[kind, 2]
+        shared, own, before, after = shocks[step, 0], shocks[step, 1], logs[step], logs[step + 1]
+        # Three loops, so that the first and the last can take several paths at once.
+        for path in range(paths):
+            places[path] = _CELLS * np.sqrt(np.sqrt(volatilities[path] / (volatilities[path] + scale)))
+        for path in range(paths):
+            cell = min(np.uint64(places[path]), np.uint64(_CELLS - 1))
+            x, c = places[path] - cell, cubics[cell]
+            centres[path] = ((c[0, 0] * x + c[0, 1]) * x + c[0, 2]) * x + c[0, 3]
+            spreads[path] = ((c[1, 0] * x + c[1, 1]) * x + c[1, 2]) * x + c[1, 3]
+            drifts[path] = ((c[2, 0] * x + c[2, 1]) * x + c[2, 2]) * x + c[2, 3]
+        for path in range(paths):
+            this = volatilities[path]
+            reach = this + scale
+            centre = centres[path] * reach
+            following = max(centre + spreads[path] * shared[path], 0.0)
+            shared_return = weight * (following - centre) * (following + centre) + drifts[path] * reach * reach
+            own_variance = constant + of_this * this * this + of_next * following * following
+            after[path] = before[path] + shared_return + np.sqrt(own_variance) * own[path] - own_variance / 2
+            volatilities[path] = following
+    return logs
+
+
+def log_growth(fund: Heston, times: Array, shocks: Array) -> Array:
+    """Return the log of the fund over cash at each time, on each path.
+
+    `shocks` are standard normals by step, by the variance's shock and the fund's own, and by path.
+    """
+    lengths, kinds = np.unique(np.diff(times).round(12), return_inverse=True)
+    if not lengths.size:
+        return np.zeros((1, shocks.shape[-1]))
+    logs: Array = _walk(np.sqrt(fund.variance), kinds, shocks, *_steps(fund, tuple(lengths.tolist())))
+    return logs

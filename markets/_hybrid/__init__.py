@@ -1,0 +1,1 @@
+"""A market composed of rates, funds and inflation."""
