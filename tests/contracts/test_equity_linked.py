@@ -5,9 +5,13 @@ import os
 import attrs
 import numpy as np
 import pytest
+from scipy import integrate, optimize
+from scipy.special import ndtr
 
 from contracts import ContributionGuarantee, Contributions, InvestmentGuarantee, SurplusParticipation
-from framework import Basis, BoundsPricer, GeometricBoundsPricer, NoSolution, SimulationPricer, solve
+from framework import Basis, BoundsPricer, GeometricBoundsPricer, NoSolution, SimulationPricer, simulate, solve
+from framework.mortality import NoMortality, cmi92
+from markets import ZeroCurve
 from tests.cases import EXACT, MAKEHAM, NIELSEN, PLAIN, Pays, assert_agrees, hjm, scheme
 
 KINDS = (InvestmentGuarantee, ContributionGuarantee, SurplusParticipation)
@@ -31,6 +35,11 @@ CELLS = (
 )
 YEARLY = Contributions(amount=100)
 CALM = Basis(market=hjm(correlation=0.3), mortality=MAKEHAM)
+
+
+def black_call(forward, strike, deviation):
+    d = np.log(forward / strike) / deviation
+    return forward * ndtr(d + deviation / 2) - strike * ndtr(d - deviation / 2)
 
 
 def printed(kind, g):
@@ -76,10 +85,31 @@ def test_solving_for_the_return_inverts_solving_for_the_fraction():
     assert found.lower < 0.01 < found.upper < found.lower + 1e-4
 
 
-@pytest.mark.parametrize("kind", KINDS[1:])
-def test_no_fair_scheme_says_why(kind):
-    with pytest.raises(NoSolution, match=r"at most 4\.0000% can be guaranteed"):
-        solve(GeometricBoundsPricer(), scheme(kind, contributions=YEARLY, guaranteed_return=0.05), CALM, FRACTION)
+@pytest.mark.parametrize(
+    ("terms", "field", "reason"),
+    [
+        ({"guaranteed_return": 0.05}, FRACTION, r"at most 4\.0000% can be guaranteed"),
+        ({"fund_value": 5000}, FRACTION, "owes its past contributions too"),
+        ({"guaranteed_value": 5000}, FRACTION, "owes its past contributions too"),
+        ({"investment_fraction": 1}, "contract.lapse_rate", "nothing pays for a guarantee"),
+    ],
+)
+def test_no_fair_scheme_says_why(terms, field, reason):
+    with pytest.raises(NoSolution, match=reason):
+        solve(GeometricBoundsPricer(), scheme(ContributionGuarantee, contributions=YEARLY, **terms), CALM, field)
+
+
+def test_above_the_highest_return_a_surplus_participation_has_the_negative_fraction_of_4_12():
+    """With one contribution and no early leavers, the call in its denominator is Black and Scholes's."""
+    basis = Basis(market=hjm(0.04, 0, 0, 0.25), mortality=NoMortality())
+    once = scheme(SurplusParticipation, contributions=Contributions(amount=1, times=[0]), term=10)
+    for g, fair in once.frontier(EXACT, basis, [0.02, 0.05, 0.1]).items():
+        guarantee = np.exp((g - 0.04) * 10)
+        assert fair.value == pytest.approx((1 - guarantee) / black_call(1, guarantee, 0.25 * 10**0.5), rel=1e-9)
+        assert (fair.value < 0) == (g > 0.04)
+    for fraction, fund_value in ((0.5, -1), (0, -1), (-0.5, 1)):
+        with pytest.raises(ValueError, match="fund_value must be at least 0, or at most 0 if"):
+            attrs.evolve(once, investment_fraction=fraction, fund_value=fund_value)
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -113,3 +143,89 @@ def test_the_scheme_is_its_benefits_by_date_weighted_by_the_chance_of_leaving():
     benefits = -np.diff(staying, append=0) * discounts[1:] @ [each.value for each in split.values()]
     expected = benefits - 100 * staying @ discounts[:-1]
     assert GeometricBoundsPricer().price(contract, CALM).value == pytest.approx(expected, rel=1e-9)
+
+
+@pytest.mark.parametrize(("kind", "fraction"), [*((kind, 0.7) for kind in KINDS), (SurplusParticipation, -0.4)])
+def test_every_term_against_books_kept_period_by_period(kind, fraction):
+    contract = kind(
+        contributions=Contributions(amount=10, per_year=2, growth=0.1, first=0.25),
+        term=3,
+        age=70,
+        guaranteed_return=0.02,
+        investment_fraction=fraction,
+        lapse_rate=0.06,
+        fund_value=40 * fraction,
+        guaranteed_value=35,
+    )
+    dates = np.array([0, 0.25, 0.75, 1.25, 1.75, 2.25, 2.75, 3])
+    amounts = [0, 10, 10, 11, 11, 12.1, 12.1]
+    scenario = simulate(CALM, dates, paths=20)
+    fund, staying = scenario.fund(dates), np.append(MAKEHAM.survival(70, dates[:-1]) * np.exp(-0.06 * dates[:-1]), 0)
+    grown, guaranteed, accounts, benefits = 40, 35, [], []
+    for period, amount in enumerate(amounts):
+        grown = (grown + amount) * fund[period + 1] / fund[period]
+        guaranteed += amount * (fraction if kind is InvestmentGuarantee else 1)
+        guaranteed *= np.exp(0.02 * (dates[period + 1] - dates[period]))
+        accounts.append(fraction * grown)
+        if kind is SurplusParticipation:
+            benefits.append(guaranteed + fraction * np.maximum(grown - guaranteed, 0))
+        else:
+            benefits.append(np.maximum(fraction * grown, guaranteed))
+
+    paid_in, paid_out = contract.cashflows(scenario)
+    assert (paid_in.time.tolist(), paid_in.in_advance) == (dates[1:-1].tolist(), True)
+    assert paid_in.amount[:, 0] == pytest.approx(-staying[1:-1] * amounts[1:])
+    assert paid_out.time == pytest.approx(dates[1:])
+    assert paid_out.amount == pytest.approx(-np.diff(staying)[:, None] * benefits)
+    tracked = contract.track(scenario, dates[1:])
+    assert tracked["account"] == pytest.approx(np.array(accounts))
+    assert tracked["guaranteed benefit"][-1] == pytest.approx(guaranteed)
+    assert contract.surrender_value(scenario, dates[1:]) == pytest.approx(staying[1:, None] * benefits)
+    assert contract.surrender_value(scenario, 0.75) == pytest.approx(staying[2] * benefits[1])
+    assert contract.with_lapses(lambda rate: 1.5 * rate).lapse_rate == pytest.approx(0.09)
+
+
+def on_leaving(value_at, mortality, age, lapse_rate, term):
+    """Return the integral (4.1) of a value over the moment of leaving, by adaptive quadrature between birthdays."""
+
+    def staying(t):
+        return mortality.survival(age, t) * np.exp(-lapse_rate * t)
+
+    def integrand(t):
+        return value_at(t) * (staying(t) - staying(t + 1e-7)) / 1e-7
+
+    kinks = np.union1d(np.arange(1, term), np.arange(-age % 1, term))
+    return integrate.quad(integrand, 0, term, points=kinks, epsabs=1e-7)[0] + staying(term) * value_at(term)
+
+
+@pytest.mark.parametrize(("mortality", "age"), [(MAKEHAM, 60), (cmi92("PMA92"), 60.4)])
+def test_payment_at_the_moment_of_leaving_is_the_integral_of_4_1(mortality, age):
+    once = Contributions(amount=100, times=[0])
+    contract = scheme(
+        ContributionGuarantee, contributions=once, term=5, age=age, lapse_rate=0.05, guaranteed_return=0.01
+    )
+    basis = Basis(market=hjm(0.04, 0, 0, 0.25), mortality=mortality)
+
+    def value_at(t):
+        guarantee = 100 * np.exp((0.01 - 0.04) * t)
+        return guarantee + black_call(80, guarantee, 0.25 * t**0.5)
+
+    expected = on_leaving(value_at, mortality, age, 0.05, 5)
+    at_once = attrs.evolve(contract, paid_immediately=True)
+    assert EXACT.price(at_once, basis).parts["benefits"] == pytest.approx(expected, rel=3e-6)
+    assert EXACT.price(contract, basis).parts["benefits"] != pytest.approx(expected, rel=1e-4)
+
+
+def test_the_highest_return_with_payment_at_the_moment_of_death_is_that_of_4_1():
+    market, times = hjm(curve=ZeroCurve(times=(1, 4), rates=(0.01, 0.06))), np.arange(4)
+    received = MAKEHAM.survival(80, times) @ market.discount(times)
+
+    def loss(g):
+        def value_at(t):
+            return market.discount(t) * np.exp(g * (t - times[times < t])).sum()
+
+        return on_leaving(value_at, MAKEHAM, 80, 0, 4) - received
+
+    contract = scheme(ContributionGuarantee, contributions=YEARLY, term=4, age=80, paid_immediately=True)
+    found = contract.highest_guaranteed_return(Basis(market=market, mortality=MAKEHAM))
+    assert found == pytest.approx(optimize.newton(loss, 0.07, tol=1e-7), abs=1e-6)

@@ -24,7 +24,7 @@ PRICER = BoundsPricer(factors=1)
 RATES = st.integers(-15, 60).map(lambda rate: rate / 1000)
 CURVES = st.builds(ZeroCurve, times=st.just((1, 4, 10)), rates=st.tuples(RATES, RATES, RATES))
 MARKETS = instances(GaussianHJM, curve=CURVES, fund_volatility=st.floats(0.12, 0.35))
-PURE = st.builds(Basis, market=MARKETS)
+PURE = st.builds(Basis, market=MARKETS, mortality=st.just(NoMortality()))
 BASES = st.builds(Basis, market=MARKETS, mortality=st.sampled_from([NoMortality(), MAKEHAM.shifted(30)]))
 TERMS = st.fixed_dictionaries(
     {
@@ -94,8 +94,21 @@ def test_2_3_and_4_1_the_highest_return_leaves_nothing_to_invest(kind, terms, ba
     g = highest(terms, basis)
     nothing = scheme(kind, **terms, guaranteed_return=g, investment_fraction=0)
     assert EXACT.price(nothing, basis).value == pytest.approx(0, abs=1e-9)
+
+
+@quick
+@given(TERMS, BASES)
+def test_4_5_no_contribution_guarantee_promises_more(terms, basis):
     with pytest.raises(NoSolution):
-        fair(kind, terms, basis, g + 1e-4)
+        fair(ContributionGuarantee, terms, basis, highest(terms, basis) + 1e-4)
+
+
+@quick
+@given(TERMS, BASES, st.floats(0.005, 0.03))
+def test_2_3_and_4_4_a_surplus_participation_promises_more_on_a_negative_fraction(terms, basis, step):
+    low, middle, high = (fair(SurplusParticipation, terms, basis, highest(terms, basis) + n * step) for n in (1, 2, 3))
+    assert 0 > low.upper >= low.lower > middle.upper >= middle.lower > high.upper
+    assert middle.upper >= (low.lower + high.lower) / 2 - 1e-9
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -107,7 +120,7 @@ def test_4_2_with_everything_invested_no_guarantee_is_paid_for(kind, terms, basi
 
 
 def test_4_2_and_strict_decrease_need_some_risk():
-    riskless = Basis(market=hjm(0.04, 0, 0, 0))
+    riskless = Basis(market=hjm(0.04, 0, 0, 0), mortality=NoMortality())
     for g in (0, 0.03):
         assert EXACT.price(
             scheme(InvestmentGuarantee, guaranteed_return=g, investment_fraction=1), riskless
