@@ -16,8 +16,8 @@ from scipy.special import ndtr
 
 from framework._algebra.conditioning import even_edges, leading, masses, strike_weights, sure_beyond
 from framework._algebra.kernel import exercise_region, option_value
+from framework._algebra.law import chunks
 from framework._algebra.options import Options
-from framework._algebra.tape import chunks
 from framework._core.arrays import Array
 
 _CELLS = (110, 60, 18, 6, 4)  # Along each direction, for an option of 90 terms that is a whole contract.
@@ -45,8 +45,7 @@ def cell_bounds(options: Options, importance: Array, factors: int) -> Array:
         edges += map(even_edges, counts[1 : 1 + across.shape[1]])
         results[:, each] = _sum_over_cells(weights, loadings, np.column_stack([along, across]), edges)
     results[0] = np.maximum(results[0], option_value(options.weights, slopes))
-    margin = 1e-12 * np.abs(options.weights).sum(axis=1)  # For rounding.
-    return np.stack([results[0] - margin, np.clip(results[1], results[0], results[2]), results[2] + margin])
+    return results
 
 
 def _edges_near(strikes: Array, blur: float, weights: Array, slopes: Array, sure: float, count: int) -> Array:

@@ -9,6 +9,9 @@ from framework._algebra.kernel import exercise_region, shares
 from framework._algebra.options import Options, lone_terms, unit
 from framework._core.arrays import Array
 
+# A direction with less deviation than this is rounding noise, and need not be at right angles to the first.
+_NO_VARIANCE = 1e-6
+
 
 def strike_weights(options: Options) -> Array:
     """Return weights for the terms whose sum of loadings is the direction that matters at the strike.
@@ -60,15 +63,14 @@ def sure_beyond(options: Options, mix: Array) -> tuple[Array, Array]:
 
 def leading(rest: Array, emphasis: Array, count: int) -> Array:
     """Return as columns up to `count` orthonormal directions that hold most of the variance of some loadings."""
-    if not count:
+    if not count or emphasis @ np.einsum("nr,nr->n", rest, rest) < _NO_VARIANCE**2:
         return np.zeros((rest.shape[1], 0))
     weighted = rest * np.sqrt(emphasis)[:, None]
     span = weighted.T @ np.cos(np.pi * np.outer(np.linspace(0, 1, len(rest)), np.arange(count + 6)) + 0.1)
     for _ in range(3):
         span = np.linalg.qr(weighted.T @ (weighted @ span))[0]
     _, sizes, rotation = np.linalg.svd(weighted @ span, full_matrices=False)
-    # Directions with no variance are rounding noise, and need not be at right angles to the first.
-    return np.asarray(span @ rotation[:count][sizes[:count] > 1e-6].T)
+    return np.asarray(span @ rotation[:count][sizes[:count] > _NO_VARIANCE].T)
 
 
 def even_edges(count: int) -> Array:

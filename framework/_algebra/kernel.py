@@ -34,30 +34,9 @@ def exercise_region(weights: Array, slopes: Array) -> Region:
 
 
 def _region(weights: Array, slopes: Array, ends: Array, depth: int) -> Region:
-    sides = np.empty((len(weights), 4, weights.shape[1]))
-    np.maximum(weights, 0, out=sides[:, 0])
-    np.subtract(sides[:, 0], weights, out=sides[:, 1])
-    np.multiply(sides[:, :2], slopes[:, None], out=sides[:, 2:])
-    used = np.where(sides[:, :2] > 0, slopes[:, None], np.nan)
-    lowest, highest = np.fmin.reduce(used, axis=2), np.fmax.reduce(used, axis=2)
-    edges = ends
-    if (lowest < highest[:, ::-1]).all(axis=1).any():
-        # The signs interleave, so f may have several roots. By Rolle's theorem they lie between those of the
-        # derivative of exp(-c z) f, which has one change of sign fewer if c is the slope at the first.
-        if not depth:
-            raise Unsupported(f"an option's terms change sign more than {_MOST_ROOTS} times")
-        derived = weights * (slopes - np.nan_to_num(lowest.max(axis=1, keepdims=True)))
-        derived /= np.abs(derived).max(axis=1, keepdims=True) + 1e-300
-        edges = np.hstack([ends[:, :1], _region(derived, slopes, ends, depth - 1).roots, ends[:, 1:]])
-
-    def totals(z: Array) -> Array:
-        """Return the two sides of f and their slopes, times the normal density so that none overflows."""
-        gaps = z[:, :, None] - slopes[:, None]
-        gaps *= gaps
-        gaps *= -0.5
-        return np.asarray((np.exp(gaps, out=gaps) @ sides.swapaxes(1, 2)).transpose(2, 0, 1))
-
-    gains, losses = totals(edges)[:2]
+    edges = _edges_of_roots(weights, slopes, ends, depth)
+    sides = _Sides(weights, slopes)
+    gains, losses = sides.at(edges)[:2]
     positive = gains > losses
     jumps = positive[:, :-1] * 1.0 - positive[:, 1:]
     low = edges[:, :-1]
@@ -65,20 +44,61 @@ def _region(weights: Array, slopes: Array, ends: Array, depth: int) -> Region:
     z = (low + high) / 2
     for _ in range(100 if jumps.any() else 0):
         # Newton's method on the log of gains over losses, which is nearly straight, kept within a bracket.
-        gains, losses, gain_slopes, loss_slopes = totals(z)
-        before = (gains > losses) == positive[:, :-1]
-        low, high = np.where(before, z, low), np.where(before, high, z)
+        gains, losses, gain_slopes, loss_slopes = sides.at(z)
+        short_of_root = (gains > losses) == positive[:, :-1]
+        low, high = np.where(short_of_root, z, low), np.where(short_of_root, high, z)
         newton = z - np.log(gains / losses) / (gain_slopes / gains - loss_slopes / losses)
-        z, previous = np.where((low <= newton) & (newton <= high), newton, (low + high) / 2), z
+        previous = z
+        z = np.where((low <= newton) & (newton <= high), newton, (low + high) / 2)
         if np.abs(z - previous).max() < 1e-5:  # The value is flat in the root, so its error is the square.
             break
     return Region(z, jumps, positive[:, -1])
 
 
+def _edges_of_roots(weights: Array, slopes: Array, ends: Array, depth: int) -> Array:
+    """Return points, from one end to the other, with at most one root of f between neighbours.
+
+    In order of slope, the weights change sign at least as often as f does. If that is more than once, then by Rolle's
+    theorem the roots lie between those of the derivative of exp(-c z) f, which has one change of sign fewer if c is the
+    slope at the first.
+    """
+    by_sign = np.where(np.stack([weights > 0, weights < 0], axis=1), slopes[:, None], np.nan)
+    lowest, highest = np.fmin.reduce(by_sign, axis=2), np.fmax.reduce(by_sign, axis=2)
+    signs_interleave = (lowest < highest[:, ::-1]).all(axis=1)
+    if not signs_interleave.any():
+        return ends
+    if not depth:
+        raise Unsupported(f"an option's terms change sign more than {_MOST_ROOTS} times")
+    first_change = np.nan_to_num(lowest.max(axis=1, keepdims=True))
+    derivative = weights * (slopes - first_change)
+    derivative /= np.abs(derivative).max(axis=1, keepdims=True) + 1e-300
+    turning_points = _region(derivative, slopes, ends, depth - 1).roots
+    return np.hstack([ends[:, :1], turning_points, ends[:, 1:]])
+
+
+class _Sides:
+    """The gains and the losses whose difference is f, times the normal density so that neither overflows."""
+
+    def __init__(self, weights: Array, slopes: Array) -> None:
+        gains, losses = np.maximum(weights, 0), np.maximum(-weights, 0)
+        self._weights = np.stack([gains, losses, gains * slopes, losses * slopes], axis=2)
+        self._slopes = slopes[:, None]
+
+    def at(self, z: Array) -> Array:
+        """Return rows of gains, losses, the slopes of the gains and the slopes of the losses."""
+        densities = z[:, :, None] - self._slopes
+        densities *= densities
+        densities *= -0.5
+        np.exp(densities, out=densities)
+        return np.asarray((densities @ self._weights).transpose(2, 0, 1))
+
+
 def shares(region: Region, slopes: Array) -> Array:
-    """Return the share of each term's value that lies in the region."""
-    below = ndtr(region.roots[:, :, None] - slopes[:, None])
-    return np.asarray(region.last[:, None] + (region.jumps[:, :, None] * below).sum(axis=1))
+    """Return the share of each term's value that lies in the region. A tiny share keeps all its digits."""
+    gaps, jumps = region.roots[:, :, None] - slopes[:, None], region.jumps[:, :, None]
+    at_centre = region.last[:, None] + (jumps * ~np.signbit(gaps)).sum(axis=1)
+    tails = np.copysign(ndtr(-np.abs(gaps)), gaps)
+    return np.asarray(at_centre - (jumps * tails).sum(axis=1))
 
 
 def option_value(weights: Array, slopes: Array) -> Array:

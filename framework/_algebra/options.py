@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from framework._algebra.tape import Law
+from framework._algebra.law import Law
 from framework._algebra.terms import Terms
 from framework._core.arrays import Array
 
-_BATCH_CELLS = 2**16
+_BATCH_NUMBERS = 2**16
 _NO_RISK = 1e-10
 
 
@@ -70,26 +70,28 @@ def unit(vectors: Array) -> Array:
     return np.asarray(vectors / np.where(lengths > 1e-14, lengths, np.inf))
 
 
-def padded(sums: Terms, values: Array, law: Law, places: Array) -> Options:
-    """Return some of the sums as options, given the value of every term."""
+def padded(sums: Terms, law: Law, places: Array) -> Options:
+    """Return the sums at some places as options, with their own weights."""
     counts = sums.counts[places]
     used = np.arange(counts.max(initial=1)) < counts[:, None]
-    rows = (sums.starts[places, None] + np.arange(used.shape[1]))[used]
-    atoms = np.zeros((used.size, sums.atoms.shape[1]), dtype=np.int64)
-    powers, weights = np.zeros(atoms.shape), np.zeros(used.shape)
-    atoms[used.ravel()], powers[used.ravel()], weights[used] = (sums.atoms[rows], sums.powers[rows], values[rows])
+    chosen = sums.take(places)
+    weights = np.zeros(used.shape)
+    atoms = np.zeros((used.size, sums.width), dtype=np.int64)
+    powers = np.zeros(atoms.shape)
+    weights[used] = chosen.weights
+    atoms[used.ravel()] = chosen.atoms
+    powers[used.ravel()] = chosen.powers
     return Options(places, weights, law.loadings(atoms, powers).reshape(*used.shape, law.factor.shape[1]))
 
 
-def batches(spreads: Terms, values: Array, law: Law) -> Iterator[Options]:
-    """Yield the options, rebased, in batches of like size."""
+def batches(spreads: Terms, law: Law) -> Iterator[Options]:
+    """Yield the options, rebased, in batches of like size. The weights must be the terms' values today."""
     law, counts = law.restricted(spreads.atoms), spreads.counts
-    order = np.argsort(-counts, kind="stable")
-    while order.size:
-        most = counts[order[0]]
-        room = max(_BATCH_CELLS // (max(most, 1) * max(most, law.factor.shape[1])), 1)
-        count = min(room, int((counts[order[:room]] >= 0.7 * most - 2).sum()))
-        places, order = order[:count], order[count:]
-        reach = law.factor[: spreads.take(places).atoms.max(initial=0) + 1].any(axis=0)
-        narrow = Law(law.factor[:, : np.flatnonzero(reach).max(initial=0) + 1])
-        yield padded(spreads, values, narrow, places).rebased()
+    waiting = np.argsort(-counts, kind="stable")
+    while waiting.size:
+        longest = counts[waiting[0]]
+        room = max(_BATCH_NUMBERS // (max(longest, 1) * max(longest, law.factor.shape[1])), 1)
+        needs_little_padding = counts[waiting[:room]] >= 0.7 * longest - 2
+        places, waiting = np.split(waiting, [needs_little_padding.sum()])
+        last_atom = int(spreads.take(places).atoms.max(initial=0))
+        yield padded(spreads, law.up_to(last_atom), places).rebased()

@@ -1,123 +1,129 @@
-"""The record of one symbolic run: what each atom stands for, and their joint law."""
+"""The record of one symbolic run: what each atom stands for."""
 
-from collections.abc import Iterator
+import math
 
-import attrs
 import numpy as np
-from scipy import sparse
 
-from framework._algebra.terms import OPTION, Terms
+from framework._algebra.law import Law
+from framework._algebra.terms import BUNDLE, OPTION, Terms
 from framework._core.arrays import SAME_DATE, Array, distinct_dates, locate
 from framework._core.errors import Unsupported
 from framework._market.gaussian import GaussianMarket, steps_of
 
 _MOST_LOADINGS = 60_000_000
-_CHUNK = 2**18
 
 
-@attrs.frozen(eq=False)
-class Law:
-    """Row i of `factor` holds the loadings of atom i on independent standard normals."""
+class _Store:
+    """Numbered sums, kept in the batches in which they came."""
 
-    factor: Array
+    def __init__(self) -> None:
+        self._batches: list[Terms] = []
+        self._firsts = [0]  # The number of the first sum of each batch, and of the next batch to come.
 
-    def loadings(self, atoms: Array, powers: Array) -> Array:
-        """Return the loadings of the log of each term."""
-        count, width = atoms.shape
-        layout = (powers.ravel(), atoms.ravel(), np.arange(count + 1) * width)
-        return np.asarray(sparse.csr_array(layout, shape=(count, len(self.factor))) @ self.factor)
+    def put(self, sums: Terms) -> Array:
+        """Keep some sums, and return their numbers."""
+        self._batches.append(sums)
+        self._firsts.append(self._firsts[-1] + sums.size)
+        return np.arange(self._firsts[-2], self._firsts[-1])
 
-    def expectations(self, terms: Terms) -> Array:
-        """Return the expected value of each term."""
-        count, width = terms.atoms.shape
-        if width <= 4 and len(self.factor) <= min(count / 4, 1024):  # Many short terms on few atoms.
-            pairs = (self.factor @ self.factor.T).take(
-                terms.atoms[:, :, None] * len(self.factor) + terms.atoms[:, None]
-            )
-            return np.asarray(terms.weights * np.exp(np.einsum("ti,tij,tj->t", terms.powers, pairs, terms.powers) / 2))
-        variances = np.empty(count)
-        for rows in chunks(len(variances), self.factor.shape[1]):
-            loadings = self.loadings(terms.atoms[rows], terms.powers[rows])
-            variances[rows] = np.einsum("ij,ij->i", loadings, loadings)
-        return np.asarray(terms.weights * np.exp(variances / 2))
-
-    def restricted(self, atoms: Array) -> "Law":
-        """Return the law of some atoms alone, on as few normals as will do."""
-        used = np.flatnonzero(np.bincount(atoms.ravel(), minlength=1))
-        rows = self.factor[used]
-        rows = rows[:, rows.any(axis=0)]
-        if rows.shape[1] > len(used):
-            rows = np.transpose(np.linalg.qr(rows.T, mode="r"))
-        factor = np.zeros((len(self.factor), max(rows.shape[1], 1)))
-        factor[used, : rows.shape[1]] = rows
-        return Law(factor)
-
-
-def chunks(count: int, width: int) -> Iterator[slice]:
-    """Yield slices of `count` rows that are small enough to stay in the cache."""
-    step = max(_CHUNK // max(width, 1), 1)
-    return (slice(start, start + step) for start in range(0, count, step))
+    def get(self, numbers: Array) -> Terms:
+        """Return the sums of the given numbers."""
+        firsts = np.array(self._firsts)
+        batches = firsts.searchsorted(numbers, side="right") - 1
+        needed = np.bincount(batches, minlength=len(self._batches)) > 0
+        sizes = (firsts[1:] - firsts[:-1]) * needed
+        places = (sizes.cumsum() - sizes)[batches] + numbers - firsts[batches]
+        return Terms.joined([self._batches[each] for each in np.flatnonzero(needed)]).take(places)
 
 
 class Tape:
-    """The prices that a payoff has read, and the maxima that it has taken."""
+    """The prices that a payoff has read, and the maxima that it has taken.
 
-    def __init__(self, market: GaussianMarket) -> None:
+    Attributes:
+        cancelled: The total size of the weights that have cancelled, whose rounding has stayed behind.
+    """
+
+    def __init__(self, market: GaussianMarket, most_terms: float = math.inf) -> None:
         self._market = market
+        self._most_terms = most_terms
         self._atoms: dict[tuple[str, float, float], int] = {}
         self._times: list[Array] = [np.zeros(1)]
         self._loadings: list[Array] = [np.zeros((1, market.drivers))]
-        self.floors: list[Terms] = []
-        self.spreads: list[Terms] = []
-        self._options = 0
+        self._floors = _Store()
+        self._spreads = _Store()
+        self._bundles = _Store()
+        self.cancelled = 0.0
+
+    def require_room(self, terms: int) -> None:
+        """Give up if an array would have more terms than the result is worth."""
+        if terms > self._most_terms:
+            raise Unsupported(f"it expands into more than {self._most_terms:,} terms")
+
+    def simplified(self, terms: Terms) -> Terms:
+        """Merge like terms, and keep count of what cancels."""
+        merged = terms.simplified()
+        before = float(np.abs(terms.weights).sum())
+        if math.isfinite(before):
+            self.cancelled += max(before - float(np.abs(merged.weights).sum()), 0)
+        return merged
 
     def price(self, name: str, t: Array, maturity: Array) -> tuple[Array, Array]:
         """Return the weights and atoms of prices. A price that is known today has atom 0."""
         mean, loadings = self._market.log_price(name, t, maturity)
-        times, maturities = (np.broadcast_to(each, mean.shape).ravel() for each in (t, maturity))
-        loadings = np.broadcast_to(loadings, (*mean.shape, loadings.shape[-1])).reshape(len(times), loadings.shape[-1])
+        times = np.broadcast_to(t, mean.shape).ravel()
+        maturities = np.broadcast_to(maturity, mean.shape).ravel()
+        drivers = loadings.shape[-1]
+        loadings = np.broadcast_to(loadings, (*mean.shape, drivers)).reshape(len(times), drivers)
         random = np.flatnonzero((times > SAME_DATE) & loadings.any(axis=1))
-        known, ids = len(self._atoms), self._atoms
-        keys = zip(*(np.rint(each[random] / SAME_DATE).tolist() for each in (times, maturities)), strict=True)
+        dates = np.rint(times[random] / SAME_DATE).tolist()
+        due_dates = np.rint(maturities[random] / SAME_DATE).tolist()
+        known, numbers = len(self._atoms), self._atoms
         atoms = np.zeros(len(times), dtype=np.int64)
-        atoms[random] = [ids.setdefault((name, date, due), len(ids) + 1) for date, due in keys]
-        if len(ids) > known:
-            distinct, first = np.unique(atoms, return_index=True)
-            self._times.append(times[first[distinct > known]])
-            self._loadings.append(loadings[first[distinct > known]])
+        atoms[random] = [
+            numbers.setdefault((name, date, due), len(numbers) + 1) for date, due in zip(dates, due_dates, strict=True)
+        ]
+        if len(numbers) > known:
+            distinct, first_read = np.unique(atoms, return_index=True)
+            new = first_read[distinct > known]
+            self._times.append(times[new])
+            self._loadings.append(loadings[new])
         return np.exp(mean), atoms
 
-    def maximum(self, left: Terms, right: Terms) -> Terms:
-        """Return atoms for the greater of each pair of sums, kept as a floor plus a spread's positive part."""
-        both = Terms.joined([left, right]).simplified()
-        if (both.atoms >= OPTION).any():
-            raise Unsupported("it takes a maximum or minimum of a value that already holds one")
-        if (both.atoms < 0).any():
-            raise Unsupported("it takes a maximum or minimum of a rate or a logarithm, not of a price")
-        count, counts = left.size, both.counts
-        floors = np.arange(count) + count * (counts[count:] <= counts[:count])
-        floor = both.take(floors)
-        self.floors.append(floor)
-        self.spreads.append(both.take((floors + count) % (2 * count or 1)).plus(floor.scaled(-1.0)).simplified())
-        self._options += count
-        return Terms.single(np.ones(count), OPTION + np.arange(self._options - count, self._options))
+    def new_maxima(self, floors: Terms, spreads: Terms) -> Terms:
+        """Return an atom for each floor plus the positive part of its spread. Neither may hold a maximum."""
+        self._floors.put(floors)
+        return Terms.single(np.ones(spreads.size), OPTION + self._spreads.put(spreads))
+
+    def maxima(self, atoms: Array) -> tuple[Terms, Terms]:
+        """Return the floor and the spread of each of some maxima."""
+        return self._floors.get(atoms - OPTION), self._spreads.get(atoms - OPTION)
+
+    def new_bundles(self, sums: Terms) -> Terms:
+        """Return an atom for each sum, whose terms may each hold one maximum."""
+        return Terms.single(np.ones(sums.size), BUNDLE + self._bundles.put(sums))
+
+    def bundles(self, atoms: Array) -> Terms:
+        """Return the sum that each of some bundles stands for."""
+        return self._bundles.get(atoms - BUNDLE)
 
     def law(self, dates: Array | None = None) -> Law:
         """Return the law of the atoms, on the normals that `simulate` takes for `dates` or for their own."""
         times, loadings = np.concatenate(self._times), np.concatenate(self._loadings)
         dates = distinct_dates(times) if dates is None else dates
-        size = loadings.shape[1]
-        width = (len(dates) - 1) * size
-        if len(times) * width > _MOST_LOADINGS:
+        drivers = loadings.shape[1]
+        normals = max((len(dates) - 1) * drivers, 1)
+        if len(times) * normals > _MOST_LOADINGS:
             raise Unsupported(f"it reads {len(times):,} prices on {len(dates):,} dates, which is too many")
         decay, root = steps_of(self._market, dates)
         steps = locate(dates, times)
         order = steps.argsort(kind="stable")
-        edges = steps[order].searchsorted(np.arange(len(dates) + 1))
-        factor, state = np.zeros((len(times), max(width, 1))), np.zeros((size, max(width, 1)))
-        for step in range(1, len(dates)):
-            state = decay[step - 1] @ state
-            state[:, (step - 1) * size : step * size] = root[step - 1]
-            rows = order[edges[step] : edges[step + 1]]
-            factor[rows] = loadings[rows] @ state
-        return Law(factor)
+        ends = steps[order].searchsorted(np.arange(len(dates)), side="right").tolist()
+        loadings = loadings[order]
+        in_order = np.zeros((len(times), normals))
+        state = np.zeros((drivers, normals))
+        for step in range(len(dates) - 1):
+            state = decay[step] @ state
+            state[:, step * drivers : (step + 1) * drivers] = root[step]
+            read = slice(ends[step], ends[step + 1])
+            in_order[read] = loadings[read] @ state
+        return Law(in_order[order.argsort()])

@@ -1,10 +1,12 @@
 """Running a payoff on symbols, and sorting its deflated terms by kind."""
 
+import math
 from typing import Any
 
 import attrs
 import numpy as np
 
+from framework._algebra.pieces import Pieces, pieces_of
 from framework._algebra.symbolic import MIXES_PATHS, Symbolic
 from framework._algebra.tape import Tape
 from framework._algebra.terms import OPTION, Terms
@@ -18,10 +20,19 @@ from framework._payoff.scenario import Choice, Scenario
 from framework.mortality._model import Lives, MortalityModel
 
 
-class _Symbols:
-    """The source of a scenario whose random values are symbolic."""
+class NoSuchPrice(Unsupported):
+    """The market lacks a price that the payoff reads, so no other pricer would do better."""
 
-    def __init__(self, tape: Tape) -> None:
+
+class _Symbols:
+    """The source of a scenario whose random values are symbolic.
+
+    Attributes:
+        refusal: The market's own error, if it has raised one.
+    """
+
+    def __init__(self, market: GaussianMarket, tape: Tape) -> None:
+        self._market = market
         self._tape = tape
         self.refusal: ValueError | None = None
 
@@ -31,7 +42,20 @@ class _Symbols:
         except ValueError as error:
             self.refusal = error
             raise
+        except Unsupported as error:
+            if self._can_simulate(name):
+                raise
+            raise NoSuchPrice(str(error)) from error
         return Symbolic(self._tape, Terms.single(weights, atoms), (*weights.shape, 1))
+
+    def _can_simulate(self, name: str) -> bool:
+        today = np.zeros(1)
+        try:
+            prices = self._market.simulate(today, np.zeros((0, self._market.drivers, 1)))
+            prices(name, np.zeros(1, dtype=np.intp), today)
+        except Unsupported:
+            return False
+        return True
 
     def lives(self, mortality: MortalityModel, until: float) -> Lives:
         if mortality._drivers:
@@ -47,48 +71,30 @@ class _Symbols:
 
 @attrs.frozen(kw_only=True, eq=False)
 class Trace:
-    """A contract's deflated payments, one row for each date of each cash flow.
+    """A contract's deflated payments, as a sum for each date of each cash flow.
 
     Attributes:
-        labels: The cash flows' labels, and `row_labels` the index of each row's.
-        linear: Sums of lognormals, and `linear_rows` the row of each.
-        spreads: Sums whose positive part is paid, times `multipliers`, in `option_rows`.
-        products: Terms that hold several maxima, and `product_rows` the row of each.
+        labels: The cash flows' labels.
+        label_of_payment: For each payment, the index of its label.
+        pieces: The terms of each payment that hold one maximum or none.
+        products: The terms of each payment that hold several.
     """
 
     tape: Tape
     labels: list[str]
-    row_labels: Array
-    linear: Terms
-    linear_rows: Array
-    spreads: Terms
-    multipliers: Terms
-    option_rows: Array
+    label_of_payment: Array
+    pieces: Pieces
     products: Terms
-    product_rows: Array
-
-    def options(self) -> tuple[Array, Terms]:
-        """Return 1 or -1 for each option held or written, and the sum whose positive part it then pays."""
-        signs = np.sign(self.multipliers.weights)
-        return signs, self.spreads.times(self.multipliers.scaled(signs))
 
 
-def trace(contract: Contract, basis: Basis) -> Trace:
-    """Follow a payoff, or raise `Unsupported` with the reason why not."""
+def trace(contract: Contract, basis: Basis, most_terms: float = math.inf) -> Trace:
+    """Follow a payoff, or raise `Unsupported` with the reason why not. No array may have over `most_terms`."""
     if not isinstance(basis.market, GaussianMarket):
         raise Unsupported(f"{type(basis.market).__name__} is not a GaussianMarket")
-    tape = Tape(basis.market)
-    symbols = _Symbols(tape)
-    scenario = Scenario(basis, symbols)
-    labels: dict[str, int] = {}
-    times, amounts, row_labels = [np.zeros(0)], [Terms.single(np.zeros(0))], []
+    tape = Tape(basis.market, most_terms)
+    symbols = _Symbols(basis.market, tape)
     try:
-        for dates, rows, flow in rows_of(contract, scenario):
-            if rows.shape[1] != 1:
-                raise Unsupported(MIXES_PATHS)
-            times.append(dates)
-            amounts.append(rows.terms if isinstance(rows, Symbolic) else Terms.single(rows))
-            row_labels += [labels.setdefault(flow.label, len(labels))] * len(dates)
+        labels, dates, amounts = _payments(contract, Scenario(basis, symbols))
     except (TypeError, ValueError, AttributeError) as error:
         if error is symbols.refusal:
             raise
@@ -96,34 +102,37 @@ def trace(contract: Contract, basis: Basis) -> Trace:
             raise error.__cause__ from None
         check_paths_apart(contract, basis)  # A fault of the payoff's own shows itself on plain numbers too.
         raise Unsupported(f"it does something that symbols do not support ({error})") from error
-    dates = np.concatenate(times)
-    paid = Terms.joined(amounts).times(Terms.single(*tape.price("deflator", dates, dates))).simplified()
-    return _sorted(tape, paid, list(labels), np.array(row_labels, dtype=np.intp))
+    deflators = Terms.single(*tape.price("deflator", dates, dates))
+    paid = tape.simplified(amounts.times(deflators))
+    _require_prices(paid)
+    several_maxima = paid.maxima_per_term() > 1
+    places = {label: place for place, label in enumerate(dict.fromkeys(labels))}
+    return Trace(
+        tape=tape,
+        labels=list(places),
+        label_of_payment=np.array([places[label] for label in labels], dtype=np.intp),
+        pieces=pieces_of(tape, paid.only(~several_maxima)),
+        products=paid.only(several_maxima),
+    )
 
 
-def _sorted(tape: Tape, paid: Terms, labels: list[str], row_labels: Array) -> Trace:
+def _payments(contract: Contract, scenario: Scenario) -> tuple[list[str], Array, Terms]:
+    """Return the label, the date and the amount of every payment."""
+    labels: list[str] = []
+    dates, amounts = [np.zeros(0)], []
+    for times, rows, flow in rows_of(contract, scenario):
+        if rows.shape[1] != 1:
+            raise Unsupported(MIXES_PATHS)
+        labels += [flow.label] * len(times)
+        dates.append(times)
+        amounts.append(rows.terms if isinstance(rows, Symbolic) else Terms.single(rows))
+    return labels, np.concatenate(dates), Terms.joined(amounts)
+
+
+def _require_prices(paid: Terms) -> None:
     if not np.isfinite(paid.weights).all():
         raise ValueError("an amount is not finite: look for a division by zero or an overflow in the payoff")
     if (paid.atoms < 0).any():
         raise Unsupported("it pays a rate or a logarithm, not a price")
-    optional = paid.atoms >= OPTION
-    if (paid.powers[optional] != 1).any():
+    if (paid.powers[paid.atoms >= OPTION] != 1).any():
         raise Unsupported("it multiplies a maximum by itself")
-    count, rows = optional.sum(axis=1), paid.owners
-    single, held = paid.apart(count == 1), optional[count == 1]
-    options = single.atoms[held] - OPTION
-    multipliers = single._replace(atoms=single.atoms * ~held, powers=single.powers * ~held)
-    none = Terms.single(np.zeros(0))
-    floors, spreads = (Terms.joined([none, *each]).take(options) for each in (tape.floors, tape.spreads))
-    return Trace(
-        tape=tape,
-        labels=labels,
-        row_labels=row_labels,
-        linear=Terms.joined([paid.apart(count == 0), floors.times(multipliers)]),
-        linear_rows=np.append(rows[count == 0], rows[count == 1]),
-        spreads=spreads,
-        multipliers=multipliers,
-        option_rows=rows[count == 1],
-        products=paid.apart(count > 1),
-        product_rows=rows[count > 1],
-    )

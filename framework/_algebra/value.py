@@ -4,14 +4,19 @@ import functools
 from collections.abc import Callable
 from typing import TypeAlias
 
+import attrs
 import numpy as np
 
-from framework._algebra.kernel import option_value
+from framework._algebra.kernel import exercise_region, shares
+from framework._algebra.law import Law
+from framework._algebra.netting import netting_of
 from framework._algebra.options import Options, batches
 from framework._algebra.products import product_values
+from framework._algebra.terms import Terms
 from framework._algebra.trace import Trace
 from framework._core.arrays import Array
-from framework._core.machine import cores, one_blas_thread, run_all
+from framework._core.machine import one_blas_thread, run_all
+from framework._core.progress import Progress
 from framework._core.valuation import Valuation
 
 Enclose: TypeAlias = Callable[[Options, Array], Array]
@@ -19,39 +24,114 @@ Enclose: TypeAlias = Callable[[Options, Array], Array]
 
 EXACT = "closed form, derived from the payoff"
 
+_ROUNDING = 1e-14  # Of a closed form, as a share of the amounts that go into it.
+_ROUNDING_OF_BOUNDS = 1e-12
+_UNPRINTED = 1e-8  # A value is printed to seven digits. One below 1 is trusted to as many decimals.
+
 
 @one_blas_thread
 def value_of(trace: Trace, enclose: Enclose, method: str, *, threads: bool) -> Valuation:
     """Value a trace, with `enclose` for the options that have no closed form."""
-    law, count = trace.tape.law(), len(trace.row_labels)
-    sure = np.bincount(trace.linear_rows[trace.linear.owners], law.expectations(trace.linear), count) + 0.0
-    if trace.products.size:
-        sure += np.bincount(trace.product_rows, product_values(trace.products, trace.tape, law), count)
-    signs, paid = trace.options()
-    values = law.expectations(paid)
-    sizes = np.bincount(trace.spreads.owners, np.abs(values), len(signs))
-    results, bounded = np.zeros((3, len(signs))), []
+    law, pieces = trace.tape.law(), trace.pieces
+    plain = law.valued(pieces.plain).weights
+    by_payment = pieces.plain.totals(plain) + 0.0
+    gross = np.abs(plain).sum() + trace.tape.cancelled
+    if len(trace.products.weights):
+        products, sizes = product_values(trace.products, trace.tape, law)
+        by_payment += trace.products.totals(products)
+        gross += sizes.sum()
 
-    def settle(options: Options) -> None:
-        exact, _, slopes = options.one_driver()
-        exact |= ~((options.weights > 0).any(axis=1) & (options.weights < 0).any(axis=1))
-        if exact.any():
-            results[:, options.places[exact]] = option_value(options.weights[exact], slopes[exact])
-        if not exact.all():
-            rest = options[~exact]
-            results[:, rest.places] = enclose(rest, sizes[rest.places] / sizes.sum())
-            bounded.append(rest.places)
+    spreads = pieces.spreads._replace(weights=law.valued(pieces.scaled_spreads()).weights)
+    netting = netting_of(spreads)
+    holdings = pieces.signs * netting.multiples
+    positions = np.bincount(netting.kinds, holdings, len(netting.distinct))
+    options = _OptionValues(spreads.take(netting.distinct), positions, enclose)
+    options.find(law, threads=threads)
+    by_payment += np.bincount(pieces.owners, holdings * options.estimates[netting.kinds], len(by_payment))
+    gross += netting.multiples @ options.gross[netting.kinds]
 
-    waiting = batches(trace.spreads, values, law)
-    while group := [functools.partial(settle, each) for _, each in zip(range(8 * cores()), waiting, strict=False)]:
-        list(run_all(group, None, threads=threads))
-    results = np.where(signs > 0, results, -results[::-1])
-    by_row = sure + np.bincount(trace.option_rows, results[1], count)
-    value = by_row.sum()
-    return Valuation(
+    value = by_payment.sum()
+    parts = np.bincount(trace.label_of_payment, by_payment).tolist()
+    misses = np.sort(positions * (np.stack([options.lower, options.upper]) - options.estimates), axis=0).sum(axis=1)
+    mismatch = netting.mismatches.sum() if options.any_bounded else 0.0
+    found = Valuation(
         value=value,
-        lower=value + (results[0] - results[1]).sum(),
-        upper=value + (results[2] - results[1]).sum(),
-        method=method if bounded else EXACT,
-        parts=dict(zip(trace.labels, np.bincount(trace.row_labels, by_row).tolist(), strict=True)),
+        lower=value + misses[0] - mismatch,
+        upper=value + misses[1] + mismatch,
+        method=method if options.any_bounded else EXACT,
+        parts=dict(zip(trace.labels, parts, strict=True)),
     )
+    return allowing_for_rounding(found, float(gross))
+
+
+def allowing_for_rounding(found: Valuation, gross: float) -> Valuation:
+    """Widen the bounds if amounts of the size `gross` have cancelled so far that rounding could be printed."""
+    error = _ROUNDING * gross
+    if found.lower is None or found.upper is None or error <= _UNPRINTED * max(abs(found.value), 1):
+        return found
+    method = f"{found.method}, widened for rounding because amounts of {gross:.0e} cancel"
+    return attrs.evolve(found, lower=found.lower - error, upper=found.upper + error, method=method)
+
+
+class _OptionValues:
+    """The values of options, given their spreads with each term's value today as its weight.
+
+    Attributes:
+        gross: For each exact value, the size of the amounts that went into it.
+    """
+
+    def __init__(self, spreads: Terms, positions: Array, enclose: Enclose) -> None:
+        self._spreads = spreads
+        self._enclose = enclose
+        at_stake = np.abs(positions) * spreads.totals(np.abs(spreads.weights))
+        self._importance = at_stake / (at_stake.sum() + 1e-300)
+        self.lower, self.estimates, self.upper, self.gross = np.zeros((4, spreads.size))
+        self.any_bounded = False
+
+    def find(self, law: Law, *, threads: bool) -> None:
+        """Value every option."""
+        tasks = (functools.partial(self._settle, options) for options in batches(self._spreads, law))
+        with Progress(len(self._spreads.weights), "bounding") as advance:
+            for terms in run_all(tasks, None, threads=threads):
+                advance(terms)
+
+    def _settle(self, options: Options) -> int:
+        """Value a batch, and return how many terms it had."""
+        has_one_driver, _, slopes = options.one_driver()
+        has_both_signs = (options.weights > 0).any(axis=1) & (options.weights < 0).any(axis=1)
+        exact = has_one_driver | ~has_both_signs
+        if exact.any():
+            self._settle_exactly(options[exact], slopes[exact])
+        if not exact.all():
+            self._settle_within_bounds(options[~exact])
+        return int(np.count_nonzero(options.weights))
+
+    def _settle_exactly(self, options: Options, slopes: Array) -> None:
+        paid = options.weights * shares(exercise_region(options.weights, slopes), slopes)
+        places = options.places
+        self.lower[places] = self.estimates[places] = self.upper[places] = np.maximum(paid.sum(axis=1), 0)
+        self.gross[places] = np.abs(paid).sum(axis=1)
+
+    def _settle_within_bounds(self, options: Options) -> None:
+        places = options.places
+        lower, estimates, upper = self._enclose(options, self._importance[places])
+        margin = _ROUNDING_OF_BOUNDS * np.abs(options.weights).sum(axis=1)
+        self.lower[places] = np.maximum(lower - margin, 0)
+        self.upper[places] = np.minimum(upper + margin, _most_beyond_remote_strike(options))
+        self.estimates[places] = np.clip(estimates, self.lower[places], self.upper[places])
+        self.any_bounded = True
+
+
+def _most_beyond_remote_strike(options: Options) -> Array:
+    """Return a bound whose rounding does not grow with the strike K, or infinity if K is not far above the gains G.
+
+    With K as numeraire, max(G - K, 0) <= G^2 / 4K, and G's root mean square is at most the sum of its terms'.
+    """
+    bounds = np.full(len(options.places), np.inf)
+    strikes = -options.weights.min(axis=1)
+    for each in np.flatnonzero(strikes > 1e3 * np.maximum(options.weights, 0).sum(axis=1)):
+        weights, loadings = options.weights[each], options.loadings[each]
+        variances = ((loadings - loadings[weights.argmin()]) ** 2).sum(axis=1)
+        if variances.max() < 500:
+            bounds[each] = (np.maximum(weights, 0) @ np.exp(variances / 2)) ** 2 / (4 * strikes[each])
+    return bounds

@@ -1,16 +1,17 @@
 """Pricers that follow the payoff with the algebra."""
 
+import contextlib
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import attrs
 
 from framework._algebra.cells import cell_bounds
 from framework._algebra.geometric import geometric_bounds
 from framework._algebra.options import Options
-from framework._algebra.trace import trace
-from framework._algebra.value import value_of
+from framework._algebra.trace import NoSuchPrice, trace
+from framework._algebra.value import allowing_for_rounding, value_of
 from framework._core.arrays import Array
 from framework._core.errors import Unsupported
 from framework._core.parameter import flag, parameter
@@ -18,11 +19,25 @@ from framework._core.valuation import Valuation, combine
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Combination, Contract
 from framework._pricers.formulas import formulas_for
-from framework._pricers.pricer import Pricer, Sheet, check_arguments
+from framework._pricers.job import ALL, Sheet
+from framework._pricers.pricer import Pricer, check_arguments
 
 
 class _NeedsBounds(Unsupported):
-    pass
+    """An option has no closed form, though the algebra follows it."""
+
+
+def _advice(error: Unsupported) -> str:
+    if isinstance(error, NoSuchPrice):
+        return ""
+    return ". Use BoundsPricer or SimulationPricer" if isinstance(error, _NeedsBounds) else ". Use SimulationPricer"
+
+
+class _ByFormula(NamedTuple):
+    """The value of each of some contracts, by label."""
+
+    parts: dict[str, Array]
+    method: str
 
 
 @attrs.frozen(kw_only=True)
@@ -41,42 +56,43 @@ class _AnalyticPricer(Pricer):
     def price(self, contract: Contract, basis: Basis) -> Valuation:
         check_arguments(contract, basis)
         if isinstance(contract, Combination):
-            legs = [self.price(leg, basis) for leg in contract.legs]
-            return combine(contract.weights, legs, "; ".join(dict.fromkeys(each.method for each in legs)))
+            return self._price_legs(contract, basis)
         if found := self._by_formula([contract], basis):
-            return found[1]
+            parts = {label: float(values[0]) for label, values in found.parts.items()}
+            value = sum(parts.values())
+            return Valuation(value=value, lower=value, upper=value, method=found.method, parts=parts)
         try:
             return value_of(trace(contract, basis), self._enclose, self._method(), threads=self._threads)
         except Unsupported as error:
-            others = "BoundsPricer or SimulationPricer" if isinstance(error, _NeedsBounds) else "SimulationPricer"
-            advice = "" if "give it" in str(error) or "does not model" in str(error) else f". Use {others}"
-            raise Unsupported(
-                f"{type(self).__name__} cannot value {type(contract).__name__}: {error}{advice}"
-            ) from error
+            refusal = f"{type(self).__name__} cannot value {type(contract).__name__}: {error}{_advice(error)}"
+            raise Unsupported(refusal) from error
 
-    def _by_formula(self, contracts: Sequence[Contract], basis: Basis) -> tuple[Array, Valuation] | None:
-        """Return the values of contracts of one class, and their total, if a formula gives them."""
+    def _price_legs(self, combination: Combination, basis: Basis) -> Valuation:
+        legs = [self.price(leg, basis) for leg in combination.legs]
+        total = combine(combination.weights, legs, "; ".join(dict.fromkeys(leg.method for leg in legs)))
+        gross = sum(abs(weight * leg.value) for weight, leg in zip(combination.weights, legs, strict=True))
+        return allowing_for_rounding(total, gross)
+
+    def _by_formula(self, contracts: Sequence[Contract], basis: Basis) -> _ByFormula | None:
+        """Return the values of contracts of one class, if a formula gives them."""
         for formula in formulas_for(contracts[0], basis) if self.formulas else ():
-            try:
-                values = formula(contracts, basis)
-            except Unsupported:
-                continue
-            total, method = float(values.sum()), f"closed form, registered for {formula.contract.__name__}"
-            return values, Valuation(value=total, lower=total, upper=total, method=method, parts={formula.label: total})
+            with contextlib.suppress(Unsupported):
+                method = f"closed form, registered for {formula.contract.__name__}"
+                return _ByFormula(formula.parts(contracts, basis), method)
         return None
 
     def _batch_size(self, contract: Contract, basis: Basis) -> int:
         return 1024 if self.formulas and formulas_for(contract, basis) else super()._batch_size(contract, basis)
 
     def _price_batch(self, contracts: Sequence[Contract], basis: Basis) -> Sheet:
-        try:
-            found = self._by_formula(contracts, basis) if type(self).price is _AnalyticPricer.price else None
-        except ValueError:  # One at a time, the fault is pinned on the contract that has it.
-            found = None
+        found = None
+        if type(self).price is _AnalyticPricer.price:
+            with contextlib.suppress(ValueError):  # One at a time, the fault is pinned on the contract that has it.
+                found = self._by_formula(contracts, basis)
         if found is None:
             return super()._price_batch(contracts, basis)
         sheet = Sheet(len(contracts))
-        sheet.numbers[:3], sheet.totals = found[0], [found[1]]
+        sheet.enter_exact(ALL, found.parts, found.method)
         return sheet
 
 

@@ -14,7 +14,9 @@ from scipy.special import ndtr
 
 from framework._algebra.conditioning import direction, even_edges, leading, masses, strike_weights
 from framework._algebra.kernel import exercise_region, shares
-from framework._algebra.options import padded
+from framework._algebra.law import Law
+from framework._algebra.options import Options, padded
+from framework._algebra.terms import Terms
 from framework._algebra.trace import Trace, trace
 from framework._core.arrays import Array
 from framework._core.errors import Unsupported
@@ -23,33 +25,38 @@ from framework._payoff.contract import Contract
 from framework._simulation.draws import Grid
 
 _MOST_LOADINGS = 2**19
-_CELLS = (24, 8)
-_BLUR = 2.0
+_CELLS = (24, 8)  # Along the second and third directions.
+_PINNED = 0.93  # Roughly the share of the variance along those that is settled by knowing the cell.
+_BLUR = 2.0  # In standard deviations of what is left unknown.
 
 
 class _Exercise:
-    """Where one option is exercised: a region along its first direction, for each cell of the next two."""
+    """Where one option is exercised: a region along its first direction, for each cell of the next two.
+
+    Attributes:
+        mean: The exact mean of the option's sum times the result of a call.
+    """
 
     def __init__(self, weights: Array, loadings: Array, rebased: Array, mix: Array, along: Array) -> None:
-        slopes, emphasis = rebased @ along, np.abs(mix) / (np.abs(mix).sum() + 1e-300)
+        slopes = rebased @ along
         rest = rebased - slopes[:, None] * along
-        across = leading(rest, emphasis, len(_CELLS))
+        across = leading(rest, np.abs(mix) / (np.abs(mix).sum() + 1e-300), len(_CELLS))
         self._directions = np.vstack([along, across.T])
         self._edges = [even_edges(count) for count in _CELLS[: across.shape[1]]]
         # Cells are centred where the paths carry the option's value, which its numeraire tells.
         self._centres = across.T @ (loadings[0] - rebased[0])
-        cells = weights[None]
+        by_cell = weights[None]
         for edges, means in zip(self._edges, (rest @ across).T, strict=True):
-            cells = (cells[:, None] * masses(edges, means).T).reshape(-1, len(weights))
-        own = np.broadcast_to(loadings @ along, cells.shape)
-        self._region = exercise_region(cells, own)
-        left = rest - 0.93 * (rest @ across) @ across.T  # Cells pin those directions down, but not wholly.
-        spread = math.sqrt(abs(mix @ (left @ rest.T) ** 2 @ mix) / 2)
-        self._blur = float(np.clip(_BLUR * spread / (abs(mix @ slopes) + 1e-100), 1e-100, 1))
+            by_cell = (by_cell[:, None] * masses(edges, means).T).reshape(-1, len(weights))
+        own_slopes = np.broadcast_to(loadings @ along, by_cell.shape)
+        self._region = exercise_region(by_cell, own_slopes)
+        self._blur = _blur(mix, slopes, rest, across)
         width = math.hypot(1, self._blur)
-        self.mean = (cells * shares(self._region._replace(roots=self._region.roots / width), own / width)).sum()
+        blurred = self._region._replace(roots=self._region.roots / width)
+        self.mean = (by_cell * shares(blurred, own_slopes / width)).sum()
 
     def __call__(self, normals: Array) -> Array:
+        """Return how far each path counts as exercised, from 0 to 1."""
         first, *others = self._directions @ normals
         cell = np.zeros(len(first), dtype=np.intp)
         for edges, centre, z in zip(self._edges, self._centres, others, strict=True):
@@ -58,9 +65,39 @@ class _Exercise:
         return np.asarray(last + (jumps * ndtr((roots - first[:, None]) / self._blur)).sum(axis=1))
 
 
+def _blur(mix: Array, slopes: Array, rest: Array, across: Array) -> float:
+    """Return how unsure the strike is along the first direction, given the cell.
+
+    The directions take out what is linear in the other normals, so the second order is what remains.
+    """
+    unsettled = rest - _PINNED * (rest @ across) @ across.T
+    deviation = math.sqrt(abs(mix @ (unsettled @ rest.T) ** 2 @ mix) / 2)
+    return float(np.clip(_BLUR * deviation / (abs(mix @ slopes) + 1e-100), 1e-100, 1))
+
+
+def _exercises(options: Options) -> list[_Exercise]:
+    rebased = options.rebased()
+    mixes = strike_weights(rebased)
+    exercises = []
+    for each, along in enumerate(direction(rebased, mixes)):
+        used = options.weights[each] != 0
+        used[0] = True
+        loadings, relative = options.loadings[each, used], rebased.loadings[each, used]
+        exercises.append(_Exercise(options.weights[each, used], loadings, relative, mixes[each, used], along))
+    return exercises
+
+
 @attrs.frozen(kw_only=True, eq=False)
 class Control:
-    """Terms `exp(loadings @ normals)`, summed by `weights` into one row for each label and for each option."""
+    """A control for each label of a contract.
+
+    Attributes:
+        loadings: A row for each term `exp(loadings @ normals)`.
+        weights: Sum the terms into a row for each label's plain part, and then one for each option.
+        exercises: Where each option is exercised.
+        holdings: As (labels, options), 1 where an option is held and -1 where it is written.
+        means: The exact mean of the control, by label.
+    """
 
     loadings: Array
     weights: Array
@@ -70,65 +107,66 @@ class Control:
 
     def values(self, normals: Array) -> dict[str, Array]:
         """Return the control on each path, by label."""
-        normals, count = normals.reshape(-1, normals.shape[-1]), len(self.means)
+        normals = normals.reshape(-1, normals.shape[-1])
         terms = self.loadings @ normals
-        sums = self.weights @ np.exp(terms, out=terms)
-        for row, exercise in zip(sums[count:], self.exercises, strict=True):
-            row *= exercise(normals)
-        return dict(zip(self.means, sums[:count] + self.holdings @ sums[count:], strict=True))
+        plain, options = np.split(self.weights @ np.exp(terms, out=terms), [len(self.means)])
+        for spread, exercise in zip(options, self.exercises, strict=True):
+            spread *= exercise(normals)
+        return dict(zip(self.means, plain + self.holdings @ options, strict=True))
 
 
 def control_for(contract: Contract, basis: Basis, grid: Grid) -> Control | None:
     """Return a control for as much of a contract as costs a few times its paths, or None if it has none."""
-    width = (len(grid.dates) - 1) * grid.drivers
+    normals = (len(grid.dates) - 1) * grid.drivers
+    if not normals or len(grid.dates) * normals > 8 * _MOST_LOADINGS:
+        return None
+    terms = 4 * (grid.widest + len(grid.dates))
     try:
-        if not width or len(grid.dates) * width > 8 * _MOST_LOADINGS:
-            return None
-        return _control(
-            trace(contract, basis), grid, min(4 * grid.widest + 4 * len(grid.dates), _MOST_LOADINGS // width)
-        )
+        # A control would hold too little of a payoff that is much larger, so following it would be work thrown away.
+        traced = trace(contract, basis, most_terms=max(16 * terms, 2**14))
+        return _control(traced, traced.tape.law(grid.dates), min(terms, _MOST_LOADINGS // normals))
     except Unsupported:
         return None
 
 
-def _control(traced: Trace, grid: Grid, budget: int) -> Control | None:
-    law, rows = traced.tape.law(grid.dates), len(traced.row_labels)
-    linear, (signs, spreads) = traced.linear, traced.options()
-    linear_values, spread_values = law.expectations(linear), law.expectations(spreads)
-    linear_rows = traced.linear_rows[linear.owners]
-    every_row = np.append(linear_rows, traced.option_rows[spreads.owners])
-    # Whole payments are chosen, because the noise of a payment's terms partly cancels.
-    cost = np.bincount(every_row, minlength=rows)
-    worth = np.bincount(every_row, np.abs(np.append(linear_values, spread_values)), rows) / np.maximum(cost, 1)
-    cost[traced.product_rows] = budget + 1
-    order = np.argsort(-worth * (cost <= budget), kind="stable")
-    chosen = np.zeros(rows, dtype=bool)
-    chosen[order[np.cumsum(cost[order]) <= budget]] = True
-    if not cost[chosen].sum():
+def _chosen_payments(traced: Trace, plain: Terms, spreads: Terms, budget: int) -> Array:
+    """Mark the payments with the most value for each term, up to `budget` terms in all.
+
+    Whole payments are chosen, because the noise of a payment's terms partly cancels.
+    """
+    payments = np.append(plain.owners, traced.pieces.owners[spreads.owners])
+    costs = np.bincount(payments, minlength=plain.size)
+    sizes = np.bincount(payments, np.abs(np.append(plain.weights, spreads.weights)), plain.size)
+    costs[traced.products.counts > 0] = budget + 1
+    order = np.argsort(-sizes / np.maximum(costs, 1) * (costs <= budget), kind="stable")
+    chosen = np.zeros(plain.size, dtype=bool)
+    chosen[order[np.cumsum(costs[order]) <= budget]] = True
+    return chosen & (costs > 0)
+
+
+def _control(traced: Trace, law: Law, budget: int) -> Control | None:
+    pieces = traced.pieces
+    plain, spreads = law.valued(pieces.plain), law.valued(pieces.scaled_spreads())
+    chosen = _chosen_payments(traced, plain, spreads, budget)
+    if not chosen.any():
         return None
-    by_label = np.eye(len(traced.labels))[:, traced.row_labels]
-    kept, places = chosen[linear_rows], np.flatnonzero(chosen[traced.option_rows])
-    plain = by_label[:, linear_rows[kept]] * linear_values[kept]
-    holdings = by_label[:, traced.option_rows[places]] * signs[places]
-    options = padded(spreads, spread_values, law, places)
-    rebased = options.rebased()
-    mixes = strike_weights(rebased)
-    exercises = [
-        _Exercise(weights[used], loadings[used], relative[used], mix[used], along)
-        for weights, loadings, relative, mix, along in zip(
-            options.weights, options.loadings, rebased.loadings, mixes, direction(rebased, mixes), strict=True
-        )
-        for used in [(weights != 0) | (np.arange(len(weights)) == 0)]
-    ]
-    means = plain.sum(axis=1) + holdings @ np.array([each.mean for each in exercises])
-    owners, used = np.nonzero(options.weights)
-    loadings = np.vstack([law.loadings(linear.atoms[kept], linear.powers[kept]), options.loadings[owners, used]])
-    weights = np.zeros((len(plain) + len(places), len(loadings)))
-    weights[: len(plain), : plain.shape[1]] = plain
-    weights[len(plain) + owners, plain.shape[1] + np.arange(len(owners))] = options.weights[owners, used]
+    plain, places = plain.only(chosen[plain.owners]), np.flatnonzero(chosen[pieces.owners])
+    options = padded(spreads, law, places)
+    exercises = _exercises(options)
+    labels = len(traced.labels)
+    by_label = np.eye(labels)[:, traced.label_of_payment]
+    plain_by_label = by_label[:, plain.owners] * plain.weights
+    holdings = by_label[:, pieces.owners[places]] * pieces.signs[places]
+    means = plain_by_label.sum(axis=1) + holdings @ np.array([each.mean for each in exercises])
+
+    option, term = np.nonzero(options.weights)
+    loadings = np.vstack([law.loadings(plain.atoms, plain.powers), options.loadings[option, term]])
+    values = np.zeros((labels + len(places), len(loadings)))
+    values[:labels, : len(plain.weights)] = plain_by_label
+    values[labels + option, len(plain.weights) + np.arange(len(option))] = options.weights[option, term]
     return Control(
         loadings=loadings,
-        weights=weights * np.exp(-(loadings**2).sum(axis=1) / 2),
+        weights=values * np.exp(-(loadings**2).sum(axis=1) / 2),
         exercises=exercises,
         holdings=holdings,
         means=dict(zip(traced.labels, means.tolist(), strict=True)),

@@ -1,5 +1,6 @@
 """Normal draws for paths: scrambled Sobol points along the directions that matter most."""
 
+import functools
 import math
 from collections.abc import Sequence
 
@@ -10,11 +11,12 @@ from scipy.special import ndtri
 from framework._core.arrays import MOST_DATES, SAME_DATE, Array, distinct_dates
 from framework._payoff.basis import Basis, every_life
 from framework._payoff.probe import Probe
+from framework._simulation.normals import standard_normals
 from framework._simulation.sobol import Sobol
 
 _MARKET_DIMENSIONS = 48
 _MOST_MODES = 24
-_MORTALITY_MODES = 6
+_FEWEST_MODES = 6
 MOST_YEARS = 200
 
 
@@ -29,6 +31,7 @@ class Grid:
         widest: The most values a path that a payoff asks for at once.
         fund_until: The last date on which it reads the fund.
         shared: Whether many contracts are valued on each block, so that Python's overhead counts for more.
+        supplied: Whether the market has a stock of paths. Its one driver then holds each path's number in the stock.
     """
 
     dates: Array
@@ -39,6 +42,7 @@ class Grid:
     widest: int
     fund_until: float
     shared: bool = False
+    supplied: bool = False
 
     @classmethod
     def covering(cls, probe: Probe, bases: Sequence[Basis]) -> "Grid":
@@ -55,6 +59,7 @@ class Grid:
             widest=probe.widest,
             fund_until=probe.fund_until,
             shared=len(bases) > 8,
+            supplied=bases[0].market.stock_of_paths() is not None,
         )
 
     @property
@@ -65,12 +70,20 @@ class Grid:
     @property
     def block(self) -> int:
         """The paths to work on at once: few enough for the cache, and enough to hide Python's overhead."""
-        paths = min(max(2 ** (20 if self.shared else 17) // self.cells, min(512, 2**23 // self.cells), 1), 2**14)
+        fit_the_cache = 2 ** (20 if self.shared else 17) // self.cells
+        hide_overhead = min(512, 2**23 // self.cells)
+        paths = min(max(fit_the_cache, hide_overhead, 1), 2**14)
         return 1 << (paths.bit_length() - 1)
+
+    @functools.cached_property
+    def slow_modes(self) -> tuple[Array, Array]:
+        """The patterns of steps that Sobol points drive, for the market and for mortality."""
+        most = min(max(_MARKET_DIMENSIONS // max(self.drivers, 1), _FEWEST_MODES), _MOST_MODES)
+        return _modes(self.dates, most), _modes(np.arange(self.years + 1.0), _FEWEST_MODES)
 
 
 def _modes(times: Array, most: int) -> Array:
-    """Return orthonormal patterns of steps that explain most of a Brownian motion, the weightiest first."""
+    """Return as columns orthonormal patterns of steps that explain most of a Brownian motion, the weightiest first."""
     steps = np.diff(times)
     middles = (times[:-1] + steps / 2) / (times[-1] or 1)
     waves = np.sqrt(steps)[:, None] * np.cos(np.pi * np.outer(middles, np.arange(min(most, len(steps))) + 0.5))
@@ -78,56 +91,72 @@ def _modes(times: Array, most: int) -> Array:
     return np.asarray(patterns * np.where(np.diag(triangle) < 0, -1, 1))
 
 
+class _Stream:
+    """The normals of the market or of mortality, for some replicates."""
+
+    def __init__(self, modes: Array, drivers: int, seed: int, keys: Sequence[tuple[int, ...]]) -> None:
+        self._modes, self._drivers = modes, drivers
+        steps, slow = modes.shape
+        self.sobol_dimensions = slow * drivers
+        self._generators = [_generator(seed, *key) for key in keys] if steps > slow else []
+
+    def next(self, slow_normals: Array) -> Array:
+        """Return normals as (steps, drivers, paths), whose slow modes are the given rows."""
+        (steps, slow), paths = self._modes.shape, slow_normals.shape[1]
+        slow_normals = slow_normals.reshape(slow, self._drivers * paths)
+        if not self._generators:
+            return np.asarray(self._modes @ slow_normals).reshape(steps, self._drivers, paths)
+        drawn = standard_normals(self._generators, steps * self._drivers, paths // len(self._generators))
+        normals = drawn.reshape(steps, self._drivers * paths)
+        if slow:
+            normals += self._modes @ (slow_normals - self._modes.T @ normals)
+        return normals.reshape(steps, self._drivers, paths)
+
+
 class Draws:
     """The streams of some replicates. They depend on the seed and the grid alone, and not on any parameter.
 
     Sobol points supply the slow modes of each driver, and pseudo-random numbers what is left, so that every
-    path is exactly normal.
+    path is exactly normal. Of a market's stock of paths, the replicates take `points.stop` each, from `first` on.
     """
 
-    def __init__(self, grid: Grid, seed: int, replicates: Sequence[int], points: range, *, sobol: bool) -> None:
-        most = min(max(_MARKET_DIMENSIONS // max(grid.drivers, 1), 6), _MOST_MODES)
-        self._streams = [
-            (_modes(grid.dates, most * sobol), grid.drivers),
-            (_modes(np.arange(grid.years + 1.0), _MORTALITY_MODES * sobol), grid.mortality_drivers),
-        ]
-        self._count, self._done = len(replicates), points.start
+    def __init__(
+        self, grid: Grid, seed: int, replicates: Sequence[int], points: range, *, sobol: bool, first: int = 0
+    ) -> None:
+        no_modes = np.empty((len(grid.dates) - 1, 0)), np.empty((grid.years, 0))
+        market_modes, mortality_modes = grid.slow_modes if sobol else no_modes
+        self._market = _Stream(market_modes, grid.drivers, seed, [(each, 0, points.start) for each in replicates])
+        self._mortality = _Stream(
+            mortality_modes, grid.mortality_drivers, seed, [(each, 1, points.start) for each in replicates]
+        )
+        self._replicates = len(replicates)
+        self._done = points.start
+        self._first_in_stock = first + points.stop * np.asarray(replicates) if grid.supplied else None
         self._sobol = None
-        if dimensions := sum(modes.shape[1] * drivers for modes, drivers in self._streams):
+        if dimensions := self._market.sobol_dimensions + self._mortality.sobol_dimensions:
             self._sobol = Sobol(dimensions, [_generator(seed, each) for each in replicates], points.stop)
-        self._generators = [
-            [_generator(seed, each, stream, points.start) for each in replicates] if len(modes) > modes.shape[1] else []
-            for stream, (modes, _) in enumerate(self._streams)
-        ]
 
     def next(self, points: int) -> list[Array]:
         """Return the market's and mortality's normals for more points of each replicate, side by side."""
-        paths = points * self._count
-        leading = np.empty((0, paths))
+        paths = points * self._replicates
+        slow_normals = np.empty((0, paths))
         if self._sobol:
-            leading = self._sobol.points(self._done, points).reshape(-1, paths)
-            ndtri(leading, out=leading)
+            uniforms = self._sobol.points(self._done, points).reshape(-1, paths)
+            slow_normals = ndtri(uniforms, out=uniforms)
+        market = self._market.next(slow_normals[: self._market.sobol_dimensions])
+        mortality = self._mortality.next(slow_normals[self._market.sobol_dimensions :])
+        if self._first_in_stock is not None:
+            market[:, 0] = (self._first_in_stock[:, None] + np.arange(self._done, self._done + points)).ravel()
         self._done += points
-        results = []
-        for (modes, drivers), generators in zip(self._streams, self._generators, strict=True):
-            steps, count = modes.shape
-            chosen, leading = (leading[: count * drivers].reshape(count, drivers * paths), leading[count * drivers :])
-            if generators:
-                drawn = [each.standard_normal((steps, drivers, points)) for each in generators]
-                normals = (drawn[0] if len(drawn) == 1 else np.concatenate(drawn, axis=2)).reshape(
-                    steps, drivers * paths
-                )
-                if count:
-                    normals += modes @ (chosen - modes.T @ normals)
-            else:
-                normals = modes @ chosen
-            results.append(normals.reshape(steps, drivers, paths))
-        return results
+        return [market, mortality]
 
 
-def draw(grid: Grid, seed: int, replicate: int, paths: int, *, sobol: bool = False) -> list[Array]:
-    """Return the market's and mortality's normals for one block of paths."""
-    return Draws(grid, seed, [replicate], range(paths), sobol=sobol).next(paths)
+def draw(
+    grid: Grid, seed: int, replicate: int, paths: int, *, sobol: bool = False, first: int | None = None
+) -> list[Array]:
+    """Return the market's and mortality's normals for one block of paths, from `first` on if they are in stock."""
+    offset = 0 if first is None else first - replicate * paths
+    return Draws(grid, seed, [replicate], range(paths), sobol=sobol, first=offset).next(paths)
 
 
 def _generator(seed: int, *key: int) -> np.random.Generator:

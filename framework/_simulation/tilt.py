@@ -6,6 +6,7 @@ fixed ones alike. The move fades in smoothly, so that close markets keep common 
 """
 
 import warnings
+from typing import TypeAlias
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from framework._core.errors import Unsupported
 from framework._market.gaussian import GaussianMarket, steps_of
 from framework._market.market import Market
 from framework._simulation.draws import Grid
+
+Tilt: TypeAlias = Array
 
 _FADES_IN = (0.5, 1.0)
 

@@ -19,6 +19,7 @@ from framework import (
     register_formula,
     solve,
 )
+from framework.mortality import NoMortality
 from markets import GaussianHJM, Vasicek
 from tests import oracle
 from tests.cases import (
@@ -35,7 +36,7 @@ from tests.cases import (
     hjm,
 )
 
-BASIS = Basis(market=hjm(correlation=-0.4))
+BASIS = Basis(market=hjm(correlation=-0.4), mortality=NoMortality())
 YEARS = np.arange(1.0, 6)
 
 

@@ -1,0 +1,101 @@
+"""Operations along an axis, which is never that of the paths."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.lib.array_utils import normalize_axis_index
+
+from framework._algebra.symbolic.arithmetic import maximum, minimum, multiply
+from framework._algebra.symbolic.array import MIXES_PATHS, Symbolic, follows
+from framework._algebra.symbolic.rearranging import copy, rearranged
+from framework._algebra.terms import ranges
+from framework._core.errors import Unsupported
+
+
+def _axis(array: Symbolic, axis: int | None) -> int:
+    if axis is None or normalize_axis_index(axis, array.ndim) == array.ndim - 1:
+        raise Unsupported(MIXES_PATHS)
+    return normalize_axis_index(axis, array.ndim)
+
+
+@follows(np.sum, np.add.reduce)
+def _sum(array: Symbolic, axis: int | None = None, *, keepdims: bool = False) -> Symbolic:
+    axis = _axis(array, axis)
+    shape = (*array.shape[:axis], *[1] * keepdims, *array.shape[axis + 1 :])
+    lines = array.terms.take(np.moveaxis(array.places(), axis, -1).ravel())
+    line_starts = np.arange(math.prod(shape) + 1) * array.shape[axis]
+    return array.like(lines.grouped(line_starts), shape)
+
+
+@follows(np.mean)
+def _mean(array: Symbolic, axis: int | None = None, *, keepdims: bool = False) -> Any:
+    return _sum(array, axis, keepdims=keepdims) / array.shape[_axis(array, axis)]
+
+
+@follows(np.cumsum, np.add.accumulate)
+def _cumsum(array: Symbolic, axis: int | None = None) -> Symbolic:
+    """Give each entry all the terms from the start of its line to its own last."""
+    axis = _axis(array, axis)
+    order = np.moveaxis(array.places(), axis, -1).ravel()
+    lines = array.terms.take(order)
+    place_in_lines = order.argsort()
+    start_of_line = place_in_lines - place_in_lines % max(array.shape[axis], 1)
+    firsts = lines.starts[start_of_line]
+    counts = lines.starts[place_in_lines + 1] - firsts
+    array.tape.require_room(int(counts.sum()))
+    return array.like(lines.picked(*ranges(firsts, counts)))
+
+
+def _running(step: Callable[[Any, Any], Symbolic], array: Any, axis: int | None) -> list[Symbolic]:
+    """Return the result so far after each entry along an axis."""
+    results: list[Symbolic] = []
+    for entry in np.moveaxis(array, _axis(array, axis), 0):
+        results.append(step(results[-1], entry) if results else copy(entry))
+    return results
+
+
+@follows(np.prod, np.multiply.reduce)
+def _prod(array: Symbolic, axis: int | None = None) -> Any:
+    products = _running(multiply, array, axis)
+    return products[-1] if products else np.prod(np.ones(array.shape), axis)
+
+
+@follows(np.cumprod, np.multiply.accumulate)
+def _cumprod(array: Symbolic, axis: int | None = None) -> Symbolic:
+    products = _running(multiply, array, axis)
+    return rearranged(lambda *tags: np.stack(tags, _axis(array, axis)), *products) if products else array
+
+
+@follows(np.max)
+def _max(array: Symbolic, axis: int | None = None) -> Symbolic:
+    return _last(_running(maximum, array, axis))
+
+
+@follows(np.min)
+def _min(array: Symbolic, axis: int | None = None) -> Symbolic:
+    return _last(_running(minimum, array, axis))
+
+
+def _last(results: list[Symbolic]) -> Symbolic:
+    if not results:
+        raise ValueError("an empty array has no maximum or minimum")
+    return results[-1]
+
+
+@follows(np.diff)
+def _diff(array: Symbolic, *, axis: int = -1) -> Any:
+    earlier_axes = (slice(None),) * _axis(array, axis)
+    return array[(*earlier_axes, slice(1, None))] - array[(*earlier_axes, slice(-1))]
+
+
+@follows(np.matmul)
+def _matmul(weights: Any, array: Any) -> Symbolic:
+    if isinstance(weights, Symbolic) or np.ndim(weights) not in (1, 2) or array.ndim < 2:
+        raise Unsupported(MIXES_PATHS)
+    weights = np.asarray(weights, float)
+    if weights.shape[-1] != array.shape[-2]:
+        raise ValueError(f"{weights.shape[-1]} weights cannot multiply {array.shape[-2]} rows")
+    rows = array if weights.ndim == 1 else array[..., None, :, :]
+    return _sum(multiply(weights[..., None], rows), -2)
