@@ -1,14 +1,19 @@
 """The right to walk away from any contract."""
 
+import contextlib
+import numbers
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Self
+from typing import Any, Self
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from framework import Basis, Cashflow, Contract, Pricer, Scenario, Valuation, parameter
-from framework.building import Array, Decision, LapseChange, field_error, part, right_to_stop
+from framework import Basis, Cashflow, Contract, Pricer, Scenario, Unsupported, Valuation, parameter
+from framework._analysis.bracket import bracket_of
+from framework.building import Array, LapseChange, field_error, part, right_to_stop
+
+_FEW_DATES = 8
 
 
 @attrs.frozen(kw_only=True)
@@ -16,9 +21,8 @@ class Surrenderable(Contract):
     """A contract that its holder may stop on given dates, for a surrender value less a penalty.
 
     Surrender cancels all later cash flows, contributions included, and those of the date itself that are
-    paid in advance. The holder decides by least squares on the surrender value, the fund, interest rates
-    and whatever the contract tracks. That rule is fitted on paths of its own and is not quite the best, so
-    `SimulationPricer` gives a low-biased estimate.
+    paid in advance. The holder follows a rule that is fitted by least squares, on paths of its own. It is not
+    quite the best, so `SimulationPricer` gives a low-biased estimate, and `bracket` adds a high-biased one.
 
     Attributes:
         contract: What may be surrendered.
@@ -42,23 +46,25 @@ class Surrenderable(Contract):
         if self.value is not None and not callable(self.value):
             raise field_error(self, "value", "a function of (scenario, t)", self.value)
 
-    def _decided(self, scenario: Scenario) -> Decision:
-        penalties = dict(zip(self.dates, np.broadcast_to(self.penalty, len(self.dates)).tolist(), strict=True))
-        return right_to_stop(scenario, self.contract, self.dates, lambda t: self._offer(scenario, t, penalties[t]))
+    def cashflows(self, scenario: Scenario) -> Iterator[Cashflow]:
+        yield from right_to_stop(scenario, self.contract, self.dates, self._offers).cashflows
 
-    def _offer(self, scenario: Scenario, t: float, penalty: float) -> ArrayLike:
-        """Return what surrender pays at `t`, less the penalty."""
-        value = (self.value or self.contract.surrender_value)(scenario, t)
-        if not penalty:
-            return value
-        base = value if self.value else self.contract.surrender_penalty_base(scenario, t)
-        if np.ndim(base) == 0 and base == 0:
+    def _offers(self, scenario: Scenario) -> Array:
+        """Return what surrender pays on each date: the surrender value, less the penalty."""
+        values = _on_each_date(self.value or self.contract.surrender_value, scenario, self.dates)
+        if not np.any(self.penalty):
+            return values
+        self._refuse_penalty_on_nothing(scenario)
+        bases = values if self.value else _on_each_date(self.contract.surrender_penalty_base, scenario, self.dates)
+        penalties: Array = np.reshape(self.penalty, (-1, 1)) * np.abs(bases)
+        return values - penalties
+
+    def _refuse_penalty_on_nothing(self, scenario: Scenario) -> None:
+        first_charged = self.dates[int(np.flatnonzero(self.penalty)[0])]
+        base = (self.value or self.contract.surrender_penalty_base)(scenario, first_charged)
+        if isinstance(base, numbers.Real) and base == 0:
             rule = "0 where the surrender value is 0 (for a charge, make that value negative)"
             raise field_error(self, "penalty", rule, self.penalty)
-        return np.subtract(value, penalty * np.abs(base))
-
-    def cashflows(self, scenario: Scenario) -> Iterator[Cashflow]:
-        yield from self._decided(scenario).cashflows
 
     def track(self, scenario: Scenario, times: Array) -> Mapping[str, Array]:
         """Return what the contract tracks, for a holder who stays."""
@@ -67,21 +73,60 @@ class Surrenderable(Contract):
     def with_lapses(self, change: LapseChange) -> Self:
         return attrs.evolve(self, contract=self.contract.with_lapses(change))
 
+    def bracket(self, pricer: Pricer, basis: Basis) -> tuple[Valuation, Valuation]:
+        """Return a low-biased and a high-biased estimate of the value. Neither is proven: each has a standard error."""
+        if self._pays_otherwise():
+            raise Unsupported(f"{type(self).__name__} has cash flows of its own, so it needs its own bracket")
+        return bracket_of(pricer, self.contract, self.dates, self._offers, basis)
+
     def value_of_right(self, pricer: Pricer, basis: Basis) -> Valuation:
         """Return what the right to surrender adds, valued with and without it on the same paths."""
-        return attrs.evolve(pricer.price(self - self.contract, basis), parts={})
+        right = self - self.contract if self._pays_otherwise() else _RightAlone(self.contract, self.dates, self._offers)
+        return attrs.evolve(pricer.price(right, basis), parts={})
+
+    def _pays_otherwise(self) -> bool:
+        return type(self).cashflows is not Surrenderable.cashflows
 
     def exercise_chances(self, pricer: Pricer, basis: Basis) -> dict[float, float]:
         """Return the risk-neutral chance that each date is the one chosen, by a holder who neither dies nor lapses."""
-        parts = pricer.price(_Exercises(self.dates, self._decided), basis).parts
+        parts = pricer.price(_Exercises(self.contract, self.dates, self._offers), basis).parts
         return {date: parts[repr(date)] for date in self.dates}
 
 
+def _on_each_date(amount: Callable[[Scenario, Any], Any], scenario: Scenario, dates: Sequence[float]) -> Array:
+    """Return a row of an amount for each date.
+
+    An amount may go through the whole past of its date, so one call for each of many dates is slow. If it takes an
+    array of dates, and then gives what it gives for single ones, it is called once.
+    """
+    no_amounts = 0 * scenario.deflator(dates)
+    if len(dates) > _FEW_DATES:
+        with contextlib.suppress(Exception):  # It need only take one date. Any other fault comes up again below.
+            rows = amount(scenario, np.array(dates))
+            tried = (0, len(dates) // 2, -1)
+            if rows.ndim == 2 and all(np.allclose(rows[i], amount(scenario, dates[i]), rtol=1e-9) for i in tried):
+                return np.add(no_amounts, rows)
+    return np.stack([row + amount(scenario, date) for row, date in zip(no_amounts, dates, strict=True)])
+
+
 @attrs.frozen
-class _Exercises(Contract):
+class _Right(Contract):
+    contract: Contract
     dates: Sequence[float]
-    decided: Callable[[Scenario], Decision]
+    offers: Callable[[Scenario], Array]
+
+
+class _RightAlone(_Right):
+    """The offer that is taken, less the cash flows that are given up for it."""
 
     def cashflows(self, scenario: Scenario) -> Iterator[Cashflow]:
-        for date, surrenders in zip(self.dates, self.decided(scenario).stops, strict=True):
+        yield from right_to_stop(scenario, self.contract, self.dates, self.offers, net=True).cashflows
+
+
+class _Exercises(_Right):
+    """Under the label of each date, an amount that is worth the chance of surrender on it."""
+
+    def cashflows(self, scenario: Scenario) -> Iterator[Cashflow]:
+        decision = right_to_stop(scenario, self.contract, self.dates, self.offers)
+        for date, surrenders in zip(self.dates, decision.stops, strict=True):
             yield Cashflow(date, surrenders / scenario.deflator(date), repr(date))

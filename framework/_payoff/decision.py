@@ -1,8 +1,6 @@
-"""A decision by the holder: what may be stopped, when, and for what."""
+"""A holder's decision to stop a contract."""
 
-import contextlib
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -10,68 +8,74 @@ from numpy.typing import ArrayLike
 
 from framework._core.arrays import SAME_DATE, Array, as_years
 from framework._core.errors import Unsupported
+from framework._payoff.choice import Choice
 from framework._payoff.contract import Cashflow, Contract, rows_of
-from framework._payoff.scenario import Choice, Scenario
+from framework._payoff.scenario import Scenario
 
 
-class Decision(NamedTuple):
-    """What comes of a right to stop.
+@attrs.frozen(kw_only=True, eq=False)
+class Decision:
+    """What `right_to_stop` returns.
 
     Attributes:
-        cashflows: What is paid, with the offer that is taken.
-        stops: A row for each date, which is true on the paths that stop then.
+        cashflows: The contract's own until the holder stops, and then the offer, labelled `"surrender"`. A pricer
+            that uses control variates adds one labelled `"control"`, whose true value is 0.
+        stops: A row for each date, true on the paths where the holder stops on it.
     """
 
-    cashflows: list[Cashflow]
+    cashflows: Sequence[Cashflow]
     stops: Array
 
 
 def right_to_stop(
     scenario: Scenario,
     contract: Contract,
-    dates: Sequence[float],
-    offer: Callable[[float], ArrayLike],
+    dates: ArrayLike,
+    offers: Callable[[Scenario], ArrayLike],
     *,
-    label: str = "surrender",
+    net: bool = False,
 ) -> Decision:
-    """Let the holder stop a contract on one of some dates for `offer(date)`, whenever that is worth more.
+    """Let the holder of a contract give it up for an offer, on the date that makes it worth most. Call it in a payoff.
 
-    Stopping cancels all later cash flows, and those of the date itself that are paid in advance. The offer is
-    weighted by the chance of being in force, as any amount is, and is paid under `label`. It needs simulation.
+    Stopping cancels all later cash flows, and those of the date itself that are paid in advance. The holder follows a
+    rule that the pricer fits on paths of its own.
+
+    Args:
+        scenario: The one that the payoff was given.
+        contract: What the holder has until then.
+        dates: When the holder may stop, in order.
+        offers: Gives what stopping pays in a scenario, with a row for each date, weighted by the chance of being in
+            force.
+        net: Whether to give the cash flows less the contract's, whose value is that of the right alone.
     """
-    chances = as_years("dates", dates)
-    if chances.ndim != 1 or not chances.size or (np.diff(chances) <= 0).any():
-        raise ValueError(f"dates must be one or more increasing dates, got {dates!r}")
-    deflators = scenario.deflator(chances)
+    dates = as_years("dates", dates)
+    if dates.ndim != 1 or not dates.size or (np.diff(dates) <= 0).any():
+        raise ValueError(f"dates must be one or more increasing dates, got {dates.tolist()}")
+    deflators = scenario.deflator(dates)
     if not isinstance(deflators, np.ndarray):
         raise Unsupported("it has a right of early exercise")
-    flows, at_stake = [], np.zeros((len(chances) + 1, deflators.shape[1]))
+    offered = np.asarray(offers(scenario), dtype=float)
+    if offered.ndim not in (1, 2) or len(offered) != len(dates):
+        raise ValueError(f"offers must have a row for each of the {len(dates)} dates, got the shape {offered.shape}")
+    offered = np.broadcast_to(offered.reshape(len(dates), -1), deflators.shape)
+
+    flows, payments, last = [], np.zeros((len(dates) + 1, deflators.shape[1])), 0.0
     for times, amounts, flow in rows_of(contract, scenario):
-        passed = chances.searchsorted(times + (SAME_DATE if flow.in_advance else -SAME_DATE))
-        np.add.at(at_stake, passed, amounts * scenario.deflator(times))
-        flows.append((attrs.evolve(flow, time=times), amounts.copy(), passed))
-    last = max((np.max(flow.time) for flow, _, _ in flows), default=0)
-    if 0 < last < chances[-1] - SAME_DATE:
-        raise ValueError(f"dates must be no later than the contract's last cash flow, at {last:g}, got {chances[-1]:g}")
-    offers = np.zeros(deflators.shape)
-    for row, date in zip(offers, chances.tolist(), strict=True):
-        row += offer(date)
-    known, moves = _outlook(scenario, contract, chances, np.append(chances[1:], max(chances[-1], last)))
-    stop = scenario._stop(Choice(offers, at_stake[1:], deflators, _by_date([offers, *known]), _by_date(moves)))
-    paid = [attrs.evolve(flow, amount=amounts * (stop >= passed[:, None])) for flow, amounts, passed in flows]
-    stops = stop == np.arange(len(chances))[:, None]
-    return Decision([*paid, Cashflow(chances, offers * stops, label)], stops)
+        chances_before = dates.searchsorted(times + (SAME_DATE if flow.in_advance else -SAME_DATE))
+        for period, payment in zip(chances_before, amounts * scenario.deflator(times), strict=True):
+            payments[period] += payment
+        flows.append((attrs.evolve(flow, time=times), amounts.copy(), chances_before))
+        last = max(last, times.max())
+    if 0 < last < dates[-1] - SAME_DATE:
+        raise ValueError(f"dates must be no later than the contract's last cash flow, at {last:g}, got {dates[-1]:g}")
 
-
-def _outlook(scenario: Scenario, contract: Contract, dates: Array, ends: Array) -> tuple[list[Array], list[Array]]:
-    """Return what the holder knows on each date, and deflated returns from then to each end."""
-    known = [*contract.track(scenario, dates).values(), *(scenario.spot_rate(dates, tenor) for tenor in (1, 10))]
-    growths = [scenario.bond(ends, ends + 5) / scenario.bond(dates, ends + 5)]
-    with contextlib.suppress(Unsupported):
-        known.append(scenario.fund(dates))
-        growths.insert(0, scenario.fund(ends) / known[-1])
-    return known, [each * scenario.deflator(ends) / scenario.deflator(dates) - 1 for each in growths]
-
-
-def _by_date(series: Sequence[Array]) -> Array:
-    return np.stack(np.broadcast_arrays(*series), axis=1)
+    end, tracked = max(last, dates[-1]), list(contract.track(scenario, dates).values())
+    stop, control = scenario._stop(Choice(scenario, contract, dates, end, offered, payments, deflators, tracked, net))
+    stops = stop == np.arange(len(dates))[:, None]
+    paid = [Cashflow(dates, offered * stops, "surrender")]
+    for flow, amounts, chances_before in flows:
+        cancelled = stop < chances_before[:, None]
+        paid.insert(-1, attrs.evolve(flow, amount=-amounts * cancelled if net else amounts * ~cancelled))
+    if control is not None:
+        paid.append(Cashflow(end, control / scenario.deflator(end), "control"))
+    return Decision(cashflows=paid, stops=stops)

@@ -1,7 +1,7 @@
 """What a payoff may ask about the future."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol
 
 import attrs
 import numpy as np
@@ -10,25 +10,8 @@ from numpy.typing import ArrayLike
 from framework._core.arrays import SAME_DATE, Array, as_years, weighted_sum
 from framework._payoff.annuity import AnnuityTerms
 from framework._payoff.basis import Basis, mortality_of
+from framework._payoff.choice import Choice, Outcome
 from framework.mortality._model import Lives, MortalityModel
-
-
-class Choice(NamedTuple):
-    """A right to stop on some dates. Each array has a row for each date, and paths last.
-
-    Attributes:
-        offers: What stopping pays.
-        at_stake: The deflated payments that stopping forgoes, up to the next date.
-        deflators: The deflator.
-        known: Rows of values to decide on.
-        moves: Rows of deflated returns on traded assets, up to the next date or the last payment.
-    """
-
-    offers: Array
-    at_stake: Array
-    deflators: Array
-    known: Array
-    moves: Array
 
 
 class Source(Protocol):
@@ -43,8 +26,8 @@ class Source(Protocol):
     def uniform(self, t: float) -> Array:
         """Return a uniform draw that is independent of all else and becomes known at `t`."""
 
-    def stop(self, choice: Choice) -> Array:
-        """Return the index of the date on which each path stops, or the number of dates if it never does."""
+    def stop(self, choice: Choice) -> Outcome:
+        """Return where each path stops."""
 
 
 class Scenario:
@@ -191,9 +174,10 @@ class Scenario:
         lows: Array = np.exp(lowest)
         return lows
 
-    def _stop(self, choice: Choice) -> Array:
+    def _stop(self, choice: Choice) -> Outcome:
         """Decide by a rule fitted on paths of its own. Calls must come in the same order on every run."""
-        return self._source.stop(choice)
+        outcome = self._source.stop(choice)
+        return outcome if isinstance(outcome, Outcome) else Outcome(outcome)
 
 
 def _one(name: str, value: float) -> float:

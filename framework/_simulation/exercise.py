@@ -1,121 +1,125 @@
 """When to stop, by least squares, after Longstaff and Schwartz (2001).
 
-The gain from stopping is small beside the noise in what follows. So while the rule is fitted, what follows is hedged
-with traded assets, which leaves its mean alone (Potters, Bouchaud and Sestovic, 2001).
+From the last date back, the value of staying is regressed on what is known. The surprises of those fits add up to a
+martingale, which takes most of the noise out of the fits of earlier dates, and then out of the price.
 """
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeAlias
 
 import attrs
 import numpy as np
-from scipy.special import ndtr
 
 from framework._core.arrays import Array
-from framework._payoff.scenario import Choice
-
-_SCORES = np.linspace(-3.2, 3.2, 33)
-_KNOTS = np.array([-2.2, -1.6, -1.1, -0.7, -0.3, 0.1, 0.5, 1.0, 1.5, 2.1])
-_SAMPLE = 2**13
-
-
-class _Features:
-    """Functions of what is known. Each value enters by its normal score, so heavy tails do not bend a fit."""
-
-    def __init__(self, known: Array) -> None:
-        self._quantiles = np.quantile(known[:, :_SAMPLE], ndtr(_SCORES), axis=1).T
-        sizes = np.abs(self._quantiles).max(axis=1)
-        self._used = np.flatnonzero(np.ptp(self._quantiles, axis=1) > 1e-10 * sizes).tolist()
-        if self._used:
-            alike = np.abs(np.atleast_2d(np.corrcoef(self._scores(known[:, :_SAMPLE])))) > 0.9999
-            self._used = [index for row, index in enumerate(self._used) if not alike[row, :row].any()]
-
-    def _scores(self, known: Array) -> Array:
-        scores = [np.interp(known[index], self._quantiles[index], _SCORES) for index in self._used]
-        return np.array(scores).reshape(len(scores), known.shape[1])
-
-    def __call__(self, known: Array) -> Array:
-        scores = self._scores(known)
-        i, j = np.triu_indices(len(scores), 1)
-        pairs = scores[i] * scores[j]
-        hinges = [np.maximum(scores - knot, 0) for knot in _KNOTS]
-        return np.vstack([np.ones(known.shape[1]), scores, *hinges, pairs, pairs * scores[i], pairs * scores[j]])
+from framework._payoff.choice import Choice, Outcome
+from framework._simulation.draws import Grid
+from framework._simulation.knowledge import market_state
+from framework._simulation.regression import Expectation, Surprise, fit_expectation
+from framework._simulation.stretch import Stretch
 
 
-class _LeastSquares:
-    def __init__(self, features: Array) -> None:
-        sizes, axes = np.linalg.eigh(features @ features.T)
-        kept = sizes > 1e-11 * sizes[-1]
-        self.features, self.inverse = features, axes[:, kept] / sizes[kept] @ axes[:, kept].T
+class Sample(NamedTuple):
+    """The paths on which a choice arises, and the names of the prices that the contract has read."""
 
-    def coefficients(self, values: Array) -> Array:
-        return np.asarray(self.inverse @ (self.features @ values))
-
-    def fitted(self, values: Array) -> Array:
-        return np.asarray(self.coefficients(values) @ self.features)
-
-    def relative(self, gain: Array) -> Array:
-        """Return gains, which can span orders of magnitude, over a fitted size. That keeps their expected sign."""
-        floor = 1e-3 * np.abs(gain).mean() + 1e-300
-        return np.asarray(gain / np.exp(self.fitted(np.log(np.abs(gain) + floor))))
+    grid: Grid
+    normals: Sequence[Array]
+    names: Sequence[str]
 
 
-@attrs.frozen(eq=False)
-class _Test:
-    """Whether a fitted function of what is known is above a level."""
+Decider: TypeAlias = Callable[[Choice, Sample], Outcome]
 
-    features: _Features
-    coefficients: Array
-    level: float
 
-    def __call__(self, known: Array) -> Array:
-        return np.asarray(self.coefficients @ self.features(known) > self.level)
+class Periods:
+    """A choice on some paths, period by period. Period 0 starts today, and period k on the k-th date of choice."""
+
+    def __init__(self, choice: Choice, sample: Sample, trained_on: Grid) -> None:
+        self.choice, self._sample, self._trained_on = choice, sample, trained_on
+        self.count, self.paths = len(choice.dates) + 1, choice.offers.shape[1]
+        self.deflators = np.vstack([np.ones(self.paths), choice.deflators])
+        self._edges = np.concatenate([[0.0], choice.dates, [choice.end]])
+        self._series = [choice.offers, *choice.tracked, *market_state(choice.scenario, sample.names, choice.dates)]
+
+    def stretch(self, period: int) -> Stretch:
+        """Return the draws of a period."""
+        return Stretch.between(self._sample.grid, self._edges[period], self._edges[period + 1])
+
+    def shocks(self, period: int) -> Array:
+        """Return the moves of the drivers over a period."""
+        return self.stretch(period).shocks(self._sample.normals)
+
+    def known(self, period: int) -> Array:
+        """Return rows of what is known as a period starts, with the offer first."""
+        if not period:
+            return np.zeros((1, self.paths))
+        rows = [np.broadcast_to(each[period - 1], self.paths) for each in self._series]
+        years = Stretch.between(self._trained_on, 0, self._edges[period]).years
+        trend = self._sample.normals[1][years, : self._trained_on.mortality_drivers].sum(axis=0)
+        return np.vstack([*rows, trend])
 
 
 @attrs.frozen(eq=False)
 class Rule:
-    """For each date, tests that must all hold for the holder to stop."""
+    """When to stop.
 
-    tests: list[list[_Test]]
+    Attributes:
+        grid: That of the paths on which it was fitted.
+        staying: For each period, the value of staying for it, in money of its start.
+        keeping: For each period, the surprise in the value of never stopping, if a choice is net of that value.
+        controls: Whether to offer the martingale as a control variate.
+    """
 
-    def __call__(self, choice: Choice) -> Array:
-        """Return the index of the date on which each path stops, or the number of dates if it never does."""
-        stop, left = np.full(choice.offers.shape[1], len(self.tests)), np.arange(choice.offers.shape[1])
-        for date, tests in enumerate(self.tests):
-            stops = _passes(tests, choice.known[date][:, left])
-            stop[left[stops]], left = date, left[~stops]
-        return stop
+    grid: Grid
+    staying: Sequence[Expectation]
+    keeping: Sequence[Surprise]
+    controls: bool = False
+
+    def __call__(self, choice: Choice, sample: Sample) -> Outcome:
+        return self.follow(self.periods(choice, sample))
+
+    def periods(self, choice: Choice, sample: Sample) -> Periods:
+        """Return a choice as this rule sees it."""
+        return Periods(choice, sample, self.grid)
+
+    def follow(self, periods: Periods) -> Outcome:
+        """Return where the rule stops, and the martingale up to there."""
+        choice = periods.choice
+        stop, control = np.full(periods.paths, len(choice.dates)), np.zeros(periods.paths)
+        net = self.controls and choice.net
+        live = np.arange(periods.paths)  # The paths that still matter.
+        for period, staying in enumerate(self.staying):
+            known = periods.known(period)[:, live]
+            features = staying.features(known)
+            stays = stop[live] == len(choice.dates)
+            if period:
+                stops = stays & (known[0] > staying.coefficients @ features)
+                stop[live[stops]], stays = period - 1, stays & ~stops
+            if self.controls:
+                shocks = periods.shocks(period)[:, live]
+                surprise = staying.surprise(features, shocks) * stays
+                if net:
+                    surprise -= self.keeping[period](features, shocks)
+                control[live] -= periods.deflators[period, live] * surprise
+            if not net:
+                live = live[stays]
+        return Outcome(stop, control if self.controls else None)
 
 
-def _passes(tests: list[_Test], known: Array) -> Array:
-    passes = np.ones(known.shape[1], dtype=bool)
-    for test in tests:
-        passes[passes] = test(known[:, passes])
-    return passes
-
-
-def fit_rule(choice: Choice) -> Rule:
-    """Fit a rule, from the last date back."""
-    if not all(np.isfinite(each).all() for each in choice):
-        raise ValueError("a surrender value, a tracked quantity or a later payment is not finite")
-    tests: list[list[_Test]] = []
-    ahead = np.zeros(choice.offers.shape[1])
-    for offer, at_stake, deflator, known, moves in zip(*(each[::-1] for each in choice), strict=True):
-        features = _Features(known)
-        fit, staying = _LeastSquares(features(known)), (ahead + at_stake) / deflator
-        surprise = staying - fit.fitted(staying)
-        for move in moves:
-            if move.std() > 1e-9:
-                hedge = _LeastSquares(fit.features * move).fitted(surprise)
-                staying, surprise = staying - hedge, surprise - hedge
-        tests.append(_tests(features, fit, known, offer - staying))
-        ahead = deflator * np.where(_passes(tests[-1], known), offer, staying)
-    return Rule(tests[::-1])
-
-
-def _tests(features: _Features, fit: _LeastSquares, known: Array, gain: Array) -> list[_Test]:
-    """A fit on all paths rules out those where stopping is plainly a loss, and one on the rest draws the boundary."""
-    coefficients = fit.coefficients(fit.relative(gain))
-    near = coefficients @ fit.features > -0.5
-    if not 15 * len(coefficients) < near.sum() < 0.9 * len(near):
-        return [_Test(features, coefficients, 0.0)]
-    closer = _Features(known[:, near])
-    fit = _LeastSquares(closer(known[:, near]))
-    return [_Test(features, coefficients, -0.5), _Test(closer, fit.coefficients(fit.relative(gain[near])), 0.0)]
+def fit_rule(choice: Choice, sample: Sample) -> Rule:
+    """Fit a rule, from the last period back."""
+    periods = Periods(choice, sample, sample.grid)
+    staying, keeping = [], []
+    ahead, ahead_if_kept = np.zeros((2, periods.paths))  # Deflated later payments, less their surprises.
+    for period in reversed(range(periods.count)):
+        known, shocks, deflator = periods.known(period), periods.shocks(period), periods.deflators[period]
+        amounts = (choice.payments[period] + ahead) / deflator
+        if not (np.isfinite(known).all() and np.isfinite(amounts).all()):
+            raise ValueError("a surrender value, a tracked quantity or a later payment is not finite")
+        expectation, fit = fit_expectation(known, amounts, shocks)
+        quiet = amounts - expectation.surprise(fit.features, shocks)
+        staying.append(expectation)
+        ahead = deflator * np.where(known[0] > expectation.coefficients @ fit.features, known[0], quiet)
+        if choice.net:
+            amounts = (choice.payments[period] + ahead_if_kept) / deflator
+            keeping.append(fit(amounts)[1])
+            ahead_if_kept = deflator * (amounts - keeping[-1](fit.features, shocks))
+    return Rule(sample.grid, staying[::-1], keeping[::-1])

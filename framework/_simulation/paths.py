@@ -1,7 +1,8 @@
 """A block of sampled paths, as the source of scenarios."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
@@ -9,9 +10,10 @@ from scipy.special import ndtr
 from framework._core.arrays import SAME_DATE, Array, locate
 from framework._market.market import BONDS, Market
 from framework._payoff.basis import Basis
-from framework._payoff.scenario import Choice, Scenario
+from framework._payoff.choice import Choice, Outcome
+from framework._payoff.scenario import Scenario
 from framework._simulation.draws import MOST_YEARS, Grid
-from framework._simulation.exercise import Rule, fit_rule
+from framework._simulation.exercise import Decider, Sample, fit_rule
 from framework.mortality._model import Lives, MortalityModel
 
 
@@ -26,7 +28,7 @@ class Paths:
         self._whole: dict[str, Array] = {}
         self._lives: dict[int, tuple[MortalityModel, Lives]] = {}
 
-    def scenario(self, basis: Basis, rules: list[Rule] | None = None, *, fit: bool = False) -> Scenario:
+    def scenario(self, basis: Basis, rules: list[Any] | None = None, *, fit: bool = False) -> Scenario:
         """Return a scenario that decides by `rules` or, with `fit`, adds the rules that it needs to them."""
         return Scenario(basis, _Source(self, [] if rules is None else rules, fit))
 
@@ -61,11 +63,13 @@ class Paths:
 
 
 class _Source:
-    def __init__(self, paths: Paths, rules: list[Rule], fit: bool) -> None:
+    def __init__(self, paths: Paths, rules: list[Decider], fit: bool) -> None:
         self._paths, self._rules, self._fit = paths, rules, fit
-        self._replay: Iterator[Rule] = iter(rules)
+        self._replay = iter(rules)
+        self.names: dict[str, None] = {}  # The prices that have been read, in order.
 
     def price(self, name: str, t: Array, maturity: Array) -> Array:
+        self.names[name] = None
         return self._paths.price(name, t, maturity)
 
     def lives(self, mortality: MortalityModel, until: float) -> Lives:
@@ -74,10 +78,11 @@ class _Source:
     def uniform(self, t: float) -> Array:
         return self._paths.uniform(t)
 
-    def stop(self, choice: Choice) -> Array:
+    def stop(self, choice: Choice) -> Outcome:
+        sample = Sample(self._paths._grid, [self._paths._normals, self._paths._shocks], list(self.names))
         if self._fit:
-            self._rules.append(fit_rule(choice))
+            self._rules.append(fit_rule(choice, sample))
         rule = next(self._replay, None)
         if rule is None:
             raise ValueError("a right of early exercise needs a rule; value it with SimulationPricer or project")
-        return rule(choice)
+        return rule(choice, sample)
