@@ -1,18 +1,49 @@
 """Life annuities, and the option to buy one at a guaranteed rate (Ballotta and Haberman, 2003)."""
 
 from collections.abc import Iterator
-from typing import Self
+from typing import Any, Self
 
 import attrs
 import numpy as np
 
 from framework import Cashflow, Scenario, parameter
-from framework.building import AnnuityTerms, LapseChange, LifeContract, flag
+from framework.building import (
+    AnnuityTerms,
+    Array,
+    LapseChange,
+    LifeContract,
+    field_error,
+    flag,
+    locate,
+    steps_back_from,
+)
 from framework.claims import Claim, ConvexIn, HomogeneousIn, NeverNegative, RisesWith
 
 
 @attrs.frozen(kw_only=True)
-class LifeAnnuity(AnnuityTerms, LifeContract):
+class _OnAnAnnuity(AnnuityTerms, LifeContract):
+    """A contract on an annuity, which may go on to a spouse.
+
+    Attributes:
+        spouse_age: The age today of a spouse, whose mortality is the basis's `lives["spouse"]`.
+        spouse_share: The share of the income that the spouse gets for life, once the holder has died in retirement
+            and any guarantee period is over.
+    """
+
+    spouse_age: float | None = parameter(at_least=0, at_most=150, default=None)
+    spouse_share: float = parameter(at_least=0, at_most=1, default=0.0)
+
+    @spouse_share.validator
+    def _needs_a_spouse(self, _: object, share: float) -> None:
+        if share and self.spouse_age is None:
+            raise field_error(self, "spouse_age", "given along with spouse_share", self.spouse_age)
+
+    def with_lapses(self, change: LapseChange) -> Self:
+        return self
+
+
+@attrs.frozen(kw_only=True)
+class LifeAnnuity(_OnAnAnnuity):
     """Pays an income for life.
 
     Attributes:
@@ -20,33 +51,63 @@ class LifeAnnuity(AnnuityTerms, LifeContract):
         age: The age today.
         retirement_age: The age at which it begins, for one who is alive then. By default it begins today.
         indexed: Whether payments follow the price index from today.
+        index_floor: The least yearly rise of an indexed annuity: 0 keeps it from falling.
+        index_cap: The most. With either limit it rises once a year, on the anniversaries of its start, by the past
+            year's inflation. That holds before it begins too; a broken first year has its share of the limits.
     """
 
     income: float = parameter(at_least=0, typical=(1, 100))
     age: float = parameter(at_least=0, at_most=150, typical=(50, 70))
     retirement_age: float | None = parameter(at_least="age", at_most=150, typical=(60, 70), default=None)
     indexed: bool = flag(default=False)
+    index_floor: float | None = parameter(above=-1, at_most=1, default=None)
+    index_cap: float | None = parameter(above=-1, at_least="index_floor", at_most=1, default=None)
+
+    @index_floor.validator
+    @index_cap.validator
+    def _needs_indexing(self, _: object, limit: float | None) -> None:
+        if limit is not None and not self.indexed:
+            raise field_error(self, "indexed", "True when index_floor or index_cap is given", self.indexed)
 
     def cashflows(self, scenario: Scenario) -> Iterator[Cashflow]:
         start = 0.0 if self.retirement_age is None else self.retirement_age - self.age
         horizons, amounts, certain = self.payment_schedule(self.age + start)
-        times = start + horizons
-        paid = self.income * amounts[:, None] * scenario.survival(self.age, np.where(certain, start, times))
-        paid = paid * scenario.price_index(times) if self.indexed else paid
-        yield Cashflow(times, paid, "annuity", in_advance=self.in_advance)
+        holders = scenario.survival(self.age, start + np.where(certain, 0.0, horizons))
+        incomes = self.income * amounts[:, None] * self._indexation(scenario, start, horizons)
+        yield Cashflow(start + horizons, incomes * holders, "annuity", in_advance=self.in_advance)
+        if self.spouse_age is not None and self.spouse_age + start <= self.last_age:
+            horizons, amounts, _ = self.payment_schedule(self.spouse_age + start)
+            bereaved = scenario.survival(self.age, start) - _with_length(holders, len(horizons))
+            spouses = bereaved * scenario.survival(self.spouse_age, start + horizons, life="spouse")
+            incomes = self.income * self.spouse_share * amounts[:, None] * self._indexation(scenario, start, horizons)
+            yield Cashflow(start + horizons, incomes * spouses, "spouse's pension", in_advance=self.in_advance)
 
-    def with_lapses(self, change: LapseChange) -> Self:
-        return self
+    def _indexation(self, scenario: Scenario, start: float, horizons: Array) -> Array | float:
+        """Return the rise from today to each payment."""
+        if self.index_floor is None and self.index_cap is None:
+            return scenario.price_index(start + horizons) if self.indexed else 1.0
+        years_in_payment = np.arange(len(horizons)) // self.per_year
+        reviews = np.append(steps_back_from(start, 1), start + np.arange(1, years_in_payment[-1] + 1))
+        previous = np.append(0.0, reviews[:-1])
+        years = (reviews - previous)[:, None]
+        rises: Any = scenario.price_index(reviews) / scenario.price_index(previous)
+        if self.index_floor is not None:
+            rises = np.maximum(rises, (1 + self.index_floor) ** years)
+        if self.index_cap is not None:
+            rises = np.minimum(rises, (1 + self.index_cap) ** years)
+        levels: Array = np.cumprod(rises, axis=0)[locate(reviews, start + years_in_payment)]
+        return levels
 
     def claims(self) -> Iterator[Claim]:
         yield from (NeverNegative(), HomogeneousIn("contract.income"), RisesWith("contract.guarantee_period"))
 
 
 @attrs.frozen(kw_only=True)
-class GuaranteedAnnuityOption(AnnuityTerms, LifeContract):
+class GuaranteedAnnuityOption(_OnAnAnnuity):
     """A survivor's right to turn a fund into a life annuity at a guaranteed rate, at retirement.
 
-    For other mortality after retirement, use `mortality.switched(at_age=..., to=...)` in the basis.
+    One whose spouse has died by then gets the same rate on one life. For other mortality after retirement, use
+    `mortality.switched(at_age=..., to=...)` in the basis.
 
     Attributes:
         fund_value: The fund today.
@@ -63,14 +124,29 @@ class GuaranteedAnnuityOption(AnnuityTerms, LifeContract):
     indexed: bool = flag(default=False)
 
     def cashflows(self, scenario: Scenario) -> Iterator[Cashflow]:
+        if self.retirement_age > self.last_age and not self.guarantee_period:
+            raise field_error(self, "last_age", f"at least retirement_age ({self.retirement_age:g})", self.last_age)
         term = self.retirement_age - self.age
-        annuity = scenario.annuity(self.age, term, terms=self, indexed=self.indexed)
-        gain = self.fund_value * scenario.fund(term) * np.maximum(self.annuity_rate * annuity - 1, 0)
-        yield Cashflow(term, gain * scenario.survival(self.age, term), "option")
+        gain = self._gain(scenario, term)
+        if self.spouse_age is not None:
+            married = scenario.survival(self.spouse_age, term, life="spouse")
+            gain_if_married = self._gain(scenario, term, spouse_age=self.spouse_age, spouse_share=self.spouse_share)
+            gain = married * gain_if_married + (1 - married) * gain
+        yield Cashflow(term, self.fund_value * scenario.fund(term) * gain * scenario.survival(self.age, term), "option")
 
-    def with_lapses(self, change: LapseChange) -> Self:
-        return self
+    def _gain(self, scenario: Scenario, term: float, **spouse: Any) -> Array:
+        """Return what the guaranteed annuity is worth above the fund that buys it, for a fund of 1."""
+        annuity = scenario.annuity(self.age, term, terms=self, indexed=self.indexed, **spouse)
+        gain: Array = np.maximum(self.annuity_rate * annuity - 1, 0)
+        return gain
 
     def claims(self) -> Iterator[Claim]:
         yield from (NeverNegative(), HomogeneousIn("contract.fund_value"), RisesWith("contract.guarantee_period"))
         yield from (RisesWith("contract.annuity_rate"), ConvexIn("contract.annuity_rate"))
+
+
+def _with_length(rows: Array, length: int) -> Array:
+    """Return the first rows, with rows of 0 after them if there are too few."""
+    places = np.arange(length)
+    padded: Array = rows[np.minimum(places, len(rows) - 1)] * (places < len(rows))[:, None]
+    return padded

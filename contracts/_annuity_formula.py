@@ -64,6 +64,8 @@ def _annuity_options(options: Sequence[GuaranteedAnnuityOption], basis: Basis) -
     for place, option in enumerate(options):
         alike.setdefault((int(option.retirement_age), _FORM(option)), []).append(place)
     terms, values = np.array(list(map(_TERMS, options))), np.empty(len(options))
+    if any(option.spouse_age is not None for option in options):
+        raise Unsupported("the annuity is on two lives")
     model = _hull_white(basis.market)
     for places in alike.values():
         form = min(map(options.__getitem__, places), key=operator.attrgetter("retirement_age"))

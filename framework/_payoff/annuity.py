@@ -23,6 +23,11 @@ class Payments(NamedTuple):
     certain: Array
 
 
+def no_payments() -> Payments:
+    """Return a schedule that pays nothing."""
+    return Payments(np.zeros(1), np.zeros(1), np.zeros(1, dtype=bool))
+
+
 @attrs.frozen(kw_only=True)
 class AnnuityTerms:
     """The form of a life annuity.
@@ -42,11 +47,18 @@ class AnnuityTerms:
     last_age: float = parameter(above=0, at_most=200, default=120.0)
 
     def payment_schedule(self, first_age: float) -> Payments:
-        """Return the payments of an annuity that begins at `first_age`."""
-        lifelong = count_steps(self.last_age - first_age + 2 * SAME_DATE, self.per_year) - (not self.in_advance)
+        """Return the payments of an annuity that begins at `first_age`.
+
+        One in arrears that begins too near `last_age` for any has a single payment of 0, at once.
+        """
+        years_left = self.last_age - first_age + 2 * SAME_DATE
+        delay = 0 if self.in_advance else 1
+        lifelong = count_steps(years_left, self.per_year) - delay
         certain = count_steps(self.guarantee_period, self.per_year)
         if max(lifelong, certain) < 1:
-            raise ValueError(f"last_age must leave room for a payment from age {first_age:g}, got {self.last_age:g}")
+            if years_left < SAME_DATE:
+                raise ValueError(f"last_age must be at least the annuity's first, {first_age:g}, got {self.last_age:g}")
+            return no_payments()
         index = np.arange(max(lifelong, certain))
         amounts = (1 + self.escalation) ** (index // self.per_year) / self.per_year
-        return Payments((index + (not self.in_advance)) / self.per_year, amounts, index < certain)
+        return Payments((index + delay) / self.per_year, amounts, index < certain)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from framework._core.arrays import SAME_DATE, Array, as_years, weighted_sum
-from framework._payoff.annuity import AnnuityTerms
+from framework._payoff.annuity import AnnuityTerms, Payments, no_payments
 from framework._payoff.basis import Basis, mortality_of
 from framework._payoff.choice import Choice, Outcome
 from framework.mortality._model import Lives, MortalityModel
@@ -124,28 +124,57 @@ class Scenario:
         return chances.reshape(*t.shape, chances.shape[-1])
 
     def annuity(
-        self, age: float, t: ArrayLike, *, indexed: bool = False, terms: AnnuityTerms | None = None, **form: Any
+        self,
+        age: float,
+        t: ArrayLike,
+        *,
+        indexed: bool = False,
+        spouse_age: float | None = None,
+        spouse_share: float = 0.0,
+        terms: AnnuityTerms | None = None,
+        **form: Any,
     ) -> Array:
         """Return the price at `t` of a life annuity of 1 a year from then on, for one alive then.
 
-        `age` is the age today. If `indexed`, payments follow the price index from `t`. Give its form as
-        `terms`, or by their names: `per_year=1`, `in_advance=True`, `guarantee_period=0`, `escalation=0` and
-        `last_age=120`.
+        Ages are today's. If `indexed`, payments follow the price index from `t`. A spouse, who is the life
+        `"spouse"` and is alive at `t` too, gets `spouse_share` of them after the first death. Give the annuity's form
+        as `terms`, or by their names: `per_year=1`, `in_advance=True`, `guarantee_period=0`, `escalation=0` and
+        `last_age=120`. Once that age has passed the price is 0.
         """
         if terms is not None and form:
             raise ValueError(f"give an annuity's form as terms or by name, got both terms and {', '.join(form)}")
+        if not 0 <= spouse_share <= 1 or (spouse_age is None and spouse_share):
+            raise ValueError(f"spouse_share must be from 0 to 1, and needs a spouse_age, got {spouse_share}")
         terms = AnnuityTerms(**form) if terms is None else terms
-        times = as_years("t", t)
-        if times.ndim:
-            return np.stack([self.annuity(age, each, indexed=indexed, terms=terms) for each in times])
-        dates, amounts = self.annuity_payments(age, float(times), terms)
-        return weighted_sum(amounts, (self.real_bond if indexed else self.bond)(times, dates))
+        bond = self.real_bond if indexed else self.bond
+
+        def price(start: ArrayLike) -> Array:
+            times = as_years("t", start)
+            if times.ndim:
+                return np.stack([price(each) for each in times])
+            dates, amounts = self.annuity_payments(age, float(times), terms)
+            total = weighted_sum(amounts, bond(times, dates))
+            if spouse_age is not None:
+                dates, amounts = self._spouse_payments(age, spouse_age, float(times), terms)
+                total = total + spouse_share * weighted_sum(amounts, bond(times, dates))
+            return total
+
+        return price(t)
 
     def annuity_payments(self, age: float, t: float, terms: AnnuityTerms) -> tuple[Array, Array]:
         """Return the dates of a life annuity of 1 a year that begins at `t`, and its payments as expected then."""
-        horizons, amounts, certain = terms.payment_schedule(age + t)
+        horizons, amounts, certain = _payments_from(terms, age, t)
         alive = self.survival(age, t + horizons, alive_at=t)
         return t + horizons, amounts[:, None] * np.where(certain[:, None], 1.0, alive)
+
+    def _spouse_payments(self, age: float, spouse_age: float, t: float, terms: AnnuityTerms) -> tuple[Array, Array]:
+        """Return the same for a spouse, who gets each payment that the first life does not."""
+        horizons, amounts, _ = _payments_from(terms, spouse_age, t)
+        _, paid_to_first = self.annuity_payments(age, t, terms)
+        rows = np.arange(len(horizons))
+        paid_to_first = paid_to_first[np.minimum(rows, len(paid_to_first) - 1)] * (rows < len(paid_to_first))[:, None]
+        alive = self.survival(spouse_age, t + horizons, alive_at=t, life="spouse")
+        return t + horizons, (amounts[:, None] - paid_to_first * (amounts > 0)[:, None]) * alive
 
     def shock(self, risk: int, t: ArrayLike) -> Array:
         """Return the real-world Brownian motion of a risk, by its place in the market's `brownian_risks()`."""
@@ -178,6 +207,13 @@ class Scenario:
         """Decide by a rule fitted on paths of its own. Calls must come in the same order on every run."""
         outcome = self._source.stop(choice)
         return outcome if isinstance(outcome, Outcome) else Outcome(outcome)
+
+
+def _payments_from(terms: AnnuityTerms, age: float, t: float) -> Payments:
+    """Return the payments of an annuity that begins at `t`, by when a life may have passed the last age."""
+    if age <= terms.last_age < age + t - SAME_DATE and not terms.guarantee_period:
+        return no_payments()
+    return terms.payment_schedule(age + t)
 
 
 def _one(name: str, value: float) -> float:
