@@ -11,9 +11,11 @@ from contracts import GuaranteedAnnuityOption
 from framework import Basis, GaussianMarket, Market, Unsupported, register_formula
 from framework.building import SAME_DATE, Array, FactorMarket, Payments, checked_survival
 
-_FORM = operator.attrgetter("per_year", "in_advance", "guarantee_period", "escalation", "indexed", "last_age")
+_FORM = operator.attrgetter("per_year", "in_advance", "guarantee_period", "escalation", "last_age")
 _TERMS = operator.attrgetter("fund_value", "annuity_rate", "age", "retirement_age")
-_CELLS = 2**15
+_CELLS = 2**15  # Arrays of this size stay in the cache.
+_REACH = 10  # Standard deviations beyond which nothing is left of a normal law.
+_STEEPEST = 15  # Steeper terms would overflow at that reach.
 _TINY = 1e-300
 
 
@@ -22,6 +24,45 @@ class _HullWhite(NamedTuple):
     volatility: float
     covariance_with_fund: float
     fund_today: float
+
+
+@register_formula(GuaranteedAnnuityOption, GaussianMarket, label="option")
+def _annuity_options(options: Sequence[GuaranteedAnnuityOption], basis: Basis) -> Array:
+    if basis.mortality.best_estimate() is not basis.mortality:
+        raise Unsupported("mortality is stochastic")
+    model = _hull_white(basis.market)
+    alike: dict[object, list[int]] = {}
+    for place, option in enumerate(options):
+        if option.indexed or option.spouse_age is not None:
+            raise Unsupported("the annuity is indexed, or is on two lives")
+        alike.setdefault((int(option.retirement_age), _FORM(option)), []).append(place)
+    terms = np.array([_TERMS(option) for option in options])
+    values = np.empty(len(options))
+    for places in alike.values():
+        youngest = min((options[place] for place in places), key=operator.attrgetter("retirement_age"))
+        payments = youngest.payment_schedule(youngest.retirement_age)
+        rows = max(_CELLS // len(payments.horizons), 1)
+        for first in range(0, len(places), rows):
+            some = places[first : first + rows]
+            values[some] = _values(terms[some], payments, youngest.last_age, basis, model)
+    return values
+
+
+def _values(terms: Array, payments: Payments, last_age: float, basis: Basis, model: _HullWhite) -> Array:
+    """Value options that share a form of annuity, given the payments of the one that begins youngest."""
+    fund_value, rate, age, retirement = terms.T[:, :, None]
+    term = retirement - age
+    horizons = np.concatenate([[0.0], payments.horizons])  # Column 0 is retirement, and the rest are payments.
+    bonds, durations, deviation = _bonds_times_fund(basis.market, model, term, horizons)
+    alive = checked_survival(basis.mortality, age, term + horizons)
+    paid = np.where(payments.certain, alive[:, :1], alive[:, 1:])
+    paid *= payments.certain | (payments.horizons <= last_age + 2 * SAME_DATE - retirement)
+    weights = paid * bonds[:, 1:] * (rate * payments.amounts)
+    strike = alive[:, :1] * bonds[:, :1]
+    if not horizons[1]:  # A payment on the day itself bears no risk, and comes off the strike.
+        strike -= weights[:, :1]
+        weights[:, 0] = 0
+    return np.asarray((fund_value * _call(weights, strike, durations[1:], deviation + 1e-100))[:, 0])
 
 
 def _hull_white(market: Market) -> _HullWhite:
@@ -58,56 +99,33 @@ def _bonds_times_fund(market: Market, model: _HullWhite, t: Array, horizons: Arr
     return discounts * (fund / discounts[:, :1]) * np.exp(-durations * drift), durations, np.sqrt(variance)
 
 
-@register_formula(GuaranteedAnnuityOption, GaussianMarket, label="option")
-def _annuity_options(options: Sequence[GuaranteedAnnuityOption], basis: Basis) -> Array:
-    alike: dict[object, list[int]] = {}
-    for place, option in enumerate(options):
-        alike.setdefault((int(option.retirement_age), _FORM(option)), []).append(place)
-    terms, values = np.array(list(map(_TERMS, options))), np.empty(len(options))
-    if any(option.spouse_age is not None for option in options):
-        raise Unsupported("the annuity is on two lives")
-    model = _hull_white(basis.market)
-    for places in alike.values():
-        form = min(map(options.__getitem__, places), key=operator.attrgetter("retirement_age"))
-        if form.indexed or basis.mortality.best_estimate() is not basis.mortality:
-            raise Unsupported("the annuity is indexed, or mortality is stochastic")
-        payments = form.payment_schedule(form.retirement_age)
-        step = max(_CELLS // len(payments.horizons), 1)
-        for start in range(0, len(places), step):
-            some = places[start : start + step]
-            values[some] = _values(terms[some], payments, form.last_age, basis, model)
-    return values
-
-
-def _values(terms: Array, payments: Payments, last_age: float, basis: Basis, model: _HullWhite) -> Array:
-    """Value options that share a form of annuity, given the payments of the one that begins youngest."""
-    fund_value, rate, age, retirement = terms.T[:, :, None]
-    term, horizons = retirement - age, np.concatenate([[0.0], payments.horizons])
-    bonds, durations, deviation = _bonds_times_fund(basis.market, model, term, horizons)
-    alive = checked_survival(basis.mortality, age, term + horizons)
-    paid = np.where(payments.certain, alive[:, :1], alive[:, 1:])
-    paid *= payments.certain | (payments.horizons <= last_age + 2 * SAME_DATE - retirement)
-    weights, strike = paid * bonds[:, 1:] * (rate * payments.amounts), alive[:, :1] * bonds[:, :1]
-    if not horizons[1]:  # A payment on the day itself bears no risk, and comes off the strike.
-        strike -= weights[:, :1]
-        weights[:, 0] = 0
-    return np.asarray((fund_value * _call(weights, strike, durations[1:], deviation + 1e-100))[:, 0])
-
-
 def _call(weights: Array, strike: Array, durations: Array, deviation: Array) -> Array:
     """Return the mean of max(sum of w exp(m z - m^2 / 2) - strike, 0), where m is a duration times the deviation."""
     slopes = durations * deviation
-    reach, sums = 10 + slopes[:, -1:], np.array([np.ones(len(durations)), durations]).T
-    if reach.max() > 25:
+    if slopes[:, -1].max() > _STEEPEST:
         raise Unsupported("bonds are too volatile")
-    at_zero, level = weights * np.exp(slopes * slopes * -0.5), np.maximum(strike, 1e-100)
-    z, here = np.zeros(strike.shape), at_zero
-    for _ in range(100):  # The log of the sum is convex, so Newton's method cannot stray.
-        moments = here @ sums + _TINY
+    z = _break_even(weights * np.exp(slopes * slopes * -0.5), strike, durations, deviation, slopes)
+    annuity = (weights * ndtr(slopes - z)) @ np.ones((len(durations), 1))
+    return np.asarray(np.maximum(annuity - strike * ndtr(-z), 0))
+
+
+def _break_even(at_zero: Array, strike: Array, durations: Array, deviation: Array, slopes: Array) -> Array:
+    """Return the z at which the sum of `at_zero * exp(slopes * z)` is the strike.
+
+    The log of the sum is convex, so Newton's method on it cannot stray.
+    """
+    sum_and_slope = np.array([np.ones(len(durations)), durations]).T
+    level = np.maximum(strike, 1e-100)
+    highest = _REACH + slopes[:, -1:]
+    z = np.zeros(strike.shape)
+    terms = at_zero
+    for _ in range(100):
+        moments = terms @ sum_and_slope + _TINY
         total = moments[:, :1]
         step = np.log(total / level) * np.minimum(total / moments[:, 1:], 1e6) / deviation
-        z, previous = np.minimum(np.maximum(z - step, -10), reach), z
+        previous = z
+        z = np.minimum(np.maximum(z - step, -_REACH), highest)
         if np.abs(z - previous).max() < 1e-4:  # The error is then about the square, and the value's the fourth power.
             break
-        here = at_zero * np.exp(slopes * z)
-    return np.asarray(np.maximum((weights * ndtr(slopes - z)) @ sums[:, :1] - strike * ndtr(-z), 0))
+        terms = at_zero * np.exp(slopes * z)
+    return z

@@ -43,4 +43,6 @@ class Contributions:
             times = np.array(self.times)
             if times.size and times[-1] > term - SAME_DATE:
                 raise field_error(self, "times", f"before the term of {term:g} years", self.times)
-        return times, np.asarray(self.amount) * (1 + self.growth) ** np.floor(times - self.first + SAME_DATE)
+        amounts = np.array(self.amount) if isinstance(self.amount, tuple) else self.amount
+        whole_years = np.floor(times - self.first + SAME_DATE)
+        return times, amounts * (1 + self.growth) ** whole_years

@@ -88,7 +88,7 @@ class CashBalancePlan(_CreditedAccount):
     def _accounts(self, scenario: Scenario, dates: Array) -> Array:
         yields = np.exp(scenario.spot_rate(dates[:-1], self.rate_tenor)) - 1
         rates = np.maximum(yields + self.spread, self.guaranteed_rate)
-        balance: Any = self.balance * scenario.deflator(0)
+        balance: Any = self.balance * scenario.deflator(0)  # That is 1 on each path.
         balances = [balance]
         for year in range(len(dates) - 1):
             rate = rates[year] if year or self.declared_rate is None else self.declared_rate
@@ -127,7 +127,7 @@ class WithProfits(_CreditedAccount):
 
     def _accounts(self, scenario: Scenario, dates: Array) -> Array:
         assets = self.assets * scenario.fund(dates[:-1])
-        reserve: Any = self.reserve * scenario.deflator(0)
+        reserve: Any = self.reserve * scenario.fund(0)
         reserves = [reserve]
         for year in range(len(dates) - 1):
             excess_buffer = assets[year] - reserve * (1 + self.target_buffer)

@@ -5,9 +5,10 @@ from typing import Self
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 
 from framework import Cashflow, Scenario, parameter
-from framework.building import Array, LapseChange, LifeContract, locate, steps_back_from
+from framework.building import Array, LapseChange, LifeContract, as_years, locate, steps_back_from
 from framework.claims import Claim, ConvexIn, HomogeneousIn, RisesWith
 
 
@@ -35,37 +36,55 @@ class UnitLinkedGuarantee(LifeContract):
     per_year: int = parameter(at_least=1, at_most=366, typical=(1, 4), default=1)
     lapse_rate: float = parameter(at_least=0, at_most=1, typical=(0, 0.1), default=0.0)
 
-    def _account(self, scenario: Scenario, t: Array) -> Array:
-        return self.fund_value * np.exp(-self.fee * t)[..., None] * scenario.fund(t)
-
     def cashflows(self, scenario: Scenario) -> Iterator[Cashflow]:
         dates = steps_back_from(self.term, self.per_year)
-        alive, staying = scenario.survival(self.age, dates), np.exp(-self.lapse_rate * dates)[:, None]
+        ends = dates[1:]
+        alive = scenario.survival(self.age, dates)
+        staying = self._staying(dates)
+
         shortfall = np.maximum(self.maturity_guarantee - self._account(scenario, dates[-1]), 0)
-        yield Cashflow(self.term, shortfall * alive[-1] * staying[-1], "maturity guarantee")
+        yield Cashflow(self.term, shortfall * (alive[-1] * staying[-1]), "maturity guarantee")
         if self.death_guarantee:
-            shortfalls = np.maximum(self.death_guarantee - self._account(scenario, dates[1:]), 0)
-            yield Cashflow(dates[1:], shortfalls * (alive[:-1] - alive[1:]) * staying[:-1], "death guarantee")
+            deaths = (alive[:-1] - alive[1:]) * staying[:-1]
+            shortfalls = np.maximum(self.death_guarantee - self._account(scenario, ends), 0)
+            yield Cashflow(ends, shortfalls * deaths, "death guarantee")
         if self.fee:
-            fees = self._account(scenario, dates[1:]) * np.expm1(self.fee * np.diff(dates))[:, None]
-            yield Cashflow(dates[1:], -fees * alive[:-1] * staying[:-1], "fees")
+            paying = alive[:-1] * staying[:-1]
+            yield Cashflow(ends, -self._fees(scenario, dates[:-1], ends) * paying, "fees")
+
+    def _account(self, scenario: Scenario, t: Array) -> Array:
+        """Return the fund after fees."""
+        return self.fund_value * np.exp(-self.fee * t)[..., None] * scenario.fund(t)
+
+    def _fees(self, scenario: Scenario, start: Array, end: Array) -> Array:
+        """Return what the fees taken since `start` would be worth in the fund at `end`."""
+        fees: Array = self._account(scenario, end) * np.expm1(self.fee * (end - start))[..., None]
+        return fees
+
+    def _staying(self, t: Array) -> Array:
+        """Return the share of policies that have not lapsed."""
+        return np.exp(-self.lapse_rate * t)[..., None]
 
     def track(self, scenario: Scenario, times: Array) -> Mapping[str, Array]:
         """Return `"survival"` and `"account"`, the fund after fees."""
         return {**super().track(scenario, times), "account": self._account(scenario, times)}
 
-    def surrender_value(self, scenario: Scenario, t: float) -> Array:
+    def surrender_value(self, scenario: Scenario, t: ArrayLike) -> Array:
         """Return the death top-ups less the fees since the last period ended. The holder takes the fund itself."""
-        dates, account = steps_back_from(self.term, self.per_year), self._account(scenario, np.asarray(t))
-        start = dates[locate(dates, np.asarray(t))]
-        before, alive = scenario.survival(self.age, np.array([start, t])) * np.exp(-self.lapse_rate * start)
-        top_ups = np.maximum(self.death_guarantee - account, 0) * (before - alive)
-        return np.asarray(top_ups - account * np.expm1(self.fee * (t - start)) * before)
+        now = as_years("t", t)
+        dates = steps_back_from(self.term, self.per_year)
+        start = dates[locate(dates, now)]
+        paying = scenario.survival(self.age, start) * self._staying(start)
+        deaths = paying - scenario.survival(self.age, now) * self._staying(start)
+        shortfall = np.maximum(self.death_guarantee - self._account(scenario, now), 0)
+        owed: Array = shortfall * deaths - self._fees(scenario, start, now) * paying
+        return owed
 
-    def surrender_penalty_base(self, scenario: Scenario, t: float) -> Array:
+    def surrender_penalty_base(self, scenario: Scenario, t: ArrayLike) -> Array:
         """Return the fund of the policies in force."""
-        in_force = scenario.survival(self.age, t) * np.exp(-self.lapse_rate * t)
-        return np.asarray(self._account(scenario, np.asarray(t)) * in_force)
+        now = as_years("t", t)
+        in_force: Array = self._account(scenario, now) * scenario.survival(self.age, now) * self._staying(now)
+        return in_force
 
     def with_lapses(self, change: LapseChange) -> Self:
         return attrs.evolve(self, lapse_rate=change(self.lapse_rate))

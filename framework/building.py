@@ -12,11 +12,14 @@ from framework._core.arrays import (
     weighted_sum,
 )
 from framework._core.compiling import compiled
+from framework._core.figures import BasisPoints, Rate
 from framework._core.parameter import choice, field_error, flag, part, parts
+from framework._core.plotting import labelled_axes
 from framework._core.tabular import Tabular
 from framework._market.factors import FactorMarket
 from framework._market.gaussian import cholesky, is_correlation
 from framework._market.market import Prices
+from framework._market.piecewise import Piecewise, volatility_field
 from framework._market.risks import Risks
 from framework._payoff.annuity import AnnuityTerms, Payments
 from framework._payoff.contract import LapseChange
@@ -28,12 +31,15 @@ __all__ = [
     "SAME_DATE",
     "AnnuityTerms",
     "Array",
+    "BasisPoints",
     "Decision",
     "FactorMarket",
     "LapseChange",
     "LifeContract",
     "Payments",
+    "Piecewise",
     "Prices",
+    "Rate",
     "Risks",
     "Tabular",
     "as_years",
@@ -46,11 +52,13 @@ __all__ = [
     "field_error",
     "flag",
     "is_correlation",
+    "labelled_axes",
     "locate",
     "option_value",
     "part",
     "parts",
     "right_to_stop",
     "steps_back_from",
+    "volatility_field",
     "weighted_sum",
 ]

@@ -9,6 +9,7 @@ import markets as m
 from framework import Basis, mortality
 from framework.testing import instances
 from tests.cases import BRENNAN_XIA, CBD, LEE_CARTER, MAKEHAM, TWO_FACTORS, VAR, hjm, scheme
+from tests.markets.hybrids import HYBRID, SMILING, VARYING
 
 HUMPED = m.ZeroCurve(times=(1, 5, 12, 30), rates=(-0.005, 0.035, 0.045, 0.02))
 CURVES = instances(m.FlatCurve) | st.just(HUMPED)
@@ -60,6 +61,7 @@ MARKETS = {
     m.Vasicek: m.Vasicek,
     m.BrennanXia: instances(m.BrennanXia, risk_prices=(-0.1, -0.15, 0.22), correlation=(-0.3, -0.1, 0.15)),
     m.VarMarket: VAR,
+    m.HybridMarket: st.sampled_from([HYBRID, VARYING, SMILING]),
 }
 _TABLE = mortality.cmi92("PMA92")
 _SELECT = mortality.LifeTable(
