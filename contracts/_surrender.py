@@ -105,7 +105,8 @@ def _on_each_date(amount: Callable[[Scenario, Any], Any], scenario: Scenario, da
             rows = amount(scenario, np.array(dates))
             tried = (0, len(dates) // 2, -1)
             if rows.ndim == 2 and all(np.allclose(rows[i], amount(scenario, dates[i]), rtol=1e-9) for i in tried):
-                return np.add(no_amounts, rows)
+                amounts: Array = no_amounts + rows
+                return amounts
     return np.stack([row + amount(scenario, date) for row, date in zip(no_amounts, dates, strict=True)])
 
 

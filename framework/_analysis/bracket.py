@@ -59,7 +59,7 @@ def bracket_of(
     check_arguments(contract, basis)
     stoppable = _Stoppable(contract, dates, offers)
     probe = probe_of(stoppable, basis)
-    rule, *others = fitted_rules(stoppable, basis, probe, simulation.seed, simulation.paths) or ()
+    rule, *others = fitted_rules(stoppable, basis, probe, simulation.seed, simulation.paths) or []
     if others:
         raise Unsupported(
             f"{type(contract).__name__} holds a decision of its own, and a bracket is for one decision only. "

@@ -7,8 +7,9 @@ import numpy as np
 from framework._core.arrays import Array, distinct_dates, weighted_sum
 from framework._market.market import BONDS
 from framework._payoff.basis import Basis
+from framework._payoff.choice import Choice, Outcome
 from framework._payoff.contract import PATHS_LAST, Cashflow, Contract, rows_of
-from framework._payoff.scenario import Choice, Scenario
+from framework._payoff.scenario import Scenario
 from framework.mortality._model import Lives, MortalityModel
 
 _MOODS = (-1.5, 0.1, 1.5)  # Far enough apart to leave any usual option in the money on one path.
@@ -79,9 +80,9 @@ class Probe:
         self.uniforms = True
         return np.asarray(0.5 + self._growth / 4)
 
-    def stop(self, choice: Choice) -> Array:
+    def stop(self, choice: Choice) -> Outcome:
         self.decides = True
-        return np.full(choice.offers.shape[1], len(choice.offers) // 2)
+        return Outcome(np.full(choice.offers.shape[1], len(choice.offers) // 2))
 
 
 def _require_paths(contract: Contract, flow: Cashflow, amounts: Array, paths: int) -> None:

@@ -205,8 +205,7 @@ class Scenario:
 
     def _stop(self, choice: Choice) -> Outcome:
         """Decide by a rule fitted on paths of its own. Calls must come in the same order on every run."""
-        outcome = self._source.stop(choice)
-        return outcome if isinstance(outcome, Outcome) else Outcome(outcome)
+        return self._source.stop(choice)
 
 
 def _payments_from(terms: AnnuityTerms, age: float, t: float) -> Payments:

@@ -20,8 +20,9 @@ from framework._pricers.job import ALL, Job, Sheet
 from framework._pricers.pricer import Pricer, check_arguments
 from framework._simulation.control import control_for
 from framework._simulation.draws import Grid
-from framework._simulation.run import Case, Run, fitted_rules, split
+from framework._simulation.run import Case, Run, split
 from framework._simulation.tilt import tilt_for, warn_of_heavy_tails
+from framework._simulation.training import fitted_rules
 
 _DEFAULT_PATHS = 2**16
 _MOST_PATHS = 2**30
@@ -72,7 +73,9 @@ class SimulationPricer(Pricer):
 
     def _prepared(self, contract: Contract, basis: Basis) -> tuple[Probe, Case]:
         probe = probe_of(contract, basis)
-        rules = fitted_rules(contract, basis, probe, self.seed, self.paths or _DEFAULT_PATHS)
+        rules = fitted_rules(
+            contract, basis, probe, self.seed, self.paths or _DEFAULT_PATHS, controls=self.control_variates
+        )
         return probe, Case(contract, basis, rules)
 
     def _pinned(self, like: Valuation) -> Pricer:

@@ -21,7 +21,9 @@ class Paths:
     """One block of paths of a market, which any number of contracts may share."""
 
     def __init__(self, market: Market, grid: Grid, normals: Sequence[Array]) -> None:
-        self._grid, (self._normals, self._shocks) = grid, normals
+        self._grid = grid
+        self._normals, self._shocks = normals
+        self.count = self._normals.shape[-1]
         self.market_normals = self._normals[:, : grid.drivers - grid.uniforms]
         self._prices = market.simulate(grid.dates, self.market_normals)
         self._asked: Counter[str] = Counter()
@@ -30,7 +32,11 @@ class Paths:
 
     def scenario(self, basis: Basis, rules: list[Any] | None = None, *, fit: bool = False) -> Scenario:
         """Return a scenario that decides by `rules` or, with `fit`, adds the rules that it needs to them."""
-        return Scenario(basis, _Source(self, [] if rules is None else rules, fit))
+        return Scenario(basis, self.source(rules, fit=fit))
+
+    def source(self, rules: list[Any] | None = None, *, fit: bool = False) -> "_Source":
+        """Return the source of such a scenario."""
+        return _Source(self, [] if rules is None else rules, fit)
 
     def _steps(self, t: Array) -> Array:
         steps = locate(self._grid.dates, t)
@@ -55,8 +61,11 @@ class Paths:
         if mortality._drivers and self._grid.years < min(until - SAME_DATE, MOST_YEARS):
             raise ValueError(f"the paths have mortality for {self._grid.years} years, not for {until:g}")
         if id(mortality) not in self._lives:
-            self._lives[id(mortality)] = mortality, mortality._lives(self._shocks[:, : mortality._drivers])
+            self._lives[id(mortality)] = mortality, mortality._lives(self._shocks_of(mortality))
         return self._lives[id(mortality)][1]
+
+    def _shocks_of(self, mortality: MortalityModel) -> Array:
+        return self._shocks[:, : mortality._drivers]
 
     def uniform(self, t: float) -> Array:
         return np.asarray(ndtr(self._normals[self._steps(np.asarray(t)) - 1, -1]))

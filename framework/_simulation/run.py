@@ -1,6 +1,5 @@
 """The unit of work of a simulation: some contracts, on some replicates."""
 
-import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -10,14 +9,13 @@ import numpy as np
 from framework._core.arrays import Array
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
-from framework._payoff.probe import Probe, deflated
+from framework._payoff.probe import deflated
 from framework._simulation.control import Control
-from framework._simulation.draws import Draws, Grid, draw
+from framework._simulation.draws import Draws, Grid
 from framework._simulation.exercise import Rule
 from framework._simulation.paths import Paths
 from framework._simulation.tilt import tilt_paths
-
-_TRAINING = 2**31  # The replicate on which exercise rules are fitted, and nothing is valued.
+from framework._simulation.training import fitted_rules as fitted_rules
 
 
 class Case(NamedTuple):
@@ -27,18 +25,6 @@ class Case(NamedTuple):
     basis: Basis
     rules: list[Rule] | None = None
     control: Control | None = None
-
-
-def fitted_rules(contract: Contract, basis: Basis, probe: Probe, seed: int, paths: int) -> list[Rule] | None:
-    """Return the exercise rules that a contract needs, if any, fitted on paths of their own."""
-    if not probe.decides:
-        return None
-    grid = Grid.covering(probe, [basis])
-    count = max(min(max(paths, 2**13), 2**15, 2**25 // grid.cells), 256)
-    normals = draw(grid, seed, _TRAINING, 1 << int(math.log2(count)), sobol=True)
-    rules: list[Rule] = []
-    deflated(contract, Paths(basis.market, grid, normals).scenario(basis, rules, fit=True))
-    return rules
 
 
 class Sums(NamedTuple):
