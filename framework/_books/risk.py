@@ -1,29 +1,27 @@
 """How the value of a contract or a book moves, and what hedges it."""
 
 import functools
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
-from typing import TypeAlias
 
-import attrs
 import numpy as np
 
-from framework._analysis.fields import Field, find_field, names_in
-from framework._analysis.sensitivity import default_step, stencil
-from framework._books.book import Policy, Progress, job_for, valued
+from framework._analysis.differences import Steps, steps_for
+from framework._analysis.fields import Volatility, volatilities_of
+from framework._books.revaluing import Book, Direction, Revaluer
+from framework._books.stress import AnyStress, Stress, change_under, checked_stresses
 from framework._core.arrays import Array
+from framework._core.errors import Unsupported
+from framework._core.progress import Progress
 from framework._core.results import Hedge, ValuationTable
 from framework._core.valuation import Valuation, combine
+from framework._market.market import Market
 from framework._market.shifted import shifted
-from framework._payoff.basis import Basis, with_each_life
-from framework._payoff.contract import Contract
-from framework._pricers.pricer import Pricer, check_pricer_type
-
-Stress: TypeAlias = Callable[[Basis], Basis]
-Book: TypeAlias = Contract | Iterable[Contract | Policy]
+from framework._payoff.basis import Basis
+from framework._pricers.pricer import Pricer, check_basis_type
 
 _KEY_RATES = (1.0, 2.0, 5.0, 10.0, 15.0, 20.0, 30.0, 50.0)
-_FUND_STEP, _RATE_STEP = 1e-3, 1e-4
+_PRICE_STEPS = Steps(exact=1e-3, narrow=1e-3, wide=0.08, widest=0.08)
 
 
 class RiskTable(ValuationTable[str]):
@@ -45,68 +43,73 @@ class RiskTable(ValuationTable[str]):
         return caption, columns | ({"relative": list(map(self.relative, self))} if self._has_value() else {})
 
 
-def _key_rate(keys: tuple[float, ...], key: float, size: float, t: Array) -> Array:
-    """Return the move in log discount factors when one zero rate moves, fading out at the keys beside it."""
-    return np.asarray(-size * t * np.interp(t, keys, np.equal(keys, key)))
+def _fund_directions(market: Market) -> list[Direction]:
+    """Return a rise in all funds together and, where they have names, in each."""
 
-
-class _Revaluer:
-    """Values one contract or book under stresses, on the same random numbers."""
-
-    def __init__(self, pricer: Pricer, book: Book, basis: Basis, executor: Executor | None, progress: Progress) -> None:
-        self._pricer, self._alone, self._progress = (pricer, isinstance(book, Contract) and executor is None, progress)
-        check_pricer_type(pricer)
-        self._job, self._ids = job_for([book] if isinstance(book, Contract) else book, basis, executor)
-        self.base = self._value(lambda basis: basis)
-        self._pricer = pricer._pinned(self.base)
-
-    def _value(self, stress: Stress) -> Valuation:
-        bases = {
-            key: stress(basis)
-            for key, basis in dict(zip(map(id, self._job.bases), self._job.bases, strict=True)).items()
-        }
-        for basis in bases.values():
-            if not isinstance(basis, Basis):
-                raise TypeError(f"a stress must return a Basis, got {type(basis).__name__}")
-        job = attrs.evolve(self._job, bases=[bases[id(basis)] for basis in self._job.bases])
-        result = (
-            self._pricer.price(job.contracts[0], job.bases[0])
-            if self._alone
-            else valued(self._pricer, job, self._ids).total()
-        )
-        self._progress(1)
-        return result
-
-    def _sum(self, terms: Iterable[tuple[float, Stress | None]], method: str) -> Valuation:
-        weights, values = zip(
-            *((weight, self._value(stress) if stress else self.base) for weight, stress in terms), strict=True
-        )
-        return attrs.evolve(combine(weights, values, method), parts={})
-
-    def change(self, stress: Stress) -> Valuation:
-        return self._sum([(1, stress), (-1, None)], "change in value")
-
-    def delta(self) -> Valuation:
-        def stress(size: float) -> Stress:
-            return lambda basis: attrs.evolve(basis, market=shifted(basis.market, fund=size))
-
-        return self._sum([(0.5 / size, stress(size)) for size in (_FUND_STEP, -_FUND_STEP)], "money in the fund")
-
-    def duration(self, keys: tuple[float, ...], key: float) -> Valuation:
-        def stress(size: float) -> Stress:
-            move = functools.partial(_key_rate, keys, key, size)
-            return lambda basis: attrs.evolve(basis, market=shifted(basis.market, log_discount=move))
-
-        return self._sum(
-            [(-0.5 / size, stress(size)) for size in (_RATE_STEP, -_RATE_STEP)], "fall in value per unit of rate"
+    def one_fund(name: str) -> Direction:
+        return Direction(
+            f"fund delta {name}", "money in the fund", lambda size: shifted(market, fund={name: size}), _PRICE_STEPS
         )
 
-    def slope(self, field: Field, basis: Basis) -> Valuation:
-        def stress(value: float) -> Stress:
-            market = field.set(self._job.contracts[0], basis, value)[1].market
-            return lambda each: attrs.evolve(each, market=market)
+    together = Direction("fund delta", "money in the fund", lambda size: shifted(market, fund=size), _PRICE_STEPS)
+    return [together, *map(one_fund, market.fund_names())]
 
-        return self._sum(stencil(field, default_step(field, self.base), stress), "change in value per unit")
+
+def _volatility_direction(basis: Basis, volatility: Volatility) -> Direction:
+    def market_at(size: float) -> Market:
+        moved = basis
+        for field in volatility.fields:
+            moved = field.set_in(moved, field.value + size)
+        return moved.market
+
+    steps = steps_for(volatility.fields[0])
+    return Direction(volatility.name, "change in value per unit", market_at, steps._replace(widest=steps.wide))
+
+
+def _rate_steps(maturity: float) -> Steps:
+    """Return steps in a zero rate. A wide one moves a bond as far as a wide step moves a fund, but at most 1%."""
+    wide = min(_PRICE_STEPS.wide / maturity, 0.01)
+    return Steps(exact=1e-4, narrow=1e-4, wide=wide, widest=wide)
+
+
+def _key_rate_falls(keys: tuple[float, ...], key: float, size: float, t: Array) -> Array:
+    """Return the move in log discount factors when one zero rate falls, fading out at the keys beside it."""
+    return np.asarray(size * t * np.interp(t, keys, np.equal(keys, key)))
+
+
+def _key_rate_direction(market: Market, keys: tuple[float, ...], key: float) -> Direction:
+    def market_at(size: float) -> Market:
+        return shifted(market, log_discount=functools.partial(_key_rate_falls, keys, key, size))
+
+    return Direction(f"key rate duration {key:g}", "fall in value per unit of rate", market_at, _rate_steps(key))
+
+
+def _inflation_directions(market: Market) -> list[Direction]:
+    """Return a fall in real rates with nominal rates held, and a rise in the price level, if the market has one."""
+    if not _has_inflation(market):
+        return []
+
+    def real_rates_fall(size: float) -> Market:
+        return shifted(market, log_index=functools.partial(np.multiply, size))
+
+    def prices_rise(size: float) -> Market:
+        return shifted(market, log_index=functools.partial(np.full_like, fill_value=np.log1p(size), dtype=float))
+
+    return [
+        Direction("real rate duration", "fall in value per unit of real rates", real_rates_fall, _rate_steps(20)),
+        Direction("price index delta", "money linked to the price index", prices_rise, _PRICE_STEPS),
+    ]
+
+
+def _has_inflation(market: Market) -> bool:
+    today = np.zeros(1)
+    times = market.refine(today)
+    try:
+        prices = market.simulate(times, np.zeros((len(times) - 1, market.drivers, 1)))
+        prices("price_index", np.zeros(1, dtype=int), today)
+    except Unsupported:
+        return False
+    return True
 
 
 def _keys(name: str, keys: Iterable[float]) -> tuple[float, ...]:
@@ -123,7 +126,7 @@ def risk_table(
     *,
     key_rates: Iterable[float] = _KEY_RATES,
     longevity: float = 0.8,
-    stresses: Mapping[str, Stress] | None = None,
+    stresses: Mapping[str, AnyStress] | None = None,
     executor: Executor | None = None,
 ) -> RiskTable:
     """Return the value of a contract or a book, and how it moves.
@@ -131,37 +134,56 @@ def risk_table(
     | Row | Meaning |
     |---|---|
     | `"value"` | The value |
-    | `"fund delta"` | The change per unit of the fund's return: the money to hold in the fund |
-    | `"market.rate_volatility"`, ... | The change per unit of each of the market's volatilities |
+    | `"fund delta"` | The change per unit of return on all funds: the money to hold in them |
+    | `"fund delta equity"`, ... | The same for each fund that has a name |
+    | `"market.rate_volatility"`, ... | The change per unit of each of the market's volatilities and variances |
     | `"key rate duration 10"`, ... | The fall per unit of that zero rate. `relative` gives the duration in years |
-    | `"duration"` | Their sum |
-    | `"longevity"` | The change when the force of mortality is multiplied by `longevity` |
-    | Each name in `stresses` | The change under that function from a basis to a basis |
+    | `"duration"` | Their sum. Real and nominal rates move alike |
+    | `"real rate duration"` | With inflation: the fall per unit of real rates, when nominal rates stay |
+    | `"inflation duration"` | The fall per unit of expected inflation, when real rates stay |
+    | `"price index delta"` | The change per unit of rise in the price level |
+    | `"longevity"` | The change when the force of mortality of every life is multiplied by `longevity` |
+    | Each name in `stresses` | The change under that `Stress`, or function from a basis to a basis |
 
-    A stress sees each policy's own mortality. The fund and the rates move just after today's purchases and
-    fixings.
+    A stress sees each policy's own mortality. Funds, rates and the price level move just after today's purchases
+    and fixings.
     """
-    keys, stresses = _keys("key_rates", key_rates), dict(stresses or {})
-    volatilities = [name for name in names_in(basis.market, "market") if "volatility" in name]
-    if clash := {
-        "value",
-        "fund delta",
-        "duration",
-        "longevity",
-        *volatilities,
-        *(f"key rate duration {key:g}" for key in keys),
-    } & set(stresses):
+    check_basis_type(basis)
+    keys = _keys("key_rates", key_rates)
+    market = basis.market
+    rates = [_key_rate_direction(market, keys, key) for key in keys]
+    directions = [
+        *_fund_directions(market),
+        *(_volatility_direction(basis, each) for each in volatilities_of(basis)),
+        *(rates or [_key_rate_direction(market, (20.0,), 20.0)._replace(name="duration")]),
+        *_inflation_directions(market),
+    ]
+    stresses = checked_stresses({} if stresses is None else stresses)
+    taken = {"value", "duration", "inflation duration", "longevity", *(each.name for each in directions)}
+    if clash := taken & set(stresses):
         raise ValueError(f"stresses must have names of their own, got {sorted(clash)}")
-    with Progress(4 + 2 * (len(keys) + len(volatilities)) + len(stresses)) as progress:
-        book = _Revaluer(pricer, contracts, basis, executor, progress)
-        rows = {"value": attrs.evolve(book.base, parts={}), "fund delta": book.delta()}
-        rows |= {name: book.slope(find_field(None, basis, name), basis) for name in volatilities}
-        rows |= {f"key rate duration {key:g}": book.duration(keys, key) for key in keys}
-        durations = [row for name, row in rows.items() if name.startswith("key rate")]
-        rows["duration"] = combine([1.0] * len(keys), durations, "fall in value per unit of all rates")
-        rows["longevity"] = book.change(lambda each: with_each_life(each, lambda model: model.scaled(longevity)))
-        rows |= {name: book.change(stress) for name, stress in stresses.items()}
-    return RiskTable(rows, "risk", book.base.method)
+    stresses = {"longevity": Stress(mortality=lambda model: model.scaled(longevity)), **stresses}
+    with Progress(1 + len(directions) + len(stresses), "revaluing") as progress:
+        book = Revaluer(pricer, contracts, basis, executor, directions)
+        rows = {"value": book.value}
+        progress(1)
+        for name, slope in book.slopes():
+            rows[name] = slope
+            if rates and name == rates[-1].name:
+                rows["duration"] = _sum_of([rows[each.name] for each in rates], "fall in value per unit of all rates")
+            if name == "real rate duration":
+                rows["inflation duration"] = combine(
+                    [1, -1], [rows["duration"], slope], "fall in value per unit of expected inflation"
+                )
+            progress(1)
+        for name, stress in stresses.items():
+            rows[name] = change_under(stress, book)
+            progress(1)
+    return RiskTable(rows, "risk", book.value.method)
+
+
+def _sum_of(rows: Sequence[Valuation], method: str) -> Valuation:
+    return combine([1.0] * len(rows), rows, method)
 
 
 def hedge(
@@ -172,13 +194,27 @@ def hedge(
     maturities: Iterable[float] = _KEY_RATES,
     executor: Executor | None = None,
 ) -> Hedge:
-    """Return the fund, zero-coupon bonds and cash that match a contract's or a book's value, delta and key rates.
+    """Return the funds, zero-coupon bonds and cash that match a contract's or a book's value, deltas and key rates.
 
     A payment between two `maturities` is shared between them, so put them close where the payments are large.
     """
+    check_basis_type(basis)
     keys = _keys("maturities", maturities)
-    with Progress(3 + 2 * len(keys)) as progress:
-        book = _Revaluer(pricer, contracts, basis, executor, progress)
-        fund, money = book.delta().value, np.array([book.duration(keys, key).value / key for key in keys])
-    bonds = dict(zip(keys, (money / basis.market.discount(keys)).tolist(), strict=True))
-    return Hedge(fund=fund, bonds=bonds, cash=book.base.value - fund - float(money.sum()))
+    market = basis.market
+    funds = _fund_directions(market)
+    directions = [*funds, *(_key_rate_direction(market, keys, key) for key in keys)]
+    slopes = []
+    with Progress(len(directions), "revaluing") as progress:
+        book = Revaluer(pricer, contracts, basis, executor, directions)
+        for _, slope in book.slopes():
+            slopes.append(slope.value)
+            progress(1)
+    in_all_funds, *in_each_fund = slopes[: len(funds)]
+    in_bonds = np.array(slopes[len(funds) :]) / keys  # A bond's duration is its maturity.
+    faces = in_bonds / market.discount(keys)
+    return Hedge(
+        fund=in_all_funds,
+        funds=dict(zip(market.fund_names(), in_each_fund, strict=True)),
+        bonds=dict(zip(keys, faces.tolist(), strict=True)),
+        cash=book.value.value - in_all_funds - float(in_bonds.sum()),
+    )

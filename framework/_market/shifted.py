@@ -1,6 +1,12 @@
-"""Any market just after a move in its fund or its curve."""
+"""Any market just after a move in its funds, its curves or its price level.
 
-from collections.abc import Callable
+The move comes just after today's prices are read. So every price at time 0 is the one from before it, and today's
+purchases and fixings stand. `discount` and all later prices are those from after it, and each is the old price
+times a factor that is the same on all paths.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import TypeAlias
 
 import attrs
 import numpy as np
@@ -8,65 +14,94 @@ from numpy.typing import ArrayLike
 
 from framework._core.arrays import Array, as_years
 from framework._market.gaussian import GaussianMarket
-from framework._market.market import BONDS, Market, Prices
+from framework._market.market import Market, Prices
 from framework._market.risks import Risks
+
+_ByTime: TypeAlias = Callable[[Array], Array]
 
 
 @attrs.frozen(kw_only=True)
 class _Shifted(Market):
     market: Market
-    fund: float
-    log_discount: Callable[[Array], Array]
+    fund: float | Mapping[str, float] = attrs.field(hash=False)
+    log_discount: _ByTime
+    log_index: _ByTime
 
     def _log_shift(self, name: str, t: Array, maturity: Array) -> Array:
-        here, jump = self.log_discount(t), np.log1p(self.fund)
+        kind, _, which = name.partition(":")
+        discount, index = self.log_discount, self.log_index
         shift: Array | float
-        if name in BONDS:
-            shift = self.log_discount(maturity) - here
-        elif name.startswith("bonds:"):
-            shift = self.log_discount(np.asarray(float(name.removeprefix("bonds:")))) - here
-        elif name.startswith("shock"):
-            fund = self.brownian_risks().fund
-            volatility = 0.0 if fund is None else fund[int(name.removeprefix("shock"))]
-            shift = jump / volatility if volatility else 0.0
+        if kind == "deflator":
+            shift = discount(t)
+        elif kind == "cash":
+            shift = -discount(t)
+        elif kind == "fund":
+            shift = self._log_return(which) - discount(t)
+        elif kind == "bond":
+            shift = discount(maturity) - discount(t)
+        elif kind == "bonds":  # An index that rolls bonds of one tenor.
+            shift = discount(np.asarray(float(which))) - discount(t)
+        elif kind == "price_index":
+            shift = index(t)
+        elif kind == "real_bond":
+            shift = discount(maturity) - discount(t) + index(maturity) - index(t)
+        elif kind.startswith("shock"):
+            shift = self._shock(int(kind.removeprefix("shock")))
         else:
-            shift = {"deflator": here, "cash": -here, "fund": jump - here}.get(name, 0.0)
+            shift = 0.0
         return np.asarray(shift * (t > 0))
+
+    def _log_return(self, fund: str = "") -> float:
+        """Return the jump in a named fund, or in the first."""
+        size = self.fund.get(fund or self.fund_names()[0], 0.0) if isinstance(self.fund, Mapping) else self.fund
+        return float(np.log1p(size))
+
+    def _shock(self, risk: int) -> float:
+        """Return the jump in a Brownian risk that gives the first fund its jump."""
+        exposures = self.brownian_risks().fund
+        volatility = 0.0 if exposures is None else exposures[risk]
+        return self._log_return() / volatility if volatility else 0.0
 
     def discount(self, t: ArrayLike) -> Array:
         factors: Array = self.market.discount(t) * np.exp(self.log_discount(as_years("t", t)))
         return factors
 
+    def simulate(self, times: Array, normals: Array) -> Prices:
+        unmoved = self.market.simulate(times, normals)
+
+        def price(name: str, steps: Array, maturities: Array) -> Array:
+            prices = unmoved(name, steps, maturities)
+            return np.asarray(prices * np.exp(self._log_shift(name, times[steps], maturities))[..., None])
+
+        return price
+
+    def real_world(self) -> Market:
+        moves = {"log_discount": self.log_discount, "log_index": self.log_index}
+        return shifted(self.market.real_world(), fund=self.fund, **moves)
+
+    def before_stress(self) -> Market:
+        return self.market.before_stress()
+
+    # The rest is as it was before the move.
+
     @property
     def drivers(self) -> int:
         return self.market.drivers
 
-    def simulate(self, times: Array, normals: Array) -> Prices:
-        plain = self.market.simulate(times, normals)
-        return lambda name, steps, maturities: (
-            plain(name, steps, maturities) * np.exp(self._log_shift(name, times[steps], maturities))[..., None]
-        )
-
     def refine(self, times: Array) -> Array:
         return self.market.refine(times)
-
-    def real_world(self) -> Market:
-        return shifted(self.market.real_world(), fund=self.fund, log_discount=self.log_discount)
 
     def brownian_risks(self) -> Risks:
         return self.market.brownian_risks()
 
-    def before_stress(self) -> Market:
-        return self.market.before_stress()
+    def bond_index_name(self, tenor: float) -> str | None:
+        return self.market.bond_index_name(tenor)
 
     def fund_names(self) -> tuple[str, ...]:
         return self.market.fund_names()
 
     def stock_of_paths(self) -> int | None:
         return self.market.stock_of_paths()
-
-    def bond_index_name(self, tenor: float) -> str | None:
-        return self.market.bond_index_name(tenor)
 
 
 @attrs.frozen(kw_only=True)
@@ -85,12 +120,39 @@ class _ShiftedGaussian(_Shifted, GaussianMarket):
         return mean + self._log_shift(name, t, maturity), loadings
 
 
-def shifted(market: Market, *, fund: float = 0.0, log_discount: Callable[[Array], Array] = np.zeros_like) -> Market:
-    """Return the market after the fund jumps by the fraction `fund`, and log discount factors move.
+def shifted(
+    market: Market,
+    *,
+    fund: float | Mapping[str, float] = 0.0,
+    log_discount: _ByTime = np.zeros_like,
+    log_index: _ByTime = np.zeros_like,
+) -> Market:
+    """Return a market just after a move.
 
-    The move comes just after today's prices are read, so today's purchases and fixings stand. Real and nominal
-    rates move alike.
+    Args:
+        market: The market before it.
+        fund: The return on every fund, or on some by name.
+        log_discount: The move in log discount factors, real and nominal alike.
+        log_index: The move in the log of the price level on each date. Nominal prices stay, so real rates move.
     """
+    names = market.fund_names()
+    if isinstance(fund, Mapping) and (unknown := [name for name in fund if name not in names]):
+        known = f"its funds are {list(names)}" if names else "it does not name its funds, so give one number"
+        raise ValueError(f"{type(market.before_stress()).__name__} has no fund {unknown[0]!r}: {known}")
     if isinstance(market, GaussianMarket):
-        return _ShiftedGaussian(market=market, fund=fund, log_discount=log_discount)
-    return _Shifted(market=market, fund=fund, log_discount=log_discount)
+        return _ShiftedGaussian(market=market, fund=fund, log_discount=log_discount, log_index=log_index)
+    return _Shifted(market=market, fund=fund, log_discount=log_discount, log_index=log_index)
+
+
+def log_shift(moved: Market, base: Market, name: str, t: Array, maturity: Array) -> Array | None:
+    """Return the log of a price in `moved` over that in `base`, or None unless `moved` is `base`, shifted.
+
+    The result has the shape to which `t` and `maturity` broadcast, and holds on every path.
+    """
+    total = np.zeros(np.broadcast_shapes(np.shape(t), np.shape(maturity)))
+    while moved is not base:
+        if not isinstance(moved, _Shifted):
+            return None
+        total += moved._log_shift(name, t, maturity)
+        moved = moved.market
+    return total

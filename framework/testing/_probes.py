@@ -35,7 +35,7 @@ class HullWhite(FactorMarket):
     def discount(self, t: ArrayLike) -> Array:
         return np.asarray(np.exp(-0.03 * np.asarray(t)))
 
-    def _describe(self) -> Risks:
+    def brownian_risks(self) -> Risks:
         reversion, nominal, fund = np.array([[0.1, 0], [0.01, 0], [0, 0.2]])
         return Risks(
             reversion=reversion,

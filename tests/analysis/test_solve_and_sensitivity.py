@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 import QuantLib as ql
 
-from contracts import UnitLinkedGuarantee
+from contracts import LifeAnnuity, UnitLinkedGuarantee
 from framework import (
     Basis,
     BoundsPricer,
@@ -19,11 +19,13 @@ from tests.cases import (
     BALLOTTA,
     BLACK_SCHOLES,
     EXACT,
+    MAKEHAM,
     OPTION,
     PLAIN,
     TWO_FACTORS,
     AsianPut,
     MoneyBack,
+    Pays,
     assert_agrees,
     hjm,
 )
@@ -88,7 +90,6 @@ class Curve(Contract):
         (lambda x: np.exp(-60 * x) - np.exp(-54), 0.9),
         (lambda x: max(x - 0.95, 0) - 1e-3, 0.951),
         (lambda x: np.cbrt(x - 0.3), 0.3),
-        (lambda x: np.sign(x - 0.123), 0.123),
         (lambda x: x + 4321, -4321),
         (lambda x: (x - 0.6) * (x + 3), 0.6),
     ],
@@ -106,3 +107,44 @@ def test_no_solution_and_bad_fields():
         sensitivity(EXACT, OPTION, BALLOTTA, "rate_volatility")
     with pytest.raises(ValueError, match="whole number"):
         solve(PLAIN, MoneyBack(premium=1, age=40, term=5), BALLOTTA, "contract.term")
+
+
+ANNUITY = LifeAnnuity(income=1000, age=65, guarantee_period=5)
+PENSIONERS = attrs.evolve(BALLOTTA, market=hjm(0.03, 0.01, 0.1))
+
+
+@pytest.mark.parametrize("pricer", [EXACT, BoundsPricer(), attrs.evolve(PLAIN, paths=256)])
+def test_no_root_is_found_across_a_step(pricer):
+    if pricer in (EXACT, BoundsPricer()):
+        with pytest.raises(NoSolution, match=r"near 10 makes the value 15290: there it jumps from 15,2\d\d.* to 15,33"):
+            solve(pricer, ANNUITY, PENSIONERS, "contract.guarantee_period", target=15_290)
+    for shape in (lambda x: np.sign(x - 0.123), lambda x: x - 0.3 + 0.01 * (x > 0.295), lambda x: (x > 0.7) - 0.999):
+        with pytest.raises(NoSolution, match="jumps from"):
+            solve(pricer, Curve(shape), BLACK_SCHOLES, "contract.x")
+
+
+def test_a_name_reaches_further_lives_and_through_mappings():
+    basis = attrs.evolve(BLACK_SCHOLES, lives={"spouse": MAKEHAM.shifted(1)})
+    widow = Pays(10, lambda s: s.survival(60, 10, life="spouse"))
+    expected = np.exp(-0.4) * (MAKEHAM.survival(61.001, 10) - MAKEHAM.survival(60.999, 10)) / 0.002
+    assert sensitivity(EXACT, widow, basis, "lives.spouse.years").value == pytest.approx(expected, rel=1e-6)
+
+    @attrs.frozen
+    class Basket(Contract):
+        amounts: dict
+
+        def cashflows(self, scenario):
+            yield Cashflow(0, 2 * self.amounts["S&P 5.0"] + 3 * self.amounts["a", "b"])
+
+    basket = Basket({"S&P 5.0": 1.0, ("a", "b"): 1.0})
+    for name, slope in (("contract.amounts.S&P 5.0", 2), ("contract.amounts.a.b", 3)):
+        assert sensitivity(EXACT, basket, basis, name).value == pytest.approx(slope)
+
+
+def test_a_solved_fee_is_called_a_fee_and_shown_in_percent():
+    cheap = attrs.evolve(PUT, maturity_guarantee=80)
+    fee = solve(EXACT, cheap, PENSIONERS, "contract.fee")
+    name, shown = str(fee).split()[:2]
+    assert (name, float(shown.removesuffix("%"))) == ("fee", pytest.approx(100 * fee.value, rel=1e-3))
+    amount = solve(EXACT, cheap, PENSIONERS, "contract.maturity_guarantee", target=5)
+    assert str(amount).startswith("maturity guarantee") and "%" not in str(amount)

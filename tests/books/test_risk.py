@@ -3,12 +3,22 @@ import itertools
 import attrs
 import numpy as np
 import pytest
+import QuantLib as ql
 
-from contracts import InvestmentPension, LifeAnnuity, UnitLinkedGuarantee
+from contracts import (
+    AnnuityLookback,
+    BondLookbackStrip,
+    BondStraddleStrip,
+    InvestmentPension,
+    LifeAnnuity,
+    UnitLinkedGuarantee,
+)
 from framework import Basis, BoundsPricer, Policy, hedge, risk_table, sensitivity, simulate
+from framework._books.stress import Stress, stress_table
 from framework.mortality import NoMortality
-from markets import ZeroCurve
+from markets import HybridMarket, Lognormal, Piecewise, ZeroCurve
 from tests.cases import BALLOTTA, BRENNAN_XIA, EXACT, MAKEHAM, OPTION, PLAIN, VAR, Pays, assert_agrees, hjm
+from tests.markets.hybrids import HYBRID, SMILE, VARYING
 
 PUT = UnitLinkedGuarantee(fund_value=100, maturity_guarantee=120, term=7, age=40)
 
@@ -61,16 +71,109 @@ def test_an_invested_pension_bears_the_risks_of_what_it_holds():
     assert (held.fund, *money) == pytest.approx((0.3 * invested, 0, 0.5 * invested), abs=1e-4)
 
 
-def replication_error(per_year):
+@pytest.mark.parametrize(
+    ("kind", "exact", "duration"),
+    [(BondLookbackStrip, True, 1308.3), (BondStraddleStrip, True, 802.2), (AnnuityLookback, False, 1309)],
+)
+def test_todays_fixings_stand_when_rates_move(kind, exact, duration):
+    option = kind(income=100, age=62, retirement_age=65, per_year=1)
+    basis = attrs.evolve(BALLOTTA, market=hjm(0.03, 0.01, 0.1))
+    if exact:
+        assert risk_table(EXACT, option, basis, key_rates=())["duration"].value == pytest.approx(duration, abs=0.05)
+    lower = stress_table(attrs.evolve(PLAIN, paths=2048), option, basis, {"lower": Stress(rates=-1e-6)})["lower"]
+    assert_agrees(lower, 1e-6 * duration, rounding=1e-6 * (0.05 if exact else 9))  # That figure has an error of 3.
+
+
+def test_so_does_a_strike_that_a_payoff_takes_from_the_basis():
+    forward = Pays(5, lambda s: s.bond(5, 10) - s.basis.market.discount(10) / s.basis.market.discount(5))
+    duration = risk_table(EXACT, forward, BALLOTTA, key_rates=())["duration"]
+    assert duration.value == pytest.approx((10 - 5) * np.exp(-0.4), rel=1e-6)
+
+
+@pytest.mark.parametrize("notional", 10.0 ** np.arange(5, 13))
+def test_rounding_in_a_swap_at_par_is_not_taken_for_a_jump(notional):
+    swap = Pays(5, lambda s: notional * (s.bond(5, 10) - np.exp(-0.2)))
+    table = risk_table(EXACT, swap, BALLOTTA, key_rates=(2, 5, 10))
+    assert abs(table["market.rate_volatility"].value) < 1e-5 * notional
+
+
+def test_each_fund_has_its_delta_and_its_volatilities():
+    basket = Pays(3, lambda s: 2 * s.fund(3) + 5 * s.fund(3, "equity") + 3 * s.fund(3, "property"))
+    held = hedge(EXACT, basket, Basis(market=HYBRID), maturities=[3])
+    assert (held.fund, held.funds, held.cash) == (
+        pytest.approx(10),
+        pytest.approx({"equity": 7, "property": 3}),
+        pytest.approx(0, abs=1e-6),
+    )
+    put, basis = Pays(5, lambda s: np.maximum(1 - s.fund(5), 0)), Basis(market=VARYING)
+    table = risk_table(EXACT, put, basis, key_rates=())
+    assert not any("times" in name for name in table)
+    assert table["fund delta property"].value == table["market.funds.property.volatility"].value == 0
+    name = "market.funds.equity.volatility.values[1]"
+    assert 0 < table[name].value == pytest.approx(sensitivity(EXACT, put, basis, name).value)
+
+
+def test_a_long_run_of_volatilities_moves_as_one():
+    steps = Lognormal(volatility=Piecewise(times=range(1, 12), values=[0.2] * 12))
+    flat, stepped = (
+        attrs.evolve(HYBRID, funds={**HYBRID.funds, "equity": each}) for each in (HYBRID.funds["equity"], steps)
+    )
+    put = Pays(15, lambda s: np.maximum(1 - s.fund(15), 0))
+    vega = sensitivity(EXACT, put, Basis(market=flat), "market.funds.equity.volatility")
+    table = risk_table(EXACT, put, Basis(market=stepped), key_rates=())
+    assert table["market.funds.equity.volatility.values"].value == pytest.approx(vega.value)
+
+
+def test_hestons_vegas_agree_with_quantlibs_where_the_variance_often_reaches_zero():
+    market = HybridMarket(rates=hjm(0.0, 0.0, fund_volatility=None), funds={"equity": SMILE})
+    put = Pays(2, lambda s: np.maximum(1 - s.fund(2), 0))
+    table = risk_table(PLAIN, put, Basis(market=market), key_rates=())
+
+    def quantlibs(name, step):
+        fund, today = attrs.evolve(SMILE, **{name: getattr(SMILE, name) + step}), ql.Settings.instance().evaluationDate
+        curve = ql.YieldTermStructureHandle(ql.FlatForward(today, 0.0, ql.Actual365Fixed()))
+        terms = fund.variance, fund.mean_reversion, fund.long_run_variance, fund.variance_volatility, fund.correlation
+        model = ql.HestonModel(ql.HestonProcess(curve, curve, ql.QuoteHandle(ql.SimpleQuote(1.0)), *terms))
+        option = ql.VanillaOption(ql.PlainVanillaPayoff(ql.Option.Put, 1.0), ql.EuropeanExercise(today + 730))
+        option.setPricingEngine(ql.AnalyticHestonEngine(model))
+        return option.NPV()
+
+    for name in ("variance", "long_run_variance", "variance_volatility"):
+        row, slope = table[f"market.funds.equity.{name}"], (quantlibs(name, 1e-4) - quantlibs(name, -1e-4)) / 2e-4
+        assert_agrees(row, slope)
+        assert row.standard_error < 0.1 * abs(slope)
+
+
+@pytest.mark.parametrize("market", [HYBRID, BRENNAN_XIA])
+def test_inflation_rows_tell_an_indexed_bond_from_a_nominal_one(market):
+    names = ("duration", "real rate duration", "inflation duration", "price index delta")
+    indexed = Pays(4, lambda s: s.price_index(4) * s.real_bond(4, 10))
+    for bond, expected in ((indexed, [10, 10, 0, 1]), (Pays(10, lambda s: 1.0), [10, 0, 10, 0])):
+        table = risk_table(EXACT, bond, Basis(market=market), key_rates=(5, 20))
+        assert list(map(table.relative, names)) == pytest.approx(expected, abs=1e-5)
+    assert "real rate duration" not in risk_table(EXACT, PUT, BALLOTTA, key_rates=())
+
+
+def test_a_mixed_book_adds_what_one_pass_finds_to_differences_for_the_rest():
+    digital = Pays(5, lambda s: 30 * (s.fund(5) > 1))
+    book = [Policy(contract=PUT, count=2), Policy(contract=digital, count=3)]
+    pricer = attrs.evolve(PLAIN, paths=2**12)
+    together, *apart = (risk_table(pricer, each, BALLOTTA, key_rates=[5]) for each in (book, PUT, digital))
+    for name, row in together.items():
+        error = 2 * apart[0][name].standard_error + 3 * apart[1][name].standard_error
+        assert_agrees(row, 2 * apart[0][name].value + 3 * apart[1][name].value, rounding=4 * error)
+
+
+def replication_error(per_year, count):
     """Hold the hedge of a two-year option, rebalanced on each path, and compare it with the payoff at retirement."""
     times, market = np.arange(2 * per_year + 1) / per_year, hjm(correlation=0.3)
     option = attrs.evolve(OPTION, age=63, guarantee_period=0, last_age=68)
     option = attrs.evolve(option, annuity_rate=1 / market.discount(np.arange(4)).sum())
-    paths, maturities = simulate(Basis(market=market), times, paths=12), np.arange(2.0, 6)
+    paths, maturities = simulate(Basis(market=market), times, paths=count), np.arange(2.0, 6)
     start = EXACT.price(option, Basis(market=market)).value
-    wealth = np.full(12, start)
+    wealth = np.full(count, start)
     for t, later in itertools.pairwise(times):
-        for path in range(12):
+        for path in range(count):
             curve = ZeroCurve(times=maturities - t, rates=paths.spot_rate(t, maturities - t)[:, path])
             now = attrs.evolve(option, age=63 + t, fund_value=100 * paths.fund(t)[path])
             held = hedge(EXACT, now, Basis(market=attrs.evolve(market, curve=curve)), maturities=maturities - t)
@@ -83,6 +186,6 @@ def replication_error(per_year):
 
 
 def test_rebalancing_the_hedge_replicates_the_annuity_option():
-    coarse, fine = replication_error(1), replication_error(16)
+    coarse, fine = replication_error(1, 12), replication_error(16, 12)
     print(coarse, fine)
     assert fine < min(coarse / 2, 0.25)  # A share of the error with no hedge, which falls as the root of the step.

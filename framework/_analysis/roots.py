@@ -1,0 +1,115 @@
+"""The search for where a value crosses a level, when each valuation is dear."""
+
+import contextlib
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, TypeAlias
+
+from framework._analysis.fields import Field
+from framework._core.valuation import Valuation
+
+Gap: TypeAlias = Callable[[Valuation], float]
+"""How far a valuation is above the level that is sought."""
+
+
+class _Point(NamedTuple):
+    gap: float
+    x: float
+
+
+class Search:
+    """The valuations made so far, which the searches for the estimate and for each bound share."""
+
+    def __init__(self, price: Callable[[float], Valuation], field: Field, bracket: tuple[float, float] | None) -> None:
+        self._price = price
+        self.field = field
+        self.lowest, self.highest = bracket or field.legal
+        self.seen: dict[float, Valuation] = {}
+
+    def at(self, x: float) -> Valuation:
+        """Return the value when the field is `x`."""
+        if x not in self.seen:
+            self.seen[x] = self._price(x)
+        return self.seen[x]
+
+    def within_limits(self, x: float) -> float:
+        """Return the nearest point to `x` at which the search may look."""
+        return min(max(x, self.lowest), self.highest)
+
+    def tolerance(self, precision: float, near: float) -> float:
+        """Return how closely a root is to be found."""
+        return max(precision * self.field.scale, 1e-14 * abs(near))
+
+    def _trials(self) -> Iterator[float]:
+        """Yield the present value and the ends of the typical range, then ever further out."""
+        here, scale = self.field.value, self.field.scale
+        low, high = self.field.typical or (here - scale / 2, here + scale / 2)
+        low, high = min(low, here), max(high, here)
+        yield from (here, low, high)
+        for power in range(12):
+            reach = max(high - low, scale) * 4.0**power / 2
+            yield from (high + reach, low - reach)
+        yield from filter(math.isfinite, (self.lowest, self.highest))
+
+    def _crossing(self, gap: Gap) -> tuple[float, float] | None:
+        """Return neighbouring points between which `gap` changes sign, the nearest to the present value."""
+
+        def crosses(pair: tuple[float, float]) -> bool:
+            first, second = (gap(self.seen[x]) for x in pair)
+            return min(first, second) <= 0 <= max(first, second)
+
+        def distance(pair: tuple[float, float]) -> float:
+            return max(pair[0] - self.field.value, self.field.value - pair[1])
+
+        trials = self._trials()
+        while not (pairs := list(filter(crosses, itertools.pairwise(sorted(self.seen))))):
+            if (x := next(trials, None)) is None:
+                return None
+            # Far out, a rule across fields may fail or an amount overflow. That is just no place to look.
+            expected = (ValueError, ArithmeticError, RuntimeWarning) if self.seen else ()
+            with contextlib.suppress(*expected):
+                self.at(self.within_limits(x))
+        return min(pairs, key=distance)
+
+    def root(self, gap: Gap, precision: float, side: int = 0) -> float | None:
+        """Return a valued point close to a root of `gap`, where it has the sign `side` or is 0; or None.
+
+        It interpolates through the best of all the valuations so far. Where that does not settle, as at a kink, it
+        halves the bracket.
+        """
+        if (pair := self._crossing(gap)) is None:
+            return None
+        low, high = pair
+        tolerance = self.tolerance(precision, max(pair, key=abs))
+        rising = 1 if gap(self.seen[high]) > gap(self.seen[low]) else -1
+        for step in itertools.count():
+            ends = [x for x in (low, high) if side * gap(self.seen[x]) >= 0]
+            best = min(ends, key=lambda x: abs(gap(self.seen[x])))
+            nearest = self._nearest_first(gap)
+            settled = len(nearest) > 2 and abs(_interpolated_root(nearest[:2]) - best) <= tolerance
+            jitter = (self.seen[best].standard_error or 0) / 20 if step > 3 else 0  # From a refitted exercise rule.
+            if settled or high - low <= tolerance or abs(gap(self.seen[best])) <= jitter:
+                break
+            guess = _interpolated_root(nearest[:4])
+            if not low < guess < high:
+                guess = _interpolated_root(nearest[:2])
+            if not low <= guess <= high or (step > 4 and step % 2):
+                guess = (low + high) / 2
+            guess += side * rising * tolerance / 2  # Aim just to the side that is wanted.
+            x = min(max(guess, low + tolerance / 2), high - tolerance / 2)
+            low, high = (low, x) if rising * gap(self.at(x)) > 0 else (x, high)
+        return best
+
+    def _nearest_first(self, gap: Gap) -> list[_Point]:
+        """Return a point for each distinct gap, from the smallest."""
+        distinct = {gap(valuation): x for x, valuation in self.seen.items()}
+        return sorted(itertools.starmap(_Point, distinct.items()), key=lambda point: abs(point.gap))
+
+
+def _interpolated_root(points: list[_Point]) -> float:
+    """Return x where the gap is 0, on Lagrange's polynomial through some points."""
+    return sum(
+        point.x * math.prod(other.gap / (other.gap - point.gap) for other in points if other is not point)
+        for point in points
+    )

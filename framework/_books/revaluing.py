@@ -1,0 +1,120 @@
+"""Valuing one contract or book again and again, on the same random numbers."""
+
+import functools
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Executor
+from typing import NamedTuple, TypeAlias
+
+import attrs
+import numpy as np
+
+from framework._analysis.differences import Line, Steps, quotient
+from framework._books.book import Policy, job_for, valued
+from framework._core.valuation import Valuation, combine
+from framework._market.market import Market
+from framework._payoff.basis import Basis
+from framework._payoff.contract import Contract
+from framework._pricers.job import ALL, Job, Places, Sheet, Slopes
+from framework._pricers.pricer import Pricer, check_pricer_type
+
+Book: TypeAlias = Contract | Iterable[Contract | Policy]
+
+
+class Direction(NamedTuple):
+    """A way in which the market can move.
+
+    Attributes:
+        name: The name of its row in a risk table.
+        meaning: What the slope along it is, in words.
+        market_at: Gives the market after a move of some size.
+        steps: The sizes that suit it.
+    """
+
+    name: str
+    meaning: str
+    market_at: Callable[[float], Market]
+    steps: Steps
+
+
+def with_bases(job: Job, change: Callable[[Basis], Basis]) -> Job:
+    """Return the job with each basis changed. Policies that shared a basis still do."""
+    distinct = {id(basis): basis for basis in job.bases}
+    changed = {key: change(basis) for key, basis in distinct.items()}
+    return attrs.evolve(job, bases=[changed[id(basis)] for basis in job.bases])
+
+
+class Revaluer:
+    """The value of a contract or a book, its slopes along some directions, and its changes under stresses."""
+
+    def __init__(
+        self, pricer: Pricer, book: Book, basis: Basis, executor: Executor | None, directions: Sequence[Direction] = ()
+    ) -> None:
+        check_pricer_type(pricer)
+        self._pricer = pricer
+        self._directions = directions
+        self._alone = isinstance(book, Contract) and executor is None  # It may then have control variates.
+        self.job, self._ids = job_for([book] if isinstance(book, Contract) else book, basis, executor)
+        self._base, self._found = self._first_pass()
+        self.value = attrs.evolve(self._base.total(), parts={})
+        self._pricer = pricer._pinned(self.value)
+
+    def _first_pass(self) -> tuple[Sheet, Slopes | None]:
+        """Return the value of each contract, and the slopes that the pricer can find along with it."""
+        if not self._alone:
+            found = self._slopes_in_one_pass()
+            return (found.sheet if found else self._sheet(self.job, self._ids)), found
+        base, found = self._sheet(self.job, self._ids), self._slopes_in_one_pass()
+        controls_help = found is not None and found.sheet.standard_errors[0] > 2 * base.standard_errors[0]
+        return base, None if controls_help else found
+
+    def _slopes_in_one_pass(self) -> Slopes | None:
+        if not (self._directions and self.job.contracts):
+            return None
+        moves = [quotient(each.name, each.market_at, each.steps.narrow) for each in self._directions]
+        found = self._pricer._slopes(self.job, moves)
+        return None if found is None or found.sheet.failures else found  # Valuing again reports the failures.
+
+    def _sheet(self, job: Job, ids: Sequence[str | int]) -> Sheet:
+        if not self._alone:
+            return valued(self._pricer, job, ids)
+        sheet = job.blank_sheet()
+        sheet.enter(0, self._pricer.price(job.contracts[0], job.bases[0]))
+        return sheet
+
+    def slopes(self) -> Iterator[tuple[str, Valuation]]:
+        """Yield the slope along each direction: what the first pass found, and differences for the rest."""
+        whole = self._differencer(self.job, self._ids, self._base)
+        found: Sequence[Valuation | None] = [None] * len(self._directions)
+        rest = None
+        if self._found is not None and self._found.by_move:
+            found, left = self._found.by_move, self._found.left
+            if left:  # On their own these contracts may have other paths, so they need a value of their own too.
+                job, ids = self.job.only(left), [self._ids[place] for place in left]
+                rest = self._differencer(job, ids, self._sheet(job, ids))
+        for direction, slope in zip(self._directions, found, strict=True):
+            if slope is None:
+                slope = whole(direction)
+            elif rest is not None:
+                slope = combine([1, 1], [slope, rest(direction)], "")
+            yield direction.name, attrs.evolve(slope, method=direction.meaning, parts={})
+
+    def _differencer(self, job: Job, ids: Sequence[str | int], base: Sheet) -> Callable[[Direction], Valuation]:
+        """Return what finds the slope of some of the contracts by revaluing them."""
+        here = base.total()
+        may_jump = functools.cache(lambda: here.standard_error is not None and self._pricer._may_jump(job))
+
+        def slope(direction: Direction) -> Valuation:
+            def value_at(size: float) -> Valuation:
+                market = direction.market_at(size)
+                return self._sheet(with_bases(job, lambda basis: attrs.evolve(basis, market=market)), ids).total()
+
+            return Line(direction.name, value_at, here).slope(direction.steps, may_jump=may_jump()).valuation
+
+        return slope
+
+    def change(self, stressed: Job, *, losses_only: bool = False) -> Valuation:
+        """Return what the value gains in a stressed job: that of all policies, or of those whose value rises."""
+        after = self._base if stressed is self.job else self._sheet(stressed, self._ids)
+        places: Places = np.flatnonzero(after.values > self._base.values) if losses_only else ALL
+        method = "change in the value of the policies whose value rises" if losses_only else "change in value"
+        return attrs.evolve(combine([1, -1], [after.total(places), self._base.total(places)], method), parts={})

@@ -1,0 +1,254 @@
+"""Changes of assumptions, and what they do to the value of a book."""
+
+import functools
+import numbers
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Executor
+from typing import Any, TypeAlias
+
+import attrs
+import numpy as np
+
+from framework._analysis.fields import volatilities_of
+from framework._books.revaluing import Book, Revaluer, with_bases
+from framework._core.arrays import Array
+from framework._core.errors import Unsupported
+from framework._core.parameter import field_error, flag
+from framework._core.progress import Progress
+from framework._core.results import ValuationTable
+from framework._core.valuation import Valuation
+from framework._market.market import Market
+from framework._market.shifted import shifted
+from framework._payoff.basis import Basis, with_each_life
+from framework._payoff.contract import Contract
+from framework._pricers.job import Job
+from framework._pricers.pricer import Pricer, check_basis_type
+from framework.mortality._model import MortalityModel
+
+
+@attrs.frozen
+class _InTurn:
+    """Changes to one assumption that come one after the other."""
+
+    changes: tuple[Any, ...]
+
+
+def _each(change: Any) -> tuple[Any, ...]:
+    """Return the changes that a field of a stress holds: none, one or several."""
+    if isinstance(change, _InTurn):
+        return change.changes
+    return () if change == 0 else (change,)
+
+
+def _change(low: float, high: float, *, by: type | None = None, function: bool = False) -> Any:
+    """Declare a field that holds a number from `low` to `high`, or such numbers `by` a key, or a function."""
+    rule = f"a decimal from {low:g} to {high:g} (0.05 is 5%)"
+    rule += f", or one for each {'name' if by is str else 'maturity'}" if by else ""
+    rule += ", or a function" if function else ""
+
+    def in_range(size: Any) -> bool:
+        return isinstance(size, numbers.Real) and not isinstance(size, bool) and low <= float(size) <= high
+
+    def check(owner: object, field: "attrs.Attribute[Any]", value: Any) -> None:
+        if isinstance(value, dict) and by is not None:
+            legal = all(isinstance(key, by) and key == key and in_range(size) for key, size in value.items())
+        else:
+            legal = in_range(value) or isinstance(value, _InTurn) or (function and callable(value))
+        if not legal:
+            raise field_error(owner, field.name, rule, value)
+
+    def copied(value: Any) -> Any:
+        return (dict(value) or 0.0) if isinstance(value, Mapping) else value
+
+    return attrs.field(default=0.0, converter=copied, validator=check, hash=False)
+
+
+@attrs.frozen(kw_only=True, repr=False)
+class Stress:
+    """A sudden and lasting change of assumptions. `a + b` makes both changes, and `stress(basis)` is the new basis.
+
+    Funds, rates and inflation move just after today's purchases and fixings.
+
+    Attributes:
+        fund: The return on every fund, so that -0.39 is a fall of 39%; or on some funds, by name.
+        rates: What is added to continuously compounded zero rates, real and nominal alike: one number, or one for
+            each maturity with straight lines between; or `function(maturities, rates)`, which gives the new rates.
+        inflation: What is added to expected inflation, while nominal rates stay: one number, or one for each maturity.
+        volatility: The relative rise in every volatility, so that 0.25 takes 20% to 25%; or in some, by the names
+            of their rows in `risk_table` or the start of those, such as `"market.funds.equity"`.
+        mortality: The relative rise in the force of mortality of every life, or a function from a model to a model.
+        lapses: The relative rise in yearly lapse rates, up to a rate of 1; or a function from rates to rates. Every
+            contract must have `with_lapses`.
+        losses_only: Whether to stress only the policies whose value it raises.
+    """
+
+    fund: float | Mapping[str, float] = _change(-0.999999, 10, by=str)
+    rates: float | Mapping[float, float] | Callable[[Array, Array], Array] = _change(
+        -0.5, 0.5, by=numbers.Real, function=True
+    )
+    inflation: float | Mapping[float, float] = _change(-0.5, 0.5, by=numbers.Real)
+    volatility: float | Mapping[str, float] = _change(-1, 10, by=str)
+    mortality: float | Callable[[MortalityModel], MortalityModel] = _change(-0.999999, 10, function=True)
+    lapses: float | Callable[[Any], Any] = _change(-1, 10, function=True)
+    losses_only: bool = flag(default=False)
+
+    def __call__(self, basis: Basis) -> Basis:
+        """Return the basis under the stress."""
+        check_basis_type(basis)
+        if _each(self.lapses) or self.losses_only:
+            raise ValueError(f"{self!r} acts on policies, which a basis does not hold; give it to stress_table")
+        return self._basis_with(self._market(basis), basis)
+
+    def __add__(self, other: "Stress") -> "Stress":
+        if not isinstance(other, Stress):
+            return NotImplemented
+        if self.losses_only != other.losses_only:
+            raise ValueError(f"stresses that are added must agree on losses_only, got {self!r} and {other!r}")
+        both: dict[str, Any] = {}
+        for name in _ASSUMPTIONS:
+            if changes := _each(getattr(self, name)) + _each(getattr(other, name)):
+                both[name] = changes[0] if len(changes) == 1 else _InTurn(changes)
+        return Stress(**both, losses_only=self.losses_only)
+
+    def __radd__(self, other: int) -> "Stress":
+        return self if isinstance(other, int) and other == 0 else NotImplemented
+
+    def __repr__(self) -> str:
+        """Write it as a sum if it changes an assumption more than once."""
+        changes = {name: _each(getattr(self, name)) for name in _ASSUMPTIONS}
+        terms = []
+        for turn in range(max(1, *map(len, changes.values()))):
+            fields = [f"{name}={each[turn]!r}" for name, each in changes.items() if turn < len(each)]
+            terms.append(f"Stress({', '.join(fields + ['losses_only=True'] * self.losses_only)})")
+        return " + ".join(terms)
+
+    def _market(self, basis: Basis) -> Market:
+        for change in _each(self.volatility):
+            basis = _with_volatilities(basis, change)
+        market = basis.market
+        for change in _each(self.fund):
+            market = shifted(market, fund=change)
+        for change in _each(self.rates):
+            market = shifted(market, log_discount=functools.partial(_move_in_log_discount, market, change))
+        for change in _each(self.inflation):
+            market = shifted(market, log_index=functools.partial(_accumulated, change))
+        return market
+
+    def _basis_with(self, market: Market, basis: Basis) -> Basis:
+        for change in _each(self.mortality):
+            basis = with_each_life(basis, change if callable(change) else functools.partial(_scaled, 1 + change))
+        return attrs.evolve(basis, market=market)
+
+    def _job(self, job: Job) -> Job:
+        """Return the job of valuing the same policies under the stress."""
+        if not job.contracts or self == Stress():
+            return job
+        for change in _each(self.lapses):
+            new_rate = change if callable(change) else functools.partial(_scaled_lapse_rate, 1 + change)
+            job = attrs.evolve(job, contracts=list(_with_lapses(job, new_rate)))
+        return with_bases(job, functools.partial(self._basis_with, self._market(job.bases[0])))
+
+
+_ASSUMPTIONS = ("fund", "rates", "inflation", "volatility", "mortality", "lapses")
+AnyStress: TypeAlias = Stress | Callable[[Basis], Basis]
+
+
+def _accumulated(rate: float | Mapping[float, float], t: Array) -> Array:
+    """Return `t` times a rate, which may be given by maturity."""
+    if not isinstance(rate, Mapping):
+        return rate * t
+    maturities = sorted(rate)
+    return np.asarray(np.interp(t, maturities, [rate[each] for each in maturities]) * t)
+
+
+def _move_in_log_discount(market: Market, change: Any, t: Array) -> Array:
+    if not callable(change):
+        return -_accumulated(change, t)
+    maturities = np.maximum(t, 1e-6)  # A zero rate needs some time to run.
+    rates = -np.log(market.discount(maturities)) / maturities
+    return np.asarray((rates - change(maturities, rates)) * t)
+
+
+def _with_volatilities(basis: Basis, change: float | Mapping[str, float]) -> Basis:
+    rises = change if isinstance(change, Mapping) else {"market": change}
+    for start, rise in rises.items():
+        known = volatilities_of(basis)
+        if not known:
+            raise Unsupported(f"{type(basis.market).__name__} has no field for a volatility, so none can be stressed")
+        chosen = [each for each in known if f"{each.name}.".startswith((f"{start}.", f"{start}["))]
+        if not chosen:
+            names = ", ".join(each.name for each in known)
+            raise ValueError(f"Stress.volatility must name some of {names}, got {start!r}")
+        for volatility in chosen:
+            factor = (1 + rise) ** (2 if volatility.is_variance else 1)
+            for field in volatility.fields:
+                basis = field.set_in(basis, field.value * factor)
+    return basis
+
+
+def _scaled(factor: float, model: MortalityModel) -> MortalityModel:
+    return model.scaled(factor)
+
+
+def _scaled_lapse_rate(factor: float, rate: Any) -> Any:
+    return np.minimum(factor * rate, 1.0)
+
+
+def _with_lapses(job: Job, new_rate: Callable[[Any], Any]) -> Iterator[Contract]:
+    """Yield each contract with its lapse rates changed, and raise one error for all the kinds that cannot be."""
+    refusals: dict[str, None] = {}
+    for contract in job.contracts:
+        try:
+            yield contract.with_lapses(new_rate)
+        except Unsupported as error:
+            refusals[str(error)] = None
+    if refusals:
+        raise Unsupported("\n".join(["a stress on lapses cannot reach every policy:", *refusals]))
+
+
+def checked_stresses(stresses: Mapping[str, AnyStress]) -> dict[str, AnyStress]:
+    """Return stresses by name, or raise if they are something else."""
+    if not isinstance(stresses, Mapping) or not all(map(callable, stresses.values())):
+        raise TypeError(
+            "stresses must map each name to a Stress or to a function from a basis to a basis, as in "
+            f"{{'equity': Stress(fund=-0.39)}}, got {stresses!r}"
+        )
+    return dict(stresses)
+
+
+def change_under(stress: AnyStress, book: Revaluer) -> Valuation:
+    """Return the change in a book's value under a stress of either kind."""
+    if isinstance(stress, Stress):
+        return book.change(stress._job(book.job), losses_only=stress.losses_only)
+
+    def stressed(basis: Basis) -> Basis:
+        result = stress(basis)
+        if not isinstance(result, Basis):
+            raise TypeError(f"a stress must return a Basis, got {type(result).__name__}")
+        return result
+
+    return book.change(with_bases(book.job, stressed))
+
+
+def stress_table(
+    pricer: Pricer,
+    contracts: Book,
+    basis: Basis,
+    stresses: Mapping[str, AnyStress],
+    *,
+    executor: Executor | None = None,
+) -> ValuationTable[str]:
+    """Return the change in the value of a contract or a book under each stress, by name.
+
+    A stress is a `Stress`, or a function from a basis to a basis, which sees each policy's own mortality. Each is a
+    full revaluation on the same random numbers, so a simulation's error is that of the difference.
+    """
+    stresses = checked_stresses(stresses)
+    rows = {}
+    with Progress(1 + len(stresses), "revaluing") as progress:
+        book = Revaluer(pricer, contracts, basis, executor)
+        progress(1)
+        for name, stress in stresses.items():
+            rows[name] = change_under(stress, book)
+            progress(1)
+    return ValuationTable(rows, "stress", f"changes from a value of {book.value.value:,.2f}; {book.value.method}")

@@ -1,0 +1,132 @@
+"""Each stress equals a revaluation of policies that were moved by hand."""
+
+import pickle
+
+import attrs
+import numpy as np
+import pytest
+
+from contracts import LifeAnnuity, UnitLinkedGuarantee
+from framework import Basis, BoundsPricer, Policy, Unsupported, risk_table, value_book
+from framework._books.stress import Stress, stress_table
+from framework.mortality import NoMortality, cmi92
+from markets import FlatCurve, ZeroCurve
+from tests.cases import BRENNAN_XIA, EXACT, MAKEHAM, OPTION, PLAIN, VAR, MoneyBack, Pays, hjm
+
+WOMEN = cmi92("IFL92")
+BASIS = Basis(market=hjm(correlation=0.3), mortality=MAKEHAM)
+LINKED = UnitLinkedGuarantee(
+    fund_value=100, maturity_guarantee=110, death_guarantee=100, fee=0.01, term=6, age=60, lapse_rate=0.04
+)
+ANNUITY = LifeAnnuity(income=10, age=85)
+
+
+def book(fund=1.0, lapses=1.0, deaths=1.0):
+    linked = attrs.evolve(LINKED, fund_value=100 * fund, lapse_rate=0.04 * lapses)
+    return [
+        Policy(contract=linked, count=3),
+        Policy(contract=attrs.evolve(OPTION, fund_value=100 * fund), mortality=WOMEN.scaled(deaths)),
+        ANNUITY,
+    ]
+
+
+def market(**changes):
+    return attrs.evolve(BASIS, market=attrs.evolve(BASIS.market, **changes))
+
+
+BY_HAND = [
+    (Stress(fund=-0.39), book(fund=0.61), BASIS),
+    (Stress(rates=-0.01), book(), market(curve=FlatCurve(rate=0.03))),
+    (Stress(rates=lambda maturities, rates: rates / 2), book(), market(curve=FlatCurve(rate=0.02))),
+    (Stress(volatility=0.25), book(), market(fund_volatility=0.25, rate_volatility=0.0125)),
+    (Stress(volatility={"market.fund_volatility": 0.5}), book(), market(fund_volatility=0.3)),
+    (Stress(mortality=-0.2), book(deaths=0.8), attrs.evolve(BASIS, mortality=MAKEHAM.scaled(0.8))),
+    (Stress(lapses=0.5), book(lapses=1.5), BASIS),
+    (lambda basis: attrs.evolve(basis, market=hjm(0.05)), book(), attrs.evolve(BASIS, market=hjm(0.05))),
+    (
+        Stress(fund=-0.5, rates=0.01) + Stress(fund=0.2, volatility=1, lapses=-0.5) + Stress(rates=0.01),
+        book(fund=0.6, lapses=0.5),
+        market(curve=FlatCurve(rate=0.06), fund_volatility=0.4, rate_volatility=0.02),
+    ),
+]
+
+
+@pytest.mark.parametrize("pricer", [EXACT, attrs.evolve(PLAIN, paths=256)], ids=["exact", "simulated"])
+def test_each_stress_equals_policies_moved_by_hand(pricer):
+    table = stress_table(pricer, book(), BASIS, {str(row): case[0] for row, case in enumerate(BY_HAND)})
+    before = value_book(pricer, book(), BASIS).total.value
+    for change, (_, policies, basis) in zip(table.values(), BY_HAND, strict=True):
+        assert change.value == pytest.approx(value_book(pricer, policies, basis).total.value - before, rel=1e-8)
+
+
+def test_rates_move_by_maturity_and_inflation_moves_only_what_is_indexed():
+    bonds = [Pays(t, lambda s: 1.0) for t in (1, 7, 20)]
+    change = stress_table(EXACT, bonds, BASIS, {"twist": Stress(rates={10: 0.02, 5: -0.01})})["twist"]
+    moved = ZeroCurve(times=(1, 7, 20), rates=(0.03, 0.042, 0.06))
+    assert change.value == pytest.approx((moved.discount([1, 7, 20]) - BASIS.market.discount([1, 7, 20])).sum())
+
+    basis, dearer = Basis(market=BRENNAN_XIA), {"dearer": Stress(inflation=0.01)}
+    indexed = Pays(4, lambda s: s.price_index(4) * s.real_bond(4, 10))
+    assert stress_table(EXACT, bonds, basis, dearer)["dearer"].value == 0
+    change = stress_table(EXACT, indexed, basis, dearer)["dearer"]
+    assert change.value == pytest.approx(EXACT.price(indexed, basis).value * np.expm1(0.1))
+
+
+def test_mortality_moves_for_every_life():
+    both = Pays(10, lambda s: s.survival(70, 10) * s.survival(65, 10, life="spouse"))
+    policy = Policy(contract=both, lives={"spouse": WOMEN})
+    alive = MAKEHAM.survival(70, 10) * WOMEN.survival(65, 10)
+    expected = np.exp(-0.4) * (alive**0.8 - alive)
+    table = risk_table(EXACT, [policy], BASIS, key_rates=(), stresses={"longer": Stress(mortality=-0.2)})
+    assert (table["longer"].value, table["longevity"].value) == pytest.approx((expected, expected))
+
+
+def test_only_the_policies_that_lose_are_stressed():
+    cover = Pays(5, lambda s: 100 * (1 - s.survival(60, 5)))
+    longer = Stress(mortality=-0.2)
+    stresses = {"all": longer, "losses": attrs.evolve(longer, losses_only=True)}
+    mixed = stress_table(EXACT, [cover, Policy(contract=ANNUITY, count=2)], BASIS, stresses)
+    annuities = stress_table(EXACT, 2 * ANNUITY, BASIS, stresses)
+    assert mixed["all"].value < mixed["losses"].value == pytest.approx(annuities["all"].value)
+    assert stress_table(EXACT, cover, BASIS, stresses)["losses"].value == 0
+
+
+def test_a_stress_does_not_pass_over_what_it_cannot_reach():
+    own = MoneyBack(premium=1, age=40, term=3)
+    with pytest.raises(Unsupported, match=r"(?s)cannot reach every policy.*MoneyBack.*with_lapses.*Pays"):
+        stress_table(BoundsPricer(), [LINKED, own, own, Pays(1, lambda s: 1.0)], BASIS, {"more": Stress(lapses=0.5)})
+    with pytest.raises(ValueError, match="acts on policies"):
+        Stress(lapses=0.5)(BASIS)
+    with pytest.raises(ValueError, match="GaussianHJM has no fund 'property'"):
+        Stress(fund={"property": -0.25})(BASIS)
+    with pytest.raises(ValueError, match=r"some of market\.rate_volatility, market\.fund_volatility, got 'equity'"):
+        Stress(volatility={"equity": 0.1})(BASIS)
+    with pytest.raises(Unsupported, match="VarMarket has no field for a volatility"):
+        Stress(volatility=0.1)(Basis(market=VAR))
+
+
+def test_a_stress_is_a_value():
+    stress = Stress(fund=-0.39) + Stress(rates={5: 0.01})
+    assert stress == Stress(fund=-0.39, rates={5: 0.01}) == sum([Stress(), stress])
+    twice = stress + Stress(fund=0.1)
+    assert repr(twice) == "Stress(fund=-0.39, rates={5: 0.01}) + Stress(fund=0.1)"
+    assert {pickle.loads(pickle.dumps(twice))} == {twice}
+    basis = pickle.loads(pickle.dumps(twice(attrs.evolve(BASIS, mortality=NoMortality()))))
+    assert EXACT.price(Pays(1, lambda s: s.fund(1)), basis).value == pytest.approx(0.61 * 1.1)
+
+
+@pytest.mark.parametrize(
+    "terms", [{"fund": -39}, {"rates": 1}, {"rates": {"10": 0.01}}, {"lapses": float("nan")}, {"mortality": (1, 2)}]
+)
+def test_bad_sizes_are_refused_by_name(terms):
+    with pytest.raises(ValueError, match=rf"Stress\.{next(iter(terms))} must be a decimal from"):
+        Stress(**terms)
+
+
+def test_bad_stresses_are_refused():
+    with pytest.raises(TypeError, match="must map each name to a Stress"):
+        stress_table(EXACT, LINKED, BASIS, [Stress(fund=-0.1)])
+    with pytest.raises(TypeError, match="must return a Basis, got GaussianHJM"):
+        stress_table(EXACT, LINKED, BASIS, {"market": lambda basis: basis.market})
+    with pytest.raises(ValueError, match="agree on losses_only"):
+        Stress(fund=-0.1) + Stress(lapses=0.5, losses_only=True)
