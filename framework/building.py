@@ -1,6 +1,7 @@
 """The toolkit from which the built-in products and markets are made: fields, dates, annuities, risks and decisions."""
 
 from framework._algebra.kernel import option_value
+from framework._analysis.bracket import bracket_of
 from framework._core.arrays import (
     SAME_DATE,
     Array,
@@ -43,6 +44,7 @@ __all__ = [
     "Risks",
     "Tabular",
     "as_years",
+    "bracket_of",
     "checked_survival",
     "choice",
     "cholesky",
