@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from framework._core.arrays import Array
 from framework._core.display import Tabular
-from framework._core.extras import need
+from framework._core.plotting import labelled_axes
 
 _LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 
@@ -47,13 +47,11 @@ class Fan(Tabular):
 
     def plot(self, axes: Any = None, *, color: str = "C0", label: str | None = None) -> Any:
         """Draw the median with bands for 50% and 90% of paths, and return the Matplotlib axes."""
-        axes = need("matplotlib.pyplot", "plot").subplots()[1] if axes is None else axes
+        axes = labelled_axes(axes, "years from today", self.name)
         low, lower, median, upper, high = self.quantiles()
         for band in ((low, high), (lower, upper)):
             axes.fill_between(self.times, *band, color=color, alpha=0.18, linewidth=0)
         axes.plot(self.times, median, color=color, label=label)
-        axes.set_xlabel("years from today")
-        axes.set_ylabel(self.name, parse_math=False)
         return axes
 
     def _table(self) -> tuple[str, dict[str, Sequence[object]]]:

@@ -1,47 +1,61 @@
 """Paths to look at: of a market, or of what a contract pays."""
 
-import contextlib
 import functools
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
 from framework._analysis.fan import Fan
-from framework._core.arrays import Array, as_years, distinct_dates, locate
+from framework._core.arrays import SAME_DATE, Array, as_years, distinct_dates
 from framework._core.display import Keyed
 from framework._core.errors import Unsupported
-from framework._core.machine import require_memory, run_all
+from framework._core.machine import require_memory, run_all, stop_if_cancelled
+from framework._core.progress import Progress
 from framework._payoff.basis import Basis, with_each_life
 from framework._payoff.contract import Contract, rows_of
-from framework._payoff.probe import Probe, check_paths_apart, dry_run, probe_of
+from framework._payoff.probe import Probe, check_paths_apart, probe_of
 from framework._payoff.scenario import Scenario
-from framework._pricers.pricer import check_arguments
+from framework._pricers.job import Job
+from framework._pricers.policy import Book, Policy, as_list, job_for
+from framework._pricers.pricer import check_arguments, check_basis_type
 from framework._simulation.draws import Grid, draw
 from framework._simulation.paths import Paths
-from framework._simulation.run import fitted_rules
+from framework._simulation.stock import paths_to_use
+from framework._simulation.training import fitted_rules
+
+_PAYMENTS, _REAL_PAYMENTS = "payments", "real payments"
+_DEFAULT_PATHS = 10_000
 
 
-def _measure(basis: Basis, real_world: bool, paths: int, seed: int) -> Basis:
-    for name, value, least in (("paths", paths, 1), ("seed", seed, 0)):
+def _checked_paths(basis: Basis, paths: int | None, seed: int) -> int:
+    check_basis_type(basis)
+    for name, value, least in (("paths", 1 if paths is None else paths, 1), ("seed", seed, 0)):
         if not isinstance(value, int | np.integer) or value < least:
             raise ValueError(f"{name} must be a whole number of at least {least}, got {value!r}")
+    return paths_to_use(basis.market, paths, default=_DEFAULT_PATHS)
+
+
+def _measure(basis: Basis, real_world: bool) -> Basis:
     if not real_world:
         return basis
     return with_each_life(attrs.evolve(basis, market=basis.market.real_world()), lambda model: model._real_world())
 
 
 def simulate(
-    basis: Basis, times: ArrayLike, *, paths: int = 10_000, seed: int = 0, real_world: bool = False
+    basis: Basis, times: ArrayLike, *, paths: int | None = None, seed: int = 0, real_world: bool = False
 ) -> Scenario:
     """Return a scenario of independent paths that can be read at `times`, and today.
 
     The paths are risk-neutral unless `real_world`. Either way, a price is the mean of the deflated payment.
+    By default there are 10,000, or all those of a scenario file.
     """
-    basis, probe = _measure(basis, real_world, paths, seed), Probe(basis)
+    paths = _checked_paths(basis, paths, seed)
+    basis = _measure(basis, real_world)
+    probe = Probe(basis)
     dates = as_years("times", times)
     probe.price("fund", dates, dates)
     probe.lives(basis.mortality, float(dates.max(initial=0)))
@@ -64,7 +78,8 @@ class _Sample:
         return range(0, self.paths, self.grid.block)
 
     def normals(self, start: int) -> list[Array]:
-        return draw(self.grid, self.seed, start // self.grid.block, min(self.grid.block, self.paths - start))
+        block = self.grid.block
+        return draw(self.grid, self.seed, start // block, min(block, self.paths - start), first=start)
 
     def scenario(self, normals: Sequence[Array]) -> Scenario:
         return Paths(self.basis.market, self.grid, normals).scenario(self.basis, self.rules)
@@ -96,56 +111,140 @@ class Projection(Keyed[str, Fan]):
 
 
 def project(
-    contract: Contract,
+    contract: Book,
     basis: Basis,
     *,
     times: ArrayLike | None = None,
-    paths: int = 10_000,
+    paths: int | None = None,
     seed: int = 0,
     real_world: bool = True,
 ) -> Projection:
-    """Return a contract's payments, and whatever it tracks, on independent real-world paths.
+    """Return the payments of a contract, a policy or a book on independent real-world paths.
 
-    `times` are the dates of the tracked quantities: by default each whole year up to the last payment.
-    With `real_world=False` the paths are risk-neutral.
+    One contract or policy also gives whatever it tracks, at `times`: by default each whole year up to the last
+    payment. A book gives its policies' payments on shared paths, each times its count: on each date, or added up
+    over the periods that end at `times`. With `real_world=False` the paths are risk-neutral. By default
+    there are 10,000, or all those of a scenario file.
     """
-    check_arguments(contract, basis)
-    check_paths_apart(contract, basis)
-    measure = _measure(basis, real_world, paths, seed)
-    rules = fitted_rules(contract, basis, probe_of(contract, basis), seed, paths)
-    paid: list[Array] = []
-    dry_run(lambda scenario: paid.extend(dates for dates, _, _ in rows_of(contract, scenario)), basis)
-    due = np.concatenate([np.zeros(0), *paid]) if paid else np.zeros(1)
-    due = distinct_dates(due)[int(due.min() > 0) :]
-    tracked = np.arange(math.floor(due[-1] + 1e-9) + 1.0) if times is None else np.atleast_1d(as_years("times", times))
+    alone = isinstance(contract, Contract | Policy)
+    if not alone and not isinstance(contract, Iterable):
+        check_arguments(contract, basis)
+    paths = _checked_paths(basis, paths, seed)
+    job, _ = job_for(as_list(contract), basis, None)
+    members = _members(job, real_world, paths, seed)
+    due = _payment_dates(job)
+    asked = None if times is None else np.atleast_1d(as_years("times", times))
+    if alone:
+        tracked = np.arange(math.floor(due[-1] + SAME_DATE) + 1.0) if asked is None else asked
+        reader = _Reader(members=members, ends=due, tracked=tracked)
+    else:
+        reader = _Reader(members=members, ends=due if asked is None else np.unique(asked), tracked=None)
 
-    def read(scenario: Scenario) -> dict[str, Array]:
-        payments = np.zeros(scenario.deflator(due).shape)
-        for dates, amounts, _ in rows_of(contract, scenario):
-            np.add.at(payments, locate(due, dates), amounts)
-        series = {"payments": payments}
-        with contextlib.suppress(Unsupported):
-            series["real payments"] = payments / scenario.price_index(due)
-        return series | dict(contract.track(scenario, tracked))
+    probe = Probe(basis)
+    probe.price("deflator", due, due)
+    with np.errstate(all="ignore"):
+        rows = sum(map(len, reader.read(lambda member: Scenario(member.basis, probe), 1).values()))
+    require_memory(8 * paths * rows, f"a projection of {paths:,} paths", "ask for fewer paths or times")
+    measure = members[0].basis if alone else _measure(basis, real_world)
+    grid = Grid.covering(probe, [measure, *(member.basis for member in members)])
+    sample = _Sample(basis=measure, grid=grid, seed=seed, paths=paths, rules=members[0].rules if alone else None)
+    fans = {
+        name: Fan(name=name, times=reader.times_of(name), values=values)
+        for name, values in _on_every_path(reader, sample).items()
+    }
+    return Projection(fans, sample)
 
-    rows: dict[str, int] = {}
-    grid = Grid.covering(
-        dry_run(lambda each: rows.update({k: len(v) for k, v in read(each).items()}), basis), [measure]
-    )
-    require_memory(8 * paths * sum(rows.values()), f"a projection of {paths:,} paths", "ask for fewer paths or times")
 
-    sample = _Sample(basis=measure, grid=grid, seed=seed, paths=paths, rules=rules)
+class _Member(NamedTuple):
+    """A contract that is ready to project, with its basis in the measure of the paths."""
+
+    contract: Contract
+    basis: Basis
+    size: float
+    rules: Any
+
+
+def _members(job: Job, real_world: bool, paths: int, seed: int) -> list[_Member]:
+    members = []
+    measures: dict[int, Basis] = {}
+    checked: set[type] = set()
+    for contract, basis, count in zip(job.contracts, job.bases, job.counts, strict=True):
+        if type(contract) not in checked:
+            check_arguments(contract, basis)
+            check_paths_apart(contract, basis)
+            checked.add(type(contract))
+        if id(basis) not in measures:
+            measures[id(basis)] = _measure(basis, real_world)
+        rules = fitted_rules(contract, basis, probe_of(contract, basis), seed, paths)
+        members.append(_Member(contract, measures[id(basis)], count, rules))
+    return members
+
+
+def _payment_dates(job: Job) -> Array:
+    """Return every date on which something is paid, or today if there is none."""
+    paid = [np.zeros(0)]
+    for contract, basis in zip(job.contracts, job.bases, strict=True):
+        with np.errstate(all="ignore"):
+            paid += [dates for dates, _, _ in rows_of(contract, Scenario(basis, Probe(basis)))]
+    due = np.concatenate(paid)
+    with_today = distinct_dates(due)
+    return with_today[1:] if due.size and due.min() > 0 else with_today
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class _Reader:
+    """Reads the payments of some contracts in the periods up to `ends`, and what the first tracks at `tracked`."""
+
+    members: Sequence[_Member]
+    ends: Array
+    tracked: Array | None
+
+    def times_of(self, name: str) -> Array:
+        return self.ends if self.tracked is None or name in (_PAYMENTS, _REAL_PAYMENTS) else self.tracked
+
+    def read(self, scenario_of: Callable[[_Member], Scenario], paths: int) -> dict[str, Array]:
+        # A last row takes what is paid after the last period.
+        totals = {name: np.zeros((len(self.ends) + 1, paths)) for name in (_PAYMENTS, _REAL_PAYMENTS)}
+        tracked: Mapping[str, Array] = {}
+        for member in self.members:
+            stop_if_cancelled()
+            scenario = scenario_of(member)
+            for dates, amounts, _ in rows_of(member.contract, scenario):
+                periods = np.searchsorted(self.ends, dates - SAME_DATE)
+                paid = member.size * amounts
+                np.add.at(totals[_PAYMENTS], periods, paid)
+                if _REAL_PAYMENTS in totals:
+                    try:
+                        np.add.at(totals[_REAL_PAYMENTS], periods, paid / scenario.price_index(dates))
+                    except Unsupported:
+                        del totals[_REAL_PAYMENTS]
+            if self.tracked is not None:
+                tracked = member.contract.track(scenario, self.tracked)
+        return {name: rows[:-1] for name, rows in totals.items()} | dict(tracked)
+
+
+def _on_every_path(reader: _Reader, sample: _Sample) -> dict[str, Array]:
+    def block(start: int) -> dict[str, Array]:
+        normals = sample.normals(start)
+        paths = Paths(sample.basis.market, sample.grid, normals)
+
+        def scenario_of(member: _Member) -> Scenario:
+            advance(1)
+            return paths.scenario(member.basis, member.rules)
+
+        return reader.read(scenario_of, normals[0].shape[-1])
+
     starts = sample.starts()
-    tasks = [functools.partial(lambda start: read(sample.scenario(sample.normals(start))), each) for each in starts]
     values: dict[str, Array] = {}
-    for start, series in zip(starts, run_all(tasks, None, threads=True), strict=True):
-        for name, each in series.items():
-            if not np.isfinite(each).all():
-                raise ValueError(f"{name!r} is not finite on some paths: look for a division by zero or an overflow")
-            if name not in values:
-                values[name] = np.empty((len(each), paths))
-            values[name][:, start : start + grid.block] = each
-    dates = {"payments": due, "real payments": due}
-    return Projection(
-        {name: Fan(name=name, times=dates.get(name, tracked), values=each) for name, each in values.items()}, sample
-    )
+    with Progress(len(starts) * len(reader.members), "projecting") as advance:
+        blocks = run_all((functools.partial(block, start) for start in starts), None, threads=True)
+        for start, series in zip(starts, blocks, strict=True):
+            for name, rows in series.items():
+                if not np.isfinite(rows).all():
+                    raise ValueError(
+                        f"{name!r} is not finite on some paths: look for a division by zero or an overflow"
+                    )
+                if name not in values:
+                    values[name] = np.empty((len(rows), sample.paths))
+                values[name][:, start : start + sample.grid.block] = rows
+    return values

@@ -1,6 +1,7 @@
-"""The value of a book of policies."""
+"""The value of a book of policies: by policy, by group and in total."""
 
 import contextlib
+from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any
@@ -9,45 +10,19 @@ import attrs
 import numpy as np
 
 from framework._core.arrays import Array
-from framework._core.display import Tabular
-from framework._core.errors import Unsupported
-from framework._core.machine import require_memory
-from framework._core.parameter import field_error, parameter, part
-from framework._core.progress import Progress as Progress
+from framework._core.display import Tabular, side_by_side
+from framework._core.progress import Progress
+from framework._core.results import ValuationTable, columns_of
 from framework._core.valuation import Valuation
-from framework._payoff.basis import Basis, named_lives
+from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
-from framework._pricers.job import Job, Sheet
-from framework._pricers.pricer import Pricer, check_basis_type, check_pricer_type
-from framework.mortality._model import MortalityModel
+from framework._pricers.job import Sheet
+from framework._pricers.policy import MOST_LISTED, Policy, checked_entries, job_for, valued
+from framework._pricers.pricer import Pricer
 
-MOST_LISTED = 20
+__all__ = ["MOST_LISTED", "BookValuation", "Policy", "Progress", "job_for", "value_book", "valued"]
 
-
-def _check_columns(policy: object, field: "attrs.Attribute[Any]", columns: object) -> None:
-    if not isinstance(columns, Mapping) or not all(isinstance(heading, str) for heading in columns):
-        raise field_error(policy, field.name, "a value for each heading, as in {'product': 'UL'}", columns)
-
-
-@attrs.frozen(kw_only=True)
-class Policy:
-    """A contract in a book, with what the book knows of it.
-
-    Attributes:
-        contract: What is paid.
-        id: Its name in results and errors.
-        mortality: That of the first life, if it differs from the basis's.
-        lives: That of further lives, by name. They are added to the basis's, and replace those of the same name.
-        count: How many such policies there are, if this is a model point. It need not be whole.
-        columns: Whatever else is kept of it, by heading, to group results by: `{"product": "UL"}`.
-    """
-
-    contract: Contract = part(Contract)
-    id: str = attrs.field(default="", converter=str)
-    mortality: MortalityModel | None = part(MortalityModel, default=None)
-    lives: Mapping[str, MortalityModel] = named_lives()
-    count: float = parameter(at_least=0, default=1.0)
-    columns: Mapping[str, Hashable] = attrs.field(factory=dict, validator=_check_columns, hash=False)
+_PRODUCT = "product"
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -56,7 +31,7 @@ class BookValuation(Tabular):
 
     Attributes:
         ids: Each policy's id, or else its position from 0.
-        values: Each policy's value.
+        values: Each policy's value, times its count.
         total: The whole book's. Its error allows for the scenarios that policies share. If some policies are
             simulated it has a standard error and no bounds.
     """
@@ -64,99 +39,122 @@ class BookValuation(Tabular):
     ids: Sequence[str | int] = attrs.field(repr=False)
     values: Array
     total: Valuation
-    _others: Array = attrs.field(repr=False)
+    _sheet: Sheet = attrs.field(repr=False)
+    _kept: Mapping[str, Sequence[Hashable]] = attrs.field(repr=False)
+    _class_names: Sequence[str] = attrs.field(repr=False)
+    _bases: Sequence[Basis] = attrs.field(repr=False)
 
     def __len__(self) -> int:
         return len(self.values)
 
     def __getitem__(self, position: int | str) -> Valuation:
-        """Return the value of the policy at a position or with an id, and its bounds or its error."""
+        """Return the value of the policy at a position or with an id, with its parts and its bounds or error."""
         if isinstance(position, str):
             if (count := self.ids.count(position)) != 1:
                 raise KeyError(f"{count} policies have the id {position!r}")
             position = self.ids.index(position)
-        lower, upper, error = (None if np.isnan(each) else each for each in self._others[:, position])
-        return Valuation(
-            value=self.values[position], lower=lower, upper=upper, standard_error=error, method="in a book"
+        return self._value_of([range(len(self))[position]])
+
+    def by(self, *headings: str) -> ValuationTable[Any]:
+        """Return the value of each group of policies that agree in some of their kept `columns`.
+
+        With several headings, a group's key is a tuple. Policies that lack a column are grouped under None, or
+        for `"product"` under the name of their class. Errors allow for the scenarios that policies share.
+        """
+        if not headings:
+            raise ValueError("by needs the heading of a kept column, such as 'product'")
+        columns = list(map(self._column, headings))
+        groups: dict[Any, list[int]] = {}
+        for place, key in enumerate(columns[0] if len(columns) == 1 else zip(*columns, strict=True)):
+            groups.setdefault(key, []).append(place)
+        keys = list(groups)
+        with contextlib.suppress(TypeError):  # Keys of mixed kinds stay in the book's order.
+            keys = sorted(keys)
+        return _Groups(
+            {key: self._value_of(groups[key]) for key in keys},
+            caption=self.total.method,
+            headings=headings,
+            counts=[float(self._sheet.counts[groups[key]].sum()) for key in keys],
+            total=self.total,
         )
+
+    def _column(self, heading: str) -> Sequence[Hashable]:
+        if heading == _PRODUCT:
+            kept = self._kept.get(heading, self._class_names)
+            return [name if cell is None else cell for cell, name in zip(kept, self._class_names, strict=True)]
+        if heading not in self._kept:
+            choices = ", ".join(map(repr, dict.fromkeys([_PRODUCT, *self._kept])))
+            raise ValueError(
+                f"no policy has a column {heading!r}; choose from {choices}, or keep it with read_policies(keep=...)"
+            )
+        return self._kept[heading]
+
+    def _value_of(self, places: Sequence[int]) -> Valuation:
+        total = self._sheet.total(places)
+        return attrs.evolve(total, parts={label: amount for label, amount in total.parts.items() if amount})
+
+    def _bases_used(self) -> list[tuple[Basis, int]]:
+        """Return each basis that policies had, with how many had it."""
+        distinct = {id(basis): basis for basis in self._bases}
+        return [(distinct[key], count) for key, count in Counter(map(id, self._bases)).most_common()]
 
     def _table(self) -> tuple[str, dict[str, Sequence[object]]]:
-        columns: dict[str, Any] = {"id": self.ids, "value": self.values}
-        if (self._others[0] < self._others[1]).any():
-            columns |= {"lower": self._others[0], "upper": self._others[1]}
-        if not np.isnan(self._others[2]).all():
-            columns["standard_error"] = self._others[2]
-        error = "" if self.total.standard_error is None else f", standard error {self.total.standard_error:.3g}"
-        return f"{len(self):,} policies worth {self.total.value:,.2f}{error}", columns
+        sheet = self._sheet
+        numbers: dict[str, Any] = {"count": sheet.counts} if (sheet.counts != 1).any() else {}
+        numbers["value"] = self.values
+        if (sheet.lower < sheet.upper).any():
+            numbers |= {"lower": sheet.lower * sheet.counts, "upper": sheet.upper * sheet.counts}
+        if not np.isnan(sheet.standard_errors).all():
+            numbers["standard_error"] = sheet.standard_errors * sheet.counts
+        caption = f"{len(self):,} policies worth {self.total.value:,.2f}"
+        if self.total.standard_error is not None:
+            caption += f", standard error {float(f'{self.total.standard_error:.3g}'):,.12g}"
+        return caption, side_by_side({"id": self.ids}, self._kept, numbers)
+
+    def _totals(self) -> Mapping[str, object]:
+        return _totals_of(self.total, float(self._sheet.counts.sum()), parts=False)
 
 
-def job_for(
-    contracts: Iterable[Contract | Policy], basis: Basis, executor: Executor | None
-) -> tuple[Job, Sequence[str | int]]:
-    """Return the job of valuing some policies, and their ids."""
-    check_basis_type(basis)
-    if not isinstance(contracts, Iterable) or hasattr(contracts, "columns"):
-        raise TypeError(
-            f"contracts must be a list of contracts or policies, as read_policies gives, got {type(contracts).__name__}"
-        )
-    if executor is not None and not isinstance(executor, Executor):
-        raise TypeError(
-            f"executor must be a concurrent.futures.Executor, such as client.get_executor(), got {executor!r}"
-        )
-    if isinstance(contracts, Sequence):
-        require_memory(250 * len(contracts), f"a book of {len(contracts):,} policies", "value it in parts")
-    entries: list[Any] = list(contracts)
-    kinds = set(map(type, entries))
-    for kind in kinds:
-        if not issubclass(kind, Contract | Policy):
-            raise TypeError(f"contracts must hold contracts or policies, got a {kind.__name__}")
-    bases = [basis] * len(entries)
-    if not any(issubclass(kind, Policy) for kind in kinds):
-        return Job(entries, bases, executor), range(len(entries))
-    ids: list[str | int] = list(range(len(entries)))
-    counts = np.ones(len(entries))
-    shared = _SharedBases(basis)
-    for place, policy in enumerate(list(entries)):
+@attrs.frozen(eq=False, repr=False)
+class _Groups(ValuationTable[Any]):
+    _headings: Sequence[str] = attrs.field(kw_only=True)
+    _counts: Sequence[float] = attrs.field(kw_only=True)
+    _total: Valuation = attrs.field(kw_only=True)
+
+    def _table(self) -> tuple[str, dict[str, Sequence[object]]]:
+        keys = [key if len(self._headings) > 1 else (key,) for key in self]
+        names = {heading: [key[place] for key in keys] for place, heading in enumerate(self._headings)}
+        return self._caption, side_by_side({}, names, {"count": self._counts} | columns_of(list(self.values())))
+
+    def _totals(self) -> Mapping[str, object]:
+        return _totals_of(self._total, sum(self._counts), parts=True)
+
+    def __repr__(self) -> str:
+        return f"ValuationTable({dict(self)!r})"
+
+
+def _totals_of(total: Valuation, count: float, *, parts: bool) -> dict[str, object]:
+    return {
+        **(total.parts if parts else {}),
+        "count": count,
+        "value": total.value,
+        "lower": total.lower,
+        "upper": total.upper,
+        "standard_error": total.standard_error,
+    }
+
+
+def _kept_columns(entries: Sequence[Contract | Policy]) -> dict[str, list[Hashable]]:
+    """Return each column that any policy keeps, with None where a policy has none or NaN."""
+    columns: dict[str, list[Hashable]] = {}
+    for place, policy in enumerate(entries):
         if isinstance(policy, Policy):
-            entries[place] = policy.contract
-            ids[place] = policy.id or place
-            bases[place] = shared.basis_of(policy)
-            counts[place] = policy.count
-    return Job(entries, bases, executor, counts=counts), ids
-
-
-class _SharedBases:
-    """Gives policies with equal tables one basis, and so one batch."""
-
-    def __init__(self, basis: Basis) -> None:
-        self._basis = basis
-        self._by_identity: dict[object, Basis] = {(id(None),): basis}  # Hashing a table is slow.
-        self._by_value: dict[object, Basis] = {}
-
-    def basis_of(self, policy: Policy) -> Basis:
-        identity = (id(policy.mortality), *policy.lives, *map(id, policy.lives.values()))
-        if identity not in self._by_identity:
-            mortality = self._basis.mortality if policy.mortality is None else policy.mortality
-            lives = {**self._basis.lives, **policy.lives}
-            own = attrs.evolve(self._basis, mortality=mortality, lives=lives)
-            with contextlib.suppress(TypeError):  # A user's model need not have a hash.
-                own = self._by_value.setdefault((mortality, *lives.items()), own)
-            self._by_identity[identity] = own
-        return self._by_identity[identity]
-
-
-def valued(pricer: Pricer, job: Job, ids: Sequence[str | int]) -> Sheet:
-    """Return the results of a job, or raise one error for all the policies that failed."""
-    check_pricer_type(pricer)
-    sheet = pricer._price_book(job) if job.contracts else Sheet(0)
-    if failures := sorted(sheet.failures.items()):
-        lines = [f"policy {ids[place]!r}: {error}" for place, error in failures[:MOST_LISTED]]
-        more = [f"and {len(failures) - MOST_LISTED:,} more"] * (len(failures) > MOST_LISTED)
-        kind = Unsupported if all(isinstance(error, Unsupported) for _, error in failures) else ValueError
-        raise kind(
-            "\n".join([f"{len(failures):,} of {len(ids):,} policies cannot be valued:", *lines, *more])
-        ) from failures[0][1]
-    return sheet
+            for heading, cell in policy.columns.items():
+                if heading not in columns:
+                    columns[heading] = [None] * len(entries)
+                if not (isinstance(cell, float) and np.isnan(cell)):
+                    columns[heading][place] = cell
+    return columns
 
 
 def value_book(
@@ -168,8 +166,16 @@ def value_book(
     variates. The work uses all local cores where that helps, or goes to `executor`; the result is the same.
     Policies that cannot be valued are reported together in one error.
     """
-    job, ids = job_for(contracts, basis, executor)
-    with Progress(len(ids)) as progress:
-        sheet = valued(pricer, attrs.evolve(job, advance=progress), ids)
-    others = np.array([sheet.lower, sheet.upper, sheet.standard_errors]) * job.counts
-    return BookValuation(ids=ids, values=sheet.values * job.counts, others=others, total=sheet.total())
+    entries = checked_entries(contracts)
+    job, ids = job_for(entries, basis, executor)
+    with Progress(len(ids)) as advance:
+        sheet = valued(pricer, attrs.evolve(job, advance=advance), ids)
+    return BookValuation(
+        ids=ids,
+        values=sheet.values * job.counts,
+        total=sheet.total(),
+        sheet=sheet,
+        kept=_kept_columns(entries),
+        class_names=[type(contract).__name__ for contract in job.contracts],
+        bases=job.bases,
+    )

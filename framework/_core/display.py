@@ -70,6 +70,18 @@ class Tabular(ABC):
         return f"<table><caption>{html.escape(caption)}</caption>{body}</table>"
 
 
+def side_by_side(
+    left: Mapping[str, Sequence[object]], named: Mapping[str, Sequence[object]], right: Mapping[str, Sequence[object]]
+) -> dict[str, Sequence[object]]:
+    """Put columns that a user `named` between ours. One that has the heading of one of ours gets a mark."""
+    columns = dict(left)
+    for heading, cells in named.items():
+        while heading in columns or heading in right:
+            heading += "*"
+        columns[heading] = cells
+    return columns | dict(right)
+
+
 def _ends(cells: Sequence[object]) -> list[object]:
     """Return a column, without its middle if it is long."""
     if len(cells) <= _MOST_ROWS:

@@ -1,0 +1,108 @@
+"""Expected cash flows by year and label, with their present values."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import Executor
+
+import attrs
+import numpy as np
+
+from framework._core.arrays import SAME_DATE, Array
+from framework._core.display import Tabular, side_by_side
+from framework._core.progress import Progress
+from framework._core.valuation import Valuation
+from framework._payoff.basis import Basis
+from framework._payoff.contract import Cashflow, Contract, rows_of
+from framework._payoff.scenario import Scenario
+from framework._pricers.policy import Book, as_list, job_for, valued
+from framework._pricers.pricer import Pricer
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class CashflowTable(Tabular):
+    """Expected cash flows by year and label. Year n runs from just after time n - 1 to time n, and year 0 is today.
+
+    Attributes:
+        years: Each year from the first with a payment to the last.
+        amounts: By label, the mean payment in each year on the pricer's paths, undiscounted.
+        present_values: By label, the value today of each year's payments. It is the mean of the deflated payments,
+            which is not the discounted mean where payments move with interest rates.
+        total: The sum of the present values, with its bounds or its error.
+    """
+
+    years: Array
+    amounts: Mapping[str, Array] = attrs.field(repr=False)
+    present_values: Mapping[str, Array] = attrs.field(repr=False)
+    total: Valuation
+
+    def _table(self) -> tuple[str, dict[str, Sequence[object]]]:
+        def net(by_label: Mapping[str, Array]) -> list[float]:
+            return list(sum(by_label.values(), np.zeros(len(self.years))).tolist())
+
+        amounts = {label: each.tolist() for label, each in self.amounts.items()}
+        others: dict[str, Sequence[object]] = {}
+        if len(amounts) > 1:
+            others["net"] = net(self.amounts)
+            others |= {f"present value of {label}": each.tolist() for label, each in self.present_values.items()}
+        others["present value"] = net(self.present_values)
+        years = {"year": self.years.tolist()}
+        return f"expected cash flows; {self.total.method}", side_by_side(years, amounts, others)
+
+    def _totals(self) -> Mapping[str, object]:
+        _, *columns = self._table()[1].items()
+        return {heading: float(np.sum(np.array(cells))) for heading, cells in columns}
+
+
+@attrs.frozen(kw_only=True)
+class YearlyCashflows(Contract):
+    """A contract's payments, with the year put before each label. Any pricer's `parts` then give them by year.
+
+    Unless `discounted`, each is divided by the deflator that the pricer will apply, which leaves its plain mean.
+    """
+
+    contract: Contract
+    discounted: bool
+
+    def cashflows(self, scenario: Scenario) -> Iterator[Cashflow]:
+        for times, amounts, flow in rows_of(self.contract, scenario):
+            paid = amounts if self.discounted else amounts / scenario.deflator(times)
+            years = np.ceil(times - SAME_DATE).astype(int)
+            for year in np.unique(years):
+                rows = np.flatnonzero(years == year)
+                yield Cashflow(times[rows], paid[rows], f"{year} {flow.label}")
+
+
+def cashflow_table(pricer: Pricer, contracts: Book, basis: Basis, *, executor: Executor | None = None) -> CashflowTable:
+    """Return the expected cash flows of a contract, a policy or a book by year and label, and their present values.
+
+    The present values add up to the total of `value_book` by the same pricer. The amounts are risk-neutral means;
+    `project` gives real-world ones.
+    """
+    job, ids = job_for(as_list(contracts), basis, executor)
+    with Progress(2 * len(ids), "cash flows") as advance:
+
+        def by_year(pricer: Pricer, *, discounted: bool) -> Valuation:
+            yearly = [YearlyCashflows(contract=each, discounted=discounted) for each in job.contracts]
+            return valued(pricer, attrs.evolve(job, contracts=yearly, advance=advance), ids).total()
+
+        present = by_year(pricer, discounted=True)
+        expected = by_year(pricer._pinned(present), discounted=False)
+    paid_in = [_year_and_label(name)[0] for name in present.parts]
+    years = np.arange(min(paid_in, default=1), max(paid_in, default=0) + 1)
+    present_values = _by_label(present.parts, years)
+    total = attrs.evolve(present, parts={label: float(each.sum()) for label, each in present_values.items()})
+    return CashflowTable(
+        years=years, amounts=_by_label(expected.parts, years), present_values=present_values, total=total
+    )
+
+
+def _year_and_label(name: str) -> tuple[int, str]:
+    year, _, label = name.partition(" ")
+    return int(year), label
+
+
+def _by_label(parts: Mapping[str, float], years: Array) -> dict[str, Array]:
+    columns: dict[str, Array] = {}
+    for name, amount in parts.items():
+        year, label = _year_and_label(name)
+        columns.setdefault(label, np.zeros(len(years)))[year - years[0]] = amount
+    return columns
