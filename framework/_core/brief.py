@@ -12,17 +12,22 @@ _MOST_ITEMS = 8
 
 def brief_repr(value: object) -> str:
     """Return an attrs value as a call of its class, without defaults and with long rows of numbers counted."""
-    fields = [field for field in attrs.fields(type(value)) if field.repr and not is_default(value, field)]  # type: ignore[arg-type]
+    fields = [field for field in attrs.fields(type(value)) if field.repr and not _is_default(value, field)]  # type: ignore[arg-type]
     terms = [f"{field.alias}={brief(getattr(value, field.name))}" for field in fields]
     return _enclosed(f"{type(value).__name__}(", terms, ")")
 
 
-def is_default(owner: object, field: "attrs.Attribute[object]") -> bool:
+def _is_default(owner: object, field: "attrs.Attribute[object]") -> bool:
     """Say whether a field plainly holds its default: the very object, an equal number or text, or nothing."""
     value = getattr(owner, field.name)
     if isinstance(field.default, attrs.Factory):  # type: ignore[arg-type]
         return isinstance(value, dict | tuple | list) and not value
     return value is field.default or (isinstance(value, int | float | str) and value == field.default)
+
+
+def has_plain_repr(value: object) -> bool:
+    """Say whether a value prints as a call of its class, and not in a way of its own such as by a table's name."""
+    return repr(value).partition("(")[0].rpartition(".")[2] == type(value).__name__
 
 
 def brief(value: object) -> str:
@@ -32,13 +37,21 @@ def brief(value: object) -> str:
     whole = repr(value)
     if len(whole) <= _WIDTH // 2:
         return whole
-    if attrs.has(type(value)) and whole.startswith(f"{type(value).__qualname__.rpartition('>.')[2]}("):
-        return brief_repr(value)
+    if attrs.has(type(value)):
+        return brief_repr(value) if has_plain_repr(value) else _brief_in_its_own_way(value, whole)
     if isinstance(value, Mapping) and len(value) <= _MOST_ITEMS:
         return _enclosed("{", [f"{key!r}: {brief(item)}" for key, item in value.items()], "}")
     if isinstance(value, tuple | list | Mapping):
         return _brief_items(list(value))
     return whole if len(whole) <= _WIDTH else whole[: _WIDTH - 3] + "..."
+
+
+def _brief_in_its_own_way(value: object, text: str) -> str:
+    """Shorten the fields within a text such as `table.scaled(0.9)`, unless that is not enough."""
+    for field in attrs.fields(type(value)):
+        part = getattr(value, field.name)
+        text = text.replace(repr(part), brief(part))
+    return text if max(map(len, text.splitlines())) <= 2 * _WIDTH else brief_repr(value)
 
 
 def _brief_items(items: list[object]) -> str:

@@ -1,0 +1,107 @@
+"""What a report's figures rest on, as rows of names and values."""
+
+import datetime
+import re
+from collections.abc import Iterator, Mapping
+from typing import TypeAlias
+
+import attrs
+import numpy as np
+
+from framework._books.book import BookValuation
+from framework._core.brief import brief, has_plain_repr
+from framework._core.display import Tabular
+from framework._core.figures import Rate
+from framework._core.valuation import Estimate
+from framework._core.version import __version__
+from framework._payoff.basis import Basis
+from framework._pricers.policy import MOST_LISTED
+from framework._pricers.pricer import FirstOf, Pricer
+from framework.mortality._model import NOT_GIVEN
+
+Row: TypeAlias = tuple[str, object]
+
+_MATURITIES = (1, 5, 10, 20, 30)
+_IS_A_RATE = re.compile(r"(^|_)(rate|volatility)$")
+_INDENT = "    "
+
+
+def assumptions(
+    pricer: Pricer, basis: Basis, tables: Mapping[str, Tabular], notes: Mapping[str, object]
+) -> dict[str, list[Row]]:
+    """Return rows under headings."""
+    run: list[Row] = [(str(name), note) for name, note in notes.items()]
+    run.append(("Annuitas version", __version__))
+    run.append(("Written", f"{datetime.datetime.now(datetime.UTC):%Y-%m-%d %H:%M} UTC"))
+    sections = {
+        "Run": run,
+        "Method": [*_described("pricer", pricer), *_paths_simulated(tables)],
+        "Market": [*_described("market", basis.market), *_zero_rates(basis)],
+        "Mortality": list(_mortality(basis, tables)),
+    }
+    return {heading: rows for heading, rows in sections.items() if rows}
+
+
+def _described(name: str, value: object, indent: str = "") -> Iterator[Row]:
+    """Yield a row for a value, and under it a row for each of its fields."""
+    inside: list[Row] = []
+    shown: object
+    if isinstance(value, FirstOf):
+        shown = "the first of these that can value a policy"
+        inside = [(f"pricer {place}", each) for place, each in enumerate(value.pricers, start=1)]
+    elif attrs.has(type(value)) and has_plain_repr(value):
+        shown = type(value).__name__
+        inside = [(field.alias, getattr(value, field.name)) for field in attrs.fields(type(value)) if field.repr]
+    elif isinstance(value, Mapping) and 0 < len(value) <= MOST_LISTED:
+        shown = None
+        inside = [(", ".join(map(str, key)) if isinstance(key, tuple) else str(key), value[key]) for key in value]
+    elif isinstance(value, bool):
+        shown = "yes" if value else "no"
+    elif isinstance(value, float) and _IS_A_RATE.search(name):
+        shown = Rate(value)
+    else:
+        shown = value if isinstance(value, int | float | str | datetime.date) else _in_a_line(value)
+    yield indent + name.replace("_", " "), shown
+    for field, each in inside:
+        if each is not None and not (isinstance(each, tuple | dict) and not each):
+            yield from _described(field, each, indent + _INDENT)
+
+
+def _in_a_line(value: object) -> str:
+    return " ".join(brief(value).split())
+
+
+def _paths_simulated(tables: Mapping[str, Tabular]) -> Iterator[Row]:
+    """Yield the paths that the results really took, which a tolerance or a default leaves open."""
+    results: list[object] = []
+    for table in tables.values():
+        results += table.values() if isinstance(table, Mapping) else [getattr(table, "total", table)]
+    for paths in sorted({each.paths for each in results if isinstance(each, Estimate) and each.paths}):
+        yield "paths simulated", float(paths)
+
+
+def _zero_rates(basis: Basis) -> Iterator[Row]:
+    for years in _MATURITIES:
+        try:
+            discount = float(basis.market.discount(np.array(float(years))))
+        except Exception:  # A market need not reach this far, and may say so in any way.
+            return
+        yield f"{years}-year spot rate, compounded yearly", Rate(discount ** (-1 / years) - 1)
+
+
+def _mortality(basis: Basis, tables: Mapping[str, Tabular]) -> Iterator[Row]:
+    if basis.mortality is NOT_GIVEN:
+        yield "of the basis", "none given"
+    else:
+        yield from _described("of the basis", basis.mortality)
+    for name, model in basis.lives.items():
+        yield from _described(f"of the life {name}", model)
+    for title, book in tables.items():
+        if isinstance(book, BookValuation):
+            used = [(own, count) for own, count in book._bases_used() if own is not basis]
+            for own, count in used[:MOST_LISTED]:
+                yield from _described(f"of {count:,} in {title}", own.mortality)
+                for name, model in own.lives.items():
+                    yield from _described(name, model, _INDENT)
+            if len(used) > MOST_LISTED:
+                yield f"of the rest in {title}", f"{len(used) - MOST_LISTED:,} other tables"

@@ -1,0 +1,167 @@
+"""A workbook of results for a reader who did not run them."""
+
+import datetime
+import itertools
+import os
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from framework._books.assumptions import assumptions
+from framework._core.display import Tabular
+from framework._core.figures import FOR_A_MANAGER, Figures, figures_for
+from framework._core.progress import Progress
+from framework._core.writing import new_cell, new_workbook, replacing, require_room
+from framework._payoff.basis import Basis
+from framework._pricers.pricer import Pricer, check_basis_type, check_pricer_type
+
+_ASSUMPTIONS = "Assumptions"
+_HEADING_ROW = 4  # Under the title, the caption and a gap.
+_MOST_NAME_CHARACTERS = 31
+_WIDEST_COLUMN = 70
+_WRAPPED_HEADING = 14
+_ROWS_MEASURED = 1000
+_INK, _GREY = "1F3864", "595959"
+
+
+def write_report(
+    path: str | os.PathLike[str],
+    tables: Mapping[str, Tabular],
+    *,
+    pricer: Pricer,
+    basis: Basis,
+    notes: Mapping[str, object] | None = None,
+) -> None:
+    """Write an .xlsx workbook with a sheet for each table, and a last sheet of assumptions.
+
+    `tables` are any of the library's results, by title. The assumptions are your `notes`, such as the valuation
+    date, then the version, the pricer with its seed and paths, the basis, and the mortality of the policies of any
+    book among the tables. Cells hold whole precision and show less. No text can act as a formula, and a file that
+    is already there is replaced only once the new one is whole.
+    """
+    if Path(path).suffix.lower() != ".xlsx":
+        raise ValueError(f"path must end in .xlsx, got {Path(path).name!r}")
+    if not isinstance(tables, Mapping) or isinstance(tables, Tabular):
+        raise TypeError(f"tables must be results by title, as in {{'Policies': book}}, got {type(tables).__name__}")
+    for title, table in tables.items():
+        if not isinstance(table, Tabular):
+            raise TypeError(f"tables[{title!r}] must be a result, such as value_book gives, got {type(table).__name__}")
+    check_pricer_type(pricer)
+    check_basis_type(basis)
+    sections = assumptions(pricer, basis, tables, notes or {})
+    contents = [(str(title), *table._table(), table._totals()) for title, table in tables.items()]
+    lengths = [len(next(iter(columns.values()))) for _, _, columns, _ in contents]
+    for length, (_, _, columns, _) in zip(lengths, contents, strict=True):
+        require_room(_HEADING_ROW + length + 1, len(columns))
+    with replacing(path) as draft, new_workbook(draft) as book, Progress(sum(lengths), "writing") as advance:
+        book.properties.creator = "Annuitas"
+        for title, caption, columns, totals in contents:
+            sheet = _Sheet(book, _sheet_name(title, [*book.sheetnames, _ASSUMPTIONS]))
+            sheet.write_table(title, caption, columns, totals, advance)
+        _Sheet(book, _ASSUMPTIONS).write_sections(_ASSUMPTIONS, sections)
+
+
+def _sheet_name(title: str, taken: Sequence[str]) -> str:
+    """Return the nearest name that a spreadsheet allows. The whole title stands at the top of the sheet."""
+    printable = "".join(each if each.isprintable() else " " for each in title)
+    stem = re.sub(r"[][:*?/\\]", " ", printable).strip(" '") or "Table"
+    refused = {name.casefold() for name in [*taken, "History"]}
+    for suffix in itertools.chain([""], (f" {number}" for number in itertools.count(2))):
+        room = _MOST_NAME_CHARACTERS - len(suffix)  # Counted in UTF-16, as spreadsheets do.
+        name = stem.encode("utf-16-le")[: 2 * room].decode("utf-16-le", "ignore").rstrip(" '") + suffix
+        if name.casefold() not in refused:
+            break
+    return name
+
+
+def _in_words(heading: str) -> str:
+    words = "standard error" if heading == "standard_error" else str(heading)
+    return words[:1].upper() + words[1:]
+
+
+class _Sheet:
+    """A worksheet in the report's style, written from the top down."""
+
+    def __init__(self, book: Any, name: str) -> None:
+        from openpyxl import styles
+
+        self._sheet = book.create_sheet(name)
+        self._sheet.sheet_view.showGridLines = False
+        self._sheet.sheet_properties.pageSetUpPr.fitToPage = True
+        self._sheet.page_setup.orientation = "landscape"
+        self._sheet.page_setup.fitToHeight = 0
+
+        def font(size: int = 11, **look: object) -> Any:
+            return styles.Font(name="Calibri", size=size, **look)
+
+        self._looks = {
+            "title": {"font": font(14, bold=True, color=_INK)},
+            "caption": {"font": font(10, italic=True, color=_GREY)},
+            "heading": {"font": font(bold=True, color="FFFFFF"), "fill": styles.PatternFill("solid", fgColor=_INK)},
+            "total": {"font": font(bold=True), "border": styles.Border(top=styles.Side("thin"))},
+            "left": {"alignment": styles.Alignment(horizontal="left", vertical="top", wrap_text=True)},
+            "right": {"alignment": styles.Alignment(horizontal="right", vertical="top", wrap_text=True)},
+        }
+
+    def _cell(self, content: object, *looks: str, figures: Figures | None = None) -> Any:
+        cell = new_cell(self._sheet, content)
+        if figures is not None and isinstance(content, float):
+            cell.number_format = figures.spreadsheet_format(content)
+        for look in looks:
+            for aspect, style in self._looks[look].items():
+                setattr(cell, aspect, style)
+        return cell
+
+    def _set_widths(self, widths: Sequence[int]) -> None:
+        from openpyxl.utils import get_column_letter
+
+        for place, width in enumerate(widths, start=1):
+            self._sheet.column_dimensions[get_column_letter(place)].width = min(width + 3, _WIDEST_COLUMN)
+
+    def write_table(
+        self,
+        title: str,
+        caption: str,
+        columns: Mapping[str, Sequence[object]],
+        totals: Mapping[str, object],
+        advance: Progress,
+    ) -> None:
+        figures = figures_for(columns, FOR_A_MANAGER)
+        last_row = [totals.get(heading) if place else "Total" for place, heading in enumerate(columns)]
+        widths, sides = [], []
+        for (heading, cells), total in zip(columns.items(), last_row, strict=True):
+            some = list(itertools.islice(cells, _ROWS_MEASURED))
+            numbers = [each for each in cells if isinstance(each, float) and each == each]
+            texts = map(figures[heading].text, [*some, total, min(numbers, default=0), max(numbers, default=0)])
+            widths.append(max(min(len(str(heading)), _WRAPPED_HEADING), *map(len, texts)))
+            sides.append("right" if any(isinstance(each, int | float | datetime.date) for each in some) else "left")
+        self._set_widths(widths)
+        self._sheet.freeze_panes = f"B{_HEADING_ROW + 1}"
+        self._sheet.print_title_rows = f"{_HEADING_ROW}:{_HEADING_ROW}"
+
+        self._sheet.append([self._cell(title, "title")])
+        self._sheet.append([self._cell(caption[:1].upper() + caption[1:], "caption")])
+        self._sheet.append([])
+        headings = zip(map(_in_words, columns), sides, strict=True)
+        self._sheet.append([self._cell(heading, "heading", side) for heading, side in headings])
+        for row in zip(*columns.values(), strict=True):
+            self._append(row, figures)
+            advance(1)
+        if totals:
+            self._append(last_row, figures, "total")
+
+    def _append(self, row: Sequence[object], figures: Mapping[str, Figures], *looks: str) -> None:
+        cells = zip(row, figures.values(), strict=True)
+        self._sheet.append([self._cell(content, *looks, figures=each) for content, each in cells])
+
+    def write_sections(self, title: str, sections: Mapping[str, Sequence[tuple[str, object]]]) -> None:
+        names = [name for rows in sections.values() for name, _ in rows]
+        self._set_widths([max(map(len, [*names, *sections])), _WIDEST_COLUMN])
+        self._sheet.append([self._cell(title, "title")])
+        for heading, rows in sections.items():
+            self._sheet.append([])
+            self._sheet.append([self._cell(heading, "heading"), self._cell(None, "heading")])
+            for name, value in rows:
+                figures = figures_for({name: [value]})[name]
+                self._sheet.append([self._cell(name, "left"), self._cell(value, "left", figures=figures)])
