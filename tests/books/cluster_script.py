@@ -1,16 +1,21 @@
-"""A user's script on a Dask cluster on loopback. It prints what `test_cluster.py` checks."""
+"""A user's script on a Dask cluster on loopback, and in a spawned pool. It prints what `test_cluster.py` checks."""
 
+import functools
 import json
+import multiprocessing
 import os
 import signal
 import sys
+import threading
+import time
+import warnings
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import attrs
 import numpy as np
-from distributed import Client, LocalCluster
 
-from contracts import GuaranteedAnnuityOption
+from contracts import Contributions, GuaranteedAnnuityOption, LifeAnnuity, MaturityGuarantee
 from framework import (
     Basis,
     Cashflow,
@@ -19,9 +24,11 @@ from framework import (
     FirstOf,
     SimulationPricer,
     parameter,
+    register_formula,
     risk_table,
     value_book,
 )
+from framework._core.machine import run_all
 from framework.mortality import cmi92
 from markets import FlatCurve, GaussianHJM
 
@@ -44,7 +51,45 @@ class Ratchet(Contract):
         yield Cashflow(self.term, funds.max(axis=0) - funds[-1])
 
 
+class OwnMarket(GaussianHJM):
+    pass
+
+
+def with_own_formulas(executor, basis):
+    """Return the values and warnings of a book whose formulas only the script's main block registers."""
+    annuity, own = LifeAnnuity(income=1, age=70), OwnMarket(curve=basis.market.curve, rate_volatility=0.01)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        books = [
+            value_book(ClosedFormPricer(), [annuity, 2 * annuity], each, executor=executor)
+            for each in (basis, attrs.evolve(basis, market=own))
+        ]
+    heard = {(each.category.__name__, str(each.message)) for each in caught if each.category is FutureWarning}
+    return [[each.values.tolist() for each in books], sorted(heard)]
+
+
+def refusal(executor, basis):
+    try:
+        value_book(
+            ClosedFormPricer(),
+            [MaturityGuarantee(contributions=Contributions(amount=1), age=40, term=5)],
+            basis,
+            executor=executor,
+        )
+    except ValueError as error:
+        return str(error)
+
+
+def after_an_equal_run_is_dropped(executor):
+    tasks = [functools.partial(time.sleep, 0.02 + place / 1000) for place in range(12)]
+    dropped, kept = run_all(tasks, executor, threads=False), run_all(tasks, executor, threads=False)
+    next(dropped), next(kept)
+    dropped.close()
+    return len(list(kept))
+
+
 if __name__ == "__main__":
+    from distributed import Client, LocalCluster
+
     fuse = Path(sys.argv[1])
     fuse.touch()
     market = GaussianHJM(curve=FlatCurve(rate=0.03), rate_volatility=0.01, fund_volatility=0.2)
@@ -68,6 +113,22 @@ if __name__ == "__main__":
             *(row.value for row in risks.values()),
         ]
 
+    @register_formula(LifeAnnuity, GaussianHJM)
+    def seven(contracts, basis):
+        warnings.warn("a rough formula", FutureWarning, stacklevel=1)
+        return [7.0] * len(contracts)
+
+    register_formula(LifeAnnuity, OwnMarket)(lambda contracts, basis: [9.0] * len(contracts))
+    lock = threading.Lock()
+    register_formula(MaturityGuarantee, GaussianHJM)(lambda contracts, basis: [float(lock.locked())] * len(contracts))
+
+    found = {"local": run(None), "own formulas": [with_own_formulas(None, basis)]}
     cluster = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0")
     with cluster, Client(cluster) as client:
-        print(json.dumps({"local": run(None), "cluster": run(client.get_executor()), "killed": not fuse.exists()}))
+        found["own formulas"].append(with_own_formulas(client.get_executor(), basis))
+        found["kept"] = after_an_equal_run_is_dropped(client.get_executor())
+        found["cluster"] = run(client.get_executor())
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        found["own formulas"].append(with_own_formulas(pool, basis))
+        found["refusal"] = refusal(pool, basis)
+    print(json.dumps(found | {"killed": not fuse.exists()}))

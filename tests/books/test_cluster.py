@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 
 
-def test_a_cluster_gives_the_local_result_though_a_worker_is_killed(tmp_path):
+def test_other_processes_give_the_local_result(tmp_path):
     script = Path(__file__).with_name("cluster_script.py")
     done = subprocess.run(
         [sys.executable, script, tmp_path / "fuse"], capture_output=True, text=True, timeout=200, cwd=tmp_path
@@ -13,3 +13,7 @@ def test_a_cluster_gives_the_local_result_though_a_worker_is_killed(tmp_path):
     result = json.loads(done.stdout)
     assert result["killed"]
     assert result["cluster"] == result["local"]
+    # Here, on Dask, and in a spawned pool.
+    assert result["own formulas"] == [[[[7, 14], [9, 18]], [["FutureWarning", "a rough formula"]]]] * 3
+    assert "cannot be pickled, so it did not reach the workers" in result["refusal"]
+    assert result["kept"] == 11
