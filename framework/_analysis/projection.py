@@ -143,7 +143,8 @@ def project(
     probe = Probe(basis)
     probe.price("deflator", due, due)
     with np.errstate(all="ignore"):
-        rows = sum(map(len, reader.read(lambda member: Scenario(member.basis, probe), 1).values()))
+        dry_run = reader.read(lambda member: Scenario(member.basis, probe), 1)
+    rows = sum(len(each) for each in dry_run.values())
     require_memory(8 * paths * rows, f"a projection of {paths:,} paths", "ask for fewer paths or times")
     measure = members[0].basis if alone else _measure(basis, real_world)
     grid = Grid.covering(probe, [measure, *(member.basis for member in members)])

@@ -3,7 +3,7 @@
 import datetime
 import re
 from collections.abc import Iterator, Mapping
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
@@ -42,7 +42,7 @@ def assumptions(
     return {heading: rows for heading, rows in sections.items() if rows}
 
 
-def _described(name: str, value: object, indent: str = "") -> Iterator[Row]:
+def _described(name: str, value: Any, indent: str = "") -> Iterator[Row]:
     """Yield a row for a value, and under it a row for each of its fields."""
     inside: list[Row] = []
     shown: object

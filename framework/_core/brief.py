@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Mapping
+from typing import Any
 
 import attrs
 import numpy as np
@@ -10,9 +11,9 @@ _WIDTH = 110
 _MOST_ITEMS = 8
 
 
-def brief_repr(value: object) -> str:
+def brief_repr(value: Any) -> str:
     """Return an attrs value as a call of its class, without defaults and with long rows of numbers counted."""
-    fields = [field for field in attrs.fields(type(value)) if field.repr and not _is_default(value, field)]  # type: ignore[arg-type]
+    fields = [field for field in attrs.fields(type(value)) if field.repr and not _is_default(value, field)]
     terms = [f"{field.alias}={brief(getattr(value, field.name))}" for field in fields]
     return _enclosed(f"{type(value).__name__}(", terms, ")")
 
@@ -46,7 +47,7 @@ def brief(value: object) -> str:
     return whole if len(whole) <= _WIDTH else whole[: _WIDTH - 3] + "..."
 
 
-def _brief_in_its_own_way(value: object, text: str) -> str:
+def _brief_in_its_own_way(value: Any, text: str) -> str:
     """Shorten the fields within a text such as `table.scaled(0.9)`, unless that is not enough."""
     for field in attrs.fields(type(value)):
         part = getattr(value, field.name)
