@@ -1,258 +1,187 @@
-"""Policies from a file or a data frame, by field name."""
+"""Policies from a file or a data frame."""
 
-import difflib
-import inspect
-import re
-from collections.abc import Callable, Collection, Iterator, Mapping
-from typing import Any
+import contextlib
+import datetime
+import gc
+import itertools
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from typing import Any, Literal
 
-import attrs
-
-from framework._books.book import MOST_LISTED, Policy
-from framework._core.parameter import faults_in, limits_of, shape_of
-from framework._core.schema import literals, nested_class, options_of
-from framework._files import Cell, FilePath, Origin, find_header, only_table, read_sheets, words
+from framework._books._reading import checks, rows
+from framework._books._reading.calendar import DAY_COUNTS, STEPS_A_YEAR, Calendar
+from framework._books._reading.export import Export, Places, key_of
+from framework._books._reading.findings import BadRows
+from framework._books._reading.functions import Call
+from framework._books._reading.instances import build_all
+from framework._books._reading.layout import Layout
+from framework._books._reading.request import COUNT_NAMES, ID_NAMES, PRODUCT, Request
+from framework._books.book import Policy
+from framework._files import Source, Where, as_date, check_option, read_sheets
 from framework._payoff.contract import Contract
 from framework.mortality._model import MortalityModel
 
-_ID_NAMES = ("id", "policy", "policy id", "policy number")
-_PRODUCT = "product"
-_TOTAL = re.compile(r"(?i)(grand |sub-? ?)?(totals?|totaal|sum|summe|gesamt):?")
-
-
-class BadRows(ValueError):
-    """Rows of a policy file that cannot be read. `problems` has them all; the message has the first few."""
-
-    def __init__(self, message: str, problems: tuple[str, ...] = ()) -> None:
-        super().__init__(message)
-        self.problems = problems
-
-
-def _reader(owner: type, field: "attrs.Attribute[Any]") -> Callable[[Cell], Any] | None:
-    """Return what turns a cell into the field's value, if a cell can hold one."""
-    options, values, shape = options_of(owner, field.name), literals(owner, field.name), shape_of(field)
-    if bool in options:
-        return Cell.boolean
-    if values:
-        return lambda cell: next((value for value in values if words(value) == words(cell.text)), cell.text)
-    if str in options:
-        return lambda cell: cell.text
-    if not (limits_of(field) or float in options or int in options):
-        return None
-    if not shape.sequence:
-        return Cell.whole if shape.whole else Cell.number
-
-    def numbers(cell: Cell) -> Any:
-        items = [cell._replace(value=item.strip()).number() for item in re.split("[;|]", cell.text)]
-        return items[0] if shape.number and len(items) == 1 else items
-
-    return numbers
-
-
-class _Layout:
-    """How one class is built from columns, which are named by the `words` of a field's dotted path."""
-
-    def __init__(self, kind: type, fixed: Mapping[str, Any], prefix: str = "") -> None:
-        self.kind, self.prefix = kind, prefix
-        self.fixed: dict[str, Any] = {}
-        self.plain: dict[str, tuple[str, Callable[[Cell], Any]]] = {}
-        self.nested: dict[str, _Layout] = {}
-        self.required = {field.alias for field in attrs.fields(kind) if field.init and field.default is attrs.NOTHING}
-        for field in (field for field in attrs.fields(kind) if field.init):
-            path = prefix + field.alias
-            if path in fixed:
-                self.fixed[field.alias] = fixed[path]
-            elif inner := nested_class(kind, field.name):
-                self.nested[field.alias] = _Layout(inner, fixed, f"{path}.")
-            elif read := _reader(kind, field):
-                self.plain[words(path)] = field.alias, read
-
-    def paths(self, *, fixed: bool = False) -> Iterator[str]:
-        yield from (self.prefix + name for name in (self.fixed if fixed else (name for name, _ in self.plain.values())))
-        for inner in self.nested.values():
-            yield from inner.paths(fixed=fixed)
-
-    def missing(self, columns: Collection[str]) -> Iterator[str]:
-        given = {name for column, (name, _) in self.plain.items() if column in columns}
-        for name in sorted(self.required - given - set(self.fixed)):
-            yield from self.nested[name].missing(columns) if name in self.nested else [self.prefix + name]
-
-    def build(self, cells: Mapping[str, Cell], problems: list[str]) -> Any:
-        terms, before = dict(self.fixed), len(problems)
-        for column, (name, read) in self.plain.items():
-            cell = cells.get(column)
-            if cell is not None and (name in self.required or not cell.blank):
-                try:
-                    terms[name] = read(cell)
-                except ValueError as error:
-                    problems.append(str(error))
-        for name, inner in self.nested.items():
-            if name in self.required or any(
-                not cells[each].blank for each in map(words, inner.paths()) if each in cells
-            ):
-                terms[name] = inner.build(cells, problems)
-        try:
-            if len(problems) == before:
-                return self.kind(**terms)
-            errors: list[Exception] = []
-        except (ValueError, TypeError) as error:
-            errors = [error]
-        for fault in dict.fromkeys(map(str, [*errors, *faults_in(self.kind, terms)])):
-            named, first = re.match(r"\w+\.(\w+)", fault), next(iter(cells.values()))
-            cell = cells.get(words(self.prefix + named[1])) if named else None
-            problems.append(f"{cell.place if cell else f'{first.origin.title}, row {first.row}'}: {fault}")
-        return None
-
-
-def _rows(
-    source: Any, names: Collection[str], options: dict[str, Any]
-) -> tuple[str, list[str], list[Callable[[], list[Cell]]]]:
-    """Return the source's title, its headings, and a function for each row that gives its cells."""
-    if not hasattr(source, "itertuples"):
-        wanted = f"a header with field names, such as {', '.join(list(names)[:4])}"
-        table = only_table(read_sheets(source, **options), lambda sheet: find_header(sheet, names), wanted)
-        return table.sheet.title, list(table.headings), [lambda i=i: table.row(i) for i in range(len(table))]  # type: ignore[misc]
-    frame = source.reset_index() if any(source.index.names) else source
-    origin, headings = (Origin("the data frame", [], decimal=options["decimal"] or "."), list(map(str, frame.columns)))
-
-    def cells(row: int, values: tuple[Any, ...]) -> list[Cell]:
-        plain = (
-            x.strip() if isinstance(x, str) else float(x) if type(x) is int and abs(x) < 2**53 else x for x in values
-        )
-        return [Cell(x, origin, row, column + 1, headings[column]) for column, x in enumerate(plain)]
-
-    filled = frame.astype(object).where(frame.notna(), "").itertuples(index=False, name=None)
-    return origin.title, headings, [lambda pair=pair: cells(*pair) for pair in enumerate(filled)]  # type: ignore[misc]
+__all__ = ["BadRows", "read_policies"]
 
 
 def read_policies(
-    source: FilePath | Any,
+    source: Source,
     contract: type[Contract] | Mapping[str, type[Contract]],
     *,
-    mortality: Callable[..., MortalityModel] | None = None,
+    columns: Mapping[str, str | int | Callable[..., Any]] | None = None,
     fixed: Mapping[str, Any] | None = None,
+    parts: Mapping[str, type | Sequence[type]] | None = None,
+    mortality: Callable[..., MortalityModel] | None = None,
+    lives: Mapping[str, Callable[..., MortalityModel | None]] | None = None,
+    valuation_date: datetime.date | str | None = None,
+    day_count: Literal["actual/actual", "actual/365.25", "actual/365", "30/360"] = "actual/actual",
+    round_to: Literal["month", "year"] | None = None,
+    drop_matured: bool = False,
+    keep: Collection[str] = (),
     ignore: Collection[str] = (),
+    ignore_others: bool = False,
+    where: Where | None = None,
     sheet: str | None = None,
     decimal: str | None = None,
+    day_first: bool | None = None,
     encoding: str | None = None,
 ) -> list[Policy]:
     """Return a policy for each row of a CSV file, a workbook or a pandas data frame.
 
-    Columns are named for fields, in any case and spacing: `Fund value`, `contributions.amount`. A blank cell
-    takes the field's default, and `;` or `|` separates the items of a sequence. A column `id`, `policy`,
-    `policy id` or `policy number` names the policies.
+    A column fills the field that it is named for, in any case and spacing: `Fund value`, `contributions.amount`.
+    A blank cell takes the field's default, and `;` or `|` separates the items of a sequence. Columns `id`,
+    `product` and `count` say which policy it is, of what kind, and how many it stands for.
+
+    In `columns`, `fixed` and `parts`, a product's name before a field, as in `"GAO.fund_value"`, means that
+    product's alone. A function's arguments name the columns that it takes; one named `row` takes them all.
 
     Args:
         source: A path or a data frame.
-        contract: The class of the contracts, or the class for each value of a column `product`.
-        mortality: Gives a policy's mortality. Its arguments name the columns that it takes, as in
-            `lambda sex: tables[sex]`.
-        fixed: Values for fields that have no column, by dotted name.
+        contract: The class of the contracts, or the class for each value of the column `product`.
+        columns: For a field, or for `id`, `product` or `count`: its column's heading or position from 1, or a
+            function of columns, as in `{"age": "DOB", "fee": lambda fee_bp: fee_bp / 10_000}`.
+        fixed: Values for fields that have no column.
+        parts: The class for a field that may hold any of several, or the classes for one that holds a list, as
+            in `{"contract": UnitLinkedGuarantee}` or `{"guarantees": [DeathBenefit, MaturityBenefit]}`.
+        mortality: Gives a policy's mortality, as in `lambda sex: tables[sex]`.
+        lives: The same for further lives, by name. A row whose cells for one are blank has no table for it.
+        valuation_date: The date at which dates of birth become ages, and other dates become years to go.
+        day_count: How years are counted. `"actual/actual"` counts anniversaries, then days in the year that runs.
+        round_to: Rounds the ages and times that come from dates, so that policies share their dates.
+        drop_matured: Whether policies that ended before the valuation date are left out, or are an error.
+        keep: Columns to keep in each policy's `columns`, to group results by. `product` is always kept.
         ignore: Columns to leave out. Any other that is not used is an error, since it may be a misspelt field.
+        ignore_others: Whether such columns are only listed in a warning.
+        where: The rows to read: a value, a list of values or a test for each of some columns.
         sheet: The worksheet, if several hold policies.
         decimal: `"."` or `","`, if the numbers leave it open.
+        day_first: Whether 01/02/2025 is in February, if the dates leave it open.
         encoding: The text's encoding, if it cannot be told.
 
     Raises:
-        BadRows: With every faulty row and column. No row is ever dropped.
+        BadRows: With every faulty row and column, and whatever the warning would have said.
+
+    Warns:
+        UserWarning: Once, for repeated ids, policies and columns left out and, if `columns`, `valuation_date` or
+            `ignore_others` is given, the fields left at their defaults.
     """
-    kinds = dict(contract) if isinstance(contract, Mapping) else {"": contract}
-    if not all(isinstance(kind, type) and issubclass(kind, Contract) and attrs.has(kind) for kind in kinds.values()):
-        raise TypeError(f"contract must be an attrs subclass of Contract, or a mapping to them, got {contract!r}")
-    layouts = {words(name): _Layout(kind, fixed or {}) for name, kind in kinds.items()}
-    if unused := set(fixed or ()) - {path for layout in layouts.values() for path in layout.paths(fixed=True)}:
-        raise ValueError(f"fixed must name fields of the contract, got {sorted(unused)}")
-    fields = {words(path): path for layout in layouts.values() for path in layout.paths()}
-    keys = [] if mortality is None else [words(name) for name in inspect.signature(mortality).parameters]
-    others = [*keys, *[_PRODUCT] * ("" not in layouts)]
-    title, headings, rows = _rows(
-        source, [*fields.values(), *others], {"sheet": sheet, "decimal": decimal, "encoding": encoding}
+    check_option("day_count", day_count, DAY_COUNTS)
+    check_option("round_to", round_to, STEPS_A_YEAR)
+    for name, flag in (("drop_matured", drop_matured), ("ignore_others", ignore_others), ("day_first", day_first)):
+        check_option(name, flag, (True, False))
+    calendar = None
+    if valuation_date is not None:
+        calendar = Calendar(today=as_date("valuation_date", valuation_date), day_count=day_count, round_to=round_to)
+    elif round_to or drop_matured:
+        raise ValueError("round_to and drop_matured apply to dates; give valuation_date= too")
+    request = Request(
+        contract=contract,
+        columns=columns or {},
+        fixed=fixed or {},
+        parts=parts or {},
+        mortality=mortality,
+        lives=lives or {},
+        keep=keep,
+        ignore=ignore,
+        where=where or {},
     )
-    names, skipped = (list(map(words, headings)), {*map(words, [ignore] if isinstance(ignore, str) else ignore)})
-    if twice := [name for name in fixed or () if words(name) in set(names) - skipped]:
-        raise ValueError(f"{title} has a column for {twice[0]}, which fixed= also gives; drop one, or use ignore=")
-    id_column = next((name for name in _ID_NAMES if name in names and name not in skipped), None)
-    _check_header(title, headings, fields, {*others, id_column or "", *skipped}, others)
-    if "" in layouts and (absent := list(layouts[""].missing(set(names) - skipped))):
-        raise ValueError(f"{title} has no column for {', '.join(absent)}; add one, or give a value in fixed=")
-    policies, models = [], {}
-    problems: list[str] = []
-    for row in rows:
-        try:
-            found = row()
-            for cell in found:
-                if not (cell.heading or cell.blank):
-                    raise cell.error("this value has no heading")
-                if isinstance(cell.value, str) and _TOTAL.fullmatch(cell.value):
-                    raise cell.error("this row looks like a total, not a policy; remove it")
-            cells = {name: cell for name, cell in zip(names, found, strict=True) if name and name not in skipped}
-            layout = layouts[""] if "" in layouts else _layout_for(layouts, cells, fields)
-            built, key = layout.build(cells, problems), tuple(_plain(cells[name]) for name in keys)
-            if key not in models:
-                models[key] = _model(mortality, key, [cells[name] for name in keys])
-        except ValueError as error:
-            problems.append(str(error))
-        else:
-            if built is not None:
-                policies.append(
-                    Policy(contract=built, id=cells[id_column].text if id_column else "", mortality=models[key])
-                )
-    if problems:
-        more = [f"and {len(problems) - MOST_LISTED:,} more, in this error's `problems`"] * (len(problems) > MOST_LISTED)
-        summary = f"{len(rows) - len(policies):,} of {len(rows):,} rows cannot be read:"
-        raise BadRows("\n".join([summary, *problems[:MOST_LISTED], *more]), tuple(problems))
-    return policies
+    with _without_collection():
+        sheets = read_sheets(source, sheet=sheet, decimal=decimal, encoding=encoding, where=request.filter)
+        export = Export(request.table_in(sheets), request.columns, request.ignore, calendar, day_first)
+        checks.fixed_once(export, request.fixed)
+        reading = _Reading(export, request)
+        policies: dict[int, Policy] = {}
+        for product, places in reading.by_product(ignore_others).items():
+            policies |= reading.policies(product, places)
+            checks.other_products(export, reading.layouts, product, places, strict=not ignore_others)
+            if columns or calendar or ignore_others:
+                checks.defaults(export, request.name_of(product), reading.layouts[product], len(places))
+    checks.unread(export, reading.layouts.values(), request.fields, strict=not ignore_others)
+    checks.ids(export, reading.ids, drop_matured)
+    export.findings.report()
+    return [policies[row] for row in sorted(policies)]
 
 
-def _check_header(
-    title: str, headings: list[str], fields: Mapping[str, str], known: set[str], needed: list[str]
-) -> None:
-    names = list(map(words, headings))
-    for heading, name in zip(headings, names, strict=True):
-        if name and name not in fields and name not in known:
-            close = difflib.get_close_matches(name, fields, 1) or [each for each in fields if each.endswith(f" {name}")]
-            units = " (and convert it to plain amounts or decimals)" * bool(re.search(r"[(\[%]|\bbps?\b", heading))
-            advice = (
-                f"rename it {fields[close[0]]!r}{units}, or"
-                if close
-                else f"the fields are {', '.join(fields.values())};"
-            )
-            raise ValueError(f"{title} has a column {heading!r} that is no field to read: {advice} list it in ignore=")
-        if name and names.count(name) > 1:
-            raise ValueError(f"{title} has more than one column {heading!r}")
-    if absent := [name for name in needed if name not in names]:
-        raise ValueError(f"{title} has no column {absent[0]!r}")
+class _Reading:
+    """A file, with the column or function for all that its policies need."""
+
+    def __init__(self, export: Export, request: Request) -> None:
+        self._export, self._request = export, request
+        fixed = {key_of(name): value for name, value in request.fixed.items()}
+        self.layouts = {product: Layout(shape, export, fixed) for product, shape in request.shapes.items()}
+        self.ids = rows.ids_of(export, rows.supply_for(export, ID_NAMES))
+        self._count = rows.supply_for(export, request.not_fields(COUNT_NAMES))
+        self._kept = {name: rows.needed(export, name) for name in request.keep}
+        self._product = rows.needed(export, PRODUCT) if request.is_mixed else None
+        if PRODUCT in export.mapped and not request.is_mixed:
+            self._kept[PRODUCT] = rows.needed(export, PRODUCT)
+        export.taken.update(export.table.named(name, "where") for name in request.filter)
+
+    def by_product(self, ignore_others: bool) -> Mapping[Any, Places]:
+        """Return the rows of each product."""
+        places = rows.of_policies(self._export, self.ids, ignore_others)
+        if not self._request.is_mixed:
+            return {"": places}
+        return {} if self._product is None else rows.by_product(self._export, self._product, self.layouts, places)
+
+    def policies(self, product: Any, places: Places) -> dict[int, Policy]:
+        """Return the policies of one product, by row. A row that has a fault gives none."""
+        export, request, layout = self._export, self._request, self.layouts[product]
+        contracts = layout.build(places)
+        counts = rows.counts_of(export, self._count, places)
+        tables: Sequence[Any] = [None] * len(places)
+        if request.mortality is not None:
+            tables = rows.tables_of(Call(export, request.mortality, "mortality", product), places)
+        lives = {
+            life: rows.tables_of(Call(export, function, f"lives[{life!r}]", product), places, optional=True)
+            for life, function in request.lives.items()
+        }
+        kept = {name: rows.kept_of(export, supply, places) for name, supply in self._kept.items() if supply is not None}
+        if request.is_mixed:
+            kept[PRODUCT] = [product] * len(places)
+        terms: dict[str, Sequence[Any]] = {
+            "contract": contracts,
+            "id": [self.ids[row] for row in places],
+            "mortality": tables,
+            "lives": rows.by_name(lives, len(places)),
+            "count": counts,
+            "columns": rows.by_name(kept, len(places)),
+        }
+        fit = [row not in export.unfit for row in places]
+        terms = {name: list(itertools.compress(values, fit)) for name, values in terms.items()}
+        policies = build_all(Policy, terms, sum(fit), trusted=terms.keys() - {"count"})
+        policies = policies or [
+            Policy(**dict(zip(terms, each, strict=True))) for each in zip(*terms.values(), strict=True)
+        ]
+        return dict(zip(itertools.compress(places, fit), policies, strict=True))
 
 
-def _layout_for(layouts: Mapping[str, _Layout], cells: Mapping[str, Cell], fields: Collection[str]) -> _Layout:
-    product = cells[_PRODUCT]
-    if (layout := layouts.get(words(product.text))) is None:
-        raise product.expected(" or ".join(layouts))
-    if absent := list(layout.missing(cells)):
-        raise product.error(f"{layout.kind.__name__} needs a column for {', '.join(absent)}")
-    own = set(map(words, layout.paths()))
-    for name, cell in cells.items():
-        if name in fields and name not in own and not cell.blank:
-            raise cell.error(f"{layout.kind.__name__} has no such field, so the cell must be blank")
-    return layout
-
-
-def _plain(cell: Cell) -> str | float:
-    if not cell.is_number:
-        return cell.text
-    return int(number) if (number := cell.number()).is_integer() else number
-
-
-def _model(
-    mortality: Callable[..., MortalityModel] | None, key: tuple[Any, ...], cells: list[Cell]
-) -> MortalityModel | None:
-    if mortality is None:
-        return None
+@contextlib.contextmanager
+def _without_collection() -> Iterator[None]:
+    """Hold off the garbage collector, which would search the growing book again and again for nothing."""
+    was_enabled = gc.isenabled()
+    gc.disable()
     try:
-        model = mortality(*key)
-    except (LookupError, ValueError, TypeError) as error:
-        message = f"mortality gives no table for {', '.join(map(repr, key))} ({type(error).__name__}: {error})"
-        raise (cells[0].error(message) if cells else ValueError(message)) from error
-    if not isinstance(model, MortalityModel):
-        raise ValueError(f"{cells[0].place if cells else 'a row'}: mortality gives {model!r}, not a MortalityModel")
-    return model
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

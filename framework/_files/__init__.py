@@ -30,7 +30,7 @@ from framework._files.frames import is_frame
 from framework._files.series import find_series, is_value
 from framework._files.sheets import SMALL_FILE, FilePath, Sheet, Source, read_bytes, read_sheets
 from framework._files.spelling import PER_YEAR, Code, code_in, span_in, tenor_in, words
-from framework._files.tables import Table, find_header, only_table
+from framework._files.tables import Table, find_header, find_records, only_table
 from framework._files.text import decode
 from framework._files.where import Where
 
@@ -57,6 +57,7 @@ __all__ = [
     "date_readings",
     "decode",
     "find_header",
+    "find_records",
     "find_series",
     "has_century",
     "is_date",

@@ -23,7 +23,11 @@ _BOOLEANS |= dict.fromkeys(["false", "no", "n", "f", "0", "falsch", "onwaar", "f
 class CellError(ValueError):
     """A fault in a cell. `problem` is the message without the place."""
 
-    problem = ""
+    cell: "Cell"
+    problem: str
+
+    def __reduce__(self) -> tuple[type[ValueError], tuple[Any, ...]]:
+        return ValueError, self.args  # The cell would take its whole sheet along.
 
 
 def check_span(title: str, height: int, width: int, most_cells: int) -> None:
@@ -124,6 +128,7 @@ class Cell(NamedTuple):
     def error(self, problem: str) -> ValueError:
         """Return the error for a problem with this cell."""
         error = CellError(f"{self.place}: {problem}")
+        error.cell = self
         error.problem = problem
         return error
 

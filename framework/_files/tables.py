@@ -222,6 +222,16 @@ def find_header(sheet: Sheet, names: Collection[str]) -> Table | None:
     return table_at(sheet, header, range(header + 1, len(sheet)))
 
 
+def find_records(sheet: Sheet) -> Table | None:
+    """Return the table that starts at the first row with a number, under the row before it if that is as wide."""
+    for first in range(min(len(sheet), MOST_TITLE_ROWS)):
+        cells = sheet.row(first)
+        if any(cell.is_number for cell in cells):
+            has_header = first > 0 and len(sheet.row(first - 1)) >= len(cells)
+            return table_at(sheet, first - 1 if has_header else None, range(first, len(sheet)))
+    return None
+
+
 def _likely_header(sheet: Sheet) -> list[str]:
     rows = [[cell.text[:40] for cell in sheet.row(index) if not cell.blank] for index in range(min(len(sheet), 20))]
     return max(rows, key=len, default=[])

@@ -1,0 +1,104 @@
+"""The values of one field, from a column or a function."""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+
+from framework._books._reading.calendar import Matured, Timing, timing_of
+from framework._books._reading.export import Export, Gap, Places
+from framework._books._reading.functions import Call, as_time
+from framework._core.parameter import limits_of, shape_of
+from framework._core.schema import literals, options_of
+from framework._files import Cell, words
+
+_MOST_YEARS = 1000
+
+
+def _holds_numbers(owner: type, field: "attrs.Attribute[Any]") -> bool:
+    options = options_of(owner, field.name)
+    if str in options or literals(owner, field.name):
+        return False
+    return bool(limits_of(field)) or float in options or int in options
+
+
+def fits_a_cell(owner: type, field: "attrs.Attribute[Any]") -> bool:
+    """Return whether a cell can hold a field's value."""
+    return _holds_numbers(owner, field) or str in options_of(owner, field.name) or bool(literals(owner, field.name))
+
+
+@attrs.frozen(kw_only=True)
+class FieldReader:
+    """Reads one field of a class. A blank cell, or None from a function, gives `Gap.BLANK` if it has a default."""
+
+    export: Export
+    owner: type
+    field: "attrs.Attribute[Any]"
+    supply: int | Call
+
+    @property
+    def is_required(self) -> bool:
+        return self.field.default is attrs.NOTHING
+
+    @property
+    def is_never_past(self) -> bool:
+        """Whether the field is an age that may not be below today's."""
+        limits = limits_of(self.field)
+        return limits is not None and bool({("at_least", "age"), ("above", "age")} & set(limits.rules))
+
+    @property
+    def timing(self) -> Timing | None:
+        return timing_of(self.field.name) if _holds_numbers(self.owner, self.field) else None
+
+    def values(self, rows: Places) -> list[Any]:
+        """Return the field's value in each row."""
+        values = self._computed(self.supply, rows) if isinstance(self.supply, Call) else self._read(self.supply, rows)
+        if self.timing is Timing.MATURITY and self.export.calendar is not None:
+            for place, term in enumerate(values):
+                if isinstance(term, float | int) and term < 0:
+                    values[place] = self.export.fail(rows[place], Matured())
+        return values
+
+    def _computed(self, call: Call, rows: Places) -> list[Any]:
+        values, timing = call.results(rows), self.timing
+        if timing is not None:
+            values = [as_time(self.export, row, value, timing) for row, value in zip(rows, values, strict=True)]
+        return values if self.is_required else [Gap.BLANK if value is None else value for value in values]
+
+    def _read(self, column: int, rows: Places) -> list[Any]:
+        shape = shape_of(self.field)
+        if _holds_numbers(self.owner, self.field) and shape.number and not shape.whole:
+            numbers = self.export.numbers(column, rows, blanks=not self.is_required)
+            may_be_dates = self.timing is not None and self.export.calendar is not None
+            if numbers and not (may_be_dates and any(x is not Gap.BLANK and x > _MOST_YEARS for x in numbers)):
+                return numbers
+        convert, optional = self._converter(), not self.is_required
+        return self.export.read(column, rows, lambda cell: Gap.BLANK if optional and cell.blank else convert(cell))
+
+    def _converter(self) -> Callable[[Cell], Any]:
+        options, values = options_of(self.owner, self.field.name), literals(self.owner, self.field.name)
+        if bool in options:
+            return Cell.boolean
+        if values:
+            return lambda cell: next((value for value in values if words(value) == words(cell.text)), cell.text)
+        if str in options:
+            return lambda cell: cell.text
+        shape, timing = shape_of(self.field), self.timing
+
+        def number(cell: Cell) -> float:
+            return cell.number() if timing is None else self.export.time(cell, timing)
+
+        def whole(cell: Cell) -> float:
+            if timing is None or (cell.is_number and cell.number() < _MOST_YEARS):
+                return cell.whole()
+            if not (years := number(cell)).is_integer():
+                raise cell.error(f"{self.field.alias} must be a whole number of years; give round_to='year'")
+            return years
+
+        def several(cell: Cell) -> Any:
+            texts = re.split("[;|]", cell.value) if isinstance(cell.value, str) else []
+            items = [number(cell._replace(value=text.strip())) for text in texts] or [number(cell)]
+            return items[0] if shape.number and len(items) == 1 else items
+
+        return several if shape.sequence else whole if shape.whole else number

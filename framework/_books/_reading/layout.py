@@ -1,0 +1,172 @@
+"""How a class of contract is built from columns."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import attrs
+
+from framework._books._reading.calendar import Matured, Timing, YearsAhead
+from framework._books._reading.export import Export, Gap, Places
+from framework._books._reading.fields import FieldReader, fits_a_cell
+from framework._books._reading.functions import Call
+from framework._books._reading.instances import build_all
+from framework._books._reading.shapes import Shape
+from framework._core.parameter import faults_in
+from framework._files import listed
+
+
+class Layout:
+    """A shape, with the column, the function or the fixed value for each of its fields.
+
+    Attributes:
+        columns: The columns that it reads into fields.
+        defaults: For each field that took its default, the number of policies in which it did.
+    """
+
+    def __init__(self, shape: Shape, export: Export, fixed: Mapping[str, Any]) -> None:
+        self._shape, self._export = shape, export
+        self._fixed: dict[str, Any] = {}
+        self._readers: dict[str, FieldReader] = {}
+        self._parts: dict[str, Layout | list[Layout]] = {}
+        self._unset: list[str] = []
+        self._fields = {field.alias: field for field in attrs.fields(shape.kind) if field.init}
+        self.defaults: Counter[str] = Counter()
+        for alias in self._fields:
+            self._find(alias, fixed)
+
+    def _find(self, alias: str, fixed: Mapping[str, Any]) -> None:
+        shape, export, field = self._shape, self._export, self._fields[alias]
+        key = next((key for key in shape.keys(alias) if key in fixed or key in export.mapped), None)
+        supply: Any = None
+        if key is not None and key in fixed:
+            self._fixed[alias] = fixed[key]
+            return
+        if key is not None:
+            supply = export.mapped[key]
+        elif (inner := shape.parts.get(alias)) is not None:
+            if isinstance(inner, list):
+                self._parts[alias] = [Layout(each, export, fixed) for each in inner]
+            else:
+                self._parts[alias] = Layout(inner, export, fixed)
+            return
+        elif fits_a_cell(shape.kind, field):
+            supply = next((column for name in shape.names[alias] if (column := export.headed(name)) is not None), None)
+        if callable(supply):
+            supply = Call(export, supply, f"columns[{self._name(alias)!r}]", shape.product)
+        elif supply is not None and not fits_a_cell(shape.kind, field):
+            export.findings.faults.append(f"a cell cannot hold {self._name(alias)}; give a function for it in columns=")
+        if supply is None:
+            self._unset.append(alias)
+        else:
+            self._readers[alias] = FieldReader(export=export, owner=shape.kind, field=field, supply=supply)
+
+    def _name(self, alias: str) -> str:
+        return self._shape.names[alias][-1]
+
+    def _is_required(self, alias: str) -> bool:
+        return self._fields[alias].default is attrs.NOTHING
+
+    def _inner(self) -> Iterator[tuple[str, "Layout"]]:
+        for alias, inner in self._parts.items():
+            yield from ((alias, layout) for layout in (inner if isinstance(inner, list) else [inner]))
+
+    def walk(self) -> Iterator["Layout"]:
+        """Yield this layout and those of its parts."""
+        yield self
+        for _, layout in self._inner():
+            yield from layout.walk()
+
+    def _supplies(self) -> list[int | Call]:
+        return [reader.supply for layout in self.walk() for reader in layout._readers.values()]
+
+    @property
+    def columns(self) -> set[int]:
+        return {supply for supply in self._supplies() if isinstance(supply, int)}
+
+    def _refuse_missing(self, aliases: Sequence[str]) -> None:
+        table = self._export.table
+        advice = "name one in columns=, or give a value in fixed="
+        if not all(fits_a_cell(self._shape.kind, self._fields[alias]) for alias in aliases):
+            advice += ", or a class in parts="
+        self._export.findings.faults.append(
+            f"{table.sheet.title} has no column for {', '.join(map(self._name, aliases))} of "
+            f"{self._shape.kind.__name__}; {advice}. Its headings are {listed(filter(None, table.headings), most=60)}"
+        )
+
+    def _wanted_in(self, rows: Places, otherwise: bool) -> Places:
+        """Return the rows that have this optional part: those with something in its columns, if it has any."""
+        if self.columns:
+            cells = zip(*(self._export.raw(column, rows) for column in self.columns), strict=True)
+            return [row for row, values in zip(rows, cells, strict=True) if values.count("") < len(values)]
+        return rows if otherwise or self._supplies() or any(layout._fixed for layout in self.walk()) else []
+
+    def _part(self, alias: str, rows: Places) -> list[Any]:
+        inner = self._parts[alias]
+        if isinstance(inner, Layout) and self._is_required(alias):
+            return inner.build(rows)
+        found: dict[int, list[Any]] = {row: [] for row in rows}
+        for layout in inner if isinstance(inner, list) else [inner]:
+            wanted = layout._wanted_in(rows, otherwise=isinstance(inner, list))
+            for row, built in zip(wanted, layout.build(wanted), strict=True):
+                found[row].append(built)
+        if isinstance(inner, Layout):
+            return [items[0] if items else Gap.BLANK for items in found.values()]
+        return [Gap.FAILED if any(item is Gap.FAILED for item in items) else items for items in found.values()]
+
+    def _add_ages(self, terms: dict[str, list[Any]], rows: Places) -> None:
+        """Turn the years until an event into the age at it. One that is past, and may not be, ends the policy."""
+        for alias, reader in self._readers.items():
+            if reader.timing is not Timing.EVENT:
+                continue
+            for place, years in enumerate(terms[alias]):
+                if isinstance(years, YearsAhead):
+                    age = terms["age"][place] if "age" in terms else self._fixed.get("age")
+                    if years < 0 and reader.is_never_past:
+                        terms[alias][place] = self._export.fail(rows[place], Matured())
+                    elif isinstance(age, float | int):
+                        terms[alias][place] = age + years
+                    else:
+                        error = ValueError(f"a date for {alias} needs the holder's age")
+                        terms[alias][place] = age if age is Gap.FAILED else self._export.fail(rows[place], error)
+
+    def build(self, rows: Places) -> list[Any]:
+        """Return an instance for each row, or `Gap.FAILED`."""
+        if not rows:
+            return []
+        terms = {alias: reader.values(rows) for alias, reader in self._readers.items()}
+        terms |= {alias: self._part(alias, rows) for alias in self._parts}
+        self._add_ages(terms, rows)
+        if missing := list(filter(self._is_required, self._unset)):
+            self._refuse_missing(missing)
+            self._export.unfit.update(rows)
+            return [Gap.FAILED] * len(rows)
+        self.defaults.update({self._name(alias): len(rows) for alias in self._unset})
+        failed: set[int] = set()
+        for alias, values in terms.items():
+            if Gap in set(map(type, values)):
+                failed.update(place for place, value in enumerate(values) if value is Gap.FAILED)
+                self.defaults[self._name(alias)] += sum(value is Gap.BLANK for value in values)
+        terms |= {alias: [value] * len(rows) for alias, value in self._fixed.items()}
+        built = None if failed else build_all(self._shape.kind, terms, len(rows))
+        return built or [self._build_one(row, terms, place, place in failed) for place, row in enumerate(rows)]
+
+    def _build_one(self, row: int, terms: Mapping[str, Sequence[Any]], place: int, has_failed: bool) -> Any:
+        given = {alias: values[place] for alias, values in terms.items() if type(values[place]) is not Gap}
+        if has_failed:
+            return self._refuse(row, given)
+        try:
+            return self._shape.kind(**given)
+        except (ValueError, TypeError) as error:
+            return self._refuse(row, given, error)
+
+    def _refuse(self, row: int, terms: Mapping[str, Any], *errors: Exception) -> Gap:
+        """Record every term of a row that is out of range, at its cell."""
+        for fault in dict.fromkeys(map(str, [*errors, *faults_in(self._shape.kind, terms)])):
+            named = re.match(r"\w+\.(\w+)", fault)
+            column = self._readers[named[1]].supply if named and named[1] in self._readers else None
+            self._export.fail(
+                row, ValueError(fault), self._export.cell(row, column) if isinstance(column, int) else None
+            )
+        return Gap.FAILED
