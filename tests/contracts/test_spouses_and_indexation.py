@@ -1,0 +1,146 @@
+"""Annuities on two lives, annuities with limited indexation, and the last age."""
+
+import math
+
+import attrs
+import numpy as np
+import pytest
+
+from contracts import LifeAnnuity
+from framework import Basis, risk_table, simulate
+from framework.mortality import LifeTable, Makeham, NoMortality
+from tests.cases import (
+    BALLOTTA,
+    BRENNAN_XIA,
+    DERIVED,
+    EXACT,
+    LEE_CARTER,
+    MAKEHAM,
+    OPTION,
+    PLAIN,
+    Pays,
+    assert_agrees,
+    hjm,
+)
+
+STANDARD = Makeham(s=math.exp(-0.00022), g=math.exp(-2.7e-6 / math.log(1.124)), c=1.124)
+COUPLE = Basis(market=hjm(math.log(1.05)), mortality=STANDARD, lives={"spouse": STANDARD})
+SHORT_LIVES = Basis(
+    market=hjm(0, 0, 0),
+    mortality=LifeTable(rates=[0.1, 0.2, 0.5, 0.5, 1], first_age=64),
+    lives={"spouse": LifeTable(rates=[0.5, 0.1, 0.1, 0.1, 0.1, 0.1, 1], first_age=62)},
+)
+FORM = {"guarantee_period": 2, "escalation": 0.1, "last_age": 67, "spouse_age": 62, "spouse_share": 0.6}
+# From 65 the holder gets 1, 1, 0.4 and then nothing, and the spouse, who is 63, gets the rest until 67.
+HOLDERS_ANNUITY = 1 + 1.1 + 1.1**2 * 0.4
+SPOUSES_ANNUITY = 0.6 * (1.1**2 * 0.6 * 0.9**2 + 1.1**3 * 0.9**3 + 1.1**4 * 0.9**4)
+
+
+@pytest.mark.parametrize(("spouse_age", "joint"), [(65, 11.6831), (75, 9.4898)])
+def test_joint_life_annuities(spouse_age, joint):
+    """A spouse's pension is the spouse's own annuity less that on both lives."""
+    parts = EXACT.price(LifeAnnuity(income=1, age=65, spouse_age=spouse_age, spouse_share=0.6), COUPLE).parts
+    alone = EXACT.price(LifeAnnuity(income=1, age=spouse_age), COUPLE).value
+    assert parts["annuity"] == pytest.approx(13.5498, abs=5e-5)
+    assert alone - parts["spouse's pension"] / 0.6 == pytest.approx(joint, abs=5e-5)
+    price = simulate(COUPLE, [], paths=1).annuity(65, 0, spouse_age=spouse_age, spouse_share=0.6)
+    assert price == pytest.approx(sum(parts.values()), rel=1e-12)
+
+
+def test_a_deferred_spouses_pension_by_hand():
+    parts = EXACT.price(LifeAnnuity(income=10, age=64, retirement_age=65, **FORM), SHORT_LIVES).parts
+    assert parts == pytest.approx({"annuity": 9 * HOLDERS_ANNUITY, "spouse's pension": 9 * 0.5 * SPOUSES_ANNUITY})
+
+
+def test_an_option_on_two_lives_by_hand():
+    option = attrs.evolve(OPTION, age=64, annuity_rate=0.35, **FORM)
+    assert 0.35 * HOLDERS_ANNUITY < 1  # So one whose spouse has died takes the cash.
+    expected = 100 * 0.9 * 0.5 * (0.35 * (HOLDERS_ANNUITY + SPOUSES_ANNUITY) - 1)
+    assert EXACT.price(option, SHORT_LIVES).value == pytest.approx(expected)
+    expected = 100 * 0.9 * (0.5 * (HOLDERS_ANNUITY + 0.5 * SPOUSES_ANNUITY) - 1)
+    assert EXACT.price(attrs.evolve(option, annuity_rate=0.5), SHORT_LIVES).value == pytest.approx(expected)
+
+
+def test_an_option_on_two_lives_has_a_closed_form():
+    basis = attrs.evolve(BALLOTTA, lives={"spouse": STANDARD})
+    option = attrs.evolve(OPTION, spouse_age=47, spouse_share=0.5, per_year=2, in_advance=False)
+    assert_agrees(PLAIN.price(option, basis), EXACT.price(option, basis))
+
+
+def test_longevity_risk_reaches_the_spouse():
+    annuity = LifeAnnuity(income=1, age=65, spouse_age=62, spouse_share=1)
+    swapped = attrs.evolve(annuity, age=62, spouse_age=65)  # The last survivor's annuity is the same either way.
+    basis = attrs.evolve(COUPLE, mortality=MAKEHAM)
+    ours = risk_table(EXACT, annuity, basis)["longevity"].value
+    theirs = risk_table(EXACT, swapped, attrs.evolve(COUPLE, lives={"spouse": MAKEHAM}))["longevity"].value
+    assert ours == pytest.approx(theirs) and ours > 0
+
+
+def test_stochastic_lives_share_their_trend():
+    basis = Basis(market=hjm(), mortality=LEE_CARTER, lives={"spouse": LEE_CARTER})
+    scenario = simulate(basis, [20], paths=200)
+    assert np.corrcoef(scenario.survival(65, 20), scenario.survival(62, 20, life="spouse"))[0, 1] > 0.99
+
+
+def test_a_spouse_past_the_last_age_gets_nothing():
+    annuity = LifeAnnuity(income=1, age=50, retirement_age=65, spouse_age=90, spouse_share=1, last_age=100)
+    assert list(EXACT.price(annuity, COUPLE).parts) == ["annuity"]
+
+
+INFLATION = Basis(market=BRENNAN_XIA, mortality=MAKEHAM, lives={"spouse": STANDARD})
+INDEXED = LifeAnnuity(income=1, age=63.5, retirement_age=65, last_age=70, indexed=True, spouse_age=62, spouse_share=0.5)
+
+
+@pytest.mark.parametrize(("floor", "cap"), [(0.02, 0.035), (0.02, None), (None, 0.035)])
+def test_each_years_rise_is_limited(floor, cap):
+    annuity = attrs.evolve(INDEXED, index_floor=floor, index_cap=cap, per_year=2, last_age=66.5, spouse_share=0)
+    scenario = simulate(attrs.evolve(INFLATION, mortality=NoMortality()), np.arange(14) / 2, paths=50)
+    low, high = 1 + (floor or -1), 1 + (cap or 9)
+    index = scenario.price_index([0.5, 1.5, 2.5])
+    at_65 = np.clip(index[0], low**0.5, high**0.5) * np.clip(index[1] / index[0], low, high)
+    at_66 = at_65 * np.clip(index[2] / index[1], low, high)
+    assert next(annuity.cashflows(scenario)).amount == pytest.approx(np.array([at_65, at_65, at_66, at_66]) / 2)
+
+
+def test_limits_that_never_bind_leave_the_index():
+    limited = attrs.evolve(INDEXED, index_floor=-0.9, index_cap=1)
+    assert PLAIN.price(limited, INFLATION).parts == pytest.approx(PLAIN.price(INDEXED, INFLATION).parts, rel=1e-10)
+
+
+@pytest.mark.parametrize("in_advance", [True, False])
+def test_limits_that_meet_are_a_fixed_escalation(in_advance):
+    terms = {"income": 1, "age": 65, "last_age": 70, "per_year": 2, "in_advance": in_advance}
+    limited = LifeAnnuity(**terms, indexed=True, index_floor=0.03, index_cap=0.03)
+    assert_agrees(PLAIN.price(limited, INFLATION), EXACT.price(LifeAnnuity(**terms, escalation=0.03), INFLATION))
+
+
+def test_an_annuity_with_no_time_left_is_worth_nothing():
+    scenario = simulate(COUPLE, np.arange(58), paths=2)
+    arrears, due = (scenario.annuity(65, np.arange(54, 58), in_advance=each) for each in (False, True))
+    assert (arrears[0] > 0).all() and not arrears[1:].any()
+    assert (due[1] == 1).all() and not due[2:].any()
+    assert DERIVED.price(Pays(55, lambda each: each.annuity(65, 55, in_advance=False)), COUPLE).value == 0
+    assert EXACT.price(LifeAnnuity(income=1, age=120, in_advance=False), COUPLE).value == 0
+    for pricer in (EXACT, DERIVED):
+        option = attrs.evolve(OPTION, last_age=65.5, in_advance=False, guarantee_period=0)
+        assert pricer.price(option, COUPLE).value == 0
+
+
+@pytest.mark.parametrize(
+    ("job", "message"),
+    [
+        (lambda: LifeAnnuity(income=1, age=65, spouse_share=0.5), "spouse_age must be given"),
+        (lambda: LifeAnnuity(income=1, age=65, index_cap=0.05), "indexed must be True"),
+        (lambda: LifeAnnuity(income=1, age=65, index_floor=0), "indexed must be True"),
+        (lambda: attrs.evolve(INDEXED, index_floor=0.05, index_cap=0.03), "index_cap must be at least index_floor"),
+        (lambda: EXACT.price(attrs.evolve(OPTION, spouse_age=50), BALLOTTA), "no life 'spouse'"),
+        (lambda: EXACT.price(LifeAnnuity(income=1, age=65, last_age=30), COUPLE), "last_age must be at least"),
+        (lambda: DERIVED.price(attrs.evolve(OPTION, last_age=60, guarantee_period=0), COUPLE), "last_age must be at"),
+        (lambda: simulate(COUPLE, [], paths=1).annuity(65, 0, last_age=30), "last_age must be at least"),
+        (lambda: simulate(COUPLE, [], paths=1).annuity(65, 0, spouse_share=0.5), "needs a spouse_age"),
+        (lambda: simulate(COUPLE, [], paths=1).annuity(65, 0, terms=OPTION, per_year=2), "both terms and per_year"),
+    ],
+)
+def test_bad_terms(job, message):
+    with pytest.raises(ValueError, match=message):
+        job()
