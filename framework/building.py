@@ -17,6 +17,7 @@ from framework._core.figures import BasisPoints, Rate
 from framework._core.parameter import choice, field_error, flag, part, parts
 from framework._core.plotting import labelled_axes
 from framework._core.tabular import Tabular
+from framework._core.writing import replacing
 from framework._market.factors import FactorMarket
 from framework._market.gaussian import cholesky, is_correlation
 from framework._market.market import Prices
@@ -59,6 +60,7 @@ __all__ = [
     "option_value",
     "part",
     "parts",
+    "replacing",
     "right_to_stop",
     "steps_back_from",
     "volatility_field",

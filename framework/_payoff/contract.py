@@ -95,9 +95,6 @@ class Contract(ABC):
         """Return the reason, if one is known, why no terms make the contract worth 0. `solve` adds it to its error."""
         return ""
 
-    def _why_unfair(self, basis: Basis) -> str:
-        return self.why_unfair(basis)
-
     def __add__(self, other: "Contract") -> "Contract":
         if not isinstance(other, Contract):
             return NotImplemented

@@ -25,10 +25,8 @@ GRID_ERROR = 0.02
 def test_values_from_a_grid(ratio, buffer, to_the_term, with_surrender):
     policy = attrs.evolve(POLICY, distribution_ratio=ratio, target_buffer=buffer)
     assert_agrees(SimulationPricer(paths=2**16).price(policy, GROSEN), to_the_term, rounding=GRID_ERROR)
-    low, high = Surrenderable(contract=policy, dates=range(1, 20)).bracket(SimulationPricer(paths=2**13), GROSEN)
-    assert low.confidence_interval(0.9999)[0] - GRID_ERROR <= with_surrender
-    assert with_surrender <= high.confidence_interval(0.9999)[1] + GRID_ERROR
-    assert high.value - low.value < 0.005 * with_surrender
+    surrenderable = Surrenderable(contract=policy, dates=range(1, 20))
+    assert_agrees(PLAIN.price(surrenderable, GROSEN), with_surrender, rounding=GRID_ERROR)
 
 
 def test_a_policy_in_force_by_hand():

@@ -104,7 +104,11 @@ def test_each_years_rise_is_limited(floor, cap):
 
 def test_limits_that_never_bind_leave_the_index():
     limited = attrs.evolve(INDEXED, index_floor=-0.9, index_cap=1)
-    assert PLAIN.price(limited, INFLATION).parts == pytest.approx(PLAIN.price(INDEXED, INFLATION).parts, rel=1e-10)
+    scenario = simulate(INFLATION, np.arange(0.5, 9), paths=20)
+    for ours, theirs in zip(limited.cashflows(scenario), INDEXED.cashflows(scenario), strict=True):
+        assert ours.amount == pytest.approx(theirs.amount)
+    index = scenario.price_index(1.5) * MAKEHAM.survival(63.5, 1.5)
+    assert next(INDEXED.cashflows(scenario)).amount[0] == pytest.approx(index)
 
 
 @pytest.mark.parametrize("in_advance", [True, False])

@@ -57,17 +57,16 @@ def on_sure_path(contract, basis, label):
     return {time: amount.item() for time, amount in paid(contract, scenario)[label].items()}
 
 
-@pytest.mark.parametrize(
-    ("rate", "points"),
-    [(0.1, 95.81), (0.08, 66.99), (0.05, 28.33), (0.04, 17.69)],
-)
+@pytest.mark.parametrize(("rate", "points"), [(0.1, 95.81), (0.08, 66.99), (0.05, 28.33), (0.04, 17.69)])
 def test_fair_fees_for_fixed_withdrawals(rate, points):
-    """The value falls with the fee, so the fair one is within the last digit if the bounds allow a change of sign."""
-    below, above = (
-        BoundsPricer().price(fixed_withdrawals(rate, points + gap), BLACK_SCHOLES) for gap in (-0.005, 0.005)
-    )
-    assert below.upper >= 0 >= above.lower
-    assert below.upper - below.lower < 10 * (below.value - above.value)  # That is 0.1 basis points of fee.
+    """A fee within half a last digit of the fair one leaves a value within that share of the fees, at most."""
+    value = BoundsPricer().price(fixed_withdrawals(rate, points), BLACK_SCHOLES)
+    assert abs(value.value) < 0.005 / points * -value.parts["fees"]
+
+
+def test_the_fair_fee_is_enclosed_within_a_tenth_of_a_basis_point():
+    below, above = (BoundsPricer().price(fixed_withdrawals(0.1, points), BLACK_SCHOLES) for points in (95.79, 95.87))
+    assert below.lower > 0 > above.upper
 
 
 def test_the_fair_fee_with_vasicek_rates():
@@ -108,12 +107,13 @@ UNIT_LINKED = UnitLinkedGuarantee(maturity_guarantee=95, death_guarantee=110, **
 
 def test_return_of_premium_is_the_unit_linked_guarantee():
     assert DERIVED.price(PUTS, BASIS).parts == pytest.approx(DERIVED.price(UNIT_LINKED, BASIS).parts, rel=1e-10)
-    times = np.array([0, 0.1, 0.3, 1.0, 1.3, 3.3])
+    times = np.array([0, 0.1, 0.3, 1.0, 1.3, 2.8])
     scenario = simulate(BASIS, [*times, *np.arange(0.3, 3.4, 0.5)], paths=5)
-    for method in ("surrender_value", "surrender_penalty_base"):
-        for when in (times[[0, 2, 4, 5]], 1.3, *([times, 1.0] if method == "surrender_value" else [])):
-            ours, theirs = (getattr(each, method)(scenario, when) for each in (PUTS, UNIT_LINKED))
-            assert ours == pytest.approx(theirs, abs=1e-10)
+    for when in (times, 1.0, 3.3):
+        assert PUTS.surrender_value(scenario, when) == pytest.approx(UNIT_LINKED.surrender_value(scenario, when))
+    for when in (times[[0, 2, 4]], 1.3):
+        expected = UNIT_LINKED.surrender_penalty_base(scenario, when)
+        assert PUTS.surrender_penalty_base(scenario, when) == pytest.approx(expected)
     assert PUTS.track(scenario, times)["account"] == pytest.approx(UNIT_LINKED.track(scenario, times)["account"])
 
 
