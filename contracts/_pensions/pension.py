@@ -1,21 +1,31 @@
-"""What the two approaches share."""
+"""What all the pensions share: an income for life, paid from a pool."""
 
 import contextlib
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
-from typing import Self
+from typing import Any, NamedTuple, Self
 
 import attrs
 import numpy as np
-from numpy.polynomial import legendre
 
-from contracts._pensions.buffers import Buffer, buffered
 from framework import Basis, Cashflow, Scenario, Unsupported, parameter
-from framework.building import SAME_DATE, Array, LapseChange, LifeContract, Risks, checked_survival, count_steps, locate
+from framework.building import SAME_DATE, Array, LapseChange, LifeContract, checked_survival, count_steps, locate
 
-FUNDING_HORIZONS = (1, 5, 10)
-_NODES, _WEIGHTS = legendre.leggauss(8)
-STEP_WEIGHTS = _WEIGHTS / 2
+
+class Position(NamedTuple):
+    """Where a survivor stands just before a payment.
+
+    Attributes:
+        income: The yearly rate of that payment.
+        wealth: What pays for it and all later ones.
+        funding_ratios: A row for it and for each later one: how past shocks will have moved income by then.
+        weights: The portfolio, by name.
+    """
+
+    income: Array
+    wealth: Array
+    funding_ratios: Array
+    weights: Mapping[str, Array]
 
 
 @attrs.frozen(kw_only=True)
@@ -32,65 +42,70 @@ class Pension(LifeContract):
     per_year: int = parameter(at_least=1, at_most=52, typical=(1, 1), default=12)
     last_age: float = parameter(at_least="age", at_most=200, default=120.0)
 
+    def cashflows(self, scenario: Scenario) -> Iterator[Cashflow]:
+        times, _ = self._pool(scenario.basis)
+        paid = self._incomes(scenario, times) * (scenario.survival(self.age, times) / self.per_year)
+        yield Cashflow(times, paid, "pension", in_advance=True)
+
+    @abstractmethod
+    def _incomes(self, scenario: Scenario, times: Array) -> Array:
+        """Return a survivor's yearly rate of income on each payment date."""
+
+    @abstractmethod
+    def _positions(self, scenario: Scenario, steps: Array) -> Iterator[Position]:
+        """Yield a survivor's position before each of some payments, which are given by number and in order."""
+
+    @abstractmethod
+    def _terms_in_force(self, position: Position, t: float) -> dict[str, Any]:
+        """Return the terms, besides the age, that have changed by `t`, given the position on one path."""
+
     def _pool(self, basis: Basis) -> tuple[Array, Array]:
         """Return the dates on which anyone is paid, and the share of lives that is expected on each."""
         times = np.arange(count_steps(self.last_age - self.age + 2 * SAME_DATE, self.per_year)) / self.per_year
         alive = checked_survival(basis.mortality, self.age, times)
         return times[alive > 1e-200], alive[alive > 1e-200]
 
-    def _within_steps(self, count: int) -> Array:
-        """Return quadrature nodes in each of the first steps, to go with `STEP_WEIGHTS`."""
-        return np.asarray((np.arange(count)[:, None] + (_NODES + 1) / 2) / self.per_year)
-
-    def _shares(self, buffer: Buffer | None, count: int) -> Array:
-        """Return the share of one step's shock in each payment after it: the buffer's mean over a step."""
-        return np.ones(count) if buffer is None else buffered(buffer, self._within_steps(count)) @ STEP_WEIGHTS
-
-    @abstractmethod
-    def _incomes(self, scenario: Scenario) -> Array:
-        """Return a survivor's yearly rate of income on each payment date."""
-
-    @abstractmethod
-    def _accounts(self, scenario: Scenario, steps: Array) -> list[dict[str, Array]]:
-        """Return a survivor's income, wealth and so on, just before each of some payments in order."""
-
-    def cashflows(self, scenario: Scenario) -> Iterator[Cashflow]:
-        times, _ = self._pool(scenario.basis)
-        paid = self._incomes(scenario) * (scenario.survival(self.age, times) / self.per_year)
-        yield Cashflow(times, paid, "pension", in_advance=True)
-
-    def with_lapses(self, change: LapseChange) -> Self:
-        return self
-
     def track(self, scenario: Scenario, times: Array) -> Mapping[str, Array]:
         """Return a survivor's position just before the latest payment.
 
         The names are `"income"` (a year), `"real income"`, `"wealth"`, `"conversion factor"` (wealth over
         income), `"funding ratio 5"` (how past shocks will have moved income in 5 years; also 1 and 10),
-        `"fund weight"`, `"bond weight 10"` for each tenor held, and `"survival"`.
+        `"backward growth"` (the yearly rate at which they move it up to the next payment), `"fund weight"`,
+        `"bond weight 10"` for each tenor held, and `"survival"`.
         """
         dates, _ = self._pool(scenario.basis)
         steps, rows = np.unique(locate(dates, times), return_inverse=True)
-        accounts, paths = self._accounts(scenario, steps), scenario.deflator(0).shape
-        series = {
-            name: np.stack([np.broadcast_to(each[name], paths) for each in accounts])[rows] for name in accounts[0]
-        }
+        paths = scenario.deflator(0).shape
+        reports = [self._report(position) for position in self._positions(scenario, steps)]
+        series = {}
+        for name in reports[0]:
+            series[name] = np.stack([np.broadcast_to(report[name], paths) for report in reports])[rows]
         series["conversion factor"] = series["wealth"] / np.maximum(series["income"], 1e-300)
         with contextlib.suppress(Unsupported):
             series["real income"] = series["income"] / scenario.price_index(dates[steps[rows]])
         return {**series, **super().track(scenario, times)}
 
+    def _report(self, position: Position) -> dict[str, Array]:
+        report = {"income": position.income, "wealth": position.wealth}
+        for years in (1, 5, 10):
+            report[f"funding ratio {years}"] = position.funding_ratios.take(years * self.per_year, axis=0, mode="clip")
+        report["backward growth"] = self.per_year * np.log(position.funding_ratios.take(1, axis=0, mode="clip"))
+        return {**report, **position.weights}
 
-def priced_risks(basis: Basis) -> Risks:
-    """Return the market's risks, or raise if it does not say what they earn."""
-    risks = basis.market.brownian_risks()
-    risks.known_prices()
-    return risks
+    def restarted(self, scenario: Scenario, t: float) -> Self:
+        """Return a survivor's pension as it stands at `t`, just before that date's payment.
 
+        `scenario` is one path, such as `projection.scenario(7)`. In the market and mortality of that date, the
+        new pension goes on as this one would have.
+        """
+        if scenario.deflator(0).shape != (1,):
+            raise ValueError("scenario must be one path, such as projection.scenario(0)")
+        dates, _ = self._pool(scenario.basis)
+        steps = np.flatnonzero(np.abs(dates - t) < SAME_DATE)
+        if not steps.size:
+            raise ValueError(f"t must be a date of payment, every 1/{self.per_year} year to {dates[-1]:g}, got {t!r}")
+        (position,) = self._positions(scenario, steps)
+        return attrs.evolve(self, age=min(self.age + t, self.last_age), **self._terms_in_force(position, t))
 
-def shocks_of(scenario: Scenario, times: Array, exposures: Array) -> Array:
-    """Return each step's real-world shock to a position, given its exposure to each risk in each step."""
-    total: Array = np.zeros((len(times) - 1, 1))
-    for risk in np.flatnonzero(exposures.any(axis=0)).tolist():
-        total = total + exposures[:, risk, None] * np.diff(scenario.shock(risk, times), axis=0)
-    return total
+    def with_lapses(self, change: LapseChange) -> Self:
+        return self

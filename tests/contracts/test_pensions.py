@@ -19,12 +19,6 @@ AMBITION = c.DefinedAmbitionPension(
 SMOOTHED = attrs.evolve(AMBITION, buffer=c.ExponentialBuffer(years=5))
 
 
-@attrs.frozen(kw_only=True)
-class AsPrinted(c.InvestmentPension):
-    def _growth(self, log_return, shock, absorbed):
-        return log_return - shock
-
-
 def test_check_values():
     assert BRENNAN_XIA.discount(30) == pytest.approx(0.276078, abs=5e-7)
     assert BRENNAN_XIA.real_discount(20) == pytest.approx(0.736167, abs=5e-7)
@@ -56,21 +50,29 @@ def test_the_payments_are_worth_the_capital(buffer):
         assert EXACT.price(pension, BASIS).value == pytest.approx(100, rel=1e-10)
 
 
-def liabilities_over_wealth(kind):
+def test_wealth_equals_liabilities_on_every_path():
     """Roll the wealth up from the prices of the fund and cash, less what is paid, apart from the contract's books."""
-    pension, times = kind(capital=100, age=67, assumed_rate=0.02, fund_weight=0.5, buffer=BUFFER), np.arange(637) / 12
-    scenario = simulate(BASIS, times, paths=200, real_world=True)
+    pension, times = attrs.evolve(INVESTED, per_year=12, buffer=BUFFER), np.arange(637) / 12
+    scenario = simulate(BASIS, times, paths=50, real_world=True)
     paid = next(pension.cashflows(scenario)).amount
     growth = np.sqrt(scenario.fund(times) * scenario.cash(times)) * np.exp(0.18**2 / 8 * times)[:, None]
     wealth = (100 - (paid[:120] / growth[:120]).sum(axis=0)) * growth[120]
-    return pension.track(scenario, times[[120]])["wealth"][0] * MAKEHAM.survival(67, 10) / wealth
+    liabilities = pension.track(scenario, times[[120]])["wealth"][0] * MAKEHAM.survival(67, 10)
+    assert liabilities / wealth == pytest.approx(1, abs=1e-11)
 
 
-def test_wealth_equals_liabilities_on_every_path_only_with_the_correction():
-    assert liabilities_over_wealth(c.InvestmentPension) == pytest.approx(1, abs=1e-11)
-    assert liabilities_over_wealth(AsPrinted).mean() > 1.002
-    printed = PLAIN.price(AsPrinted(**attrs.asdict(INVESTED) | {"buffer": BUFFER}), BASIS)
-    assert printed.confidence_interval(0.9999)[0] > 100
+@pytest.mark.parametrize(("buffer", "excess"), [(BUFFER, 0.007), (lambda h: np.minimum(h / 5, 1), 0.016)])
+def test_the_growth_of_47_breaks_the_budget_under_a_buffer(buffer, excess):
+    """Give every payment the growth of (47) and its share of each shock, for ten years. Growth is net of returns."""
+    times = np.arange(637) / 12
+    values = np.outer(MAKEHAM.survival(67, times) * np.exp(-0.02 * times), np.ones(1000))
+    wealth, reach = values.sum(axis=0), buffer(times + 1 / 24)
+    for shock in 0.09 / 12**0.5 * np.random.default_rng(0).standard_normal((120, 1000)):
+        wealth, values, reach = (wealth - values[0]) * np.exp(shock), values[1:], reach[: len(values) - 1]
+        values *= np.exp(np.outer(reach, shock * values.sum(axis=0) / (reach @ values)))
+    ratios = values.sum(axis=0) / wealth - 1
+    print(ratios.mean(), ratios.std())
+    assert abs(ratios.mean() - excess) < 5e-4 + 3 * ratios.std() / 1000**0.5
 
 
 def tracking_error(per_year, *, hedged=True):
@@ -122,12 +124,6 @@ def test_with_a_rising_volatility_the_share_in_stocks_falls_with_age():
     shares = [attrs.evolve(SMOOTHED, age=age).portfolio(BASIS).speculative["fund"] for age in (67, 77, 87, 97)]
     assert 0.5 > shares[0] > shares[1] > shares[2] > shares[3] > 0
     assert (np.diff(project(SMOOTHED, BASIS, paths=200)["fund weight"].mean()[:30]) < 0).all()
-
-
-def test_a_pension_in_force_goes_on_as_it_would_have():
-    pension = attrs.evolve(INVESTED, buffer=BUFFER, funding_ratios=(0.97, 0.95, 0.94))
-    assert pension.first_payment(BASIS) > INVESTED.first_payment(BASIS)
-    assert_agrees(PLAIN.price(pension, BASIS), 100)
 
 
 @pytest.mark.parametrize(("tenors", "speed"), [((10, 10), 0.2), ((10,), 0.2), ((5, 30), 0.1)])
