@@ -62,8 +62,8 @@ def _rebalanced_continuously(scenario: Scenario, times: Array, weights: Array, t
     over_cash = (premiums * np.diff(times) + beyond_factors * (times[:-1] == 0))[:, None]
     for risk in np.flatnonzero(exposures.any(axis=0)).tolist():
         over_cash = over_cash + exposures[:, risk, None] * shocks(risk)
-    steps_so_far = np.tri(len(times), len(times) - 1, -1)
-    return Returns(scenario.cash(times) * np.exp(steps_so_far @ over_cash), exposures, shocks, risks)
+    so_far = np.cumsum(np.concatenate([np.zeros((1, over_cash.shape[1])), over_cash]), axis=0)
+    return Returns(scenario.cash(times) * np.exp(so_far), exposures, shocks, risks)
 
 
 def _rebalanced_on_dates(scenario: Scenario, times: Array, weights: Array, tenors: Sequence[float]) -> Returns:

@@ -22,10 +22,10 @@ from framework import Basis, Scenario, Unsupported, simulate
 from framework.building import Array, weighted_sum
 
 
-def _worth(costs: Array, plan: Array) -> Array:
-    """Return the cost of the planned payments. The plan's last row stands for all that are later."""
+def _by_row(costs: Array, plan: Array) -> Array:
+    """Return the costs of the payments by the plan's rows, of which the last stands for all that are later."""
     rest = len(plan) - 1
-    return weighted_sum(np.concatenate([costs[:rest], costs[rest:].sum(axis=0, keepdims=True)]), plan)
+    return np.concatenate([costs[:rest], costs[rest:].sum(axis=0, keepdims=True)])
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -60,6 +60,8 @@ class Spending:
         """Return the cost of each payment after this step's, to a survivor with a level plan and an income of 1."""
         expected = self.alive[step:] * self.past_moves[step:]
         fixed = expected[1:] / expected[0] * self._fixed_costs[: len(expected) - 1]
+        if not self.discount:
+            return np.asarray(fixed[:, None])
         market = self.discount.factors(scenario, self.times[step], self.times[1 : len(expected)])
         return np.asarray(fixed[:, None] * market)
 
@@ -89,7 +91,8 @@ class Spending:
         for step in range(steps):
             later = np.concatenate([plan[1:], plan[-1:]])[: steps - step]
             costs = self._costs(scenario, step)
-            cost = _worth(costs, later)
+            row_costs = _by_row(costs, later)
+            cost = weighted_sum(row_costs, later)
             yield plan, cost / plan[0]
 
             plan = later
@@ -98,12 +101,12 @@ class Spending:
                 for risk in places:
                     speculative = returns.exposures[step, risk]
                     if self.discount:  # (41): what hedges the cost is no speculation.
-                        hedge = _worth(costs * cost_exposures[: len(costs), risk, None], later) / cost
-                        speculative = speculative - hedge
+                        exposed = _by_row(costs * cost_exposures[: len(costs), risk, None], later)
+                        speculative = speculative - weighted_sum(exposed, later) / cost
                     shock = shock + speculative * returns.shocks(risk)[step]
-                mean_reach = _worth(costs * reach[: len(costs), None], later) / cost  # (20) scales it to 1.
+                mean_reach = weighted_sum(row_costs * reach[: len(later), None], later) / cost  # (20) scales it to 1.
                 moves = reach[: len(plan), None] * (shock / mean_reach)
-                plan = np.multiply(plan, np.exp(moves, out=moves), out=moves)  # In place, which halves the time.
+                plan = np.multiply(plan, np.exp(moves, out=moves), out=moves)  # In place, for speed.
         yield plan, np.zeros_like(plan[0])
 
     def _buffers(self, returns: Returns) -> tuple[list[tuple[Array, list[int]]], Array]:

@@ -114,7 +114,9 @@ def test_a_defined_ambition_is_29():
     shocks = shocks_from_prices(scenario)[..., 0] * (0.01, -0.02, 0.09)
 
     def moved(payment, known):
-        return RATIOS[payment] * np.exp(sum(reaches(BUFFERS)[payment - 1 - step] @ shocks[step] for step in range(known)))
+        return RATIOS[payment] * np.exp(
+            sum(reaches(BUFFERS)[payment - 1 - step] @ shocks[step] for step in range(known))
+        )
 
     incomes = 10 * np.exp(0.005 * TIMES) * index**0.5 * (cash / index) ** 0.2 * [moved(k, k) for k in range(25)]
     assert projection["income"].values[:, 0] == pytest.approx(incomes, rel=1e-6)
@@ -170,7 +172,9 @@ class Driven(Market):
 def test_a_pension_in_force_goes_on_as_it_would_have(pension, t):
     times, step = np.arange(12 * pension.per_year + 1) / pension.per_year, round(t * pension.per_year)
     normals = np.random.default_rng(0).standard_normal((len(times), BRENNAN_XIA.drivers, 1))
-    whole = project(pension, attrs.evolve(BASIS, market=Driven(market=BRENNAN_XIA, normals=normals)), times=times, paths=1)
+    whole = project(
+        pension, attrs.evolve(BASIS, market=Driven(market=BRENNAN_XIA, normals=normals)), times=times, paths=1
+    )
 
     inflation, real_rate = rates_at(whole.scenario(0), t)[:, 0]
     then = Driven(market=attrs.evolve(BRENNAN_XIA, inflation=inflation, real_rate=real_rate), normals=normals[step:])
@@ -183,7 +187,11 @@ def test_a_pension_in_force_goes_on_as_it_would_have(pension, t):
 def test_a_restart_needs_one_path_and_a_date_of_payment():
     with pytest.raises(ValueError, match="must be one path"):
         INVESTED.restarted(simulate(BASIS, TIMES, paths=2), 1)
-    for t, message in ((0.3, "must be a date of payment"), (13, "to 12, got 13"), (1.5, "fund_weight is still gliding")):
+    for t, message in (
+        (0.3, "must be a date of payment"),
+        (13, "to 12, got 13"),
+        (1.5, "fund_weight is still gliding"),
+    ):
         with pytest.raises(ValueError, match=message):
             INVESTED.restarted(simulate(BASIS, TIMES, paths=1), t)
 
@@ -193,8 +201,9 @@ def test_a_restart_needs_one_path_and_a_date_of_payment():
 def test_median_growth_and_volatility_are_those_of_the_first_week(pension, market):
     """A pair of opposite draws for each driver gives the mean of any quadratic in the shocks exactly."""
     pension = attrs.evolve(pension, per_year=52, last_age=76)
-    if market is HYBRID:
-        pension = attrs.evolve(pension, buffer=BUFFERS[0], **({"factor_exposures": (0.01,)} * hasattr(pension, "income")))
+    if market is HYBRID:  # It has other risks.
+        one_factor = {"factor_exposures": (0.01,)} if isinstance(pension, c.DefinedAmbitionPension) else {}
+        pension = attrs.evolve(pension, buffer=BUFFERS[0], **one_factor)
     normals = np.zeros((312, market.drivers, 2 * market.drivers))
     normals[0] = market.drivers**0.5 * np.hstack([np.eye(market.drivers), -np.eye(market.drivers)])
     driven, basis = (attrs.evolve(BASIS, market=each) for each in (Driven(market=market, normals=normals), market))
@@ -258,7 +267,7 @@ def test_the_coefficients_are_64_65_and_69(pension, links, exposures):
         assert found[name] == pytest.approx(expected, abs=1e-8), name
     assert pension.forward_rates(BASIS, horizons) == pytest.approx(d0 + d @ (0.03, 0.005), abs=1e-8)
     with pytest.raises(Unsupported, match="inflation and the real rate"):
-        pension.rate_coefficients(attrs.evolve(BASIS, market=HYBRID), horizons)
+        c.DefinedBenefitPension(income=1, age=70).rate_coefficients(attrs.evolve(BASIS, market=HYBRID), horizons)
 
 
 def test_forward_rates_add_up_to_zero_rates_with_shocks_in_the_buffer():

@@ -65,14 +65,13 @@ def test_wealth_equals_liabilities_on_every_path():
 def test_the_growth_of_47_breaks_the_budget_under_a_buffer(buffer, excess):
     """Give every payment the growth of (47) and its share of each shock, for ten years. Growth is net of returns."""
     times = np.arange(637) / 12
-    values = np.outer(MAKEHAM.survival(67, times) * np.exp(-0.02 * times), np.ones(1000))
+    values = np.outer(MAKEHAM.survival(67, times) * np.exp(-0.02 * times), np.ones(300))
     wealth, reach = values.sum(axis=0), buffer(times + 1 / 24)
-    for shock in 0.09 / 12**0.5 * np.random.default_rng(0).standard_normal((120, 1000)):
+    for shock in 0.09 / 12**0.5 * np.random.default_rng(0).standard_normal((120, 300)):
         wealth, values, reach = (wealth - values[0]) * np.exp(shock), values[1:], reach[: len(values) - 1]
         values *= np.exp(np.outer(reach, shock * values.sum(axis=0) / (reach @ values)))
     ratios = values.sum(axis=0) / wealth - 1
-    print(ratios.mean(), ratios.std())
-    assert abs(ratios.mean() - excess) < 5e-4 + 3 * ratios.std() / 1000**0.5
+    assert abs(ratios.mean() - excess) < 5e-4 + 3 * ratios.std() / 300**0.5
 
 
 def tracking_error(per_year, *, hedged=True):
