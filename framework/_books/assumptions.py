@@ -22,7 +22,7 @@ from framework.mortality._model import NOT_GIVEN
 Row: TypeAlias = tuple[str, object]
 
 _MATURITIES = (1, 5, 10, 20, 30)
-_IS_A_RATE = re.compile(r"(^|_)(rate|volatility)$")
+_IS_A_RATE = re.compile(r"(^|_)(rates?|volatility)$")
 _INDENT = "    "
 
 
@@ -59,6 +59,8 @@ def _described(name: str, value: Any, indent: str = "") -> Iterator[Row]:
         shown = "yes" if value else "no"
     elif isinstance(value, float) and _IS_A_RATE.search(name):
         shown = Rate(value)
+    elif isinstance(value, tuple) and len(value) <= MOST_LISTED and all(type(each) is float for each in value):
+        shown = ", ".join(f"{100 * each:.6g}%" if _IS_A_RATE.search(name) else f"{each:.6g}" for each in value)
     else:
         shown = value if isinstance(value, int | float | str | datetime.date) else _in_a_line(value)
     yield indent + name.replace("_", " "), shown
@@ -100,7 +102,7 @@ def _mortality(basis: Basis, tables: Mapping[str, Tabular]) -> Iterator[Row]:
         if isinstance(book, BookValuation):
             used = [(own, count) for own, count in book._bases_used() if own is not basis]
             for own, count in used[:MOST_LISTED]:
-                yield from _described(f"of {count:,} in {title}", own.mortality)
+                yield from _described(f"of {count:,} of the rows in {title}", own.mortality)
                 for name, model in own.lives.items():
                     yield from _described(name, model, _INDENT)
             if len(used) > MOST_LISTED:

@@ -106,7 +106,7 @@ class BookValuation(Tabular):
             numbers |= {"lower": sheet.lower * sheet.counts, "upper": sheet.upper * sheet.counts}
         if not np.isnan(sheet.standard_errors).all():
             numbers["standard_error"] = sheet.standard_errors * sheet.counts
-        caption = f"{len(self):,} policies worth {self.total.value:,.2f}"
+        caption = f"{len(self):,} {'model points' if 'count' in numbers else 'policies'} worth {self.total.value:,.2f}"
         if self.total.standard_error is not None:
             caption += f", standard error {float(f'{self.total.standard_error:.3g}'):,.12g}"
         return caption, side_by_side({"id": self.ids}, self._kept, numbers)

@@ -2,15 +2,17 @@
 
 import datetime
 import itertools
+import math
 import os
 import re
+import textwrap
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from framework._books.assumptions import assumptions
 from framework._core.display import Tabular
-from framework._core.figures import FOR_A_MANAGER, Figures, figures_for
+from framework._core.figures import Figures, figures_for, figures_for_a_manager
 from framework._core.progress import Progress
 from framework._core.writing import new_cell, new_workbook, replacing, require_room
 from framework._payoff.basis import Basis
@@ -20,7 +22,8 @@ _ASSUMPTIONS = "Assumptions"
 _HEADING_ROW = 4  # Under the title, the caption and a gap.
 _MOST_NAME_CHARACTERS = 31
 _WIDEST_COLUMN = 70
-_WRAPPED_HEADING = 14
+_WRAPPED_HEADING = 16
+_POINTS_A_LINE = 15
 _ROWS_MEASURED = 1000
 _INK, _GREY = "1F3864", "595959"
 
@@ -80,6 +83,18 @@ def _in_words(heading: str) -> str:
     return words[:1].upper() + words[1:]
 
 
+def _width(heading: Sequence[str], cells: Sequence[object], total: object, figures: Figures) -> int:
+    """Return the characters that a column needs. A number that does not fit would show as ###."""
+    numbers = [cell for cell in cells if isinstance(cell, float) and math.isfinite(cell)]
+    widest = [*itertools.islice(cells, _ROWS_MEASURED), total, min(numbers, default=0), max(numbers, default=0)]
+    return max(map(len, [*heading, *map(figures.text, widest)]))
+
+
+def _side(cells: Sequence[object]) -> str:
+    numbers = (isinstance(cell, int | float | datetime.date) for cell in itertools.islice(cells, _ROWS_MEASURED))
+    return "right" if any(numbers) else "left"
+
+
 class _Sheet:
     """A worksheet in the report's style, written from the top down."""
 
@@ -100,8 +115,8 @@ class _Sheet:
             "caption": {"font": font(10, italic=True, color=_GREY)},
             "heading": {"font": font(bold=True, color="FFFFFF"), "fill": styles.PatternFill("solid", fgColor=_INK)},
             "total": {"font": font(bold=True), "border": styles.Border(top=styles.Side("thin"))},
-            "left": {"alignment": styles.Alignment(horizontal="left", vertical="top", wrap_text=True)},
-            "right": {"alignment": styles.Alignment(horizontal="right", vertical="top", wrap_text=True)},
+            "left": {"alignment": styles.Alignment(horizontal="left", vertical="center", wrap_text=True)},
+            "right": {"alignment": styles.Alignment(horizontal="right", vertical="center", wrap_text=True)},
         }
 
     def _cell(self, content: object, *looks: str, figures: Figures | None = None) -> Any:
@@ -127,26 +142,21 @@ class _Sheet:
         totals: Mapping[str, object],
         advance: Progress,
     ) -> None:
-        figures = figures_for(columns, FOR_A_MANAGER)
+        figures = figures_for_a_manager(columns)
         last_row = [totals.get(heading) if place else "Total" for place, heading in enumerate(columns)]
-        widths, sides = [], []
-        for (heading, cells), total in zip(columns.items(), last_row, strict=True):
-            some = list(itertools.islice(cells, _ROWS_MEASURED))
-            numbers = [each for each in cells if isinstance(each, float) and each == each]
-            texts = map(figures[heading].text, [*some, total, min(numbers, default=0), max(numbers, default=0)])
-            widths.append(max(min(len(str(heading)), _WRAPPED_HEADING), *map(len, texts)))
-            sides.append("right" if any(isinstance(each, int | float | datetime.date) for each in some) else "left")
-        self._set_widths(widths)
+        wrapped = [textwrap.wrap(_in_words(heading), _WRAPPED_HEADING, break_long_words=False) for heading in columns]
+        self._set_widths(list(map(_width, wrapped, columns.values(), last_row, figures.values())))
+        self._sheet.row_dimensions[_HEADING_ROW].height = _POINTS_A_LINE * max(1, *map(len, wrapped)) + 2
         self._sheet.freeze_panes = f"B{_HEADING_ROW + 1}"
         self._sheet.print_title_rows = f"{_HEADING_ROW}:{_HEADING_ROW}"
 
         self._sheet.append([self._cell(title, "title")])
         self._sheet.append([self._cell(caption[:1].upper() + caption[1:], "caption")])
         self._sheet.append([])
-        headings = zip(map(_in_words, columns), sides, strict=True)
+        headings = zip(map(_in_words, columns), map(_side, columns.values()), strict=True)
         self._sheet.append([self._cell(heading, "heading", side) for heading, side in headings])
         for row in zip(*columns.values(), strict=True):
-            self._append(row, figures)
+            self._append(row, figures, *(["total"] if row[0] == "total" and not totals else []))
             advance(1)
         if totals:
             self._append(last_row, figures, "total")

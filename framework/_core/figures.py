@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 _SMALLEST_FIXED = 1e-6  # A column that is all below this is shown with exponents.
+_LARGE_SUM = 1e5
 
 
 class Rate(float):
@@ -22,8 +23,9 @@ class Precision(NamedTuple):
     least_decimals: int
 
 
-FOR_AN_ANALYST = Precision(digits=7, least_decimals=2)
-FOR_A_MANAGER = Precision(digits=5, least_decimals=0)
+_FOR_AN_ANALYST = Precision(digits=7, least_decimals=2)
+_FOR_A_MANAGER = Precision(digits=5, least_decimals=0)
+_BESIDE_LARGE_SUMS = Precision(digits=2, least_decimals=0)
 _FOR_RATES = Precision(digits=4, least_decimals=2)
 _FOR_ERRORS = Precision(digits=2, least_decimals=0)
 
@@ -86,9 +88,15 @@ def _figures(cells: Sequence[object], precision: Precision) -> Figures:
     )
 
 
-def figures_for(columns: Mapping[str, Sequence[object]], precision: Precision = FOR_AN_ANALYST) -> dict[str, Figures]:
+def figures_for(columns: Mapping[str, Sequence[object]], precision: Precision = _FOR_AN_ANALYST) -> dict[str, Figures]:
     """Return how to show each column. Values share their decimals with their bounds and errors."""
     figures = {heading: _figures(cells, precision) for heading, cells in columns.items()}
     alike = [heading for heading in ("value", "lower", "upper", "standard_error") if heading in columns]
     shared = _figures([cell for heading in alike for cell in columns[heading]], precision)
     return figures | dict.fromkeys(alike, shared)
+
+
+def figures_for_a_manager(columns: Mapping[str, Sequence[object]]) -> dict[str, Figures]:
+    """Return how to show each column with fewer digits, and in whole units if the table has large sums."""
+    large = any(isinstance(cell, float) and abs(cell) >= _LARGE_SUM for cells in columns.values() for cell in cells)
+    return figures_for(columns, _BESIDE_LARGE_SUMS if large else _FOR_A_MANAGER)

@@ -116,7 +116,7 @@ def test_the_workbook(tmp_path):
     names = ("Valuation date", "Annuitas version", "seed", "paths simulated", "rate volatility")
     assert [stated[name].value for name in names] == [day, __version__, 17, book.total.paths, 0.01]
     assert stated["rate volatility"].number_format.endswith("%")
-    assert "PMA92" in stated["of the basis"].value and "IFL92" in stated[f"of 1 in {long}"].value
+    assert "PMA92" in stated["of the basis"].value and "IFL92" in stated[f"of 1 of the rows in {long}"].value
 
 
 def test_what_is_no_table_is_refused(tmp_path):
