@@ -79,7 +79,10 @@ class Export:
 
     def headed(self, name: str, *, even_ignored: bool = False) -> int | None:
         """Return the column that has a name for its heading, if any has."""
-        found = [column for column, heading in enumerate(self.table.names) if heading == words(name)]
+        names, wanted = self.table.names, words(name)
+        if wanted not in names:  # Spacing may differ too, as in rollUpRate or FUNDVALUE.
+            names, wanted = [each.replace(" ", "") for each in names], wanted.replace(" ", "")
+        found = [column for column, heading in enumerate(names) if heading == wanted]
         found = [column for column in found if even_ignored or column not in self.ignored]
         if len(found) > 1:
             self.findings.faults.append(f"{self._origin.title} has more than one column {name!r}")
