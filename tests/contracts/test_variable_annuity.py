@@ -70,7 +70,7 @@ def test_the_fair_fee_is_enclosed_within_a_tenth_of_a_basis_point():
 
 
 def test_the_fair_fee_with_vasicek_rates():
-    """The independent value is 143.0 basis points, with an error of 0.2."""
+    """The independent value is 143.0 basis points, with an error of 0.2, and the proven range is within two of those."""
     market = Vasicek(
         short_rate=0.05,
         long_run_mean=0.05,
@@ -80,7 +80,7 @@ def test_the_fair_fee_with_vasicek_rates():
         correlation=0.3,
     )
     basis = Basis(market=market, mortality=NoMortality())
-    below, above = (BoundsPricer().price(fixed_withdrawals(0.1, 143.0 + errors * 0.2), basis) for errors in (-3, 3))
+    below, above = (BoundsPricer().price(fixed_withdrawals(0.1, points), basis) for points in (142.6, 142.7))
     assert below.lower > 0 > above.upper
 
 
