@@ -1,17 +1,20 @@
 """Markets, and the curves that they start from."""
 
-from framework._market.piecewise import Piecewise
+from framework.building import Piecewise
 from markets._brennan_xia import BrennanXia
 from markets._calibration import Calibration, calibrate
 from markets._curves import Curve, FlatCurve, RealCurve, ZeroCurve
+from markets._heston.calibration import HestonCalibration, calibrate_heston
 from markets._heston.model import Heston
 from markets._history import Estimates, History, read_history
 from markets._hjm import GaussianHJM
 from markets._hybrid.market import HybridMarket
 from markets._hybrid.parts import JarrowYildirim, Lognormal
+from markets._options import OptionQuotes
 from markets._quantlib import bootstrap_curve, from_quantlib
 from markets._reading.curves import read_curve
 from markets._reading.eiopa import read_smith_wilson
+from markets._reading.options import read_options
 from markets._reading.swaptions import read_swaptions
 from markets._smith_wilson import SmithWilsonCurve
 from markets._swaptions import Swaptions
@@ -26,10 +29,12 @@ __all__ = [
     "FlatCurve",
     "GaussianHJM",
     "Heston",
+    "HestonCalibration",
     "History",
     "HybridMarket",
     "JarrowYildirim",
     "Lognormal",
+    "OptionQuotes",
     "Piecewise",
     "RealCurve",
     "SmithWilsonCurve",
@@ -39,9 +44,11 @@ __all__ = [
     "ZeroCurve",
     "bootstrap_curve",
     "calibrate",
+    "calibrate_heston",
     "from_quantlib",
     "read_curve",
     "read_history",
+    "read_options",
     "read_smith_wilson",
     "read_swaptions",
 ]

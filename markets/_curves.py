@@ -3,14 +3,14 @@
 import functools
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
 from framework import parameter
-from framework.building import Array, as_years, choice, field_error, part
+from framework.building import Array, as_years, choice, field_error, labelled_axes, part
 
 Compounding: TypeAlias = Literal["continuous", "annual", "semiannual", "quarterly", "monthly", "simple"]
 PERIODS = {"annual": 1, "semiannual": 2, "quarterly": 4, "monthly": 12}
@@ -44,6 +44,18 @@ class Curve(ABC):
             period = t if compounding == "simple" else 1 / PERIODS[compounding]
             rates = np.expm1(rates * period) / period
         return rates
+
+    def plot(self, axes: Any = None, *, years: float = 60, label: str | None = None) -> Any:
+        """Draw continuously compounded zero rates, and forward rates dashed. Return the Matplotlib axes."""
+        if not as_years("years", years) > 0:
+            raise ValueError(f"years must be above 0, got {years}")
+        times = np.linspace(0, years, 721)[1:]
+        zero_rates = self.zero_rate(times)
+        forwards = np.diff(zero_rates * times, prepend=0) / times[0]
+        axes = labelled_axes(axes, "years from today", "zero rate, and forward rate (dashed)", percent=True)
+        (line,) = axes.plot(times, zero_rates, label=label)
+        axes.plot(times, forwards, color=line.get_color(), linestyle="--", linewidth=1)
+        return axes
 
     def shifted(self, spread: float) -> "Curve":
         """Return the curve with `spread` added to every continuously compounded rate. It has the field `spread`."""

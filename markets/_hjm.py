@@ -7,14 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from framework import parameter
-from framework._market.piecewise import Piecewise, volatility_field
 from framework.building import (
     Array,
     FactorMarket,
+    Piecewise,
     Risks,
     field_error,
     is_correlation,
     part,
+    volatility_field,
 )
 from markets._curves import Curve
 

@@ -5,6 +5,7 @@ keep today's price as its mean.
 """
 
 import functools
+from abc import abstractmethod
 
 import attrs
 import numpy as np
@@ -24,9 +25,9 @@ class FactorMarket(GaussianMarket):
     A subclass supplies `discount` and `brownian_risks`, and `real_discount` if it has inflation.
     """
 
+    @abstractmethod
     def brownian_risks(self) -> Risks:
         """Return the risks."""
-        return self._describe()  # type: ignore[attr-defined, no-any-return]
 
     def real_discount(self, t: ArrayLike) -> Array:
         """Return the value today of the price level, paid at `t`."""
@@ -204,6 +205,9 @@ class RealWorld(GaussianMarket):
 
     def fund_names(self) -> tuple[str, ...]:
         return self.market.fund_names()
+
+    def has_rough_paths(self) -> bool:
+        return self.market.has_rough_paths()
 
     def real_world(self) -> Market:
         return self

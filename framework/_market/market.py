@@ -26,6 +26,7 @@ class Market(ABC):
     | `"bond"` | Of 1 paid at the maturity |
     | `"fund"` | Of the fund, with dividends reinvested; 1 today |
     | `"fund:NAME"` | The same, of one of `fund_names()` |
+    | `"variance"`, `"variance:NAME"` | The yearly variance of a fund, where that is random; it may be 0 |
     | `"cash"` | Of 1 rolled up at the short rate |
     | `"price_index"` | The price level; 1 today |
     | `"real_bond"` | Of the growth of the price level from t to the maturity, paid then |
@@ -58,6 +59,21 @@ class Market(ABC):
         raise Unsupported(
             f"{type(self).__name__} has no real-world paths. Override real_world(), or project with real_world=False"
         )
+
+    def priced_after(self, date: float) -> "Market":
+        """Return this real-world market with risk-neutral paths from a date on.
+
+        Override it if prices of risk vary with the state, or else `future_value` is noisy.
+        """
+        return self
+
+    def has_rough_paths(self) -> bool:
+        """Say whether a small change in a parameter can move a rare path far, as when a variance can reach 0.
+
+        A slope over a narrow step then rests on those few paths, and its standard error is too low. So slopes by
+        the market's parameters take a wide step.
+        """
+        return False
 
     def brownian_risks(self) -> Risks:
         """Return the Brownian motions that drive the market, and what each asset bears of them."""

@@ -1,9 +1,8 @@
 """Paths of a Heston fund over cash, by a scheme that keeps it a martingale.
 
 Given the variance now, the next is drawn as `max(centre + spread * Z, 0) ** 2`, with the true mean and variance. Far
-from zero that is the quadratic branch of Andersen's scheme. Near zero his jumps to another branch, and the root of
-the variance there has no finite slope, which spoils derivatives. This one draw serves everywhere, and moves smoothly
-with Z and with every parameter.
+from zero that is the quadratic branch of Andersen's scheme. Near zero his jumps to another branch. This one draw
+serves everywhere, so a path moves continuously with Z and with every parameter.
 
 The part of the fund's shock that it shares with the variance is read off the variance's own move. Its expected
 exponential has a closed form, and is taken out, so that each step's return has a mean of 1.
@@ -115,17 +114,23 @@ def _steps(fund: Heston, lengths: tuple[float, ...]) -> _Step:
     rows = np.stack([height * spread / reach, spread, drift / reach**2], axis=-1)
     cubics = CubicSpline(places * _CELLS, rows, axis=1).c  # By power, cell, length and row.
     splines = np.ascontiguousarray(cubics.transpose(2, 1, 3, 0))
-    return _Step(scale[:, 0], splines, weight[:, 0], np.maximum(np.hstack(own_variance), 0))
+    return _Step(scale[:, 0], splines, weight[:, 0], np.hstack(own_variance))
 
 
 @compiled
 def _walk(
-    start: float, kinds: Array, shocks: Array, scales: Array, splines: Array, weights: Array, own_variances: Array
-) -> Array:
+    logs: Array,
+    history: Array,
+    shocks: Array,
+    kinds: Array,
+    scales: Array,
+    splines: Array,
+    weights: Array,
+    own_variances: Array,
+) -> None:
+    """Fill `logs`, and as much of the `history` of volatilities as there is room for, from their first rows."""
     steps, _, paths = shocks.shape
-    logs = np.empty((steps + 1, paths))
-    logs[0] = 0
-    volatilities = np.full(paths, start)
+    volatilities = history[0].copy()
     places, centres, spreads, drifts = np.empty(paths), np.empty(paths), np.empty(paths), np.empty(paths)
     for step in range(steps):
         kind = kinds[step]
@@ -147,19 +152,27 @@ def _walk(
             centre = centres[path] * reach
             following = max(centre + spreads[path] * shared[path], 0.0)
             shared_return = weight * (following - centre) * (following + centre) + drifts[path] * reach * reach
-            own_variance = constant + of_this * this * this + of_next * following * following
+            own_variance = max(constant + of_this * this * this + of_next * following * following, 0.0)
             after[path] = before[path] + shared_return + np.sqrt(own_variance) * own[path] - own_variance / 2
             volatilities[path] = following
-    return logs
+        if len(history) > 1:
+            history[step + 1] = volatilities
 
 
-def log_growth(fund: Heston, times: Array, shocks: Array) -> Array:
-    """Return the log of the fund over cash at each time, on each path.
+class Walk(NamedTuple):
+    """Paths of a Heston fund, by time and path. The volatilities are empty unless they were asked for."""
 
-    `shocks` are standard normals by step, by the variance's shock and the fund's own, and by path.
-    """
-    lengths, kinds = np.unique(np.diff(times).round(12), return_inverse=True)
-    if not lengths.size:
-        return np.zeros((1, shocks.shape[-1]))
-    logs: Array = _walk(np.sqrt(fund.variance), kinds, shocks, *_steps(fund, tuple(lengths.tolist())))
-    return logs
+    log_over_cash: Array
+    volatilities: Array
+
+
+def walk(fund: Heston, times: Array, shocks: Array, *, with_volatilities: bool = False) -> Walk:
+    """Return a fund's paths. `shocks` are normals by step, by the variance's shock and the fund's own, and by path."""
+    paths = shocks.shape[-1]
+    logs = np.empty((len(times), paths))
+    volatilities = np.empty((len(times) if with_volatilities else 1, paths))
+    logs[0], volatilities[0] = 0, np.sqrt(fund.variance)
+    if len(times) > 1:
+        lengths, kinds = np.unique(np.diff(times).round(12), return_inverse=True)
+        _walk(logs, volatilities, np.ascontiguousarray(shocks), kinds, *_steps(fund, tuple(lengths.tolist())))
+    return Walk(logs, volatilities if with_volatilities else volatilities[:0])

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from framework import parameter
 from framework.building import Array, FactorMarket, Prices, Risks, count_steps, field_error, part
 from markets._heston.model import Heston
-from markets._heston.scheme import log_growth
+from markets._heston.scheme import Walk, walk
 from markets._hybrid.correlations import Pair
 from markets._hybrid.parts import JarrowYildirim, Lognormal
 from markets._hybrid.risks import RESERVED, Composition
@@ -103,6 +103,9 @@ class HybridMarket(FactorMarket):
     def fund_names(self) -> tuple[str, ...]:
         return self._composition.fund_names
 
+    def has_rough_paths(self) -> bool:
+        return bool(self._composition.heston)
+
     def discount(self, t: ArrayLike) -> Array:
         return self.rates.discount(t)
 
@@ -125,15 +128,19 @@ class HybridMarket(FactorMarket):
         heston = self._composition.heston
 
         @functools.cache
-        def log_over_cash(fund: str) -> Array:
+        def paths_of(fund: str, with_volatilities: bool) -> Walk:
             row = 2 * list(heston).index(fund)
-            return log_growth(heston[fund], times, np.ascontiguousarray(shocks[:, row : row + 2]))
+            return walk(heston[fund], times, shocks[:, row : row + 2], with_volatilities=with_volatilities)
 
         def price(name: str, steps: Array, maturities: Array) -> Array:
-            kind, _, fund = name.partition(":")
-            fund = self.fund_names()[0] if name == "fund" else fund
-            if kind != "fund" or fund not in heston:
-                return prices(name, steps, maturities)
-            return np.asarray(prices("cash", steps, maturities) * np.exp(log_over_cash(fund)[steps]))
+            kind, named, fund = name.partition(":")
+            fund = fund if named else self.fund_names()[0]
+            if kind == "fund" and fund in heston:
+                return np.asarray(
+                    prices("cash", steps, maturities) * np.exp(paths_of(fund, False).log_over_cash[steps])
+                )
+            if kind == "variance" and fund in heston:
+                return np.asarray(paths_of(fund, True).volatilities[steps] ** 2)
+            return prices(name, steps, maturities)
 
         return price

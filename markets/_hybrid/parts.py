@@ -3,8 +3,7 @@
 import attrs
 
 from framework import parameter
-from framework._market.piecewise import Piecewise, volatility_field
-from framework.building import part
+from framework.building import Piecewise, part, volatility_field
 from markets._curves import Curve
 
 

@@ -6,8 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from framework._market.piecewise import Piecewise
-from framework.building import Array, Risks
+from framework.building import Array, Piecewise, Risks
 from markets._heston.model import Heston
 from markets._hjm import levels_and_scales
 from markets._hybrid.correlations import Correlations, Pair, variance_of
