@@ -15,7 +15,9 @@ from markets._quantlib import bootstrap_curve, from_quantlib
 from markets._reading.curves import read_curve
 from markets._reading.eiopa import read_smith_wilson
 from markets._reading.options import read_options
+from markets._reading.scenarios import read_scenarios
 from markets._reading.swaptions import read_swaptions
+from markets._scenarios.martingales import MartingaleReport, martingale_report
 from markets._smith_wilson import SmithWilsonCurve
 from markets._swaptions import Swaptions
 from markets._var import VarMarket
@@ -34,6 +36,7 @@ __all__ = [
     "HybridMarket",
     "JarrowYildirim",
     "Lognormal",
+    "MartingaleReport",
     "OptionQuotes",
     "Piecewise",
     "RealCurve",
@@ -46,9 +49,11 @@ __all__ = [
     "calibrate",
     "calibrate_heston",
     "from_quantlib",
+    "martingale_report",
     "read_curve",
     "read_history",
     "read_options",
+    "read_scenarios",
     "read_smith_wilson",
     "read_swaptions",
 ]

@@ -1,0 +1,140 @@
+"""Scenarios as one long table, with a row for each trial and date: our own layout, and commercial generators'."""
+
+import re
+from collections.abc import Mapping
+
+import numpy as np
+
+from framework._files import Table, choose, find_header, listed, only_table
+from framework.building import Array
+from markets._reading.bulk import Bulk
+from markets._reading.scenario_series import Found, Series, named_series, on_months, series_called
+
+_TRIAL = ("trial", "scenario", "simulation", "sim", "path")
+_PER_YEAR = {"time": 1, "year": 1, "years": 1, "month": 12, "months": 12, "quarter": 4}
+_STEP = ("timestep", "time step", "step", "period", "t")
+_ECONOMY = re.compile(r"(?i)\bEconomies\.([^.]+)\.")
+_GENERATORS = {
+    "deflator": r"(?:.*\.)?Deflator()",
+    "cash": r"(?:.*\.)?CashTotalReturnIndex()",
+    "price_index": r"(?:.*\.)?InflationIndex()",
+    "bond": r"(?:.*\.)?NominalZCBP\(\s*Govt\s*,\s*([0-9.]+)\s*(?:,.*)?\)",
+    "real_bond": r"(?:.*\.)?RealZCBP\(\s*Govt\s*,\s*([0-9.]+)\s*(?:,.*)?\)",
+    "fund": r"(?:.*\.)?([^.]+)\.TotalReturnIndex",
+}
+
+
+def _meaning(heading: str) -> Series | None:
+    """Return the series that a heading names, in our words or a generator's."""
+    for kind, pattern in _GENERATORS.items():
+        if found := re.fullmatch(pattern, heading, re.IGNORECASE):
+            return series_called(f"{kind}:{found[1]}" if found[1] else kind)
+    return series_called(heading)
+
+
+def _series_columns(table: Table, given: Mapping[str, str | int], economy: str | None) -> dict[Series, int]:
+    """Return the column of each series: those that the user names, and then those whose headings say what they are."""
+    named = {series: table.named(place, f"series[{str(series)!r}]") for series, place in named_series(given).items()}
+    economies = {column: found[1] for column, text in enumerate(table.headings) if (found := _ECONOMY.search(text))}
+    if economy is not None or economies:
+        used = {economies[column] for column in named.values() if column in economies}
+        options = used if economy is None and len(used) == 1 else dict.fromkeys(economies.values())
+        economy = choose({name: name for name in options}, economy, "economy", table.sheet.title)
+    columns = dict(named)
+    for column, heading in enumerate(table.headings):
+        series = _meaning(heading)
+        if series is None or series in named or column in named.values() or economies.get(column, economy) != economy:
+            continue
+        if columns.setdefault(series, column) != column:
+            first = table.headings[columns[series]]
+            raise ValueError(f"{table.sheet.title}: {first!r} and {heading!r} are both {series}; choose in series=")
+    if not columns:
+        raise ValueError(
+            f"{table.sheet.title} has no heading that names a price. Say what its columns are, as in "
+            f"series={{'deflator': ..., 'fund:equity': ..., 'bond:10': ...}}; it has {listed(table.headings, most=40)}"
+        )
+    return columns
+
+
+def _key_column(table: Table, key: str, given: str | int | None, names: tuple[str, ...]) -> int:
+    if given is not None:
+        return table.named(given, f"series[{key!r}]")
+    for name in names:
+        if name in table.names:
+            return table.named(name, f"series[{key!r}]")
+    raise ValueError(f"{table.sheet.title} has no column for the {key}; name it with series={{{key!r}: heading}}")
+
+
+def _in_order(title: str, trials: Array, steps: Array, heading: str) -> tuple[Array, Array, Array]:
+    """Return the distinct trials and steps, and the file's row for each step and trial."""
+    each_trial, trial_of = np.unique(trials, return_inverse=True)
+    each_step, step_of = np.unique(steps, return_inverse=True)
+    cells = trial_of * len(each_step) + step_of
+    order = np.argsort(cells, kind="stable")
+    # In order, the rows of a whole table count 0, 1, 2 and so on.
+    counted = np.append(cells[order], len(each_trial) * len(each_step))
+    for place in np.flatnonzero(counted != np.arange(len(counted)))[:1]:
+        trial, step = divmod(min(place, counted[place]), len(each_step))
+        problem = "lacks" if counted[place] > place else "has more than one row for"
+        raise ValueError(f"{title}: trial {each_trial[trial]:.12g} {problem} {heading} {each_step[step]:.12g}")
+    return each_trial, each_step, np.ascontiguousarray(order.reshape(len(each_trial), len(each_step)).T)
+
+
+def _check_trials(title: str, trials: Array, stated: float | None) -> None:
+    expected = np.arange(len(trials)) + (trials[0] != 0)
+    missing = expected[trials != expected].tolist()
+    if stated is not None and stated > len(trials):
+        missing.append(expected[-1] + 1)
+    if missing:
+        raise ValueError(f"{title}: trial {missing[0]} is missing. To read only some trials, choose them with where=")
+
+
+def _years(title: str, steps: Array, heading: str, name: str, per_year: float | None) -> Array:
+    per_year = per_year or _PER_YEAR.get(name)
+    if per_year is None:
+        raise ValueError(f"{title} does not say how long a {heading} is; give per_year=1 for years, or 12 for months")
+    is_calendar = name == "year" and steps[0] >= 1900
+    if steps[0] != 0 and not is_calendar:
+        raise ValueError(f"{title} lacks {heading} 0, which is today; it starts at {steps[0]:g}")
+    if len(steps) < 2:
+        raise ValueError(f"{title} has no date after today")
+    return np.asarray((steps - steps[0]) / per_year)
+
+
+def _check_steps(title: str, steps: Array, heading: str) -> None:
+    """Steps may lengthen with time, as from months to years. One that is longer than the next has a hole in it."""
+    gaps = np.diff(steps)
+    for place in np.flatnonzero(gaps[:-1] > 1.5 * gaps[1:])[:1]:
+        raise ValueError(f"{title}: every trial lacks {heading} {steps[place] + gaps[place + 1]:.12g}")
+
+
+def find_table(bulk: Bulk, series: Mapping[str, str | int]) -> Table:
+    """Return the table whose header has a trial and a time."""
+    names = {*_TRIAL, *_PER_YEAR, *_STEP, *(place for place in series.values() if isinstance(place, str))}
+    wanted = "a long table with columns for the trial and the time, or else a folder with a file for each series"
+    return only_table(bulk.sheets, lambda sheet: find_header(sheet, names), wanted)
+
+
+def read_table(bulk: Bulk, series: Mapping[str, str | int], per_year: float | None, economy: str | None) -> Found:
+    """Read a long table."""
+    table, given = find_table(bulk, series), dict(series)
+    title, is_filtered = table.sheet.title, bool(table.sheet.where)
+    trial = _key_column(table, "trial", given.pop("trial", None), _TRIAL)
+    time = _key_column(table, "time", given.pop("time", None), (*_PER_YEAR, *_STEP))
+    places: dict[Series | str, int] = {"trial": trial, "time": time}
+    prices = _series_columns(table, given, economy)
+    wanted = [*places.values(), *prices.values()]
+    columns = dict(zip([*places, *prices], bulk.columns(table.sheet, table.body, table.headings, wanted), strict=True))
+
+    heading = table.headings[time]
+    trials, steps, rows = _in_order(title, columns.pop("trial"), columns.pop("time"), heading)
+    times = _years(title, steps, heading, table.names[time], per_year)
+    if not is_filtered:
+        _check_trials(title, trials, None)
+    if not is_filtered:
+        _check_steps(title, steps, heading)
+    is_rounded = (steps % 1).any()
+    found = Found(title=title, times=on_months(times) if is_rounded else times, trials=trials, series={})
+    for each in prices:
+        found.series[each] = columns.pop(each)[rows]
+    return found

@@ -1,0 +1,1 @@
+"""Scenarios as data: a market of supplied paths, their export, and their test."""
