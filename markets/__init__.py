@@ -17,6 +17,7 @@ from markets._reading.eiopa import read_smith_wilson
 from markets._reading.options import read_options
 from markets._reading.scenarios import read_scenarios
 from markets._reading.swaptions import read_swaptions
+from markets._scenarios.layout import write_scenarios
 from markets._scenarios.martingales import MartingaleReport, martingale_report
 from markets._smith_wilson import SmithWilsonCurve
 from markets._swaptions import Swaptions
@@ -56,4 +57,5 @@ __all__ = [
     "read_scenarios",
     "read_smith_wilson",
     "read_swaptions",
+    "write_scenarios",
 ]

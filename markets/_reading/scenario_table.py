@@ -9,6 +9,7 @@ from framework._files import Table, choose, find_header, listed, only_table
 from framework.building import Array
 from markets._reading.bulk import Bulk
 from markets._reading.scenario_series import Found, Series, named_series, on_months, series_called
+from markets._scenarios.layout import FORMAT, REAL_WORLD, TODAY, TRIALS, VERSION
 
 _TRIAL = ("trial", "scenario", "simulation", "sim", "path")
 _PER_YEAR = {"time": 1, "year": 1, "years": 1, "month": 12, "months": 12, "quarter": 4}
@@ -108,6 +109,12 @@ def _check_steps(title: str, steps: Array, heading: str) -> None:
         raise ValueError(f"{title}: every trial lacks {heading} {steps[place] + gaps[place + 1]:.12g}")
 
 
+def _stated(title: str, heading: str, values: Array) -> float:
+    if values.min() != values.max():
+        raise ValueError(f"{title}: {heading} must be the same in every row, got {values.min():g} and {values.max():g}")
+    return float(values[0])
+
+
 def find_table(bulk: Bulk, series: Mapping[str, str | int]) -> Table:
     """Return the table whose header has a trial and a time."""
     names = {*_TRIAL, *_PER_YEAR, *_STEP, *(place for place in series.values() if isinstance(place, str))}
@@ -119,22 +126,35 @@ def read_table(bulk: Bulk, series: Mapping[str, str | int], per_year: float | No
     """Read a long table."""
     table, given = find_table(bulk, series), dict(series)
     title, is_filtered = table.sheet.title, bool(table.sheet.where)
+    is_ours = FORMAT in table.headings
+    if is_ours and (version := table.row(0)[table.headings.index(FORMAT)].number()) != VERSION:
+        raise ValueError(f"{title} is in format {version:g}, and this Annuitas reads format {VERSION}; upgrade it")
     trial = _key_column(table, "trial", given.pop("trial", None), _TRIAL)
     time = _key_column(table, "time", given.pop("time", None), (*_PER_YEAR, *_STEP))
     places: dict[Series | str, int] = {"trial": trial, "time": time}
+    if is_ours:
+        notes = (TRIALS, REAL_WORLD, *TODAY.values())
+        places |= {heading: table.headings.index(heading) for heading in notes if heading in table.headings}
     prices = _series_columns(table, given, economy)
     wanted = [*places.values(), *prices.values()]
     columns = dict(zip([*places, *prices], bulk.columns(table.sheet, table.body, table.headings, wanted), strict=True))
 
     heading = table.headings[time]
     trials, steps, rows = _in_order(title, columns.pop("trial"), columns.pop("time"), heading)
+    stated = {name: _stated(title, name, columns.pop(name)) for name in (TRIALS, REAL_WORLD) if name in columns}
     times = _years(title, steps, heading, table.names[time], per_year)
     if not is_filtered:
-        _check_trials(title, trials, None)
-    if not is_filtered:
+        _check_trials(title, trials, stated.get(TRIALS))
+    if not is_filtered and not is_ours:
         _check_steps(title, steps, heading)
-    is_rounded = (steps % 1).any()
+    is_rounded = not is_ours and (steps % 1).any()
     found = Found(title=title, times=on_months(times) if is_rounded else times, trials=trials, series={})
+    found.real_world = bool(stated[REAL_WORLD]) if REAL_WORLD in stated else None
+    for name, today in TODAY.items():
+        if today in columns:
+            values = columns.pop(today)[rows]
+            found.require(today, values, (values > 0) & (values == values[:, :1]), "above 0, and alike in all trials")
+            found.today[name] = values[:, 0].copy()
     for each in prices:
         found.series[each] = columns.pop(each)[rows]
     return found
