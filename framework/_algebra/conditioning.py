@@ -1,5 +1,6 @@
 """Directions to condition on, and cells along them."""
 
+import functools
 import math
 
 import numpy as np
@@ -13,7 +14,7 @@ from framework._core.arrays import Array
 _NO_VARIANCE = 1e-6
 
 
-def strike_weights(options: Options) -> Array:
+def strike_weights(options: Options, steps: int = 3) -> Array:
     """Return weights for the terms whose sum of loadings is the direction that matters at the strike.
 
     Conditioning on any direction gives a lower bound. The gradient of that bound is the sum of loadings
@@ -21,22 +22,22 @@ def strike_weights(options: Options) -> Array:
     """
     best = trial = options.weights
     highest = np.full(len(best), -np.inf)
-    for _ in range(4):
+    for _ in range(steps + 1):
         slopes = options.slopes(direction(options, trial))
         region = exercise_region(options.weights, slopes)
         bound = (options.weights * shares(region, slopes)).sum(axis=1)
-        best, highest = np.where((bound > highest)[:, None], trial, best), np.maximum(bound, highest)
-        density = np.exp(-((region.roots[:, :, None] - slopes[:, None]) ** 2) / 2)
-        gradient = -options.weights * (region.jumps[:, :, None] * density).sum(axis=1)
-        size = np.abs(gradient).sum(axis=1, keepdims=True)
-        trial = np.where(size > 1e-200, gradient / np.maximum(size, 1e-200), trial)
+        best = np.where((bound > highest)[:, None], trial, best)
+        highest = np.maximum(bound, highest)
+        densities = np.exp(-((region.roots[:, :, None] - slopes[:, None]) ** 2) / 2)
+        at_strike = -options.weights * (region.jumps[:, :, None] * densities).sum(axis=1)
+        size = np.abs(at_strike).sum(axis=1, keepdims=True)
+        trial = np.where(size > 1e-200, at_strike / np.maximum(size, 1e-200), trial)
     return best
 
 
 def direction(options: Options, mix: Array) -> Array:
     """Return the unit vector along a weighted sum of loadings, or along the longest if that sum vanishes."""
-    mix = mix / (np.abs(mix).sum(axis=1, keepdims=True) + 1e-300)
-    along = unit((mix[:, None] @ options.loadings)[:, 0])
+    along = unit(options.blend(mix / (np.abs(mix).sum(axis=1, keepdims=True) + 1e-300)))
     vanishes = ~along.any(axis=1, keepdims=True)
     return np.where(vanishes, options.longest(), along) if vanishes.any() else along
 
@@ -48,31 +49,40 @@ def sure_beyond(options: Options, mix: Array) -> tuple[Array, Array]:
     proportion to `|mix|`, which depends on one normal. Other options get the level infinity. The options
     must be rebased.
     """
-    lone, sizes = lone_terms(options.weights), np.abs(options.weights)
-    parts = np.abs(mix) * ~lone * (sizes > 0)
-    parts /= parts.sum(axis=1, keepdims=True) + 1e-300
-    mean = (parts[:, None] @ options.loadings)[:, 0]
-    spread = np.linalg.norm(mean, axis=1)
-    applies = lone.any(axis=1) & (spread > 1e-12)
-    strike = np.where(applies, (sizes * lone).sum(axis=1), 1)[:, None]
-    logs = np.log(np.where(parts > 0, sizes / strike / np.maximum(parts, 1e-300), 1))
-    level = (parts * (np.einsum("pnr,pnr->pn", options.loadings, options.loadings) / 2 - logs)).sum(axis=1)
-    along = unit(mean) if applies.all() else np.where(applies[:, None], unit(mean), direction(options, mix))
-    return along, np.where(applies, level / np.maximum(spread, 1e-12), np.inf)
+    is_strike, sizes = lone_terms(options.weights), np.abs(options.weights)
+    exponents = np.abs(mix) * ~is_strike * (sizes > 0)
+    exponents /= exponents.sum(axis=1, keepdims=True) + 1e-300
+    loadings = options.blend(exponents)  # Of the log of the geometric mean.
+    deviation = np.linalg.norm(loadings, axis=1)
+    applies = is_strike.any(axis=1) & (deviation > 1e-12)
+    strike = np.where(applies, (sizes * is_strike).sum(axis=1), 1)[:, None]
+    moneyness = np.log(np.where(exponents > 0, sizes / strike / np.maximum(exponents, 1e-300), 1))
+    shortfall = (exponents * (options.variances / 2 - moneyness)).sum(axis=1)  # Of that log's mean from the strike's.
+    along = unit(loadings)
+    if not applies.all():
+        along = np.where(applies[:, None], along, direction(options, mix))
+    return along, np.where(applies, shortfall / np.maximum(deviation, 1e-12), np.inf)
 
 
-def leading(rest: Array, emphasis: Array, count: int) -> Array:
-    """Return as columns up to `count` orthonormal directions that hold most of the variance of some loadings."""
-    if not count or emphasis @ np.einsum("nr,nr->n", rest, rest) < _NO_VARIANCE**2:
+def leading(rest: Array, emphasis: Array, count: int, steps: int = 3) -> Array:
+    """Return as columns up to `count` orthonormal directions that hold most of the variance of some loadings.
+
+    They come from a few steps of subspace iteration, which starts from smooth patterns over the terms.
+    """
+    if not count:
         return np.zeros((rest.shape[1], 0))
-    weighted = rest * np.sqrt(emphasis)[:, None]
-    span = weighted.T @ np.cos(np.pi * np.outer(np.linspace(0, 1, len(rest)), np.arange(count + 6)) + 0.1)
-    for _ in range(3):
-        span = np.linalg.qr(weighted.T @ (weighted @ span))[0]
-    _, sizes, rotation = np.linalg.svd(weighted @ span, full_matrices=False)
-    return np.asarray(span @ rotation[:count][sizes[:count] > _NO_VARIANCE].T)
+    root_emphasis = np.sqrt(emphasis)[:, None]
+    angles = np.pi / max(len(rest) - 1, 1) * np.arange(len(rest))[:, None] * np.arange(count + 6)
+    span = rest.T @ (root_emphasis * np.cos(angles + 0.1))
+    if np.abs(span).max() < _NO_VARIANCE**2:
+        return np.zeros((rest.shape[1], 0))
+    for _ in range(steps):
+        span = np.linalg.qr(rest.T @ (emphasis[:, None] * (rest @ span)))[0]
+    _, deviations, rotation = np.linalg.svd(root_emphasis * (rest @ span), full_matrices=False)
+    return np.asarray(span @ rotation[:count][deviations[:count] > _NO_VARIANCE].T)
 
 
+@functools.cache
 def even_edges(count: int) -> Array:
     """Return the edges of the cells that leave the least variance in a normal."""
     return np.asarray(math.sqrt(3) * ndtri(np.linspace(0, 1, count + 1)))
@@ -80,6 +90,7 @@ def even_edges(count: int) -> Array:
 
 def masses(edges: Array, means: Array) -> Array:
     """Return the chance of each cell for unit normals of the given means, accurate in both tails."""
-    x = edges - means[:, None]
-    tails = np.copysign(ndtr(-np.abs(x)), -x)
-    return np.asarray(np.diff(tails, axis=1) + np.diff(np.signbit(x), axis=1))
+    scores = edges - means[:, None]
+    below_mean = np.signbit(scores)
+    tails = np.copysign(ndtr(-np.abs(scores)), -scores)
+    return np.asarray(tails[:, 1:] - tails[:, :-1] + (below_mean[:, 1:] != below_mean[:, :-1]))

@@ -1,5 +1,7 @@
 """The joint law of the prices that a payoff has read."""
 
+import functools
+import itertools
 from collections.abc import Iterator
 
 import attrs
@@ -34,14 +36,17 @@ class Law:
         """Return the terms with each one's expected value as its weight."""
         return terms._replace(weights=terms.weights * np.exp(self._log_variances(terms) / 2))
 
+    @functools.cached_property
+    def _covariances(self) -> Array:
+        return np.asarray(self.factor @ self.factor.T)
+
     def _log_variances(self, terms: Terms) -> Array:
         count, atoms = len(terms.weights), len(self.factor)
         variances = np.zeros(count)
         if terms.width <= 6 and 4 * atoms <= count and atoms <= 4096:  # Many short terms on few atoms.
-            covariances = self.factor @ self.factor.T
             columns, powers = terms.atoms.T.copy(), terms.powers.T.copy()
-            for i, j in zip(*np.triu_indices(terms.width), strict=True):
-                pair = covariances.take(columns[i] * atoms + columns[j]) * powers[i] * powers[j]
+            for i, j in itertools.combinations_with_replacement(range(terms.width), 2):
+                pair = self._covariances.take(columns[i] * atoms + columns[j]) * powers[i] * powers[j]
                 variances += pair if i == j else 2 * pair
             return variances
         for rows in chunks(count, self.factor.shape[1]):

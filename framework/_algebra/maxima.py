@@ -28,14 +28,17 @@ _NESTED = (
 
 def greater(tape: Tape, left: Terms, right: Terms) -> Terms:
     """Return the greater of each pair of sums."""
-    left, right = tape.simplified(left), tape.simplified(right)
-    if (left.atoms < 0).any() or (right.atoms < 0).any():
+    if _hold_rates(left) or _hold_rates(right):
         raise Unsupported("it takes a maximum or minimum of a rate or a logarithm, not of a price")
     if left.hold_maxima() or right.hold_maxima():
         return _greater_of_maxima(tape, left, right)
     left_is_floor = _better_floor(left, right)
     floors, others = left.where(left_is_floor, right), right.where(left_is_floor, left)
     return _new_maxima(tape, floors, _difference(tape, others, floors))
+
+
+def _hold_rates(sums: Terms) -> bool:
+    return bool(sums.atoms.min(initial=0) < 0 and sums.simplified().atoms.min(initial=0) < 0)
 
 
 def _difference(tape: Tape, left: Terms, right: Terms) -> Terms:

@@ -1,5 +1,6 @@
 """Options on sums of lognormals, as padded arrays."""
 
+import functools
 from collections.abc import Iterator
 
 import attrs
@@ -9,7 +10,8 @@ from framework._algebra.law import Law
 from framework._algebra.terms import Terms
 from framework._core.arrays import Array
 
-_BATCH_NUMBERS = 2**16
+_SMALL_BATCH = 2**16  # Numbers. Below this, padding costs less than another batch.
+_LARGE_BATCH = 2**18
 _NO_RISK = 1e-10
 
 
@@ -31,18 +33,32 @@ class Options:
     def __getitem__(self, chosen: Array) -> "Options":
         return self if chosen.all() else Options(self.places[chosen], self.weights[chosen], self.loadings[chosen])
 
+    @property
+    def counts(self) -> Array:
+        """The number of terms of each option, up to its last that has any value."""
+        return np.asarray(self.weights.shape[1] - (self.weights[:, ::-1] != 0).argmax(axis=1))
+
+    @functools.cached_property
+    def variances(self) -> Array:
+        """The variance of the log of each term."""
+        return np.asarray(np.einsum("pnr,pnr->pn", self.loadings, self.loadings))
+
     def rebased(self) -> "Options":
-        """Take as numeraire the term that is alone in its sign, as a strike is, or else the largest."""
-        lone = lone_terms(self.weights)
-        base = np.where(lone.any(axis=1), lone.argmax(axis=1), np.abs(self.weights).argmax(axis=1))
-        loadings = self.loadings - self.loadings[np.arange(len(base)), base][:, None]
+        """Return the same options in units of their `numeraires`."""
+        units = self.loadings[np.arange(len(self.places)), numeraires(self.weights)]
+        if not units.any():
+            return self
+        loadings = self.loadings - units[:, None]
         loadings[self.weights == 0] = 0
         return Options(self.places, self.weights, loadings)
 
     def longest(self) -> Array:
         """Return the direction of each option's longest loading."""
-        lengths = np.einsum("pnr,pnr->pn", self.loadings, self.loadings)
-        return unit(self.loadings[np.arange(len(lengths)), lengths.argmax(axis=1)])
+        return unit(self.loadings[np.arange(len(self.places)), self.variances.argmax(axis=1)])
+
+    def blend(self, mix: Array) -> Array:
+        """Return a weighted sum of each option's loadings."""
+        return np.asarray((mix[:, None] @ self.loadings)[:, 0])
 
     def slopes(self, directions: Array) -> Array:
         """Return the loadings along one direction for each option."""
@@ -52,9 +68,18 @@ class Options:
         """Return which rebased options depend on one normal alone, with its direction and the slopes."""
         directions = self.longest()
         slopes = self.slopes(directions)
-        rest = slopes[:, :, None] * directions[:, None]
-        rest -= self.loadings
-        return np.einsum("pnr,pnr->pn", rest, rest).max(axis=1) < _NO_RISK**2, directions, slopes
+        # A difference of variances is quick, but has too few digits to say more than which options have several.
+        found = (self.variances - slopes**2 <= 1e-12 * (1 + self.variances)).all(axis=1)
+        if found.any():
+            rest = self[found].loadings - slopes[found, :, None] * directions[found, None]
+            found[found.copy()] = np.einsum("pnr,pnr->pn", rest, rest).max(axis=1) < _NO_RISK**2
+        return found, directions, slopes
+
+
+def numeraires(weights: Array) -> Array:
+    """Return for each option the term that is alone in its sign, as a strike is, or else the largest."""
+    lone = lone_terms(weights)
+    return np.asarray(np.where(lone.any(axis=1), lone.argmax(axis=1), np.abs(weights).argmax(axis=1)))
 
 
 def lone_terms(weights: Array) -> Array:
@@ -80,18 +105,21 @@ def padded(sums: Terms, law: Law, places: Array) -> Options:
     powers = np.zeros(atoms.shape)
     weights[used] = chosen.weights
     atoms[used.ravel()] = chosen.atoms
-    powers[used.ravel()] = chosen.powers
+    powers[used.ravel()] = chosen.powers * (chosen.weights != 0)[:, None]
     return Options(places, weights, law.loadings(atoms, powers).reshape(*used.shape, law.factor.shape[1]))
 
 
 def batches(spreads: Terms, law: Law) -> Iterator[Options]:
     """Yield the options, rebased, in batches of like size. The weights must be the terms' values today."""
     law, counts = law.restricted(spreads.atoms), spreads.counts
+    last_atoms = np.zeros(spreads.size, dtype=np.int64)
+    np.maximum.at(last_atoms, spreads.owners.repeat(spreads.width), spreads.atoms.ravel())
     waiting = np.argsort(-counts, kind="stable")
     while waiting.size:
-        longest = counts[waiting[0]]
-        room = max(_BATCH_NUMBERS // (max(longest, 1) * max(longest, law.factor.shape[1])), 1)
-        needs_little_padding = counts[waiting[:room]] >= 0.7 * longest - 2
-        places, waiting = np.split(waiting, [needs_little_padding.sum()])
-        last_atom = int(spreads.take(places).atoms.max(initial=0))
-        yield padded(spreads, law.up_to(last_atom), places).rebased()
+        longest = max(counts[waiting[0]], 1)
+        law = law.up_to(int(last_atoms[waiting].max()))
+        numbers = longest * max(longest, law.factor.shape[1])
+        needs_little_padding = counts[waiting] >= 0.7 * longest - 2
+        size = min(max(needs_little_padding.sum(), _SMALL_BATCH // numbers), max(_LARGE_BATCH // numbers, 1))
+        yield padded(spreads, law, waiting[:size]).rebased()
+        waiting = waiting[size:]

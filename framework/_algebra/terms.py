@@ -153,7 +153,9 @@ class Terms(NamedTuple):
     def without_maxima(self) -> "Terms":
         """Return the same sums with 1 in place of every maximum."""
         plain = self.atoms < OPTION
-        return self._replace(atoms=self.atoms * plain, powers=self.powers * plain)
+        atoms, powers = self.atoms * plain, self.powers * plain
+        in_use = atoms.any(axis=0)
+        return self._replace(atoms=atoms[:, in_use], powers=powers[:, in_use])
 
     def negated(self) -> "Terms":
         """Return minus each sum."""

@@ -14,9 +14,10 @@ from framework._core.arrays import Array
 from framework._core.errors import Unsupported
 from framework._market.gaussian import GaussianMarket
 from framework._payoff.basis import Basis
+from framework._payoff.choice import Choice, Outcome
 from framework._payoff.contract import Contract, rows_of
 from framework._payoff.probe import check_paths_apart
-from framework._payoff.scenario import Choice, Scenario
+from framework._payoff.scenario import Scenario
 from framework.mortality._model import Lives, MortalityModel
 
 
@@ -65,7 +66,7 @@ class _Symbols:
     def uniform(self, t: float) -> Array:
         raise Unsupported("it observes a price continuously")
 
-    def stop(self, choice: Choice) -> Array:
+    def stop(self, choice: Choice) -> Outcome:
         raise Unsupported("it has a right of early exercise")
 
 

@@ -26,6 +26,7 @@ EXACT = "closed form, derived from the payoff"
 
 _ROUNDING = 1e-14  # Of a closed form, as a share of the amounts that go into it.
 _ROUNDING_OF_BOUNDS = 1e-12
+_REMOTE = 1e3  # A strike this many times the value of the gains is all but out of reach.
 _UNPRINTED = 1e-8  # A value is printed to seven digits. One below 1 is trusted to as many decimals.
 
 
@@ -83,7 +84,8 @@ class _OptionValues:
     def __init__(self, spreads: Terms, positions: Array, enclose: Enclose) -> None:
         self._spreads = spreads
         self._enclose = enclose
-        at_stake = np.abs(positions) * spreads.totals(np.abs(spreads.weights))
+        gains, losses = (spreads.totals(np.maximum(sign * spreads.weights, 0)) for sign in (1, -1))
+        at_stake = np.abs(positions) * (gains + losses) * (losses <= _REMOTE * gains)
         self._importance = at_stake / (at_stake.sum() + 1e-300)
         self.lower, self.estimates, self.upper, self.gross = np.zeros((4, spreads.size))
         self.any_bounded = False
@@ -129,7 +131,7 @@ def _most_beyond_remote_strike(options: Options) -> Array:
     """
     bounds = np.full(len(options.places), np.inf)
     strikes = -options.weights.min(axis=1)
-    for each in np.flatnonzero(strikes > 1e3 * np.maximum(options.weights, 0).sum(axis=1)):
+    for each in np.flatnonzero(strikes > _REMOTE * np.maximum(options.weights, 0).sum(axis=1)):
         weights, loadings = options.weights[each], options.loadings[each]
         variances = ((loadings - loadings[weights.argmin()]) ** 2).sum(axis=1)
         if variances.max() < 500:
