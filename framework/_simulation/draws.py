@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import attrs
 import numpy as np
@@ -29,7 +29,7 @@ class Grid:
         drivers: The market's normal draws a step, and one more if `uniforms`.
         years: The years of mortality shocks, of which there are `mortality_drivers` a year.
         widest: The most values a path that a payoff asks for at once.
-        fund_until: The last date on which it reads the fund.
+        last_read: The last date on which it reads each price, by name.
         shared: Whether many contracts are valued on each block, so that Python's overhead counts for more.
         supplied: Whether the market has a stock of paths. Its one driver then holds each path's number in the stock.
     """
@@ -40,7 +40,7 @@ class Grid:
     years: int
     mortality_drivers: int
     widest: int
-    fund_until: float
+    last_read: Mapping[str, float]
     shared: bool = False
     supplied: bool = False
 
@@ -57,7 +57,7 @@ class Grid:
             years=min(math.ceil(probe.lives_until - SAME_DATE), MOST_YEARS) if mortality_drivers else 0,
             mortality_drivers=mortality_drivers,
             widest=probe.widest,
-            fund_until=probe.fund_until,
+            last_read={"fund": probe.fund_until},
             shared=len(bases) > 8,
             supplied=bases[0].market.stock_of_paths() is not None,
         )
