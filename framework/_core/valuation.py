@@ -73,8 +73,7 @@ class Valuation(Tabular):
         if self.lower != self.upper:
             rows |= {"lower": self._cell(self.lower), "upper": self._cell(self.upper)}
         if self.standard_error is not None:
-            error = float(f"{self.standard_error:.2g}")
-            rows["standard error"] = BasisPoints(error) if self._is_rate else error
+            rows["standard error"] = BasisPoints(self.standard_error) if self._is_rate else self.standard_error
         if len(self.parts) > 1:
             rows |= {f"  {label}": value for label, value in self.parts.items()}
         return self.method, {"": list(rows), " ": list(rows.values())}

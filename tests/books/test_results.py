@@ -11,6 +11,7 @@ from scipy.stats import norm
 import contracts as c
 from framework import Basis, BoundsPricer, FirstOf, Policy, SimulationPricer, Unsupported, project, value_book
 from framework._books.cashflows import cashflow_table
+from framework._books.stress import Stress, stress_table
 from framework._books.time_value import time_value
 from framework._market.shifted import shifted
 from tests.cases import (
@@ -124,6 +125,39 @@ def test_a_mean_payment_is_not_its_present_value_rolled_up():
     assert flows.present_values["payment"] == pytest.approx([1])
 
 
+def with_terms(kind, field, factor):
+    """Return the book with a term of one kind of contract multiplied."""
+
+    def moved(policy):
+        if not isinstance(policy.contract, kind):
+            return policy
+        terms = {field: factor * getattr(policy.contract, field)}
+        return attrs.evolve(policy, contract=attrs.evolve(policy.contract, **terms))
+
+    return [moved(policy) for policy in LAPSING]
+
+
+LAPSING = [attrs.evolve(BOOK[0], contract=attrs.evolve(LINKED, lapse_rate=0.05)), *BOOK[1:3]]
+LONGER_LIVED = [attrs.evolve(each, mortality=(each.mortality or MAKEHAM).scaled(0.8)) for each in LAPSING]
+BY_HAND = {
+    "equity": (Stress(fund=-0.39), with_terms(c.UnitLinkedGuarantee | type(OPTION), "fund_value", 0.61), hjm()),
+    "rates": (Stress(rates=-0.01), LAPSING, hjm(0.03)),
+    "volatility": (Stress(volatility=0.25), LAPSING, hjm(rate_volatility=0.0125, fund_volatility=0.25)),
+    "longevity": (Stress(mortality=-0.2), LONGER_LIVED, hjm()),
+    "lapses": (Stress(lapses=0.5), with_terms(c.UnitLinkedGuarantee, "lapse_rate", 1.5), hjm()),
+    "two": (Stress(rates=-0.01) + Stress(mortality=-0.2), LONGER_LIVED, hjm(0.03)),
+}
+
+
+@PRICERS
+def test_each_stress_is_a_revaluation_of_policies_moved_by_hand(pricer):
+    changes = stress_table(pricer, LAPSING, BASIS, {name: row[0] for name, row in BY_HAND.items()})
+    before = value_book(EXACT, LAPSING, BASIS).total.value
+    for name, (_, policies, market) in BY_HAND.items():
+        after = value_book(EXACT, policies, attrs.evolve(BASIS, market=market)).total.value
+        assert_agrees(changes[name], after - before, rounding=1e-8)
+
+
 def put(strike):
     return Pays(5, lambda s: np.maximum(strike - 100 * s.fund(5), 0))
 
@@ -150,6 +184,11 @@ def test_the_intrinsic_value_is_that_without_volatility():
 def test_what_is_linear_in_prices_has_no_time_value(market):
     linear = Pays(7, lambda s: s.fund(7) + s.cash(7) + s.bond(7, 12) + s.price_index(7) * (1 + s.real_bond(7, 9)))
     assert time_value(EXACT, linear, Basis(market=market))["time value"].value == pytest.approx(0, abs=1e-9)
+
+
+def test_a_time_value_can_be_negative():
+    deep = attrs.evolve(OPTION, annuity_rate=0.3)
+    assert time_value(EXACT, deep, BASIS)["time value"].value < 0
 
 
 def test_a_payoff_that_the_forward_path_does_not_fix_is_refused():
