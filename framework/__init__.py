@@ -5,12 +5,18 @@ from framework._analysis.projection import Projection, project, simulate
 from framework._analysis.sensitivity import sensitivity
 from framework._analysis.solve import solve
 from framework._books.book import BookValuation, Policy, value_book
+from framework._books.cashflows import CashflowTable, cashflow_table
 from framework._books.policies import BadRows, read_policies
+from framework._books.report import write_report
 from framework._books.risk import RiskTable, hedge, risk_table
+from framework._books.solvency import SolvencyII
+from framework._books.stress import Stress, stress_table
+from framework._books.time_value import time_value
 from framework._core.errors import NoSolution, Unsupported
 from framework._core.parameter import parameter
 from framework._core.results import Hedge, ValuationTable
 from framework._core.valuation import Valuation
+from framework._core.version import __version__
 from framework._market.gaussian import GaussianMarket
 from framework._market.market import Market
 from framework._payoff.basis import Basis
@@ -28,6 +34,7 @@ __all__ = [
     "BookValuation",
     "BoundsPricer",
     "Cashflow",
+    "CashflowTable",
     "ClosedFormPricer",
     "Contract",
     "Fan",
@@ -44,9 +51,13 @@ __all__ = [
     "RiskTable",
     "Scenario",
     "SimulationPricer",
+    "SolvencyII",
+    "Stress",
     "Unsupported",
     "Valuation",
     "ValuationTable",
+    "__version__",
+    "cashflow_table",
     "hedge",
     "parameter",
     "project",
@@ -56,5 +67,8 @@ __all__ = [
     "sensitivity",
     "simulate",
     "solve",
+    "stress_table",
+    "time_value",
     "value_book",
+    "write_report",
 ]

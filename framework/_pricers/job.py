@@ -9,9 +9,10 @@ import numpy as np
 
 from framework._core.arrays import Array
 from framework._core.valuation import Estimate, Valuation, standard_error
-from framework._market.market import Market
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
+from framework._simulation.slopes import Move as Move
+from framework._simulation.sorting import Programs
 
 Places: TypeAlias = Array | Sequence[int] | slice
 """Some of the contracts, by their positions."""
@@ -38,7 +39,6 @@ class Sheet:
 
     def __init__(self, size: int, counts: Array | None = None) -> None:
         self.counts = np.ones(size) if counts is None else counts
-        self.numbers = np.full((4, size), np.nan)
         self.values = np.full(size, np.nan)
         self.lower = np.full(size, np.nan)
         self.upper = np.full(size, np.nan)
@@ -49,11 +49,6 @@ class Sheet:
         self.paths = 0
         self.methods: list[str] = []
         self.failures: dict[int, Exception] = {}
-
-    def _set_totals(self, totals: Sequence[Valuation]) -> None:
-        self.enter_exact(ALL, dict.fromkeys(totals[0].parts, self.numbers[0]), totals[0].method)
-
-    totals = property(fset=_set_totals)
 
     def enter(self, place: int, valuation: Valuation) -> None:
         """Enter the result for one contract."""
@@ -148,6 +143,7 @@ class Job:
         executor: Where to work, if not here.
         advance: Is told how many more contracts are done.
         counts: How many there are of each contract.
+        programs: The payoffs that have been recorded. Jobs that are made from this one share them.
     """
 
     contracts: Sequence[Contract]
@@ -155,6 +151,7 @@ class Job:
     executor: Executor | None = None
     advance: Callable[[float], None] = lambda done: None
     counts: Array = attrs.field(default=attrs.Factory(_one_of_each, takes_self=True), kw_only=True)
+    programs: Programs = attrs.field(factory=dict, kw_only=True)
 
     def only(self, places: Sequence[int]) -> "Job":
         """Return the job for some of the contracts."""
@@ -170,20 +167,16 @@ class Job:
         return Sheet(len(self.contracts), self.counts)
 
 
-Move: TypeAlias = Sequence[tuple[float, Market]]
-"""A difference quotient: weights that add up to 0, and the slightly moved markets whose values they weigh."""
-
-
 class Slopes(NamedTuple):
     """Derivatives that were found in one pass.
 
     Attributes:
         sheet: The value of every contract.
-        by_move: For each move, the derivative of the total of the contracts that are not `left`. It is empty if all
-            are left.
+        by_move: For each move, the derivative of the total of the contracts that are not `left`. It is None for a
+            move that takes differences for all of them.
         left: The places of the contracts whose derivatives must be found by revaluing them.
     """
 
     sheet: Sheet
-    by_move: list[Valuation]
+    by_move: list[Valuation | None]
     left: list[int]

@@ -129,16 +129,26 @@ class FirstOf(Pricer):
         return any(pricer._may_jump(job) for pricer in self.pricers)
 
     def _price_book(self, job: Job) -> Sheet:
+        return self._slopes(job, ()).sheet
+
+    def _slopes(self, job: Job, moves: Sequence[Move]) -> Slopes:
         sheet = job.blank_sheet()
-        left = list(range(len(job.contracts)))
+        by_move: list[Valuation | None] = [None] * len(moves)
+        done_in_one_pass: set[int] = set()
+        waiting = list(range(len(job.contracts)))
         for pricer in self.pricers:
-            for place in left:
+            for place in waiting:
                 sheet.failures.pop(place, None)
-            sheet.absorb(np.array(left), pricer._price_book(job.only(left)))
-            left = sorted(place for place, error in sheet.failures.items() if isinstance(error, Unsupported))
-            if not left:
+            share = job.only(waiting)
+            found = pricer._slopes(share, moves) if moves and not done_in_one_pass else None
+            if found is not None:
+                by_move = found.by_move
+                done_in_one_pass = set(waiting) - {waiting[place] for place in found.left}
+            sheet.absorb(np.array(waiting), pricer._price_book(share) if found is None else found.sheet)
+            waiting = sorted(place for place, error in sheet.failures.items() if isinstance(error, Unsupported))
+            if not waiting:
                 break
-        return sheet
+        return Slopes(sheet, by_move, [place for place in range(len(job.contracts)) if place not in done_in_one_pass])
 
     def __repr__(self) -> str:
         return f"FirstOf({', '.join(map(repr, self.pricers))})"

@@ -1,45 +1,54 @@
 """The pricer that values any payoff."""
 
 import math
-from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Executor
 
 import attrs
 import numpy as np
 
-from framework._core.arrays import Array, distinct_dates
-from framework._core.errors import Unsupported
+from framework._core.arrays import Array
 from framework._core.machine import one_blas_thread, require_memory, run_all
 from framework._core.parameter import field_error, flag, parameter, part
+from framework._core.progress import Progress
 from framework._core.valuation import Estimate, Valuation, standard_error
+from framework._market.market import Market
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
-from framework._payoff.probe import Probe, check_paths_apart, probe_of
-from framework._pricers.job import ALL, Job, Sheet
+from framework._payoff.probe import Probe
+from framework._pricers.job import Job, Sheet, Slopes
+from framework._pricers.preparing import Preparation
 from framework._pricers.pricer import Pricer, check_arguments
+from framework._recording.program import Purpose
 from framework._simulation.control import control_for
-from framework._simulation.draws import Grid
-from framework._simulation.run import Case, Run, split
-from framework._simulation.tilt import tilt_for, warn_of_heavy_tails
+from framework._simulation.exercise import Decider
+from framework._simulation.plan import Group, sharing_paths
+from framework._simulation.run import Totals
+from framework._simulation.slopes import Move, can_follow, has_backward_pass
+from framework._simulation.sorting import sorted_by_program
+from framework._simulation.stock import paths_to_use, replicates_of
+from framework._simulation.tilt import warn_of_heavy_tails
 from framework._simulation.training import fitted_rules
+from framework._simulation.valuers import Batch, Case, Valuer
 
 _DEFAULT_PATHS = 2**16
+_FIRST_PATHS_FOR_TOLERANCE = 2**12
 _MOST_PATHS = 2**30
 _MOST_PATHS_FOR_TOLERANCE = 2**27
-_MOST_SHARED_DATES = 4096
-_CASES_A_RUN = 1  # A run adds up its labels over its cases, and a sheet needs them case by case.
+_WORTH_THREADS = 1e7  # Nanoseconds of work.
+_MOST_REASONS = 3
 
 
 @attrs.frozen(kw_only=True)
 class SimulationPricer(Pricer):
     """The mean deflated payment over sampled paths, with a standard error from independent replicates.
 
-    One seed gives one answer, however many cores or workers there are. Memory does not grow with paths.
+    One seed gives one answer, however many cores or workers there are. Memory does not grow with paths. A large job
+    records its payoffs and runs them compiled, with the same result; `Valuation.method` says which ran, and why.
 
     Attributes:
         paths: The least number of paths; it is rounded up by at most 1 part in `replicates`. The default is
-            65,536.
+            65,536, or all that a file of scenarios has.
         tolerance: Instead of `paths`, the standard error to reach. In a book it applies to the total.
         seed: Picks the random numbers.
         replicates: The least number of independent replicates. Fewer give a smaller error, less surely known.
@@ -64,19 +73,16 @@ class SimulationPricer(Pricer):
     @one_blas_thread
     def price(self, contract: Contract, basis: Basis) -> Valuation:
         check_arguments(contract, basis)
-        check_paths_apart(contract, basis)
-        probe, case = self._prepared(contract, basis)
-        grid = Grid.covering(probe, [basis])
-        if self.control_variates and not probe.decides:
-            case = case._replace(control=control_for(contract, basis, grid))
-        return self._simulate([(grid, [case])], self.executor, lambda done: None, np.ones(1)).total()
-
-    def _prepared(self, contract: Contract, basis: Basis) -> tuple[Probe, Case]:
-        probe = probe_of(contract, basis)
-        rules = fitted_rules(
-            contract, basis, probe, self.seed, self.paths or _DEFAULT_PATHS, controls=self.control_variates
-        )
-        return probe, Case(contract, basis, rules)
+        with Progress(1) as advance:
+            job = Job([contract], [basis], advance=advance)
+            preparation = self._preparation(job)
+            groups = list(sharing_paths(preparation.valuers(Purpose.VALUES)))
+            if preparation.failures:
+                raise preparation.failures[0]
+            ((valuer,),) = (group.valuers for group in groups)
+            if self.control_variates and not valuer.probe.decides:
+                valuer = attrs.evolve(valuer, control=control_for(contract, basis, groups[0].grid))
+            return self._simulate(job, [attrs.evolve(groups[0], valuers=[valuer])])[0].total()
 
     def _pinned(self, like: Valuation) -> Pricer:
         if self.tolerance is not None and isinstance(like, Estimate) and like.paths:
@@ -84,117 +90,137 @@ class SimulationPricer(Pricer):
         return self
 
     def _may_jump(self, job: Job) -> bool:
-        return True
+        found = sorted_by_program(job.contracts, job.bases, job.counts, job.programs, Purpose.LOOKING)
+        return not all(isinstance(each, Batch) and not each.program.jumps for each in found)
 
     @one_blas_thread
     def _price_book(self, job: Job) -> Sheet:
-        sheet = job.blank_sheet()
-        groups = list(self._sharing_paths(job, sheet.failures))
-        if groups:
-            places = np.array([place for place in range(len(job.contracts)) if place not in sheet.failures])
-            sheet.absorb(places, self._simulate(groups, job.executor or self.executor, job.advance, job.counts[places]))
+        preparation = self._preparation(job)
+        groups = list(sharing_paths(preparation.valuers(Purpose.VALUES)))
+        refused = any(isinstance(error, ValueError) for error in preparation.failures.values())
+        sheet = job.blank_sheet() if refused or not groups else self._simulate(job, groups)[0]
+        sheet.failures |= preparation.failures
         return sheet
 
-    def _sharing_paths(self, job: Job, failures: dict[int, Exception]) -> Iterator[tuple[Grid, list[Case]]]:
-        """Yield groups of contracts that share paths: one, unless they have too many dates between them."""
-        seen: Counter[type] = Counter()
-        joint = Probe(job.bases[0])
-        cases: list[Case] = []
-        for place, (contract, basis) in enumerate(zip(job.contracts, job.bases, strict=True)):
-            try:
-                seen[type(contract)] += 1
-                if seen[type(contract)].bit_count() == 1:  # A thinning sample of each class.
-                    check_paths_apart(contract, basis)
-                probe, case = self._prepared(contract, basis)
-            except (Unsupported, ValueError) as error:
-                failures[place] = error
-                continue
-            if cases and len(distinct_dates(np.append(joint.dates, probe.dates))) > _MOST_SHARED_DATES:
-                yield Grid.covering(joint, [each.basis for each in cases]), cases
-                joint, cases = Probe(basis), []
-            joint.absorb(probe)
-            cases.append(case)
-        if cases:
-            yield Grid.covering(joint, [each.basis for each in cases]), cases
+    @one_blas_thread
+    def _slopes(self, job: Job, moves: Sequence[Move]) -> Slopes | None:
+        preparation = self._preparation(job)
+        if not preparation.is_large(Purpose.SLOPES):
+            return None
+        valuers = list(preparation.valuers(Purpose.SLOPES))
+        if preparation.failures or not any(map(has_backward_pass, valuers)):
+            return None
+        groups = list(sharing_paths(valuers))
+        followed = [all(can_follow(move, group.market, group.dates_read) for group in groups) for move in moves]
+        sheet, slopes = self._simulate(job, groups, [move for move, can in zip(moves, followed, strict=True) if can])
+        rows = iter(slopes)
+        by_move = [_estimate(next(rows), sheet.paths) if can else None for can in followed]
+        left = [place for valuer in valuers if not has_backward_pass(valuer) for place in valuer.places.tolist()]
+        return Slopes(sheet, by_move, sorted(left))
 
-    def _simulate(
-        self,
-        groups: Sequence[tuple[Grid, list[Case]]],
-        executor: Executor | None,
-        advance: Callable[[float], None],
-        counts: Array,
-    ) -> Sheet:
-        """Return the value of each case."""
-        wanted = self.paths or (2**12 if self.tolerance else _DEFAULT_PATHS)
-        stop = 1 << (max(wanted // self.replicates, 1).bit_length() - 1)
-        replicates = max(-(-wanted // stop), self.replicates) if self.tolerance is None else self.replicates
-        cases = [case for _, group in groups for case in group]
-        require_memory(24 * len(cases) * replicates, f"{len(cases):,} contracts", "use fewer replicates")
-        require_memory(64 * max(grid.cells for grid, _ in groups), "one path", "read fewer prices at once")
-        sums, start = np.zeros((len(cases), replicates)), 0
-        by_label: dict[str, Array] = {}
-        tilts = [tilt_for(cases[0].basis.market, grid) for grid, _ in groups]
-        while start < stop:
-            rows, runs, first = [], [], 0
-            for (grid, group), tilt in zip(groups, tilts, strict=True):
-                for low in range(0, len(group), _CASES_A_RUN):
-                    some = group[low : low + _CASES_A_RUN]
-                    for span in split(replicates, stop - start, grid):
-                        rows.append(slice(first + low, first + low + len(some)))
-                        runs.append(
-                            Run(
-                                cases=some,
-                                grid=grid,
-                                tilt=tilt,
-                                seed=self.seed,
-                                sobol=self.sobol,
-                                replicates=span,
-                                start=start,
-                                stop=stop,
-                            )
-                        )
-                first += len(group)
-            heavy = (stop - start) * replicates * sum(grid.cells * len(group) for grid, group in groups) > 2**19
-            for row, run, result in zip(rows, runs, run_all(runs, executor, threads=heavy), strict=True):
-                _require_finite(run, result.by_replicate)
-                sums[row, run.replicates.start : run.replicates.stop] += result.by_replicate
-                for label, amount in result.by_label.items():
-                    by_label.setdefault(label, np.zeros(len(cases)))[row] += amount
-                advance(len(run.cases) * len(run.replicates) / replicates * (start == 0))
-            totals = counts @ sums / stop
-            start, stop = stop, stop * self._growth(float(standard_error(totals)), stop * replicates)
+    def _preparation(self, job: Job) -> Preparation:
+        def rules_for(contract: Contract, basis: Basis, probe: Probe) -> Sequence[Decider] | None:
+            return fitted_rules(contract, basis, probe, self.seed, self.paths, controls=self.control_variates)
+
+        paths = paths_to_use(job.bases[0].market, self.paths, default=_DEFAULT_PATHS)
+        return Preparation(job=job, paths=paths, rules_for=rules_for)
+
+    def _first_points(self, market: Market, contracts: int) -> tuple[int, int]:
+        """Return the number of replicates, and the points of each to start with."""
+        paths = paths_to_use(
+            market, self.paths, default=_FIRST_PATHS_FOR_TOLERANCE if self.tolerance else _DEFAULT_PATHS
+        )
+        if market.stock_of_paths() is not None:
+            replicates = replicates_of(paths, contracts, self.replicates)
+            return replicates, paths // replicates
+        points = 1 << (max(paths // self.replicates, 1).bit_length() - 1)
+        return self.replicates if self.tolerance else max(-(-paths // points), self.replicates), points
+
+    def _simulate(self, job: Job, groups: Sequence[Group], moves: Sequence[Move] = ()) -> tuple[Sheet, Array]:
+        """Return the value of each contract, and the slope of their total along each move in each replicate."""
+        market, count = groups[0].market, len(job.contracts)
+        supplied = market.stock_of_paths() is not None
+        replicates, stop = self._first_points(market, count)
+        require_memory(24 * count * replicates, f"{count:,} contracts", "use fewer replicates")
+        require_memory(64 * max(group.grid.cells for group in groups), "one path", "read fewer prices at once")
+
+        sums = Totals.of_nothing(np.arange(count), range(replicates), len(moves))
+        points = range(stop)
+        while points:
+            runs = (
+                run
+                for group in groups
+                for run in group.runs(
+                    replicates, points, seed=self.seed, sobol=self.sobol and not supplied, moves=moves
+                )
+            )
+            threads = len(points) * replicates * sum(group.cost for group in groups) > _WORTH_THREADS
+            for totals in run_all(runs, job.executor or self.executor, threads=threads):
+                _require_finite(job, totals)
+                sums.add(totals)
+                job.advance(totals.by_replicate.size / replicates * (points.start == 0))
+            error = float(standard_error(job.counts @ sums.by_replicate / points.stop))
+            stop = points.stop * self._growth(error, points.stop * replicates, supplied=supplied)
+            points = range(points.stop, stop)
+
         paths = stop * replicates
-        for grid, group in groups:
-            if not group[0].control:
-                warn_of_heavy_tails(group[0].basis.market, grid, paths)
-        sheet = Sheet(len(cases), counts)
-        parts = {label: amounts / paths for label, amounts in by_label.items()}
-        sheet.enter_simulated(ALL, sums / stop, parts, self._method(paths, replicates, cases), paths)
-        return sheet
+        valuers = [valuer for group in groups for valuer in group.valuers]
+        for group in groups:
+            if not group.valuers[0].control:
+                warn_of_heavy_tails(market, group.grid, paths)
+        places = np.concatenate([valuer.places for valuer in valuers])
+        parts = {label: amounts[places] / paths for label, amounts in sums.by_label.items()}
+        method = self._method(paths, replicates, valuers, supplied=supplied)
+        sheet = job.blank_sheet()
+        sheet.enter_simulated(places, sums.by_replicate[places] / stop, parts, method, paths)
+        return sheet, sums.slopes / stop
 
-    def _growth(self, error: float, paths: int) -> int:
+    def _growth(self, error: float, paths: int, *, supplied: bool) -> int:
         """Return the power of 2 by which to multiply the paths."""
         if self.tolerance is None or error <= self.tolerance:
             return 1
-        if paths * max(error / self.tolerance / 4, 2) > _MOST_PATHS_FOR_TOLERANCE:
+        if supplied or paths * max(error / self.tolerance / 4, 2) > _MOST_PATHS_FOR_TOLERANCE:
+            limit = "the market has no more" if supplied else f"the limit is {_MOST_PATHS_FOR_TOLERANCE:,} paths"
             raise ValueError(
                 f"tolerance={self.tolerance:g} is out of reach: {paths:,} paths give a standard error of "
-                f"{error:.2g}, and the limit is {_MOST_PATHS_FOR_TOLERANCE:,} paths"
+                f"{error:.2g}, and {limit}"
             )
         return 1 << min(math.ceil(math.log2(error / self.tolerance)), 3)
 
-    def _method(self, paths: int, replicates: int, cases: Sequence[Case]) -> str:
-        words = f"simulation, {paths:,} {'Sobol' if self.sobol else 'pseudo-random'} paths in {replicates} replicates"
-        if any(case.control for case in cases):
+    def _method(self, paths: int, replicates: int, valuers: Sequence[Valuer], *, supplied: bool) -> str:
+        if supplied:
+            words = f"simulation, {paths:,} supplied paths, each used once"
+        else:
+            kind = "Sobol" if self.sobol else "pseudo-random"
+            words = f"simulation, {paths:,} {kind} paths in {replicates} replicates"
+        words += f", {_how_it_ran(valuers)}"
+        if any(valuer.control for valuer in valuers):
             words += ", with control variates"
-        if any(case.rules for case in cases):
+        if any(isinstance(valuer, Case) and valuer.rules for valuer in valuers):
             words += ", with exercise by least squares on separate paths: a low-biased estimate"
         return words
 
 
-def _require_finite(run: Run, sums: Array) -> None:
-    for row in np.flatnonzero(~np.isfinite(sums).all(axis=1))[:1]:
+def _how_it_ran(valuers: Sequence[Valuer]) -> str:
+    cases = [valuer for valuer in valuers if isinstance(valuer, Case)]
+    if not cases:
+        return "compiled"
+    reasons = list(dict.fromkeys(case.reason for case in cases))[:_MOST_REASONS]
+    plain = f"on plain arrays ({'; '.join(reasons)})"
+    return plain if len(cases) == len(valuers) else f"compiled, but for {len(cases):,} {plain}"
+
+
+def _estimate(replicates: Array, paths: int) -> Valuation | None:
+    """Return a slope from its replicates, or None if the backward pass met a derivative that is not finite."""
+    if not np.isfinite(replicates).all():
+        return None
+    error = float(standard_error(replicates))
+    return Estimate(value=replicates.mean(), standard_error=error, replicates=replicates, paths=paths)
+
+
+def _require_finite(job: Job, totals: Totals) -> None:
+    for place in totals.places[~np.isfinite(totals.by_replicate).all(axis=1)][:1]:
         raise ValueError(
-            f"an amount is not finite on some paths of {run.cases[row].contract!r}: look for a division by "
+            f"an amount is not finite on some paths of {job.contracts[place]!r}: look for a division by "
             "zero or an overflow in the payoff"
         )

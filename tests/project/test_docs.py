@@ -16,6 +16,7 @@ PAGES = {
     for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 }
 EXAMPLES = {
+    "public_books": ([], "holds the files"),
     "quickstart": ([], "Annuity option              42.0175"),
     "book": ([], "6 policies worth"),
     "annuity_option_study": (

@@ -1,0 +1,159 @@
+"""Plain arrays that notice how a payoff treats their axis of paths.
+
+Most misuse of that axis shows as soon as the paths are shuffled. Two kinds do not. A test on all paths together, such
+as `fund.min() < 0.6`, comes out the same on any large set of them. And survival under a fixed table has an axis of
+length 1, along which NumPy will do anything without complaint.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from framework._core.arrays import Array
+from framework._payoff.choice import Choice, Outcome
+from framework._payoff.rehearsal import Rehearsal
+from framework.mortality._model import Lives, MortalityModel
+
+_ALONG_THE_PATHS = (
+    "runs {function} along the axis of paths, which for survival under a fixed table has length 1. Give axis=0 to "
+    "run along the dates"
+)
+_SQUARE = (
+    "multiplies a column, such as survival, by a flat vector, which makes a square, and then adds that up. Combine "
+    "them as `weights @ values` or `weights[:, None] * values`"
+)
+_AXIS_ARGUMENT = {np.diff: 2, np.sort: 1, np.argsort: 1}
+
+
+class Watcher:
+    """A source of watched arrays.
+
+    Attributes:
+        pooled: Whether the payoff has reduced the paths to one number. It may have been harmless, as in an `assert`.
+        misuse: What it has done wrong with a column, if anything. The result of that is spoilt, so that the cash
+            flows which take it can be told.
+    """
+
+    def __init__(self, paths: Rehearsal) -> None:
+        self._paths = paths
+        self.width = len(paths.numbers)
+        self.pooled = False
+        self.misuse: str | None = None
+
+    def watched(self, values: Any) -> Any:
+        """Return an array that has an axis of paths as one that is watched, and anything else as it is."""
+        if type(values) is not np.ndarray:
+            return values
+        if self.width in values.shape:
+            return _Watched.of(values, _OnPaths, self)
+        return _Watched.of(values, _Column, self) if values.ndim > 1 and values.shape[-1] == 1 else values
+
+    def spoilt(self, result: Any, misuse: str) -> Any:
+        """Note a misuse, and return another result than NumPy's."""
+        self.misuse = misuse
+        return np.asarray(result) * 0.7 + 0.1 if np.result_type(result).kind == "f" else np.flip(result)
+
+    def price(self, name: str, t: Array, maturity: Array) -> Any:
+        return self.watched(self._paths.price(name, t, maturity))
+
+    def lives(self, mortality: MortalityModel, until: float) -> Lives:
+        return _WatchedLives(self._paths.lives(mortality, until), self)
+
+    def uniform(self, t: float) -> Array:
+        return self._paths.uniform(t)
+
+    def stop(self, choice: Choice) -> Outcome:
+        return self._paths.stop(choice)
+
+
+class _WatchedLives:
+    def __init__(self, lives: Lives, watcher: Watcher) -> None:
+        self._lives = lives
+        self._watcher = watcher
+
+    def survival(self, age: float, t: Array) -> Any:
+        return self._watcher.watched(self._lives.survival(age, t))
+
+    def outlook(self, age: float, t: float, horizons: Array) -> Any:
+        return self._watcher.watched(self._lives.outlook(age, t, horizons))
+
+
+class _Watched(np.ndarray[Any, Any]):
+    watcher: Watcher
+
+    @staticmethod
+    def of(values: Array, kind: type["_Watched"], watcher: Watcher) -> Any:
+        view = values.view(kind)
+        view.watcher = watcher
+        return view
+
+    def __array_finalize__(self, source: Any) -> None:
+        self.watcher = getattr(source, "watcher", None)  # type: ignore[assignment]
+
+
+class _OnPaths(_Watched):
+    """Values with one entry for each path."""
+
+    def _note(self, result: Any) -> None:
+        width = self.watcher.width
+        if width in self.shape and isinstance(result, np.ndarray | np.generic) and width not in result.shape:
+            self.watcher.pooled = True
+
+    def __array_wrap__(self, result: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        self._note(result)
+        return result[()] if not result.ndim else self.of(result, _OnPaths, self.watcher)
+
+    def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
+        result = super().__array_function__(function, types, arguments, options)
+        self._note(result)
+        return self.watcher.watched(result)
+
+
+class _Column(_Watched):
+    """Values that are the same on all paths, or what has been made of them.
+
+    Attributes:
+        square: Whether it came of a column and a flat vector, and has not since been masked or picked from.
+    """
+
+    square = False
+
+    def _is_along_paths(self, axis: Any) -> bool:
+        return self.ndim > 1 and self.size > 1 and self.shape[-1] == 1 and axis in (-1, self.ndim - 1)
+
+    def _makes_a_square(self, operands: tuple[Any, ...]) -> bool:
+        others = [each for each in operands if each is not self]
+        if self.square:
+            return all(np.ndim(each) < 2 or np.shape(each)[-1] == 1 for each in others)
+        rows = len(self) if self.ndim == 2 and self.shape[1] == 1 else 0
+        flat = any(np.shape(each) == (rows,) and not isinstance(each, _Watched) for each in others)
+        return flat and rows not in (0, 1, self.watcher.width)
+
+    def __array_ufunc__(self, function: np.ufunc, method: str, *operands: Any, **options: Any) -> Any:
+        if "out" in options:
+            options["out"] = tuple(map(_unwatched, options["out"]))
+        result = getattr(function, method)(*map(_unwatched, operands), **options)
+        columns = [each for each in operands if isinstance(each, _Column)]
+        if method == "accumulate" and self._is_along_paths(options.get("axis", 0)):
+            return self.watcher.spoilt(result, _ALONG_THE_PATHS.format(function="a running total"))
+        if method in ("reduce", "accumulate") or function is np.matmul:
+            summed = any(column.square for column in columns)
+            return self.watcher.spoilt(result, _SQUARE) if summed else self.watcher.watched(result)
+        if method == "__call__" and any(column._makes_a_square(operands) for column in columns):
+            result = self.of(result, _Column, self.watcher)
+            result.square = True
+        return self.watcher.watched(result)
+
+    def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
+        result = super().__array_function__(function, types, arguments, options)
+        if function in _AXIS_ARGUMENT and arguments and arguments[0] is self:
+            place = _AXIS_ARGUMENT[function]
+            if self._is_along_paths(arguments[place] if len(arguments) > place else options.get("axis", -1)):
+                return self.watcher.spoilt(result, _ALONG_THE_PATHS.format(function=f"np.{function.__name__}"))
+        if function in (np.dot, np.nansum) and self.square:
+            return self.watcher.spoilt(result, _SQUARE)
+        return self.watcher.watched(result)
+
+
+def _unwatched(value: Any) -> Any:
+    return value.view(np.ndarray) if isinstance(value, _Column) else value

@@ -1,0 +1,111 @@
+"""What a recorded payoff reads: a policy's terms, its chances of survival, and prices."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from framework._core.arrays import Array
+from framework._payoff.basis import Basis, mortality_of
+from framework.mortality._model import Lives, MortalityModel, checked_survival, ratio
+
+
+class Prices(NamedTuple):
+    """The dates and maturities for which one price is read, and the node of each."""
+
+    name: str
+    times: Array
+    maturities: Array
+    nodes: Array
+
+
+class Chances(NamedTuple):
+    """The dates to which one life's survival is read, and the node of each. `age` is a node too."""
+
+    life: str | None
+    age: int
+    alive_at: float | None
+    random: bool
+    times: Array
+    nodes: Array
+
+    @property
+    def known_at(self) -> Array:
+        """The date on which each becomes known, if mortality is random."""
+        return self.times if self.alive_at is None else np.full(len(self.times), self.alive_at)
+
+    def on_paths(self, lives: Lives, age: float) -> Array:
+        """Return the chances as (dates, paths)."""
+        if self.alive_at is None:
+            return lives.survival(age, self.times)
+        return lives.outlook(age, self.alive_at, np.maximum(self.times - self.alive_at, 0))
+
+    def under_fixed_table(self, model: MortalityModel, ages: Array) -> Array:
+        """Return the chances as (dates, ages)."""
+        if self.alive_at is None:
+            return _survival(model, ages, self.times)
+        alive = _survival(model, ages, np.append(self.alive_at, np.maximum(self.times, self.alive_at)))
+        return ratio(alive[1:], alive[0])
+
+    def at_the_last_date(self) -> "Chances":
+        """Return what it takes to learn whether a table covers a life."""
+        last = [self.times.argmax()]
+        return self._replace(times=self.times[last], nodes=self.nodes[last])
+
+
+def _survival(model: MortalityModel, ages: Array, times: Array) -> Array:
+    """Work out all ages at once, unless the model was written for one age at a time."""
+    distinct, places = np.unique(ages, return_inverse=True)
+    last = checked_survival(model, float(distinct[-1]), times)
+    if len(distinct) == 1:
+        return np.broadcast_to(last[:, None], (len(times), len(ages)))
+    try:
+        table = checked_survival(model, distinct, np.broadcast_to(times[:, None], (len(times), len(distinct))))
+        agrees = np.allclose(table[:, -1], last, rtol=1e-12, atol=0)
+        agrees &= np.allclose(table[:, 0], checked_survival(model, float(distinct[0]), times), rtol=1e-12, atol=0)
+    except Exception:  # A fault that is not about arrays comes again below.
+        agrees = False
+    if not agrees:
+        table = np.column_stack([checked_survival(model, age, times) for age in distinct.tolist()])
+    return table[:, places]
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Inputs:
+    """The inputs of a graph, and what else it took from the basis.
+
+    Attributes:
+        terms: The node of each varying term of the contract's family.
+        count: That of the number of policies that a contract stands for.
+        prices: Those of the prices.
+        chances: Those of survival.
+        basis: The basis, if the payoff read it. The graph then holds on that basis alone.
+        bond_indices: For each tenor of `bond_growth`, the market's name for the price that gave it.
+    """
+
+    terms: Sequence[int]
+    count: int
+    prices: Sequence[Prices]
+    chances: Sequence[Chances]
+    basis: Basis | None
+    bond_indices: dict[float, str | None]
+
+    def dates(self) -> Iterator[tuple[int, float]]:
+        """Yield each random input, and the date on which it becomes known."""
+        for prices in self.prices:
+            yield from zip(prices.nodes.tolist(), prices.times.tolist(), strict=True)
+        for chances in self.chances:
+            if chances.random:
+                yield from zip(chances.nodes.tolist(), chances.known_at.tolist(), strict=True)
+
+    def hold_on(self, basis: Basis) -> bool:
+        """Say whether the payoff would do the same on another basis."""
+        if self.basis is not None:
+            return basis is self.basis
+        for chances in self.chances:
+            if chances.life is not None and chances.life not in basis.lives:
+                return False
+            if bool(mortality_of(basis, chances.life)._drivers) != chances.random:
+                return False
+        return all(basis.market.bond_index_name(tenor) == name for tenor, name in self.bond_indices.items())

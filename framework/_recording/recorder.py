@@ -1,0 +1,67 @@
+"""One run of a payoff on stand-ins: its graph, and the conditions under which that holds for another policy."""
+
+import sys
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+import numpy as np
+
+from framework._recording.graph import PATH, POLICY, Graph, Steps
+
+# Code that asks for plain numbers because it needs them. `rows_of` only gathers the amounts of a payoff.
+_LIBRARIES = ("numpy", "scipy", "attr", "pandas", "framework")
+_GATHERS = "framework._payoff.contract"
+
+
+class Recorder:
+    """What the stand-ins of one run share.
+
+    Attributes:
+        graph: The operations so far.
+        conditions: The value of each node that was used as a plain number. The graph holds for a policy only if
+            these nodes have the same values for it.
+        doubtful: Whether it did something that is usually a mistake, and so must be checked with care.
+        askers: The globals of each module whose code asked for plain numbers, by their identity.
+    """
+
+    def __init__(self) -> None:
+        self.graph = Graph()
+        self.conditions: dict[int, float] = {}
+        self.doubtful = False
+        self.askers: dict[int, dict[str, Any]] = {}
+        self._values: dict[int, Any] = {}
+
+    def figure(self, value: float) -> int:
+        """Return a new input that differs by policy, given its value for the policy that is being recorded."""
+        node = self.graph.input(POLICY)
+        self._values[node] = np.float64(value)
+        return node
+
+    def refuse(self, reason: str) -> NoReturn:
+        """End the run, and say why."""
+        self.graph.refuse(reason)
+
+    def values_of(self, nodes: Sequence[int], use: str) -> list[float]:
+        """Return the values of nodes for the policy that is being recorded."""
+        varies, constants = self.graph.varies, self.graph.constants
+        unknown = [node for node in nodes if varies[node] and node not in self._values]
+        if any(varies[node] & PATH for node in unknown):
+            self.refuse(f"it uses a random value {use}")
+        if unknown:
+            self._values = Steps(self.graph, unknown, given=self._values)(self._values)
+        return [float(self._values[node]) if varies[node] else constants[node] for node in nodes]
+
+    def plain_values(self, nodes: Sequence[int], use: str) -> list[float]:
+        """Return the values of nodes for the payoff to use, and hold the recording to them."""
+        values = self.values_of(nodes, use)
+        self.conditions |= {node: value for node, value in zip(nodes, values, strict=True) if self.graph.varies[node]}
+        return values
+
+    def note_asker(self) -> None:
+        """Note whose code is asking for plain numbers. Given a NumPy that makes stand-ins, it may not need them."""
+        frame = sys._getframe(1)
+        while frame.f_back and frame.f_globals.get("__name__", "").startswith(("numpy.", __package__)):
+            frame = frame.f_back
+        module = frame.f_globals.get("__name__", "")
+        if module == _GATHERS or module.partition(".")[0] not in _LIBRARIES:
+            self.askers[id(frame.f_globals)] = frame.f_globals

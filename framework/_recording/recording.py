@@ -1,0 +1,229 @@
+"""Running a payoff on stand-ins."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple, NoReturn
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from framework._core.arrays import SAME_DATE, Array, as_years
+from framework._payoff.basis import Basis, mortality_of
+from framework._payoff.contract import Contract, rows_of
+from framework._payoff.probe import Probe
+from framework._payoff.scenario import Scenario
+from framework._recording.graph import PATH, Graph, NotRecordable
+from framework._recording.inputs import Chances, Inputs, Prices
+from framework._recording.lending import lent_to
+from framework._recording.policies import Policies
+from framework._recording.recorder import Recorder
+from framework._recording.stand_in import MIXES_PATHS, StandIn, lifted
+from framework._recording.terms import Family
+from framework.mortality._model import Lives, MortalityModel
+
+_MOST_PRICES = 20_000
+_MOST_RUNS = 4
+_JUMPS = (np.less, np.less_equal, np.equal, np.floor)
+
+
+class Payment(NamedTuple):
+    """What is paid on one date under one label, and the deflator of that date, as nodes."""
+
+    label: str
+    time: float
+    amount: int
+    deflator: int
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Recording:
+    """What a payoff did.
+
+    Attributes:
+        graph: Its operations.
+        inputs: What they take.
+        payments: What they give, in order of date.
+        labels: The labels of those, in the payoff's order.
+        conditions: The nodes that it used as plain numbers, and their values.
+        probe: The dates that it read.
+        doubtful: Whether it did something that is usually a mistake, such as reading a date after a payment.
+        jumps: Whether a small move in a price can change a payment by a step.
+    """
+
+    graph: Graph
+    inputs: Inputs
+    payments: list[Payment]
+    labels: list[str]
+    conditions: dict[int, float]
+    probe: Probe
+    doubtful: bool
+    jumps: bool
+
+
+def record(policies: Policies, family: Family, modules: dict[int, Any]) -> Recording:
+    """Record the first of some members of a family, or raise `NotRecordable`.
+
+    `modules` are the globals that are lent a NumPy which makes stand-ins. It gains those that turn out to need one.
+    """
+    for runs_left in reversed(range(_MOST_RUNS)):
+        recorder = Recorder()
+        try:
+            with lent_to(modules.values(), recorder), np.errstate(all="ignore"):
+                recording = _run(recorder, policies, family)
+        except (NotRecordable, Exception) as error:  # If the fault is the payoff's own, it shows on plain arrays too.
+            recorder.graph.refusal = recorder.graph.refusal or f"it does what stand-ins do not support: {error}"
+        if not runs_left or recorder.askers.keys() <= modules.keys():
+            break
+        modules |= recorder.askers
+    if recorder.graph.refusal:
+        raise NotRecordable(recorder.graph.refusal)
+    return recording
+
+
+def _run(recorder: Recorder, policies: Policies, family: Family) -> Recording:
+    contract, basis = policies.one(0)
+    contract, terms = family.with_stand_ins(contract, policies.terms[:, 0], recorder)
+    count = recorder.figure(1.0)
+    source = _StandInSource(recorder)
+    scenario = _RecordedScenario(basis, source)
+    payments = list(_payments(recorder, contract, scenario))
+    labels = list(dict.fromkeys(payment.label for payment in payments))
+    payments.sort(key=lambda payment: payment.time)
+
+    graph = recorder.graph
+    inputs = Inputs(
+        terms=terms,
+        count=count,
+        prices=source.prices(),
+        chances=scenario.chances(),
+        basis=basis if scenario.read_basis else None,
+        bond_indices=scenario.bond_indices,
+    )
+    needed = graph.needed_for(payment.amount for payment in payments)
+    known_at = dates_known(graph, inputs, needed)
+    return Recording(
+        graph=graph,
+        inputs=inputs,
+        payments=payments,
+        labels=labels,
+        conditions=recorder.conditions,
+        probe=source.probe,
+        doubtful=recorder.doubtful or any(known_at[each.amount] > each.time + SAME_DATE for each in payments),
+        jumps=any(graph.nodes[node][0] in _JUMPS and graph.varies[node] & PATH for node in needed),
+    )
+
+
+def _payments(recorder: Recorder, contract: Contract, scenario: Scenario) -> Iterator[Payment]:
+    varies = recorder.graph.varies
+    for times, amounts, flow in rows_of(contract, scenario):
+        deflators = lifted(recorder, scenario.deflator(times)).codes[:, 0] >> 1
+        rows = np.broadcast_to(lifted(recorder, amounts).codes, (len(times), 2))
+        for time, (first, second), deflator in zip(times.tolist(), rows.tolist(), deflators.tolist(), strict=True):
+            if first & 1 or second != first + (varies[first >> 1] >= PATH):
+                recorder.refuse(MIXES_PATHS)
+            yield Payment(flow.label, time, first >> 1, deflator)
+
+
+def dates_known(graph: Graph, inputs: Inputs, nodes: list[int]) -> list[float]:
+    """Return the date on which each of some nodes, given in order, becomes known. It is indexed by node."""
+    dates = [0.0] * (len(graph.nodes) + 1)  # The last entry answers for a missing operand.
+    for node, date in inputs.dates():
+        dates[node] = date
+    for node in nodes:
+        operation, first, second = graph.nodes[node]
+        if operation is not None:
+            dates[node] = max(dates[first], dates[second])
+    return dates
+
+
+def _on_both_paths(recorder: Recorder, nodes: list[int], shape: tuple[int, ...]) -> Any:
+    return StandIn(recorder, 2 * np.reshape(nodes, (*shape, 1)) + np.arange(2))
+
+
+class _StandInSource:
+    """The source of a scenario whose prices are stand-ins."""
+
+    def __init__(self, recorder: Recorder) -> None:
+        self.recorder = recorder
+        self.probe = Probe()
+        self._nodes: dict[str, dict[tuple[float, float], int]] = {}
+
+    def price(self, name: str, t: Array, maturity: Array) -> Any:
+        self.probe.note_price(name, t, maturity)
+        t, maturity = np.broadcast_arrays(t, maturity)
+        known = self._nodes.setdefault(name, {})
+        if len(known) + t.size > _MOST_PRICES:
+            self.recorder.refuse(f"it reads over {_MOST_PRICES:,} prices, which whole arrays do sooner")
+        dates = zip(np.round(t, 10).ravel().tolist(), np.round(maturity, 10).ravel().tolist(), strict=True)
+        nodes = []
+        for date in dates:
+            if date not in known:
+                known[date] = self.recorder.graph.input(PATH)
+            nodes.append(known[date])
+        return _on_both_paths(self.recorder, nodes, t.shape)
+
+    def prices(self) -> list[Prices]:
+        """Return all that was read."""
+        return [
+            Prices(name, *np.array(list(known)).T, np.array(list(known.values())))
+            for name, known in self._nodes.items()
+            if known
+        ]
+
+    def lives(self, mortality: MortalityModel, until: float) -> Lives:
+        return self.probe.lives(mortality, until)
+
+    def uniform(self, t: float) -> Array:
+        self.recorder.refuse("it observes a price continuously")
+
+    def stop(self, *_: object) -> NoReturn:
+        self.recorder.refuse("it has a right of early exercise")
+
+
+class _RecordedScenario(Scenario):
+    """A scenario whose chances of survival are stand-ins too, for an age that may be one."""
+
+    def __init__(self, basis: Basis, source: _StandInSource) -> None:
+        super().__init__(basis, source)
+        self._recorder = source.recorder
+        self._chances: dict[tuple[str | None, int, float | None, bool], dict[float, int]] = {}
+        self.read_basis = False
+        self.bond_indices: dict[float, str | None] = {}
+
+    @property
+    def basis(self) -> Basis:
+        self.read_basis = True
+        return super().basis
+
+    def bond_growth(self, start: ArrayLike, end: ArrayLike, tenor: float) -> Array:
+        tenor = float(tenor)
+        self.bond_indices[tenor] = self._basis.market.bond_index_name(tenor)
+        return super().bond_growth(start, end, tenor)
+
+    def survival(self, age: float, t: ArrayLike, *, alive_at: float | None = None, life: str | None = None) -> Any:
+        recorder = self._recorder
+        age_node = int(lifted(recorder, age).codes) >> 1
+        times = as_years("t", t)
+        alive_at = None if alive_at is None else float(as_years("alive_at", alive_at))
+        random = bool(mortality_of(self._basis, life)._drivers)
+        if random:  # Random survival is shared between the policies of one age, as a price is.
+            age_node = recorder.graph.constant(*recorder.plain_values([age_node], "as an age"))
+        (age,) = recorder.values_of([age_node], "as an age")
+        own = super().survival(age, times, alive_at=alive_at, life=life)
+
+        known = self._chances.setdefault((life, age_node, alive_at, random), {})
+        for time, chance in zip(times.ravel().tolist(), own.ravel().tolist(), strict=True):
+            if time not in known:
+                known[time] = recorder.graph.input(PATH) if random else recorder.figure(chance)
+        nodes = [known[time] for time in times.ravel().tolist()]
+        if random:
+            return _on_both_paths(recorder, nodes, times.shape)
+        return StandIn(recorder, 2 * np.reshape(nodes, (*times.shape, 1)))
+
+    def chances(self) -> list[Chances]:
+        """Return all that was read."""
+        return [
+            Chances(life, age, alive_at, random, np.array(list(known)), np.array(list(known.values())))
+            for (life, age, alive_at, random), known in self._chances.items()
+            if known
+        ]

@@ -1,0 +1,46 @@
+"""A book of withdrawal guarantees with a ratchet and a lapse rule, as a user writes it."""
+
+import attrs
+import numpy as np
+
+from framework import Cashflow, Contract, parameter
+
+
+@attrs.frozen(kw_only=True)
+class Withdrawals(Contract):
+    account: float = parameter(at_least=0)
+    base: float = parameter(above=0)
+    rate: float = parameter(at_least=0)
+    fee: float = parameter(at_least=0)
+    age: float = parameter(at_least=0)
+    term: int = parameter(at_least=1)
+
+    def cashflows(self, scenario):
+        times = np.arange(12 * self.term + 1) / 12
+        fund, alive = scenario.fund(times), scenario.survival(self.age, times)
+        growth = fund[1:] / fund[:-1]
+        account, base, staying, paid = self.account, self.base, 1.0, []
+        for month in range(12 * self.term):
+            account = account * growth[month]
+            fees = account * (self.fee / 12)
+            account = account - fees
+            drawn = base * (self.rate / 12)
+            top_up = np.maximum(drawn - account, 0)
+            account = np.maximum(account - drawn, 0)
+            death = np.maximum(base - account, 0) * (alive[month] - alive[month + 1])
+            paid.append(staying * ((top_up - fees) * alive[month + 1] + death))
+            staying = staying * (1 - 0.005 * np.minimum(account / base, 1.5))
+            if month % 12 == 11:
+                base = np.maximum(base, account)
+        yield Cashflow(times[1:], np.stack(paid))
+
+
+def withdrawals(count, terms=(10, 30)):
+    """Return policies that each have their own account, base, rate, fee and fractional age."""
+    random = np.random.default_rng(0)
+    figures = random.uniform((50, 80, 0.03, 0.005, 50), (150, 120, 0.07, 0.02, 70), (count, 5)).tolist()
+    years = random.integers(terms[0], terms[1] + 1, count).tolist()
+    return [
+        Withdrawals(account=account, base=base, rate=rate, fee=fee, age=age, term=term)
+        for (account, base, rate, fee, age), term in zip(figures, years, strict=True)
+    ]
