@@ -1,6 +1,7 @@
 """Making a job ready to simulate: checking its payoffs, and choosing for each between a program and plain arrays."""
 
 from collections.abc import Callable, Iterator, Sequence
+from typing import TypeAlias
 
 import attrs
 import numpy as np
@@ -17,6 +18,8 @@ from framework._simulation.exercise import Decider
 from framework._simulation.sorting import Plain, Refused, sorted_by_program
 from framework._simulation.valuers import Batch, Case, Valuer
 
+RulesFor: TypeAlias = Callable[[Contract, Basis, Probe], Sequence[Decider] | None]
+
 # Loading the compiled loop takes about half a second. Plain arrays do this many dates of paths in that time, and any
 # contract takes them as long as so many do.
 _LARGE = 2**23
@@ -24,6 +27,12 @@ _LEAST_FOR_A_CONTRACT = 2**16
 _VALUATIONS_FOR_SLOPES = 16
 _SMALL = "the job is small"
 _MOST_REFUSALS_IN_A_ROW = 200
+
+
+def valuers_for(job: Job, paths: int, rules_for: RulesFor) -> tuple[list[Valuer], dict[int, Exception]]:
+    """Return what values a job's contracts on any paths, and the error of each that cannot be valued."""
+    preparation = Preparation(job=job, paths=paths, rules_for=rules_for)
+    return list(preparation.valuers(Purpose.VALUES)), preparation.failures
 
 
 @attrs.define(kw_only=True)
@@ -38,7 +47,7 @@ class Preparation:
 
     job: Job
     paths: int
-    rules_for: Callable[[Contract, Basis, Probe], Sequence[Decider] | None]
+    rules_for: RulesFor
     failures: dict[int, Exception] = attrs.Factory(dict)
     _checked: dict[int, Probe] = attrs.Factory(dict)
 

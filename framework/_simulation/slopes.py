@@ -27,10 +27,19 @@ def has_backward_pass(valuer: Valuer) -> bool:
     return isinstance(valuer, Batch) and valuer.program.slopes is not None
 
 
+def _is_shift(move: Move, market: Market) -> bool:
+    """Say whether a move multiplies each price by a known factor."""
+    today = np.zeros(1)
+    return all(log_shift(moved, market, "deflator", today, today) is not None for _, moved in move)
+
+
 def can_follow(move: Move, market: Market, dates: Array) -> bool:
-    """Say whether the markets of a move take the same normal draws as the market itself."""
+    """Say whether the markets of a move take the same normal draws as the market, and stay close on every path."""
+    if _is_shift(move, market):
+        return True
     steps = market.refine(dates)
-    return all(moved.drivers == market.drivers and np.array_equal(moved.refine(dates), steps) for _, moved in move)
+    alike = all(moved.drivers == market.drivers and np.array_equal(moved.refine(dates), steps) for _, moved in move)
+    return alike and not market.has_rough_paths()
 
 
 class _Rows:
@@ -63,10 +72,7 @@ class SlopeSums:
         self._totals = np.zeros((len(moves), replicates))
         self._derivatives = _Rows()  # By each price, on each path of this block.
         self._exposures = _Rows()  # By the log of each price, in each replicate so far.
-        today = np.zeros(1)
-        self._is_shift = [
-            all(log_shift(moved, market, "deflator", today, today) is not None for _, moved in move) for move in moves
-        ]
+        self._is_shift = [_is_shift(move, market) for move in moves]
 
     def ready(self, valuer: Valuer) -> Callable[[Paths], Values]:
         """Return what gives some contracts' values on a block of paths, and notes their derivatives if it can."""
