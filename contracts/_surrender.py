@@ -10,8 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from framework import Basis, Cashflow, Contract, Pricer, Scenario, Unsupported, Valuation, parameter
-from framework._analysis.bracket import bracket_of
-from framework.building import Array, LapseChange, field_error, part, right_to_stop
+from framework.building import Array, LapseChange, bracket_of, field_error, part, right_to_stop
 
 _FEW_DATES = 8
 

@@ -19,6 +19,8 @@ from framework._payoff.scenario import Scenario
 from framework._pricers.pricer import FirstOf, Pricer, check_arguments, check_pricer_type
 from framework._pricers.simulation import SimulationPricer
 from framework._simulation.duality import BRANCHES, Shortfall
+from framework._simulation.exercise import Rule
+from framework._simulation.stretch import cannot_branch
 from framework._simulation.training import fitted_rules
 
 _LEAST_PATHS = 128  # On which the duality gap is found.
@@ -65,6 +67,8 @@ def bracket_of(
             f"{type(contract).__name__} holds a decision of its own, and a bracket is for one decision only. "
             "SimulationPricer gives the low-biased estimate"
         )
+    if not isinstance(rule, Rule) or not rule.knowledge.branches:
+        raise cannot_branch("a bracket", basis.market)
     with Progress(None, "bracketing") as advance:
         low = direct = simulation.price(stoppable, basis)
         assert isinstance(direct, Estimate)

@@ -18,7 +18,8 @@ from framework._payoff.basis import Basis
 from framework._payoff.choice import Choice, Outcome
 from framework._payoff.contract import Contract
 from framework._simulation.draws import draw
-from framework._simulation.exercise import Periods, Rule, Sample
+from framework._simulation.exercise import Rule
+from framework._simulation.knowledge import Periods, Sample
 from framework._simulation.paths import Paths
 
 MOST_BRANCHED_DATES = 64
@@ -44,7 +45,7 @@ class Shortfall:
         return BRANCHES if len(self.rule.staying) <= MOST_BRANCHED_DATES + 1 else 0
 
     def __call__(self, replicate: int) -> float:
-        grid = self.rule.grid
+        grid = self.rule.knowledge.grid
         block = min(self.paths, max(4 * grid.block // max(self.branches, 1), 1))
         keys = [_FIRST_REPLICATE * (1 + replicate) + 1024 * index for index in range(-(-self.paths // block))]
         return float(np.mean([self._by_path(draw(grid, self.seed, key, block, sobol=True), key) for key in keys]))
@@ -54,10 +55,10 @@ class Shortfall:
         seen = []
 
         def witness(choice: Choice, sample: Sample) -> Outcome:
-            seen.append(self.rule.periods(choice, sample))
+            seen.append(Periods(self.rule.knowledge, choice, sample))
             return Outcome(np.zeros(seen[0].paths))
 
-        scenario = Paths(self.basis.market, self.rule.grid, normals).scenario(self.basis, [witness])
+        scenario = Paths(self.basis.market, self.rule.knowledge.grid, normals).scenario(self.basis, [witness])
         list(self.contract.cashflows(scenario))
         return seen[0]
 

@@ -1,25 +1,101 @@
 """What is known on a date, that a later value may depend on."""
 
 import contextlib
-from collections.abc import Iterable
+from collections.abc import Sequence
+from typing import NamedTuple
 
+import attrs
 import numpy as np
 
 from framework._core.arrays import Array
 from framework._core.errors import Unsupported
 from framework._market.market import BONDS
+from framework._payoff.choice import Choice
 from framework._payoff.scenario import Scenario
+from framework._simulation.draws import Grid
+from framework._simulation.regression import Shocks
+from framework._simulation.stretch import Stretch, can_branch
 
 _TENORS = (1, 10, 30)
 
 
-def market_state(scenario: Scenario, names: Iterable[str], dates: Array) -> list[Array]:
-    """Return series over the dates: the prices of some names, and a few interest rates of each kind that matters."""
-    names = list(names)
+def market_state(scenario: Scenario, names: Sequence[str], dates: Array) -> list[Array]:
+    """Return series over the dates: the prices of some names, any variance of a fund, and a few interest rates."""
     series = [scenario._price(name, dates) for name in names if name not in (*BONDS, "deflator")]
-    curves = BONDS if {"real_bond", "price_index"} & set(names) else BONDS[:1]
-    for curve in curves:
+    for fund in (name for name in names if name.startswith("fund")):
+        with contextlib.suppress(Exception):  # A user's market may refuse a name that is new to it in any way.
+            series.append(scenario._price(fund.replace("fund", "variance", 1), dates))
+    for curve in BONDS if {"real_bond", "price_index"} & set(names) else ["bond"]:
         for tenor in _TENORS:
-            with contextlib.suppress(Unsupported):
+            with contextlib.suppress(Unsupported, ValueError):  # A scenario file may stop short of a tenor.
                 series.append(np.log(scenario._bond(curve, dates, dates + tenor)) / -tenor)
     return series
+
+
+class Sample(NamedTuple):
+    """The paths on which a choice arises, and the names of the prices that the contract has read."""
+
+    grid: Grid
+    normals: Sequence[Array]
+    names: Sequence[str]
+
+
+@attrs.frozen(eq=False)
+class Knowledge:
+    """What a holder looks at. It is settled on the training paths, and is then the same on the wider grid of a book.
+
+    Attributes:
+        grid: That of the training paths.
+        names: The prices that the contract reads.
+        branches: Whether the draws of each period are standard normals that no one knew as it began.
+    """
+
+    grid: Grid
+    names: Sequence[str]
+    branches: bool
+
+    @classmethod
+    def of(cls, choice: Choice, sample: Sample) -> "Knowledge":
+        """Return what the holder of a choice looks at."""
+        tried = choice.dates[[0, len(choice.dates) // 2, -1]]
+        branches = can_branch(choice.scenario.basis.market, sample.grid, sample.names, tried)
+        return cls(sample.grid, sample.names, branches)
+
+
+class Periods:
+    """A choice on some paths, period by period. Period 0 starts today, and period k on the k-th date of choice.
+
+    Attributes:
+        count: The number of periods.
+        paths: The number of paths.
+        deflators: The deflator as each period starts.
+    """
+
+    def __init__(self, knowledge: Knowledge, choice: Choice, sample: Sample) -> None:
+        self._knowledge, self.choice, self._sample = knowledge, choice, sample
+        self.count, self.paths = len(choice.dates) + 1, choice.offers.shape[1]
+        self.deflators = np.vstack([np.ones(self.paths), choice.deflators])
+        self._edges = np.concatenate([[0.0], choice.dates, [choice.end]])
+        self._series = [choice.offers, *choice.tracked, *market_state(choice.scenario, knowledge.names, choice.dates)]
+
+    def stretch(self, period: int) -> Stretch:
+        """Return the draws of a period."""
+        return Stretch.between(self._sample.grid, self._edges[period], self._edges[period + 1])
+
+    def shocks(self, period: int, paths: Array | slice = slice(None)) -> Shocks:
+        """Return the moves of the drivers over a period, on some paths."""
+        if not self._knowledge.branches:
+            return Shocks(np.zeros((0, self.paths))[:, paths])
+        return Shocks(self.stretch(period).shocks(self._sample.normals)[:, paths])
+
+    def known(self, period: int) -> Array:
+        """Return rows of what is known as a period starts, with the offer first."""
+        if not period:
+            return np.zeros((1, self.paths))
+        grid = self._knowledge.grid
+        years = Stretch.between(grid, 0, self._edges[period]).years
+        mortality_trend = self._sample.normals[1][years, : grid.mortality_drivers].sum(axis=0)
+        rows = np.empty((len(self._series), self.paths))
+        for row, series in zip(rows, self._series, strict=True):
+            row[:] = series[period - 1]
+        return np.vstack([rows, mortality_trend])

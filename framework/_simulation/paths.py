@@ -1,6 +1,5 @@
 """A block of sampled paths, as the source of scenarios."""
 
-from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,7 +12,8 @@ from framework._payoff.basis import Basis
 from framework._payoff.choice import Choice, Outcome
 from framework._payoff.scenario import Scenario
 from framework._simulation.draws import MOST_YEARS, Grid
-from framework._simulation.exercise import Decider, Sample, fit_rule
+from framework._simulation.exercise import Decider, fit_rule
+from framework._simulation.knowledge import Sample
 from framework.mortality._model import Lives, MortalityModel
 
 
@@ -26,7 +26,7 @@ class Paths:
         self.count = self._normals.shape[-1]
         self.market_normals = self._normals[:, : grid.drivers - grid.uniforms]
         self._prices = market.simulate(grid.dates, self.market_normals)
-        self._asked: Counter[str] = Counter()
+        self.names: dict[str, None] = {}  # The prices that have been read, in order.
         self._whole: dict[str, Array] = {}
         self._lives: dict[int, tuple[MortalityModel, Lives]] = {}
 
@@ -50,9 +50,10 @@ class Paths:
 
     def price(self, name: str, t: Array, maturity: Array) -> Array:
         steps, dates = self._steps(t), self._grid.dates
-        self._asked[name] += 1
-        if name in BONDS or self._asked[name] == 1:
-            return self._prices(name, steps, maturity)
+        if name in BONDS or name not in self.names:
+            prices = self._prices(name, steps, maturity)
+            self.names[name] = None
+            return prices
         if name not in self._whole:  # What is asked for twice is usually asked for often.
             self._whole[name] = self._prices(name, np.arange(len(dates)), dates)
         return self._whole[name].take(steps, axis=0)
@@ -75,11 +76,12 @@ class _Source:
     def __init__(self, paths: Paths, rules: list[Decider], fit: bool) -> None:
         self._paths, self._rules, self._fit = paths, rules, fit
         self._replay = iter(rules)
-        self.names: dict[str, None] = {}  # The prices that have been read, in order.
+        self._names: dict[str, None] = {}  # Those that this one contract has read.
 
     def price(self, name: str, t: Array, maturity: Array) -> Array:
-        self.names[name] = None
-        return self._paths.price(name, t, maturity)
+        prices = self._paths.price(name, t, maturity)
+        self._names[name] = None
+        return prices
 
     def lives(self, mortality: MortalityModel, until: float) -> Lives:
         return self._paths.lives(mortality, until)
@@ -88,7 +90,7 @@ class _Source:
         return self._paths.uniform(t)
 
     def stop(self, choice: Choice) -> Outcome:
-        sample = Sample(self._paths._grid, [self._paths._normals, self._paths._shocks], list(self.names))
+        sample = Sample(self._paths._grid, [self._paths._normals, self._paths._shocks], list(self._names))
         if self._fit:
             self._rules.append(fit_rule(choice, sample))
         rule = next(self._replay, None)

@@ -1,0 +1,144 @@
+"""What a book pays before and after a horizon, path by path, and what is known at the horizon."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple, TypeAlias
+
+import attrs
+import numpy as np
+
+from framework._core.arrays import SAME_DATE, Array
+from framework._core.machine import stop_if_cancelled
+from framework._market.market import Market
+from framework._payoff.contract import Cashflow, Contract, rows_of
+from framework._payoff.probe import Probe, deflated, probe_of
+from framework._payoff.scenario import Scenario
+from framework._pricers.job import Job
+from framework._pricers.simulation import SimulationPricer
+from framework._simulation.draws import Grid, draw
+from framework._simulation.horizon import Block, Horizon
+from framework._simulation.knowledge import market_state
+from framework._simulation.paths import Paths
+from framework._simulation.stretch import can_branch, cannot_branch
+from framework._simulation.training import fitted_rules
+
+_PAID, _LATER = "paid", "later"
+_Totals: TypeAlias = Callable[[Paths], dict[str, Array]]
+
+
+@attrs.frozen
+class _Split(Contract):
+    """A contract whose payments are labelled by their side of a horizon. Those before it earn interest until then."""
+
+    contract: Contract
+    horizon: float
+
+    def cashflows(self, scenario: Scenario) -> Iterator[Cashflow]:
+        for times, amounts, flow in rows_of(self.contract, scenario):
+            is_later = times > self.horizon + (-SAME_DATE if flow.in_advance else SAME_DATE)
+            later, paid = np.flatnonzero(is_later), np.flatnonzero(~is_later)
+            if later.size:
+                yield Cashflow(times[later], amounts[later], _LATER)
+            if paid.size:
+                with_interest = amounts[paid] / scenario.bond(times[paid], self.horizon)
+                yield Cashflow(self.horizon, with_interest.sum(axis=0), _PAID)
+
+
+class Pasts(NamedTuple):
+    """What some paths come to at the horizon. Amounts are in money of that date, and paths are the last axis.
+
+    Attributes:
+        known: Rows of what is known then.
+        paid: The payments until then.
+        weights: How likely each path is.
+    """
+
+    known: Array
+    paid: Array
+    weights: Array
+
+
+class Futures(NamedTuple):
+    """What follows on those paths.
+
+    Attributes:
+        later: The payments after the horizon, deflated to it.
+        twin: Those that the same later draws give after a past without shocks. They share most of the noise.
+        normals: Rows of standard normals that drive them.
+    """
+
+    later: Array
+    twin: Array
+    normals: Array
+
+
+class Outlook:
+    """A book that is ready to run on blocks of paths."""
+
+    def __init__(self, job: Job, market: Market, date: float, pricer: SimulationPricer, *, real_world: bool) -> None:
+        self._basis, self._counts = job.bases[0], job.counts
+        self._cases = []
+        joint = Probe(self._basis)
+        for contract, basis in zip(job.contracts, job.bases, strict=True):
+            probe = probe_of(split := _Split(contract, date), basis)
+            self._cases.append((split, basis, fitted_rules(split, basis, probe, pricer.seed, pricer.paths)))
+            joint.absorb(probe)
+        joint.price("deflator", np.array([date]), np.array([date]))
+        bases = {
+            id(basis): attrs.evolve(basis, market=market) for basis in {id(each): each for each in job.bases}.values()
+        }
+        grid = attrs.evolve(Grid.covering(joint, list(bases.values())), shared=len(job.contracts) > 8)
+
+        trial = Paths(market, grid, draw(grid, pricer.seed, 0, 2))
+        self._totals()(trial)
+        self._names = list(trial.names)
+        if not can_branch(market, grid, self._names, [date]):
+            raise cannot_branch("future_value", self._basis.market)
+        self.horizon = Horizon(market, grid, date, pricer.seed, real_world=real_world)
+
+    def _totals(self) -> _Totals:
+        """Return what gives the book's deflated payments on any paths, by label."""
+
+        def totals(paths: Paths) -> dict[str, Array]:
+            sums = {label: np.zeros(paths.count) for label in (_PAID, _LATER)}
+            for (contract, basis, rules), count in zip(self._cases, self._counts, strict=True):
+                stop_if_cancelled()
+                for label, values in deflated(contract, paths.scenario(basis, rules)).items():
+                    sums[label] += count * values
+            return sums
+
+        return totals
+
+    def _payments(self, totals: _Totals, paths: Paths) -> tuple[Array, Array]:
+        """Return what is paid up to the horizon and after it, in money of the horizon."""
+        sums, deflator = totals(paths), paths.scenario(self._basis).deflator(self.horizon.date)
+        if not all(np.isfinite(each).all() for each in sums.values()):
+            raise ValueError("an amount is not finite on some paths: look for a division by zero or an overflow")
+        return sums[_PAID] / deflator, sums[_LATER] / deflator
+
+    def outcomes(self, block: Block) -> tuple[Pasts, Futures]:
+        """Run a block of paths."""
+        horizon, totals = self.horizon, self._totals()
+        normals = horizon.draw(block)
+        weights = horizon.spread_out(normals)
+        paths = horizon.paths(normals)
+        paid, later = self._payments(totals, paths)
+        steady = [self._payments(totals, horizon.paths(horizon.steady(normals, move)))[1] for move in (-1, 1)]
+        prices = market_state(paths.scenario(self._basis), self._names, np.array([horizon.date]))
+        mortality = horizon.past.of(normals)[1].sum(axis=0)
+        known = np.vstack([*steady, *np.broadcast_arrays(*prices, later)[:-1], mortality])
+        return Pasts(known, paid, weights), self._futures(totals, normals, later)
+
+    def past_of(self, block: Block, path: int) -> list[Array]:
+        """Return the draws up to the horizon of one path of a block."""
+        normals = self.horizon.draw(block)
+        self.horizon.spread_out(normals)
+        return [each[..., [path]] for each in self.horizon.past.of(normals)]
+
+    def nested(self, block: Block, past: Sequence[Array]) -> Futures:
+        """Run a block of paths that all have one past."""
+        totals, normals = self._totals(), self.horizon.with_past(self.horizon.draw(block), past)
+        return self._futures(totals, normals, self._payments(totals, self.horizon.paths(normals))[1])
+
+    def _futures(self, totals: _Totals, normals: Sequence[Array], later: Array) -> Futures:
+        twin = self._payments(totals, self.horizon.paths(self.horizon.with_past(normals)))[1]
+        return Futures(later, twin, self.horizon.later_shocks(normals))
