@@ -1,23 +1,21 @@
 """Valuing one contract or book again and again, on the same random numbers."""
 
 import functools
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import attrs
 import numpy as np
 
 from framework._analysis.differences import Line, Steps, quotient
-from framework._books.book import Policy, job_for, valued
 from framework._core.valuation import Valuation, combine
 from framework._market.market import Market
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
 from framework._pricers.job import ALL, Job, Places, Sheet, Slopes
+from framework._pricers.policy import Book, as_list, job_for, valued
 from framework._pricers.pricer import Pricer, check_pricer_type
-
-Book: TypeAlias = Contract | Iterable[Contract | Policy]
 
 
 class Direction(NamedTuple):
@@ -53,7 +51,7 @@ class Revaluer:
         self._pricer = pricer
         self._directions = directions
         self._alone = isinstance(book, Contract) and executor is None  # It may then have control variates.
-        self.job, self._ids = job_for([book] if isinstance(book, Contract) else book, basis, executor)
+        self.job, self._ids = job_for(as_list(book), basis, executor)
         self._base, self._found = self._first_pass()
         self.value = attrs.evolve(self._base.total(), parts={})
         self._pricer = pricer._pinned(self.value)

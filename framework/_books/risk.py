@@ -8,7 +8,7 @@ import numpy as np
 
 from framework._analysis.differences import Steps, steps_for
 from framework._analysis.fields import Volatility, volatilities_of
-from framework._books.revaluing import Book, Direction, Revaluer
+from framework._books.revaluing import Direction, Revaluer
 from framework._books.stress import AnyStress, Stress, change_under, checked_stresses
 from framework._core.arrays import Array
 from framework._core.errors import Unsupported
@@ -18,10 +18,12 @@ from framework._core.valuation import Valuation, combine
 from framework._market.market import Market
 from framework._market.shifted import shifted
 from framework._payoff.basis import Basis
+from framework._pricers.policy import Book
 from framework._pricers.pricer import Pricer, check_basis_type
 
 _KEY_RATES = (1.0, 2.0, 5.0, 10.0, 15.0, 20.0, 30.0, 50.0)
 _PRICE_STEPS = Steps(exact=1e-3, narrow=1e-3, wide=0.08, widest=0.08)
+_USUAL_DURATION = 20.0  # It sets the step when all rates move.
 
 
 class RiskTable(ValuationTable[str]):
@@ -77,11 +79,15 @@ def _key_rate_falls(keys: tuple[float, ...], key: float, size: float, t: Array) 
     return np.asarray(size * t * np.interp(t, keys, np.equal(keys, key)))
 
 
+def _key_rate_name(key: float) -> str:
+    return f"key rate duration {key:g}"
+
+
 def _key_rate_direction(market: Market, keys: tuple[float, ...], key: float) -> Direction:
     def market_at(size: float) -> Market:
         return shifted(market, log_discount=functools.partial(_key_rate_falls, keys, key, size))
 
-    return Direction(f"key rate duration {key:g}", "fall in value per unit of rate", market_at, _rate_steps(key))
+    return Direction(_key_rate_name(key), "fall in value per unit of rate", market_at, _rate_steps(key))
 
 
 def _inflation_directions(market: Market) -> list[Direction]:
@@ -96,7 +102,9 @@ def _inflation_directions(market: Market) -> list[Direction]:
         return shifted(market, log_index=functools.partial(np.full_like, fill_value=np.log1p(size), dtype=float))
 
     return [
-        Direction("real rate duration", "fall in value per unit of real rates", real_rates_fall, _rate_steps(20)),
+        Direction(
+            "real rate duration", "fall in value per unit of real rates", real_rates_fall, _rate_steps(_USUAL_DURATION)
+        ),
         Direction("price index delta", "money linked to the price index", prices_rise, _PRICE_STEPS),
     ]
 
@@ -110,6 +118,15 @@ def _has_inflation(market: Market) -> bool:
     except Unsupported:
         return False
     return True
+
+
+def directions_of(basis: Basis, keys: tuple[float, ...]) -> list[Direction]:
+    """Return each way of moving the market that has a row in a risk table. With no keys, all rates move as one."""
+    market = basis.market
+    rates = [_key_rate_direction(market, keys, key) for key in keys]
+    all_rates = _key_rate_direction(market, (_USUAL_DURATION,), _USUAL_DURATION)._replace(name="duration")
+    volatilities = [_volatility_direction(basis, each) for each in volatilities_of(basis)]
+    return [*_fund_directions(market), *volatilities, *(rates or [all_rates]), *_inflation_directions(market)]
 
 
 def _keys(name: str, keys: Iterable[float]) -> tuple[float, ...]:
@@ -150,14 +167,8 @@ def risk_table(
     """
     check_basis_type(basis)
     keys = _keys("key_rates", key_rates)
-    market = basis.market
-    rates = [_key_rate_direction(market, keys, key) for key in keys]
-    directions = [
-        *_fund_directions(market),
-        *(_volatility_direction(basis, each) for each in volatilities_of(basis)),
-        *(rates or [_key_rate_direction(market, (20.0,), 20.0)._replace(name="duration")]),
-        *_inflation_directions(market),
-    ]
+    directions = directions_of(basis, keys)
+    durations = [_key_rate_name(key) for key in keys]
     stresses = checked_stresses({} if stresses is None else stresses)
     taken = {"value", "duration", "inflation duration", "longevity", *(each.name for each in directions)}
     if clash := taken & set(stresses):
@@ -169,8 +180,8 @@ def risk_table(
         progress(1)
         for name, slope in book.slopes():
             rows[name] = slope
-            if rates and name == rates[-1].name:
-                rows["duration"] = _sum_of([rows[each.name] for each in rates], "fall in value per unit of all rates")
+            if name in durations[-1:]:
+                rows["duration"] = _sum_of([rows[each] for each in durations], "fall in value per unit of all rates")
             if name == "real rate duration":
                 rows["inflation duration"] = combine(
                     [1, -1], [rows["duration"], slope], "fall in value per unit of expected inflation"

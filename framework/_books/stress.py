@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from framework._analysis.fields import volatilities_of
-from framework._books.revaluing import Book, Revaluer, with_bases
+from framework._books.revaluing import Revaluer, with_bases
 from framework._core.arrays import Array
 from framework._core.errors import Unsupported
 from framework._core.parameter import field_error, flag
@@ -22,6 +22,7 @@ from framework._market.shifted import shifted
 from framework._payoff.basis import Basis, with_each_life
 from framework._payoff.contract import Contract
 from framework._pricers.job import Job
+from framework._pricers.policy import Book
 from framework._pricers.pricer import Pricer, check_basis_type
 from framework.mortality._model import MortalityModel
 

@@ -1,6 +1,7 @@
 """The kit's entry points."""
 
 import inspect
+import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
@@ -13,13 +14,13 @@ from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
 from framework._pricers.pricer import Pricer
 from framework.mortality._model import MortalityModel
-from framework.testing import _claim_rules, _contract_rules, _market_rules, _mortality_rules, _pricer_rules
-from framework.testing._harness import Check, Report, run_checks
+from framework.testing import _claim_rules, _contract_rules, _market_rules, _mortality_rules, _pricer_rules, _risk_rules
+from framework.testing._harness import Check, Report, leaving_no_files, run_checks
 from framework.testing._probes import REFERENCES, HullWhite
 from framework.testing._strategies import instances
 
 _KINDS: dict[type, tuple[str, Sequence[Callable[..., None]]]] = {
-    Contract: ("contract", (*_contract_rules.RULES, *_claim_rules.RULES)),
+    Contract: ("contract", (*_contract_rules.RULES, *_risk_rules.RULES, *_claim_rules.RULES)),
     Market: ("market", _market_rules.RULES),
     MortalityModel: ("mortality", _mortality_rules.RULES),
     Pricer: ("pricer", _pricer_rules.RULES),
@@ -30,7 +31,8 @@ _EXAMPLES = 6
 def _class_of(subject: Any) -> type:
     if isinstance(subject, st.SearchStrategy):
         quick = hypothesis.settings(database=None, derandomize=True, phases=[hypothesis.Phase.generate])
-        subject = hypothesis.find(subject, lambda _: True, settings=quick)
+        with leaving_no_files():
+            subject = hypothesis.find(subject, lambda _: True, settings=quick)
     return subject if inspect.isclass(subject) else type(subject)
 
 
@@ -54,14 +56,19 @@ def _checks(
         basis = Basis(market=HullWhite()) if basis is None else basis
     if kind in (Contract, Pricer):
         arguments["basis"] = _strategy("basis", basis, Basis)
-    return [Check(rule=rule, arguments=arguments, examples=examples, seed=seed) for rule in rules]
+    fewer = math.ceil(examples / 3)  # A risk table takes dozens of valuations.
+    return [
+        Check(rule=rule, arguments=arguments, examples=fewer if rule in _risk_rules.RULES else examples, seed=seed)
+        for rule in rules
+    ]
 
 
 def check_contract(contract: Any, basis: Any, *, examples: int = _EXAMPLES, seed: int = 0) -> Report:
     """Check that a contract is sound and that its `claims` hold, or raise AssertionError.
 
     `contract` is a contract, a class to draw them from, or a Hypothesis strategy. `basis` is a basis or a
-    strategy. Each check runs on up to `examples` draws. The report says which checks did not run, and why.
+    strategy. Each check runs on up to `examples` draws, and those of risk on a third as many. The report says
+    which checks did not run, and why.
     """
     return run_checks(_checks(Contract, contract, basis, examples, seed))
 

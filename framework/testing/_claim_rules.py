@@ -4,7 +4,6 @@ import contextlib
 from collections.abc import Sequence
 from typing import TypeAlias, TypeVar
 
-import attrs
 import numpy as np
 
 from framework._analysis.fields import find_field
@@ -15,7 +14,7 @@ from framework._pricers.analytic import ClosedFormPricer
 from framework._pricers.pricer import FirstOf, Pricer
 from framework.claims import Claim, ConvexIn, DominatedBy, FallsWith, HomogeneousIn, NeverNegative, RisesWith
 from framework.testing._harness import NotApplicable, require
-from framework.testing._sampling import Bench, exactly, require_agreement
+from framework.testing._sampling import Bench, on_shared_paths, require_agreement
 
 C = TypeVar("C", bound=Claim)
 _Case: TypeAlias = tuple[Contract, Basis]
@@ -40,10 +39,8 @@ def _require(first: _Side, second: _Side, case: _Case, seed: int, *, at_most: bo
             combine([weight for weight, _ in terms], [pricer.price(*each) for _, each in terms], "")
             for _, terms in (first, second)
         )
-        gap, level = combine([1, -1], [left, right], ""), right.value
-        # The error that matters is that of the difference, so all of it goes on one side.
-        shifted = combine([1, 1], [attrs.evolve(gap, parts=right.parts), exactly(level)], "")
-        return (first[0], shifted), (second[0], exactly(level))
+        left, right = on_shared_paths(left, right)
+        return (first[0], left), (second[0], right)
 
     require_agreement(compare, *case, seed, at_most=at_most)
 

@@ -1,11 +1,13 @@
 """What must hold of every contract."""
 
+import functools
 import math
 from collections.abc import Sequence
 
 import attrs
 import numpy as np
 
+from framework._analysis.projection import Projection, project
 from framework._core.arrays import SAME_DATE, Array
 from framework._core.errors import Unsupported
 from framework._core.valuation import Valuation, combine
@@ -16,7 +18,8 @@ from framework._pricers.analytic import BoundsPricer, ClosedFormPricer, Geometri
 from framework._pricers.formulas import formulas_for
 from framework._pricers.pricer import FirstOf, Pricer
 from framework.testing._harness import NotApplicable, require, require_close
-from framework.testing._sampling import Bench, exactly, require_agreement
+from framework.testing._probes import Pays
+from framework.testing._sampling import Bench, exactly, on_shared_paths, require_agreement
 
 _MOST_CUTS = 12
 
@@ -47,6 +50,8 @@ def amounts_are_repeatable(contract: Contract, basis: Basis, seed: int) -> None:
 def no_payment_sees_the_future(contract: Contract, basis: Basis, seed: int) -> None:
     """A payment depends only on what is known on the day that it is paid."""
     bench = Bench(contract, basis, seed)
+    if bench.stock is not None:
+        raise NotApplicable("supplied paths cannot be given another future")
     normals, fresh = bench.draw(64), bench.draw(64, stream=1)
     times, labels, amounts = bench.payments(normals)
     dates = np.unique(times)
@@ -85,15 +90,57 @@ def value_is_linear(contract: Contract, basis: Basis, seed: int) -> None:
     def compare(simulation: Pricer) -> tuple[tuple[str, Valuation], tuple[str, Valuation]]:
         pricer = FirstOf(ClosedFormPricer(), simulation)
         whole, one = pricer.price(3 * contract - contract / 2, basis), pricer.price(contract, basis)
-        return ("The value of the combination", whole), ("2.5 times the contract's", combine([2.5], [one], ""))
+        whole, from_one = on_shared_paths(whole, combine([2.5], [one], ""))
+        return ("The value of the combination", whole), ("2.5 times the contract's", from_one)
 
-    require_agreement(compare, contract, basis, seed)
+    require_agreement(compare, contract, basis, seed, first_paths=256)
 
 
-def _against_simulation(name: str, value: Valuation, contract: Contract, basis: Basis, seed: int) -> None:
-    require_agreement(
-        lambda plain: ((name, value), ("plain simulation", plain.price(contract, basis))), contract, basis, seed
-    )
+def _doubles(contract: Contract) -> dict[str, Contract]:
+    return {"2 * contract": 2 * contract, "contract + contract": contract + contract}
+
+
+def _require_rows(what: str, found: Array, other: str, expected: Array) -> None:
+    require(found.shape == expected.shape, f"{what} has the shape {found.shape}, but {other} has {expected.shape}")
+    tolerance = 1e-9 * np.abs(expected).max(initial=0) + 1e-12
+    for place in np.argwhere(np.abs(found - expected) > tolerance)[:1]:
+        require_close(f"On one path {what}", found[tuple(place)], other, expected[tuple(place)], tolerance)
+
+
+def multiples_project_alike(contract: Contract, basis: Basis, seed: int) -> None:
+    """Two of a contract pay twice as much in a projection, and track what one does."""
+
+    def projected(each: Contract) -> Projection:
+        return project(each, basis, times=[0], paths=8, seed=seed, real_world=False)
+
+    one = projected(contract)
+    for words, double in _doubles(contract).items():
+        two = projected(double)
+        for name, fan in one.items():
+            require(name in two, f"A projection of {words} has no {name!r}")
+            factor = 2 if name in ("payments", "real payments") else 1
+            expected = "twice that of one" if factor == 2 else "that of one"
+            _require_rows(f"the {name!r} of {words}", two[name].values, expected, factor * fan.values)
+
+
+def multiples_surrender_alike(contract: Contract, basis: Basis, seed: int) -> None:
+    """Two of a contract have twice the surrender value, and bear twice the penalty."""
+    bench = Bench(contract, basis, seed)
+    dates = np.unique(bench.payments(bench.draw(1))[0])
+    t = float(dates[len(dates) // 2]) if len(dates) else 0.0
+
+    def on_surrender(each: Contract, method: str) -> Array:
+        leaving = Bench(Pays(method, t, lambda scenario: getattr(each, method)(scenario, t)), basis, seed)
+        return leaving.payments(leaving.draw(16))[2]
+
+    for method in ("surrender_value", "surrender_penalty_base"):
+        try:
+            one = on_surrender(contract, method)
+        except (Unsupported, ValueError) as error:  # It has no such value, or none on this date.
+            raise NotApplicable(str(error)) from error
+        for words, double in _doubles(contract).items():
+            what = f"the {method} of {words} at time {t:g}"
+            _require_rows(what, on_surrender(double, method), "twice that of one", 2 * one)
 
 
 def _priced(pricer: Pricer, contract: Contract, basis: Basis) -> Valuation:
@@ -105,9 +152,8 @@ def _priced(pricer: Pricer, contract: Contract, basis: Basis) -> Valuation:
 
 def closed_form_agrees(contract: Contract, basis: Basis, seed: int) -> None:
     """The closed form that the payoff gives agrees with a simulation of it."""
-    _against_simulation(
-        "The closed form", _priced(ClosedFormPricer(formulas=False), contract, basis), contract, basis, seed
-    )
+    exact = ("The closed form", _priced(ClosedFormPricer(formulas=False), contract, basis))
+    require_agreement(lambda plain: (exact, ("plain simulation", plain.price(contract, basis))), contract, basis, seed)
 
 
 def simulations_agree(contract: Contract, basis: Basis, seed: int) -> None:
@@ -125,11 +171,11 @@ def simulations_agree(contract: Contract, basis: Basis, seed: int) -> None:
 
 def bounds_enclose_the_estimate(contract: Contract, basis: Basis, seed: int) -> None:
     """A simulation falls within the proven bounds."""
+    simulated = functools.cache(lambda plain: ("plain simulation", plain.price(contract, basis)))
     for pricer in (GeometricBoundsPricer(formulas=False), BoundsPricer(factors=1, formulas=False)):
         bounds = _priced(pricer, contract, basis)
-        _against_simulation(
-            f"The estimate within [{bounds.lower:.10g}, {bounds.upper:.10g}]", bounds, contract, basis, seed
-        )
+        stated = (f"The estimate within [{bounds.lower:.10g}, {bounds.upper:.10g}]", bounds)
+        require_agreement(lambda plain, stated=stated: (stated, simulated(plain)), contract, basis, seed)  # type: ignore[misc]
 
 
 def formula_agrees_with_payoff(contract: Contract, basis: Basis, seed: int) -> None:
@@ -161,6 +207,8 @@ RULES = (
     no_payment_sees_the_future,
     paths_are_independent,
     value_is_linear,
+    multiples_project_alike,
+    multiples_surrender_alike,
     closed_form_agrees,
     simulations_agree,
     bounds_enclose_the_estimate,

@@ -1,13 +1,16 @@
 """Running one property over drawn examples, and reporting on many."""
 
 import contextlib
+import tempfile
+import textwrap
 import time
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import attrs
 import hypothesis
+from hypothesis import configuration
 from hypothesis import strategies as st
 
 from framework._core.display import Keyed
@@ -33,6 +36,18 @@ def require_close(what: str, first: float, other: str, second: float, tolerance:
         abs(first - second) <= tolerance,
         f"{what} is {first:.10g}, but {other} is {second:.10g}; the tolerance is {tolerance:.3g}",
     )
+
+
+@contextlib.contextmanager
+def leaving_no_files() -> Iterator[None]:
+    """Send what Hypothesis stores, even with no database, to a folder that is then removed."""
+    home: Any = configuration.storage_directory(intent_to_write=False)
+    with tempfile.TemporaryDirectory() as folder:
+        configuration.set_hypothesis_home_dir(folder)
+        try:
+            yield
+        finally:
+            configuration.set_hypothesis_home_dir(getattr(home, "path", home))  # Older versions give the path itself.
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -64,8 +79,9 @@ class Check:
             phases=(hypothesis.Phase.generate, hypothesis.Phase.shrink),
             suppress_health_check=list(hypothesis.HealthCheck),
         )
-        @hypothesis.given(st.fixed_dictionaries(dict(self.arguments)))
-        def run(example: dict[str, Any]) -> None:
+        @hypothesis.given(st.tuples(*self.arguments.values()))  # A dictionary would be tried in each of its orders.
+        def run(values: tuple[Any, ...]) -> None:
+            example = dict(zip(self.arguments, values, strict=True))
             key = repr(example)
             if key not in outcomes and not (failures and time.monotonic() > failures[0][0] + _SHRINK_SECONDS):
                 outcomes[key] = self._attempt(example)
@@ -74,12 +90,12 @@ class Check:
                 failures.append((time.monotonic(), example, error))
                 raise _Failed
 
-        with contextlib.suppress(_Failed, hypothesis.errors.Unsatisfiable):
+        with leaving_no_files(), contextlib.suppress(_Failed, hypothesis.errors.Unsatisfiable):
             run()
         if failures:
             _, example, error = failures[-1]
             detail = str(error) if isinstance(error, AssertionError) else f"It raised {type(error).__name__}: {error}"
-            code = "".join(f"\n    {name} = {value!r}" for name, value in example.items())
+            code = textwrap.indent("".join(f"\n{name} = {value!r}" for name, value in example.items()), "    ")
             statement = (self.rule.__doc__ or "").splitlines()[0].rstrip(".")
             raise AssertionError(
                 f"{self.name} fails: {statement}.\n{detail}\nwith seed={self.seed} and{code}"

@@ -84,7 +84,9 @@ def prices_are_linear(pricer: Pricer, contracts: tuple[Contract, ...], basis: Ba
     contract = 2 * one - other
     # The errors are added, since the pricer may share random numbers between the two in its own way.
     plain = (
-        Valuation(**{field.name: getattr(each, field.name) for field in attrs.fields(Valuation)})
+        Valuation(
+            value=each.value, lower=each.lower, upper=each.upper, standard_error=each.standard_error, parts=each.parts
+        )
         for each in (first, second)
     )
     sides = (

@@ -3,10 +3,11 @@
 import math
 from collections.abc import Callable, Sequence
 
+import attrs
 import numpy as np
 
 from framework._core.arrays import Array
-from framework._core.valuation import Valuation
+from framework._core.valuation import Valuation, combine
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract, rows_of
 from framework._payoff.probe import deflated, probe_of
@@ -14,26 +15,33 @@ from framework._payoff.scenario import Scenario
 from framework._pricers.simulation import SimulationPricer
 from framework._simulation.draws import Grid, draw
 from framework._simulation.paths import Paths
-from framework._simulation.run import fitted_rules
-from framework.testing._harness import require
+from framework._simulation.training import fitted_rules
+from framework.testing._harness import NotApplicable, require
 
 LEVEL = 1 - 1e-5
 """The confidence of one comparison. A failure must be repeated on more paths and new random numbers."""
 
-_PATHS = (2**11, 2**15)
+_FIRST_PATHS, _MORE_PATHS = 2**11, 2**15
+_LEAST_SUPPLIED = 128
 
 
 class Bench:
     """A contract on normal draws that a check may change."""
 
     def __init__(self, contract: Contract, basis: Basis, seed: int) -> None:
-        self.contract, self.basis, self._seed = contract, basis, seed
+        self.contract = contract
+        self.basis = basis
+        self._seed = seed
+        self.stock = basis.market.stock_of_paths()
+        if self.stock is not None and self.stock < _LEAST_SUPPLIED:
+            raise NotApplicable(f"the market has fewer than {_LEAST_SUPPLIED} paths")
         probe = probe_of(contract, basis)
-        self.grid, self._rules = Grid.covering(probe, [basis]), fitted_rules(contract, basis, probe, seed, 1)
+        self.grid = Grid.covering(probe, [basis])
+        self._rules = fitted_rules(contract, basis, probe, seed, 1)
 
     def draw(self, paths: int, stream: int = 0) -> list[Array]:
-        """Return the market's normals and mortality's."""
-        return draw(self.grid, self._seed, stream, paths)
+        """Return the market's normals and mortality's, for as many of some paths as the market has."""
+        return draw(self.grid, self._seed, stream, min(paths, self.stock or paths))
 
     def scenario(self, normals: Sequence[Array]) -> Scenario:
         return Paths(self.basis.market, self.grid, normals).scenario(self.basis, self._rules)
@@ -59,6 +67,9 @@ class Bench:
 
     def rare_size(self) -> float:
         """Return how far an unusual path moves the value, from paths with three times the volatility."""
+        if self.stock is not None:  # Supplied paths cannot be made wilder, so take the wildest there is.
+            values = self.values(self.draw(1024))
+            return float(np.abs(values - np.median(values)).max())
         normals = self.draw(256)
         with np.errstate(all="ignore"):
             moves = np.abs(self.values([3 * each for each in normals]) - np.median(self.values(normals)))
@@ -82,19 +93,23 @@ def require_agreement(
     *,
     at_most: bool = False,
     tolerance: float = 1e-8,
+    first_paths: int = _FIRST_PATHS,
 ) -> None:
     """Fail unless two named valuations can both be right or, with `at_most`, the first can be the lower.
 
     `compare` gets a simulation without control variates. Events too rare to have been drawn are allowed for.
+    Two sides that share their paths differ by little, and need fewer `first_paths`.
     """
-    for attempt, paths in enumerate(_PATHS):
+    stock = basis.market.stock_of_paths()
+    attempts = (first_paths, _MORE_PATHS) if stock is None else (stock,)
+    for attempt, paths in enumerate(attempts):
         (name, first), (other, second) = compare(
             SimulationPricer(paths=paths, seed=2 * seed + attempt, control_variates=False)
         )
         (low, high), (least, most) = span_of(first, tolerance), span_of(second)
         miss = low - most if at_most else max(low - most, least - high)
         sampled = first.standard_error is not None or second.standard_error is not None
-        if miss > 0 and sampled and attempt:
+        if miss > 0 and sampled and paths == attempts[-1]:
             miss -= Bench(contract, basis, seed).rare_size() * -math.log(1 - LEVEL) / paths
         if miss <= 0:
             return
@@ -107,6 +122,12 @@ def require_agreement(
 def exactly(value: float) -> Valuation:
     """Return a value that has no error."""
     return Valuation(value=value, lower=value, upper=value)
+
+
+def on_shared_paths(first: Valuation, second: Valuation) -> tuple[Valuation, Valuation]:
+    """Return two values with the error of their difference, which is the one that matters, all on the first."""
+    gap, level = combine([1, -1], [first, second], ""), exactly(second.value)
+    return combine([1, 1], [attrs.evolve(gap, parts=second.parts), level], ""), level
 
 
 def require_worth(

@@ -49,6 +49,34 @@ def _one_percent_high(puts, basis):
     return [1.01 * EXACT.price(Put(strike=each.strike, term=each.term), basis).value for each in puts]
 
 
+class FormulaIgnoresTheFund(Put):
+    pass
+
+
+@register_formula(FormulaIgnoresTheFund, GaussianMarket)
+def _right_until_a_stress(puts, basis):
+    unmoved = attrs.evolve(basis, market=basis.market.before_stress())
+    return [EXACT.price(Put(strike=each.strike, term=each.term), unmoved).value for each in puts]
+
+
+class AddsWrongly(Put):
+    """Two of it are one with twice the payments, which forgets the rest."""
+
+    def surrender_value(self, scenario, t):
+        return scenario.fund(t)
+
+    def track(self, scenario, times):
+        return {"fund": scenario.fund(times)}
+
+    def __add__(self, other):
+        return 2 * Put(strike=self.strike, term=self.term)
+
+
+class SurrendersOnce(AddsWrongly):
+    def __add__(self, other):
+        return self
+
+
 class Forward(Put):
     def cashflows(self, scenario):
         yield Cashflow(self.term, self.strike - self.fund(scenario))
@@ -73,6 +101,9 @@ CONTRACTS = {
     put_on("RollsDice", lambda self, s: s.fund(self.term) * _NOISE.uniform(0.9, 1)): "amounts_are_repeatable",
     put_on("TakesBadRoot", lambda self, s: np.sqrt(s.fund(self.term) - 0.8)): "amounts_are_finite",
     WrongFormula: "formula_agrees_with_payoff",
+    FormulaIgnoresTheFund: "risks_agree",
+    AddsWrongly: "multiples_project_alike",
+    SurrendersOnce: "multiples_surrender_alike",
     Forward: "never_negative",
     Capped: "convex",
     put_claiming("Falls", lambda self: claims.FallsWith("contract.strike")): "rises_or_falls",

@@ -2,6 +2,9 @@
 
 import os
 import re
+import subprocess
+import sys
+from pathlib import Path
 
 import attrs
 import numpy as np
@@ -25,21 +28,19 @@ from tests.kit import faults
 
 BASIS = Basis(market=hjm(), mortality=MAKEHAM)
 PLANTED = [
-    pytest.param(check, subject, name, id=f"{name}-{place}")
-    for check, group in (
-        (lambda contract: check_contract(contract(strike=1.2, term=5), BASIS), faults.CONTRACTS),
-        (check_market, faults.MARKETS),
-        (check_mortality, faults.MORTALITY),
-        (check_pricer, faults.PRICERS),
-    )
-    for place, (subject, name) in enumerate(group.items())
+    *((contract(strike=1.2, term=5), name) for contract, name in faults.CONTRACTS.items()),
+    *faults.MARKETS.items(),
+    *faults.MORTALITY.items(),
+    *faults.PRICERS.items(),
 ]
 
 
-@pytest.mark.parametrize(("check", "subject", "name"), PLANTED)
-def test_a_planted_fault_is_caught(check, subject, name):
-    with pytest.raises(AssertionError, match=rf"(?m)^{name} fails: .*\n(?!It raised)"):
-        check(subject)
+@pytest.mark.parametrize(("subject", "name"), PLANTED, ids=[name for _, name in PLANTED])
+def test_a_planted_fault_is_caught(subject, name):
+    cases = parametrize_with_checks(subject, basis=BASIS).args[1]
+    (check,) = (case.values[0] for case in cases if case.values[0].name == name)
+    with pytest.raises(AssertionError, match=rf"^{name} fails: .*\n(?!It raised)"):
+        check.outcome()
 
 
 def test_a_failure_has_two_numbers_a_tolerance_and_a_shrunk_example_to_paste():
@@ -83,6 +84,13 @@ def test_the_pytest_form(check, request):
     else:
         with pytest.raises(pytest.skip.Exception, match="not applicable"):
             check()
+
+
+def test_the_kit_leaves_no_files(tmp_path):
+    script = "import framework.testing as t, framework.mortality as m; t.check_mortality(t.instances(m.Makeham))"
+    environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[2])}
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=environment, check=True)
+    assert not list(tmp_path.iterdir())
 
 
 def test_draws_respect_rules_across_fields_without_rejections():
