@@ -38,14 +38,17 @@ class _ReturnGuarantee(LifeContract):
         dates = steps_back_from(self.term, 1) if self.term else np.zeros(2)
         if self.fixed_rate is None:
             return dates, scenario.spot_rate(dates[:-1], self.rate_tenor) + self.spread
-        return dates, np.full((len(dates) - 1, 1), self.fixed_rate + self.spread)
+        return dates, (self.fixed_rate + self.spread) * np.ones((len(dates) - 1, 1))
+
+    def _guarantee(self, scenario: Scenario, top_up: Array) -> Cashflow:
+        return Cashflow(self.term, top_up * scenario.survival(self.age, self.term), "guarantee")
 
     def with_lapses(self, change: LapseChange) -> Self:
         return self
 
-    def claims(self) -> Iterator[Claim]:
+    def _claims(self, *, one_balance: bool) -> Iterator[Claim]:
         yield from (NeverNegative(), RisesWith("contract.spread"))
-        if self.contributions.times is None and not np.ndim(getattr(self, "fund_value")):  # noqa: B009
+        if self.contributions.times is None and one_balance:
             yield HomogeneousIn("contract.contributions.amount", "contract.fund_value", "contract.guaranteed_value")
 
 
@@ -61,26 +64,27 @@ class MaturityGuarantee(_ReturnGuarantee):
     fund_value: float | Sequence[float] = parameter(at_least=0, typical=(0, 100), default=0.0)
     guaranteed_value: float | Sequence[float] = parameter(at_least=0, typical=(0, 100), default=0.0)
 
-    def __attrs_post_init__(self) -> None:
-        if np.size(self.guaranteed_value) != np.size(self.fund_value):
-            raise field_error(self, "guaranteed_value", "one number for each of fund_value", self.guaranteed_value)
-
     def cashflows(self, scenario: Scenario) -> Iterator[Cashflow]:
         times, amounts = self.contributions.schedule(self.term)
-        times = np.append(np.zeros(np.size(self.fund_value)), times)
+        times = np.append(np.zeros(np.size(self.fund_value)), times)  # Past contributions come first, as of today.
         dates, rates = self._years(scenario)
-        years_held = np.maximum(dates[1:] - np.maximum(dates[:-1], times[:, None]), 0)
-        floors = np.append(self.guaranteed_value, amounts)[:, None] * np.exp(years_held @ rates)
+        held_from = np.maximum(dates[:-1], times[:, None])
+        share_of_each_year = np.maximum(dates[1:] - held_from, 0)
+
+        floors = np.append(self.guaranteed_value, amounts)[:, None] * np.exp(share_of_each_year @ rates)
         funds = np.append(self.fund_value, amounts)[:, None] * scenario.fund(self.term) / scenario.fund(times)
-        shortfall = np.maximum(floors - funds, 0).sum(axis=0)
-        yield Cashflow(self.term, shortfall * scenario.survival(self.age, self.term), "guarantee")
+        yield self._guarantee(scenario, np.maximum(floors - funds, 0).sum(axis=0))
 
     def claims(self) -> Iterator[Claim]:
-        yield from super().claims()
+        yield from self._claims(one_balance=isinstance(self.fund_value, float))
         if isinstance(self.fund_value, float) and isinstance(self.guaranteed_value, float):
             terms = {field.name: getattr(self, field.name) for field in attrs.fields(MultiPeriodGuarantee)}
             terms["guaranteed_value"] = max(self.fund_value, self.guaranteed_value)
             yield DominatedBy(MultiPeriodGuarantee(**terms))
+
+    def __attrs_post_init__(self) -> None:
+        if np.size(self.guaranteed_value) != np.size(self.fund_value):
+            raise field_error(self, "guaranteed_value", "one number for each of fund_value", self.guaranteed_value)
 
 
 @attrs.frozen(kw_only=True)
@@ -100,19 +104,24 @@ class MultiPeriodGuarantee(_ReturnGuarantee):
 
     def cashflows(self, scenario: Scenario) -> Iterator[Cashflow]:
         times, amounts = self.contributions.schedule(self.term)
-        times = np.append(0.0, times)
+        times = np.append(0.0, times)  # Today's balances come first.
         dates, rates = self._years(scenario)
 
         def credited(starts: Array, years: Array) -> Array:
+            """Return the growth that is credited from each start to the end of its year."""
             ends = dates[years + 1]
             floor = np.exp((ends - starts)[:, None] * rates[years])
-            return np.maximum(floor, scenario.fund(ends) / scenario.fund(starts))  # type: ignore[no-any-return]
+            growth: Array = np.maximum(floor, scenario.fund(ends) / scenario.fund(starts))
+            return growth
 
-        first_year = np.minimum(locate(dates, times), len(dates) - 2)
-        entering = np.append(self.guaranteed_value, amounts)[:, None] * credited(times, first_year)
-        yearly = credited(dates[:-1], np.arange(len(dates) - 1))
+        year_paid = np.minimum(locate(dates, times), len(dates) - 2)
+        at_end_of_year_paid = np.append(self.guaranteed_value, amounts)[:, None] * credited(times, year_paid)
         account: Array = np.zeros(1)
-        for year, growth in enumerate(yearly):
-            account = account * growth + entering[first_year == year].sum(axis=0)
-        plain = np.append(self.fund_value, amounts) @ (scenario.fund(self.term) / scenario.fund(times))
-        yield Cashflow(self.term, (account - plain) * scenario.survival(self.age, self.term), "guarantee")
+        for year, growth in enumerate(credited(dates[:-1], np.arange(len(dates) - 1))):
+            account = account * growth + at_end_of_year_paid[year_paid == year].sum(axis=0)
+
+        in_the_fund = np.append(self.fund_value, amounts) @ (scenario.fund(self.term) / scenario.fund(times))
+        yield self._guarantee(scenario, account - in_the_fund)
+
+    def claims(self) -> Iterator[Claim]:
+        return self._claims(one_balance=True)

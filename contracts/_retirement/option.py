@@ -7,7 +7,16 @@ import attrs
 import numpy as np
 
 from framework import Cashflow, Scenario, parameter
-from framework.building import SAME_DATE, AnnuityTerms, Array, LapseChange, LifeContract, field_error, flag
+from framework.building import (
+    SAME_DATE,
+    AnnuityTerms,
+    Array,
+    LapseChange,
+    LifeContract,
+    field_error,
+    flag,
+    steps_back_from,
+)
 
 
 @attrs.frozen(kw_only=True)
@@ -30,8 +39,10 @@ class RetirementOption(AnnuityTerms, LifeContract):
     def _term(self) -> float:
         return self.retirement_age - self.age
 
-    def _observed(self, dates: Sequence[float]) -> Array:
-        """Return the dates of observation, which end with retirement."""
+    def _observed(self, dates: Sequence[float] | None) -> Array:
+        """Return the dates of observation, which end with retirement. By default they are monthly from today."""
+        if dates is None:
+            return steps_back_from(self._term, 12)
         given = np.unique(dates)
         if (given > self._term + SAME_DATE).any():
             raise field_error(self, "observation_dates", f"within the {self._term:g} years to retirement", dates)
