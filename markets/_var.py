@@ -1,6 +1,7 @@
 """A monthly vector autoregression of returns, with a stochastic discount factor (Frehen et al., 2008)."""
 
 import functools
+import math
 from collections.abc import Sequence
 from typing import ClassVar, Self
 
@@ -9,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from framework import GaussianMarket, Market, Unsupported, parameter
-from framework.building import Array, Prices, as_years, field_error
+from framework.building import SAME_DATE, Array, Prices, as_years, field_error
 from markets._history import Estimates, History, regress
 
 _MOST_MONTHS = 3000
@@ -57,13 +58,9 @@ class VarMarket(GaussianMarket):
         size = 1 + len(self.bond_tenors)
         for name in ("intercept", "slopes", "covariance", "rate_slopes", "returns"):
             value, square = getattr(self, name), name in ("slopes", "covariance")
-            if [np.shape(row) for row in value] != [(size,) * square] * size:
-                raise field_error(
-                    self,
-                    name,
-                    f"{size} {'rows of ' * square}{size if square else ''} numbers".replace("  ", " "),
-                    value,
-                )
+            if [np.shape(row) for row in value] != [(size,) if square else ()] * size:
+                rule = f"{size} rows of {size} numbers" if square else f"{size} numbers"
+                raise field_error(self, name, rule, value)
         covariance = np.array(self.covariance)
         if not np.allclose(covariance, covariance.T, atol=0) or np.linalg.eigvalsh(covariance)[0] <= 0:
             raise field_error(self, "covariance", "symmetric and positive definite", self.covariance)
@@ -114,6 +111,16 @@ class VarMarket(GaussianMarket):
     def bond_index_name(self, tenor: float) -> str | None:
         return f"bonds:{float(tenor)!r}" if tenor in self.bond_tenors else None
 
+    def prices_of_risk(self) -> tuple[Array, Array]:
+        """Return the vector and the matrix for which the prices of risk are `vector + matrix @ x`: (26) and (27).
+
+        The log of a month's deflator falls by those prices times the noise.
+        """
+        covariance = np.array(self.covariance)
+        excess_returns = np.array(self.intercept) - self.rate_intercept + np.diag(covariance) / 2
+        excess_slopes = np.array(self.slopes) - np.array(self.rate_slopes)
+        return np.linalg.solve(covariance, excess_returns), np.linalg.solve(covariance, excess_slopes)
+
     def real_world(self) -> Market:
         return _RealWorld(market=self, means=self._moments[2])
 
@@ -158,6 +165,7 @@ class _RealWorld(Market):
 
     market: VarMarket
     _means: Array = attrs.field(eq=False)  # Of the risk-neutral state, by month.
+    until: float = math.inf  # From then on the paths are risk-neutral.
 
     def discount(self, t: ArrayLike) -> Array:
         return self.market.discount(t)
@@ -171,19 +179,20 @@ class _RealWorld(Market):
 
     def simulate(self, times: Array, normals: Array) -> Prices:
         market, size = self.market, self.drivers
-        covariance, slopes = np.array(market.covariance), np.array(market.slopes)
+        covariance = np.array(market.covariance)
         root = np.linalg.cholesky(covariance)
-        whiten = np.linalg.inv(root)
+        price_intercept, price_slopes = market.prices_of_risk()
         states = np.zeros((len(times), 2 * size + 1, normals.shape[-1]))
         states[0, :size] = np.array(market.returns)[:, None]
         log_deflators = np.zeros((len(times), normals.shape[-1]))
         for month, draws in enumerate(normals):
-            rate = market.rate_intercept + np.array(market.rate_slopes) @ states[month, :size]
-            expected = np.array(market.intercept)[:, None] + slopes @ states[month, :size]
-            prices = whiten @ (expected - rate + np.diag(covariance)[:, None] / 2)  # (25), per unit of risk.
-            log_deflators[month + 1] = log_deflators[month] - rate - (prices * (prices / 2 + draws)).sum(axis=0)
-            returns = expected + root @ draws
-            states[month + 1] = np.vstack([returns, states[month, size:-1] + returns, states[month, -1] + rate])
+            last_returns, sums, rates_so_far = states[month, :size], states[month, size:-1], states[month, -1]
+            rate = market.rate_intercept + np.array(market.rate_slopes) @ last_returns
+            prices = (price_intercept[:, None] + price_slopes @ last_returns) * (times[month] < self.until - SAME_DATE)
+            premiums, noise = covariance @ prices, root @ draws
+            returns = rate + premiums - np.diag(covariance)[:, None] / 2 + noise  # (17), by way of (25).
+            log_deflators[month + 1] = log_deflators[month] - rate - (prices * (premiums / 2 + noise)).sum(axis=0)
+            states[month + 1] = np.vstack([returns, sums + returns, rates_so_far + rate])
         states -= self._means[: len(times), :-1, None]
 
         def price(name: str, steps: Array, maturities: Array) -> Array:
@@ -197,8 +206,11 @@ class _RealWorld(Market):
     def real_world(self) -> Market:
         return self
 
+    def priced_after(self, date: float) -> Market:
+        return attrs.evolve(self, until=date)
+
     def bond_index_name(self, tenor: float) -> str | None:
         return self.market.bond_index_name(tenor)
 
     def __repr__(self) -> str:
-        return f"{self.market!r}.real_world()"
+        return f"{self.market!r}.real_world()" + (f".priced_after({self.until!r})" if self.until < math.inf else "")

@@ -109,15 +109,19 @@ def lowest_annuity(scenario: Scenario, delivery: float, maturities: Array, amoun
     falls to it and rises back, and then with the variance at the middle of those.
     """
     lowest = weighted_sum(amounts, forward_bonds(scenario, 0, delivery, maturities))
-    before = np.maximum(weighted_sum(amounts, _just_after_today(scenario, delivery, maturities)), _TINY)
+    bonds, delivery_bond = _just_after_today(scenario, delivery, maturities), np.ones(1)
     for step in itertools.pairwise(steps_back_from(delivery, 12).tolist()):
         noise = forward_noise(scenario.basis.market, *step, delivery, maturities)
-        value, variance, elasticity = _moments(noise, amounts, scenario.bond(step[1], maturities))
-        after = value / scenario.bond(step[1], delivery)
+        value, variance_before, _ = _moments(noise, amounts, bonds)
+        before = value / delivery_bond
+        bonds, delivery_bond = scenario.bond(step[1], maturities), scenario.bond(step[1], delivery)
+        value, variance_after, elasticity = _moments(noise, amounts, bonds)
+        after = value / delivery_bond
+
+        variance = np.sqrt(variance_before * variance_after)
         rough = scenario.lowest(step, [before, after], [variance])
-        middle = (before / after) ** 0.25 * (rough / after) ** 0.5  # As a share of the price at the step's end.
-        lowest = np.minimum(lowest, scenario.lowest(step, [before, after], [variance * middle**elasticity]))
-        before = after
+        halfway_down = np.sqrt(rough / (np.sqrt(before) * np.sqrt(after)))
+        lowest = np.minimum(lowest, scenario.lowest(step, [before, after], [variance * halfway_down**elasticity]))
     return lowest
 
 

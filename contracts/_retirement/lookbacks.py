@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 import attrs
 import numpy as np
 
-from contracts._retirement.forwards import forward_annuity, forward_bonds, lowest_annuity, lowest_bonds
+from contracts._retirement.forwards import forward_annuity, lowest_annuity, lowest_bonds
 from contracts._retirement.option import RetirementOption
 from contracts._retirement.strips import Strip, strip_of
 from framework import Basis, Cashflow, GaussianMarket, Hedge, Scenario, parameter, register_formula
@@ -126,7 +126,8 @@ class BondStraddleStrip(_BondStrip):
 
     def cashflows(self, scenario: Scenario) -> Iterator[Cashflow]:
         maturities, amounts = scenario.annuity_payments(self.age, self._term, self)
-        strikes = self._or_earlier_lows(forward_bonds(scenario, 0, self._term, maturities))
+        today = scenario.basis.market
+        strikes = self._or_earlier_lows(today.discount(maturities)[:, None] / today.discount(self._term))
         moves = np.abs(scenario.bond(self._term, maturities) - strikes)
         yield self._at_retirement(scenario, self.income * weighted_sum(amounts, moves))
 

@@ -11,7 +11,7 @@ from scipy.special import ndtr
 from contracts import ContributionGuarantee, Contributions, InvestmentGuarantee, SurplusParticipation
 from framework import Basis, BoundsPricer, GeometricBoundsPricer, NoSolution, SimulationPricer, simulate, solve
 from framework.mortality import NoMortality, cmi92
-from markets import ZeroCurve
+from markets import Piecewise, ZeroCurve
 from tests.cases import EXACT, MAKEHAM, NIELSEN, PLAIN, Pays, assert_agrees, hjm, scheme
 
 KINDS = (InvestmentGuarantee, ContributionGuarantee, SurplusParticipation)
@@ -53,11 +53,11 @@ def test_the_published_method_gives_table_6_1(kind):
 
 
 @pytest.mark.parametrize(("kind", "g"), CELLS)
-def test_our_interval_is_a_hundredth_as_wide_and_holds_a_simulation(kind, g):
+def test_our_interval_is_a_150th_as_wide_and_holds_a_simulation(kind, g):
     (low, high), contract = printed(kind, g), scheme(kind, guaranteed_return=g)
     fair = solve(BoundsPricer(), attrs.evolve(contract, investment_fraction=high), NIELSEN, FRACTION)
     assert low < fair.lower <= fair.value <= fair.upper < high
-    assert fair.upper - fair.lower <= (high - low) / 100
+    assert fair.upper - fair.lower <= (high - low) / 150
     pricer = SimulationPricer(paths=2**20 if EVERY_CELL else 2**15, control_variates=False)
     at_fair = pricer.price(attrs.evolve(contract, investment_fraction=fair.value), NIELSEN)
     bounds = BoundsPricer().price(attrs.evolve(contract, investment_fraction=fair.value), NIELSEN)
@@ -71,6 +71,35 @@ def test_the_put_on_90_contributions():
     assert (theirs.lower, theirs.upper) == pytest.approx((32.554, 35.488), abs=5e-4)
     assert 32.76 < ours.lower < ours.upper < 32.79
     assert_agrees(SimulationPricer(paths=2**17, control_variates=False).price(put, NIELSEN), ours)
+
+
+def test_volatilities_that_vary_with_time_give_the_bounds_of_section_5():
+    """(5.4), (5.8) and (5.10), with the loadings of two rate factors and the fund summed over a fine grid."""
+    first, second = Piecewise(times=(1, 3), values=(0.01, 0.05, 0.02)), Piecewise(times=(2.5,), values=(0.04, 0.01))
+    fund, times, grid = Piecewise(times=(2,), values=(0.35, 0.15)), np.arange(5), (np.arange(5000) + 0.5) / 1000
+    basis = Basis(market=hjm(0.04, (first, second), (0.05, 0.6), fund), mortality=NoMortality())
+
+    def bond(maturity):
+        left = np.maximum(maturity - grid, 0)
+        return np.concatenate(
+            [first(grid) * -np.expm1(-0.05 * left) / 0.05, second(grid) * -np.expm1(-0.6 * left) / 0.6]
+        )
+
+    loadings = np.array([np.append(bond(5) - bond(t), fund(grid) * (grid > t)) for t in times]) / 1000**0.5
+    covariance, forwards = loadings @ loadings.T, np.exp(0.04 * (5 - times))
+    spread = covariance.sum() ** 0.5
+    m = covariance.sum(axis=1) / spread
+    z = optimize.brentq(lambda z: forwards @ np.exp(m * z - m**2 / 2) - 5, -5, 5)
+    lower = 5 * ndtr(z) - forwards @ ndtr(z - m)
+    d = (np.diag(covariance) / 2 - np.log(forwards)).sum() / spread
+    squares = (np.exp(covariance) - np.exp(np.outer(m, m))) * ndtr(d - m - m[:, None])
+    error = np.sqrt(ndtr(d) * forwards @ squares @ forwards) / 2
+
+    put = Pays(5, lambda s: np.maximum(5 - (s.fund(5) / s.fund(times)).sum(axis=0), 0) * np.exp(0.2))
+    theirs, ours = GeometricBoundsPricer().price(put, basis), BoundsPricer().price(put, basis)
+    assert (theirs.lower, theirs.upper) == pytest.approx((lower, lower + error), rel=1e-6)
+    assert lower < ours.lower < ours.upper < lower + error
+    assert_agrees(PLAIN.price(put, basis), ours)
 
 
 def test_solving_for_the_return_inverts_solving_for_the_fraction():

@@ -1,5 +1,7 @@
 """Each term of the options at retirement against an independent value, and their lows and risks."""
 
+import itertools
+
 import attrs
 import numpy as np
 import pytest
@@ -8,10 +10,10 @@ from scipy import optimize, stats
 
 import contracts as c
 from contracts._retirement.lookbacks import AnnuityAverageOption
-from framework import Basis, SimulationPricer, Stress, risk_table, simulate, stress_table
+from framework import Basis, Valuation, simulate
+from framework._books.stress import Stress, stress_table
 from framework.mortality import cmi92
-from markets import Vasicek
-from tests.cases import EXACT, LEE_CARTER, MAKEHAM, PLAIN, TWO_FACTORS, VAR, VASICEK, assert_agrees, hjm
+from tests.cases import EXACT, LEE_CARTER, MAKEHAM, PLAIN, TWO_FACTORS, VASICEK, assert_agrees, hjm
 from tests.markets.hybrids import HYBRID, SMILING
 
 FORM = {"per_year": 2, "in_advance": True, "guarantee_period": 5, "escalation": 0.02, "last_age": 85}
@@ -66,7 +68,7 @@ def test_an_average_of_two_prices_is_half_an_option_on_the_annuity():
 def test_conversions_path_by_path_are_13_to_18(compounding, per_year, carried_rate):
     scenario = simulate(Basis(market=TWO_FACTORS, mortality=MAKEHAM), MONTHS, paths=30)
     wealth, yields = 50, [-np.log(scenario.bond(0, 7)) / 7 if carried_rate is None else np.full(30, carried_rate)]
-    for start, end in zip(MONTHS, MONTHS[1:], strict=False):
+    for start, end in itertools.pairwise(MONTHS):
         short, long, own = (scenario.bond(end, start + n) / scenario.bond(start, start + n) for n in (3, 12, 7))
         fund = scenario.fund(end) / scenario.fund(start)
         wealth *= 0.2 * fund + 0.1 * short + 0.4 * long + 0.3 / scenario.bond(start, end)
@@ -129,15 +131,16 @@ def mean_low(values, deviations, pieces=4):
 
 
 def test_the_continuous_low_of_an_annuity_has_no_step_bias():
-    """One month at five times a usual volatility. To hold the volatility fixed over it would add 0.2%."""
+    """One month at five times a usual volatility. To hold the volatility fixed over it would add 0.9%."""
     basis, horizons = Basis(market=hjm(0.04, 0.05, 0.05, None), mortality=MAKEHAM), np.arange(1, 36)
     values = MAKEHAM.survival(65, horizons) * np.exp(-0.04 * horizons)
     deviations = 0.05 * (1 - np.exp(-0.05 * horizons)) / 0.05 * np.sqrt((1 - np.exp(-0.1 / 12)) / 0.1)
     expected = np.exp(-0.04 / 12) * (values.sum() - mean_low(values, deviations))
-    option = c.AnnuityLookback(income=1, age=65 - 1 / 12, retirement_age=65, per_year=1, last_age=100, early_death=False)
-    found = attrs.evolve(PLAIN, paths=2**18).price(option, basis)
-    print(found.value / expected - 1, found.standard_error / expected)
-    assert found.standard_error < 1e-4 * expected
+    option = c.AnnuityLookback(
+        income=1, age=65 - 1 / 12, retirement_age=65, per_year=1, last_age=100, early_death=False
+    )
+    found = attrs.evolve(PLAIN, paths=2**16).price(option, basis)
+    assert found.standard_error < 5e-5 * expected
     assert_agrees(found, expected)
 
 
@@ -160,10 +163,13 @@ def test_todays_low_stands_under_a_stress():
     pricer = attrs.evolve(PLAIN, paths=2**12)
 
     def duration(pricer, contract):
-        return risk_table(pricer, contract, basis, key_rates=(10,))["duration"]
+        change = stress_table(pricer, contract, basis, {"down": Stress(rates=-1e-8)})["down"]
+        return Valuation(value=change.value / 1e-8, standard_error=(change.standard_error or 0) / 1e-8)
 
-    assert duration(EXACT, strip).value == pytest.approx(1308.3, abs=0.05)
-    assert duration(EXACT, straddles).value == pytest.approx(802.2, abs=0.05)
+    for contract, expected in ((strip, 1308.3), (straddles, 802.2)):
+        held = contract.holdings(basis).bonds
+        assert sum(t * face * np.exp(-0.03 * t) for t, face in held.items()) == pytest.approx(expected, abs=0.05)
+        assert duration(EXACT, contract).value == pytest.approx(expected, abs=0.05)
     assert_agrees(duration(pricer, strip), 1308.3, rounding=0.05)
     assert_agrees(duration(pricer, annuity), 1309, rounding=3)
     for rates in (-0.02, 0.02):
@@ -182,7 +188,9 @@ def test_a_strips_formula_follows_every_term():
         contract = kind(income=7, **LIFE, lowest_prices=np.exp(-0.05 * HORIZONS))
         held = contract.holdings(basis).bonds
         assert_agrees(PLAIN.price(contract, basis), VASICEK.discount(list(held)) @ list(held.values()))
-        assert EXACT.price(attrs.evolve(contract, age=65, lowest_prices=None), basis).value == pytest.approx(0, abs=1e-12)
+        assert EXACT.price(attrs.evolve(contract, age=65, lowest_prices=None), basis).value == pytest.approx(
+            0, abs=1e-12
+        )
 
 
 def test_a_low_needs_only_the_rates_to_be_gaussian():

@@ -6,8 +6,8 @@ import pytest
 import QuantLib as ql
 
 from contracts import Contributions, MaturityGuarantee, MultiPeriodGuarantee, UnitLinkedGuarantee
-from framework import Basis, BoundsPricer, Unsupported, solve
-from framework.mortality import cmi92
+from framework import Basis, BoundsPricer, Unsupported, simulate, solve
+from framework.mortality import NoMortality, cmi92
 from tests.cases import DERIVED, MAKEHAM, PLAIN, YANG, assert_agrees, hjm
 from tests.contracts import yang_tables as tables
 
@@ -45,7 +45,9 @@ def test_table_2(name, rows):
 @pytest.mark.parametrize("field", ["correlation", "rate_volatility", "mean_reversion", "fund_volatility"])
 def test_tables_3_to_6(field):
     for setting, *printed in getattr(tables, field.upper()):
-        assert both(Basis(market=attrs.evolve(YANG.market, **{field: setting}))) == pytest.approx(printed, abs=5e-4)
+        assert both(attrs.evolve(YANG, market=attrs.evolve(YANG.market, **{field: setting}))) == pytest.approx(
+            printed, abs=5e-4
+        )
 
 
 def test_beyond_the_one_year_rate_only_type_i_has_a_closed_form():
@@ -54,7 +56,7 @@ def test_beyond_the_one_year_rate_only_type_i_has_a_closed_form():
     for pricer in (DERIVED, BoundsPricer()):
         with pytest.raises(Unsupported, match=r"no closed form.*SimulationPricer"):
             pricer.price(second, YANG)
-    still = Basis(market=attrs.evolve(YANG.market, rate_volatility=1e-7))
+    still = attrs.evolve(YANG, market=attrs.evolve(YANG.market, rate_volatility=1e-7))
     assert_agrees(PLAIN.price(second, still), both(still)[1])
 
 
@@ -73,7 +75,7 @@ def test_simulation_agrees(kind, terms):
 
 
 def test_a_fixed_rate_in_black_scholes_is_a_strip_of_puts_or_a_cliquet():
-    basis, once = Basis(market=hjm(0.03, 0, 0, 0.2)), Contributions(amount=1, times=[0])
+    basis, once = Basis(market=hjm(0.03, 0, 0, 0.2), mortality=NoMortality()), Contributions(amount=1, times=[0])
     expected = put(1, np.exp(0.01 * 8), 0.03, 0.2, 8), (1 + put(1, np.exp(0.01), 0.03, 0.2, 1)) ** 8 - 1
     assert both(basis, contributions=once, term=8, fixed_rate=0.015, spread=-0.005) == pytest.approx(
         expected, rel=1e-10
@@ -90,14 +92,38 @@ def test_a_member_in_force_holds_puts_on_past_contributions():
         guaranteed_value=(100, 105),
     )
     expected = sum(put(fund, floor * np.exp(0.05), 0.03, 0.2, 5) for fund, floor in ((90, 100), (120, 105)))
-    assert DERIVED.price(member, Basis(market=hjm(0.03, 0, 0, 0.2))).value == pytest.approx(expected, rel=1e-10)
+    assert DERIVED.price(member, Basis(market=hjm(0.03, 0, 0, 0.2), mortality=NoMortality())).value == pytest.approx(
+        expected, rel=1e-10
+    )
 
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_zero_term_and_zero_volatility_are_limits(kind):
     assert DERIVED.price(guarantee(kind, term=0), YANG).value == 0
-    values = [DERIVED.price(guarantee(kind, spread=0.01), Basis(market=hjm(0, 0, 0, x))).value for x in (0, 1e-6)]
+    values = [
+        DERIVED.price(guarantee(kind, spread=0.01), attrs.evolve(YANG, market=hjm(0, 0, 0, x))).value for x in (0, 1e-6)
+    ]
     assert 0 < values[0] == pytest.approx(values[1], rel=1e-9)
+
+
+def test_every_term_path_by_path():
+    dates, times = np.array([0, 0.5, 1.5, 2.5]), np.array([0, 0.25, 0.75, 1.25, 1.75, 2.25])
+    plan = Contributions(amount=10, per_year=2, growth=0.1, first=0.25)
+    terms = {"contributions": plan, "term": 2.5, "age": 80, "rate_tenor": 4, "spread": 0.01}
+    scenario = simulate(attrs.evolve(YANG, mortality=MAKEHAM), [*dates, *times], paths=20)
+    rates = -np.log(scenario.bond(dates[:-1], dates[:-1] + 4)) / 4 + 0.01
+    over_the_term = in_every_year = 0
+    for t, invested, promised in zip(times, (50, 10, 10, 11, 11, 12.1), (53, 10, 10, 11, 11, 12.1), strict=True):
+        edges = np.maximum(dates, t)
+        floors = np.exp(np.diff(edges)[:, None] * rates)
+        funds = scenario.fund(edges[1:]) / scenario.fund(edges[:-1])
+        over_the_term += np.maximum(promised * floors.prod(axis=0) - invested * funds.prod(axis=0), 0)
+        in_every_year += promised * np.maximum(floors, funds).prod(axis=0) - invested * funds.prod(axis=0)
+    for kind, top_up in zip(KINDS, (over_the_term, in_every_year), strict=True):
+        (flow,) = kind(**terms, fund_value=50, guaranteed_value=53).cashflows(scenario)
+        assert (flow.time, flow.amount) == (2.5, pytest.approx(MAKEHAM.survival(80, 2.5) * top_up))
+    with pytest.raises(ValueError, match="guaranteed_value must be one number for each of fund_value"):
+        MaturityGuarantee(**terms, fund_value=(1, 2), guaranteed_value=(1,))
 
 
 def test_a_schedule():
@@ -109,7 +135,9 @@ def test_a_schedule():
 
 def test_lifelibs_savings_example():
     contract = UnitLinkedGuarantee(fund_value=45e6, maturity_guarantee=50e6, term=10, age=20)
-    assert DERIVED.price(contract, Basis(market=hjm(0.02, 0, 0, 0.03))).value == pytest.approx(340_559.42, abs=0.005)
+    assert DERIVED.price(contract, attrs.evolve(YANG, market=hjm(0.02, 0, 0, 0.03))).value == pytest.approx(
+        340_559.42, abs=0.005
+    )
 
 
 def test_unit_linked_parts_by_hand_and_the_fair_fee():
