@@ -5,10 +5,11 @@ from contracts._contributions import Contributions
 from contracts._credited import CashBalancePlan, WithProfits
 from contracts._equity_linked import ContributionGuarantee, InvestmentGuarantee, SurplusParticipation
 from contracts._pensions.buffers import ExponentialBuffer, LinearBuffer
-from contracts._pensions.consumption import DefinedAmbitionPension, DefinedBenefitPension, Portfolio
+from contracts._pensions.consumption import DefinedAmbitionPension, DefinedBenefitPension
+from contracts._pensions.exposures import Portfolio
 from contracts._pensions.investment import InvestmentPension
 from contracts._retirement.conversions import AverageRateConversion, GuaranteedRateConversion, LookbackConversion
-from contracts._retirement.lookbacks import AnnuityLookback, BondLookbackStrip, BondStraddleStrip
+from contracts._retirement.lookbacks import AnnuityAverageOption, AnnuityLookback, BondLookbackStrip, BondStraddleStrip
 from contracts._return_guarantees import MaturityGuarantee, MultiPeriodGuarantee
 from contracts._surrender import Surrenderable
 from contracts._unit_linked import UnitLinkedGuarantee
@@ -24,9 +25,10 @@ from contracts._variable_annuity.guarantees import (
 from contracts._variable_annuity.policy import VariableAnnuity
 
 # isort: split
-from contracts import _annuity_formula  # noqa: F401 - registers the formula
+from contracts import _annuity_formula, _unit_linked_formula  # noqa: F401 - they register formulas
 
 __all__ = [
+    "AnnuityAverageOption",
     "AnnuityLookback",
     "AverageRateConversion",
     "BondLookbackStrip",

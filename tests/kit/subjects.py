@@ -36,6 +36,7 @@ CONTRACTS = {
     c.ContributionGuarantee: (c.ContributionGuarantee, BASES),
     c.SurplusParticipation: (c.SurplusParticipation, BASES),
     c.AnnuityLookback: (instances(c.AnnuityLookback, observation_dates=DATES), BASES),
+    c.AnnuityAverageOption: (instances(c.AnnuityAverageOption, observation_dates=DATES), BASES),
     c.BondLookbackStrip: (c.BondLookbackStrip, BASES),
     c.BondStraddleStrip: (c.BondStraddleStrip, BASES),
     c.LookbackConversion: (c.LookbackConversion, BASES),
