@@ -6,7 +6,7 @@ from markets._calibration import Calibration, calibrate
 from markets._curves import Curve, FlatCurve, RealCurve, ZeroCurve
 from markets._heston.calibration import HestonCalibration, calibrate_heston
 from markets._heston.model import Heston
-from markets._history import Estimates, History, read_history
+from markets._history import Estimates, History
 from markets._hjm import GaussianHJM
 from markets._hybrid.market import HybridMarket
 from markets._hybrid.parts import JarrowYildirim, Lognormal
@@ -14,6 +14,7 @@ from markets._options import OptionQuotes
 from markets._quantlib import bootstrap_curve, from_quantlib
 from markets._reading.curves import read_curve
 from markets._reading.eiopa import read_smith_wilson
+from markets._reading.history import read_history
 from markets._reading.options import read_options
 from markets._reading.scenarios import read_scenarios
 from markets._reading.swaptions import read_swaptions

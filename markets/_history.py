@@ -1,6 +1,5 @@
 """Monthly histories of returns and yields, and regressions on them."""
 
-import re
 from collections.abc import Sequence
 
 import attrs
@@ -8,21 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from framework import parameter
-from framework._files import (
-    Cell,
-    FilePath,
-    Unit,
-    find_header,
-    only_table,
-    read_dates,
-    read_rates,
-    read_sheets,
-    tenor_in,
-)
 from framework.building import Array, Tabular, field_error
 
 _LEAST_OBSERVATIONS = 24
-_DATES = ("month", "date")
 
 
 @attrs.frozen(kw_only=True)
@@ -56,60 +43,6 @@ class History:
         return np.column_stack(
             [np.log1p(self.stock_returns[1:]), tenors * yields[:-1] - (tenors - 1 / 12) * yields[1:]]
         )
-
-
-def read_history(
-    path: FilePath,
-    *,
-    unit: Unit | None = None,
-    day_first: bool | None = None,
-    sheet: str | None = None,
-    decimal: str | None = None,
-    encoding: str | None = None,
-) -> History:
-    """Read a table with a row a month: its date, a column of stock returns, and columns of yields.
-
-    Headings say which is which, as `month`, `stock_return_pct`, `yield_3m_pct` and `yield_10y_pct` do. The
-    shortest yield is the short rate. The other arguments are those of `read_curve`.
-    """
-    sheets = read_sheets(path, sheet=sheet, decimal=decimal, encoding=encoding)
-    table = only_table(sheets, lambda each: find_header(each, _DATES), "a column 'month' or 'date'")
-    names = dict(enumerate(table.names))
-    stocks = [column for column, name in names.items() if re.search(r"\b(stocks?|equity|equities|fund)\b", name)]
-    found = {
-        column: re.search(r"\b\d+ ?[a-z]+", name) for column, name in names.items() if re.search("yield|rate", name)
-    }
-    yields = sorted((tenor, column) for column, match in found.items() if match and (tenor := tenor_in(match[0])))
-    if len(stocks) != 1 or len(yields) < 2:
-        raise ValueError(
-            f"{table.sheet.title} must have one column of stock returns and two or more of yields, with headings "
-            f"such as 'stock return', 'yield 3m' and 'yield 10y', got {list(table.headings)}"
-        )
-    cells = table.column(next(column for column, name in enumerate(table.names) if name in _DATES))
-    dates = read_dates([_first_day(cell) for cell in cells], day_first)
-    months = np.array([12 * date.year + date.month for date in dates])
-    order = months.argsort(kind="stable")
-    for place in np.flatnonzero(np.diff(months[order]) != 1)[:1]:
-        before, after = dates[order[place]], dates[order[place + 1]]
-        raise cells[order[place + 1]].error(f"the history has a gap or a repeat: {after:%Y-%m} follows {before:%Y-%m}")
-
-    def read(column: int) -> Array:
-        return read_rates(table.column(column), unit, [table.labels[column], table.title], lambda x: np.abs(x) > 0.6)[
-            order
-        ]
-
-    short, *bonds = (read(column) for _, column in yields)
-    return History(
-        stock_returns=read(stocks[0]).tolist(),
-        short_yields=short.tolist(),
-        bond_yields=np.transpose(bonds).tolist(),
-        bond_tenors=[tenor for tenor, _ in yields[1:]],
-    )
-
-
-def _first_day(cell: Cell) -> Cell:
-    month = re.fullmatch(r"(\d{4})[-/.]?(\d\d)", cell.text)
-    return cell._replace(value=f"{month[1]}-{month[2]}-01") if month else cell
 
 
 @attrs.frozen(kw_only=True, eq=False)

@@ -3,14 +3,15 @@
 Nothing here sets QuantLib's evaluation date, which all threads share.
 """
 
+import bisect
 from collections.abc import Sequence
 from typing import Any, Literal
 
 import attrs
 import numpy as np
 
-from framework._core.arrays import Array
-from framework._core.parameter import choice, field_error, parameter
+from framework import parameter
+from framework.building import Array, choice, field_error
 from markets._curves import PERIODS, ZeroCurve
 
 _HORIZON = 200
@@ -100,6 +101,24 @@ class ParRates:
             raise field_error(self, "rates", f"one rate for each of the {len(self.times)} times", self.rates)
 
 
+def _zero_rates(bonds: Sequence[tuple[Array, float]]) -> Array | None:
+    """Return the zero rates at which bonds, each its dates and its coupon, are worth par, if QuantLib finds any."""
+    import QuantLib as ql
+
+    # With 360 days to the year, months are even. A start in the future keeps the evaluation date out of it.
+    start, days = ql.Settings.instance().evaluationDate + 3660, ql.Actual360()
+    helpers, maturities = [], [float(dates[-1]) for dates, _ in bonds]
+    for dates, coupon in bonds:
+        schedule = ql.Schedule([start + round(360 * date) for date in dates.tolist()])
+        par = ql.QuoteHandle(ql.SimpleQuote(100))
+        helpers.append(ql.FixedRateBondHelper(par, 0, 100, schedule, [coupon], days, ql.Unadjusted, 100, start))
+    try:
+        built = ql.PiecewiseLogLinearDiscount(start, helpers, days)
+        return np.asarray(-np.log([built.discount(maturity) for maturity in maturities]) / maturities)
+    except RuntimeError:
+        return None
+
+
 def bootstrap_curve(
     *,
     times: Sequence[float],
@@ -119,24 +138,16 @@ def bootstrap_curve(
         compounding: How often the fixed leg pays. A shorter instrument pays simple interest once.
         day_count: The fixed leg's. Under `"actual/360"` a year accrues 365/360 of the rate.
     """
-    import QuantLib as ql
-
     quotes = ParRates(times=times, rates=rates, compounding=compounding, day_count=day_count)
-    # With 360 days to the year, months are even. A start in the future keeps the evaluation date out of it.
-    start, days = ql.Settings.instance().evaluationDate + 3660, ql.Actual360()
-    helpers, bonds = [], []
-    try:
-        for maturity, rate in zip(quotes.times, quotes.rates, strict=True):
-            offsets = np.unique(np.rint(360 * np.append(0, coupon_times(maturity, PERIODS[compounding]))))
-            schedule = ql.Schedule([start + int(offset) for offset in offsets])
-            coupon, par = rate * _ACCRUALS[day_count], ql.QuoteHandle(ql.SimpleQuote(100))
-            helpers.append(ql.FixedRateBondHelper(par, 0, 100, schedule, [coupon], days, ql.Unadjusted, 100, start))
-            bonds.append((offsets / 360, coupon))
-        built = ql.PiecewiseLogLinearDiscount(start, helpers, days)
-        pillars = np.array([dates[-1] for dates, _ in bonds])
-        zeros = -np.log([built.discount(t) for t in pillars.tolist()]) / pillars
-    except RuntimeError as error:
-        raise ValueError(f"rates must be par rates that some curve gives; QuantLib found none ({error})") from None
+    days = [np.unique(np.rint(360 * np.append(0, coupon_times(each, PERIODS[compounding])))) for each in quotes.times]
+    bonds = [(offsets / 360, rate * _ACCRUALS[day_count]) for offsets, rate in zip(days, quotes.rates, strict=True)]
+    if (zeros := _zero_rates(bonds)) is None:
+        place = bisect.bisect(range(len(bonds)), False, key=lambda last: _zero_rates(bonds[: last + 1]) is None)
+        raise ValueError(
+            f"rates must be par rates that some curve gives, and no curve gives the {quotes.times[place]:g}-year rate "
+            f"of {quotes.rates[place]:.4%} together with the shorter ones"
+        )
+    pillars = np.array([dates[-1] for dates, _ in bonds])
     curve = ZeroCurve(times=pillars.tolist(), rates=zeros.tolist())
     for dates, coupon in bonds:
         if abs(coupon * np.diff(dates) @ curve.discount(dates[1:]) + curve.discount(dates[-1]) - 1) > 1e-9:

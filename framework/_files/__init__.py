@@ -24,7 +24,7 @@ Every fault in a file is a ValueError. Messages name the arguments `sheet=`, `wh
 """
 
 from framework._files.cells import Cell, CellError, Origin, Value
-from framework._files.choices import UNITS, Unit, check_option, choose, listed, read_rates
+from framework._files.choices import UNITS, Unit, UnknownUnit, check_option, choose, listed, read_rates
 from framework._files.dates import FIRST_SERIAL, as_date, date_readings, has_century, is_date, read_dates
 from framework._files.frames import is_frame
 from framework._files.series import find_series, is_value
@@ -48,6 +48,7 @@ __all__ = [
     "Source",
     "Table",
     "Unit",
+    "UnknownUnit",
     "Value",
     "Where",
     "as_date",

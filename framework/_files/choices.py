@@ -24,6 +24,10 @@ _UNIT_WORDS = {
 _AMOUNT = r"\b[0-9]{1,3} (%|per ?cent|bps?|basis points?)"
 
 
+class UnknownUnit(ValueError):
+    """Rates cannot be decimals, and nothing says what they are."""
+
+
 def check_option(name: str, value: object, options: Collection[object]) -> None:
     """Raise unless an argument is None or one of `options`."""
     if value is not None and value not in tuple(options):
@@ -82,7 +86,8 @@ def read_rates(
             f"the headings speak of {' and '.join(stated).replace('_', ' ')}, and the rates may also be "
             f"decimals; give unit={stated[-1]!r} or unit='decimal'"
         )
-    raise cells[doubts[0]].error(
-        f"{cells[doubts[0]].text} is out of range for a decimal, and the file names no unit; correct it, or "
-        f"give unit={' or '.join(map(repr, UNITS))}"
+    first = cells[doubts[0]]
+    raise UnknownUnit(
+        f"{first.place}: {first.text} is out of range for a decimal, and the file names no unit; correct it, or "
+        f"give unit={' or '.join(map(repr, [*list(UNITS)[1:], 'decimal']))}"
     )

@@ -91,6 +91,12 @@ class Table:
         others = (column for column in range(first, len(self.headings)) if column != self.key)
         return [i for i in others if any(self.sheet.cell(index, i).is_number for index in self.body)]
 
+    def of_values(self, columns: Sequence[int]) -> list[int]:
+        """Return those of some columns that may hold the values: not what picked the rows, nor an SDMX attribute."""
+        picked = [self.named(name, "where") for name, wanted in self.sheet.where.items() if not callable(wanted)]
+        left = [column for column in columns if column not in picked]
+        return [column for column in left if self.names[column] == "obs value"] or left
+
     def called(self, column: int) -> str | int:
         """Return what an argument must say to name a column: its heading if that is its own, else its position."""
         heading = self.headings[column]
@@ -233,8 +239,9 @@ def find_records(sheet: Sheet) -> Table | None:
 
 
 def _likely_header(sheet: Sheet) -> list[str]:
-    rows = [[cell.text[:40] for cell in sheet.row(index) if not cell.blank] for index in range(min(len(sheet), 20))]
-    return max(rows, key=len, default=[])
+    """Return the fullest of the top rows that have another below them."""
+    top = [sheet.row(index) for index in range(min(len(sheet) - 1, 20))]
+    return max(([cell.text[:40] for cell in row if not cell.blank] for row in top), key=len, default=[])
 
 
 def only_table(sheets: Sequence[Sheet], find: Callable[[Sheet], Table | None], wanted: str) -> Table:
@@ -252,4 +259,5 @@ def only_table(sheets: Sequence[Sheet], find: Callable[[Sheet], Table | None], w
         raise absent[0]
     title = sheets[0].title if len(sheets) == 1 else sheets[0].file if sheets else "the workbook"
     headings = max(map(_likely_header, sheets), key=len, default=[])
-    raise ValueError(f"{title} has no rows of data: expected {wanted}. Its headings are {listed(headings, most=60)}")
+    found = f"the headings {listed(headings, most=60)}" if headings else "no rows of data"
+    raise ValueError(f"{title} has {found}: expected {wanted}")

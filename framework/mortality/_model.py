@@ -1,6 +1,8 @@
 """The mortality interface, and the adjustments that apply to any model."""
 
+import contextlib
 import functools
+import itertools
 import warnings
 from abc import ABC, abstractmethod
 from typing import Any, Protocol, SupportsIndex
@@ -12,6 +14,9 @@ from scipy import special
 
 from framework._core.arrays import Array, as_years
 from framework._core.parameter import field_error, parameter, part
+from framework._core.plotting import labelled_axes
+
+_OLDEST_DRAWN = 110
 
 
 class Lives(Protocol):
@@ -61,6 +66,22 @@ class MortalityModel(ABC):
         """Return Wang's transform: a chance of death `q` by any date becomes `N(N⁻¹(q) + level)`."""
         return WangTransformed(model=self, level=level)
 
+    def plot(self, axes: Any = None, *, age: int | None = None, label: str | None = None) -> Any:
+        """Draw the yearly death rates that lie ahead of a life aged `age` today, and return the Matplotlib axes.
+
+        The default age is the youngest from 20 that the model covers.
+        """
+        age = _youngest_adult(self) if age is None else age
+        last_age = getattr(self, "last_age", _OLDEST_DRAWN)
+        ages = np.arange(age, min(last_age, _OLDEST_DRAWN) + 2)
+        alive = self.best_estimate().survival(age, ages - age)
+        reached = alive[:-1] > 0
+        axes = labelled_axes(axes, "age", "chance of death in the year")
+        axes.semilogy(ages[:-1][reached], 1 - ratio(alive[1:], alive[:-1])[reached], label=label)
+        if label is not None:
+            axes.legend()
+        return axes
+
     @property
     def _drivers(self) -> int:
         """The number of normal shocks a year: 0 unless the model is stochastic."""
@@ -73,6 +94,14 @@ class MortalityModel(ABC):
     def _real_world(self) -> "MortalityModel":
         """Return the model without any price of longevity risk."""
         return self
+
+
+def _youngest_adult(model: MortalityModel) -> int:
+    for age in itertools.chain(range(20, _OLDEST_DRAWN), range(20)):
+        with contextlib.suppress(ValueError):
+            model.survival(age, 1)
+            return age
+    return 20
 
 
 def ratio(later: Array, earlier: Array) -> Array:

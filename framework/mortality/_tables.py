@@ -178,15 +178,18 @@ class GenerationalTable(AnnualTable):
         column = np.minimum(years + self.calendar_year - self.first_year, rates.shape[1] - 1)
         return np.where(ages >= self.first_age, rates[np.maximum(ages - self.first_age, 0), column], np.nan)
 
-    def survival(self, age: ArrayLike, t: ArrayLike) -> Array:
+    def _warn_if_ended(self, stacklevel: int) -> None:
         last_year = self.first_year + len(self.rates[0]) - 1
         if self.calendar_year > last_year:
             warnings.warn(
                 f"{self._title} ends in {last_year}, before the valuation in {self.calendar_year}, so all lives have "
                 f"the rates of {last_year}. Take its period({last_year}) to accept that. If its years are years of "
                 "birth, read one of them with column=",
-                stacklevel=2,
+                stacklevel=stacklevel,
             )
+
+    def survival(self, age: ArrayLike, t: ArrayLike) -> Array:
+        self._warn_if_ended(stacklevel=3)
         return super().survival(age, t)
 
     def later(self, years: int) -> "GenerationalTable":

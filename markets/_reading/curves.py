@@ -8,26 +8,29 @@ from typing import Any, Literal
 import attrs
 import numpy as np
 
-from framework._core.arrays import Array
 from framework._files import (
     SMALL_FILE,
-    FilePath,
     Sheet,
+    Source,
     Table,
     Unit,
+    UnknownUnit,
+    Where,
     as_date,
     check_option,
     choose,
-    is_date,
     only_table,
     read_rates,
     read_sheets,
     words,
 )
+from framework.building import Array
 from markets._curves import COMPOUNDINGS, PERIODS, Compounding, ZeroCurve
 from markets._quantlib import bootstrap_curve
 from markets._reading import eiopa
-from markets._reading.quotes import VALUES, Quotes, across, down, find_curve, in_order, maturity_columns, sideways
+from markets._reading.layouts import Request, across, down, find_curve, of_currency, sideways
+from markets._reading.maturities import Tenors
+from markets._reading.quotes import VALUES, Quotes, in_order, warn_if_rows_count_from_0
 
 _EIOPA = {"values": "zero_rate", "compounding": "annual", "unit": "decimal"}
 _TREASURY = {"values": "par_rate", "compounding": "semiannual", "unit": "percent", "currency": "USD"}
@@ -52,7 +55,7 @@ def _publisher(table: Table) -> dict[str, str]:
     return {}
 
 
-def _values(quotes: Quotes, file: str) -> str:
+def _values(quotes: Quotes, file: str, compounding: str | None) -> str:
     """Return what the headings say the values are: zero rates unless they hint at something else."""
     heading, title = quotes.labels
     for label in quotes.labels:
@@ -64,9 +67,12 @@ def _values(quotes: Quotes, file: str) -> str:
         if named and named != ["discount_factor"]:
             break
     hints = rf"{VALUES['par_rate']}|\b(quotes?|forwards?|fwds?|inflation|treasury|coupons?)\b"
-    if hint := re.search(hints, f"{heading} {title} {words(file.rpartition('.')[0])}"):
+    hint = re.search(hints, f"{heading} {title} {words(file.rpartition('.')[0])}")
+    # A code could stand for anything, but no par rate is compounded continuously.
+    is_coded = quotes.family and compounding != "continuous" and not re.search(r"\bsr\b", words(quotes.family))
+    if hint or is_coded:
         raise quotes.cells[0].error(
-            f"the file speaks of {hint[0]!r}, so these may not be zero rates; give values="
+            f"the file speaks of {hint[0] if hint else quotes.family!r}, so these may not be zero rates; give values="
             + " or ".join(map(repr, VALUES))
         )
     return "zero_rate"
@@ -103,8 +109,8 @@ def _from_discount_factors(quotes: Quotes, unit: str | None) -> ZeroCurve:
     return ZeroCurve(times=times[times > 0].tolist(), rates=(-np.log(factors[times > 0]) / times[times > 0]).tolist())
 
 
-def _curve(quotes: Quotes, file: str, given: dict[str, Any], day_count: Any) -> ZeroCurve:
-    values = given["values"] or _values(quotes, file)
+def _curve(quotes: Quotes, file: str, given: dict[str, Any], day_count: Any, is_named: bool) -> ZeroCurve:
+    values = given["values"] or _values(quotes, file, given["compounding"])
     if day_count is not None and values != "par_rate":
         raise ValueError(f"day_count applies to par rates, and {file} is read as {values!r}; leave it out")
     if quotes.times[-1] == 0:
@@ -116,13 +122,15 @@ def _curve(quotes: Quotes, file: str, given: dict[str, Any], day_count: Any) -> 
     times, cells = quotes.times[start:], quotes.cells[start:]
     try:
         rates = read_rates(cells, given["unit"], quotes.labels, _unlike_decimals).tolist()
-    except ValueError as error:
-        if given["values"] is None and not quotes.labels[0] and "out of range" in str(error):
+    except UnknownUnit as error:
+        if given["values"] is None and not quotes.labels[0]:
             raise ValueError(f"{error}. For discount factors give values='discount_factor'") from None
         raise
     for rate, cell in zip(rates, cells, strict=True):
         if not -0.5 <= rate <= 1:
             raise cell.expected("a rate from -50% to 100% in the unit= given")
+    if not is_named:
+        warn_if_rows_count_from_0(quotes)
     if values == "par_rate":
         return bootstrap_curve(times=times, rates=rates, compounding=compounding, day_count=day_count or "30/360")
     return ZeroCurve(times=times, rates=rates, compounding=compounding)
@@ -135,36 +143,26 @@ def _eiopa_sheet(sheets: Sequence[Sheet], adjusted: bool) -> Sheet | None:
             "rate; give it and the workbook of term structures to read_smith_wilson"
         )
     sheet = eiopa.pick_sheet(sheets, "rfr spot", adjusted)
-    if sheet is None and adjusted:
-        raise ValueError("volatility_adjustment chooses between the sheets of EIOPA's workbook; leave it out")
-    return sheets[0] if len(sheets) == 1 and eiopa.code_row(sheets[0]) is not None else sheet
+    return sheets[0] if len(sheets) == 1 and not adjusted and eiopa.code_row(sheets[0]) is not None else sheet
 
 
-def _from_table(
-    sheets: Sequence[Sheet],
-    given: dict[str, Any],
-    column: str | int | None,
-    day: datetime.date | None,
-    day_first: bool | None,
-) -> tuple[Quotes, dict[str, Any]]:
+def _from_table(sheets: Sequence[Sheet], request: Request, given: dict[str, Any]) -> tuple[Quotes, dict[str, Any]]:
     """Return the quotes, and the arguments with what their publisher states."""
-    values, currency = given["values"], given["currency"]
-    table = only_table(sheets, find_curve, "maturities, and rates or discount factors beside them")
-    if len(maturity_columns(table)) > 1 and is_date(table.sheet.cell(table.body[-1], table.key).value):
-        known = _publisher(table)
-        if known is _TREASURY and values not in (None, "par_rate"):
-            known = {}  # A user's own rates under the Treasury's headings.
-        if column is not None or (currency is not None and not known):
-            raise ValueError(f"{table.sheet.title} has a row for each date; leave out column= and currency=")
-        given = _settled(given, known, table.sheet.title)
-        quotes = across(table, day, day_first)
-    else:
-        quotes = down(table, values=values, currency=currency, column=column, date=day, day_first=day_first)
-    return quotes, given
+    wanted = "maturities, which maturities= can name or give, and rates or discount factors beside them"
+    table = only_table(sheets, lambda sheet: find_curve(sheet, request), wanted)
+    table, request = of_currency(table, request)
+    if (quotes := across(table, request)) is None:
+        return down(table, request), given
+    known = _publisher(table)
+    if known is _TREASURY and request.values not in (None, "par_rate"):
+        known = {}  # A user's own rates under the Treasury's headings.
+    if request.currency is not None and not known and words(request.currency) not in " ".join(quotes.labels).split():
+        raise ValueError(f"{table.sheet.title} has a row for each date and names no currency; leave out currency=")
+    return quotes, _settled(given, known, table.sheet.title)
 
 
 def read_curve(
-    path: FilePath,
+    path: Source,
     *,
     compounding: Compounding | None = None,
     currency: str | None = None,
@@ -175,6 +173,8 @@ def read_curve(
     day_count: Literal["30/360", "actual/365", "actual/360"] | None = None,
     extrapolation: Literal["flat_forward", "flat_zero", "none"] = "flat_forward",
     column: str | int | None = None,
+    maturities: str | int | Sequence[float | str] | Tenors | None = None,
+    where: Where | None = None,
     sheet: str | None = None,
     decimal: Literal[".", ","] | None = None,
     day_first: bool | None = None,
@@ -187,7 +187,7 @@ def read_curve(
     Start with no options: where the file leaves something open, the error names the one to give.
 
     Args:
-        path: The file.
+        path: The file, or a data frame.
         compounding: How zero rates are compounded, or how often par instruments pay. Publishers' files and
             discount factors need none.
         currency: Which curve of several: a currency such as `"EUR"` or, for EIOPA, a country.
@@ -198,7 +198,11 @@ def read_curve(
         unit: `"decimal"`, `"percent"`, `"per_mille"` or `"basis_points"`.
         day_count: For par rates, as for `bootstrap_curve`.
         extrapolation: What happens after the last maturity, as for `ZeroCurve`.
-        column: The heading of the column to read, or its position from 1.
+        column: The heading of the column to read, or its position from 1. Among columns headed by codes such as
+            `SVENY01`, the start of those to read.
+        maturities: The column of maturities; or the years of each row; or, where a row is a curve, the years of
+            each column, as in `{"short": "3m", "long": 10}`.
+        where: The rows to read: a value, a list of values or a test for each of some columns.
         sheet: The name of the worksheet.
         decimal: The decimal mark.
         day_first: Whether 01/02/2025 is in February.
@@ -213,16 +217,25 @@ def read_curve(
         check_option(name, flag, (True, False))
     given = {"values": values, "compounding": compounding, "unit": unit, "currency": currency}
     day = None if date is None else as_date("date", date)
-    sheets = read_sheets(path, sheet=sheet, decimal=decimal, encoding=encoding, most_bytes=SMALL_FILE)
-    if (found := _eiopa_sheet(sheets, volatility_adjustment)) is not None:
+    request = Request(
+        values=values, currency=currency, column=column, maturities=maturities, date=day, day_first=day_first
+    )
+    sheets = read_sheets(path, sheet=sheet, decimal=decimal, encoding=encoding, where=where, most_bytes=SMALL_FILE)
+    if maturities is None and (found := _eiopa_sheet(sheets, volatility_adjustment)) is not None:
         _settled(given, _EIOPA, found.file)
+        if column is not None or where:
+            raise ValueError(
+                f"{found.file} is EIOPA's, in which currency= picks the curve; leave out column= and where="
+            )
         published = eiopa.read_column(found, currency)
-        return attrs.evolve(
-            choose({published.date: published.curve}, day, "date", found.file), extrapolation=extrapolation
-        )
+        curve = choose({published.date: published.curve}, day, "date", found.file)
+        return attrs.evolve(curve, extrapolation=extrapolation)
+    if volatility_adjustment:
+        raise ValueError("volatility_adjustment chooses between the sheets of EIOPA's workbook; leave it out")
     sheets = [each for each in sheets if re.fullmatch(r"4 (\w+ )?spot curve", words(each.name))] or sheets
-    quotes = sideways(sheets[0]) if len(sheets) == 1 and column is currency is None else None
+    is_plain = len(sheets) == 1 and not where and column is currency is maturities is None
+    quotes = sideways(sheets[0]) if is_plain else None
     if quotes is None:
-        quotes, given = _from_table(sheets, given, column, day, day_first)
-    curve = _curve(in_order(quotes), sheets[0].file, given, day_count)
+        quotes, given = _from_table(sheets, request, given)
+    curve = _curve(in_order(quotes), sheets[0].file, given, day_count, is_named=maturities is not None)
     return attrs.evolve(curve, extrapolation=extrapolation)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from framework._files import SMALL_FILE, Cell, FilePath, Sheet, choose, is_value, read_sheets, words
+from framework._files import SMALL_FILE, Cell, Sheet, Source, choose, is_value, read_sheets, words
 from markets._curves import ZeroCurve
 from markets._smith_wilson import SmithWilsonCurve, wilson
 
@@ -17,7 +17,8 @@ _CURRENCIES = (
     "AUD BGN BRL CAD CHF CLP CNY COP CZK DKK HKD HRK HUF INR ISK JPY KRW MXN MYR NOK NZD PLN RON RUB SEK SGD "
     "THB TRY TWD USD ZAR"
 )
-_COUNTRIES = {code.lower(): code[:2] for code in _CURRENCIES.split()} | {"gbp": "UK", "gb": "UK"}
+_COUNTRIES = {code.lower(): [code[:2]] for code in _CURRENCIES.split()}
+_COUNTRIES |= {name: ["UK", "GB"] for name in ("gbp", "gb", "uk")}
 
 
 class Published(NamedTuple):
@@ -50,10 +51,11 @@ def read_column(sheet: Sheet, currency: str | None) -> Published:
     if row is None:
         raise ValueError(f"{sheet.title} is not one of EIOPA's term structures: it has no row of curve codes")
     codes = {cell.column - 1: code for cell in sheet.row(row) if (code := _CODE.fullmatch(cell.text))}
-    countries = {words(sheet.cell(row - 1, column).text): code[1] for column, code in codes.items()}
-    wanted = currency and (countries | _COUNTRIES).get(words(currency), currency)
+    countries = {words(sheet.cell(row - 1, column).text): [code[1]] for column, code in codes.items()}
     columns = {code[1]: column for column, code in codes.items()}
-    column, key = (choose(columns, wanted if wanted in columns else currency, "currency", sheet.title), min(codes) - 1)
+    spellings = (countries | _COUNTRIES).get(words(currency), []) if currency else []
+    column = choose(columns, next((each for each in spellings if each in columns), currency), "currency", sheet.title)
+    key = min(codes) - 1
     code = codes[column]
     parameters: dict[str, Cell] = {}
     times: list[float] = []
@@ -86,11 +88,12 @@ def _vector(sheet: Sheet, code: str) -> tuple[list[float], list[float]]:
 
 
 def read_smith_wilson(
-    vectors: FilePath, term_structures: FilePath, *, currency: str | None = None, volatility_adjustment: bool = False
+    vectors: Source, term_structures: Source, *, currency: str | None = None, volatility_adjustment: bool = False
 ) -> SmithWilsonCurve:
     """Read EIOPA's own Smith-Wilson curve, which gives unrounded rates at any maturity.
 
-    It takes two workbooks of one month, and the result is checked against the published rates.
+    It takes two workbooks of one month, and the result is checked against the published rates. In place of
+    either, give the one sheet as a data frame or as CSV.
 
     Args:
         vectors: The path of the workbook of Qb vectors, `EIOPA_RFR_..._Qb_SW.xlsx`.
@@ -101,9 +104,11 @@ def read_smith_wilson(
     """
     sheets = []
     for name, path, prefix in (("vectors", vectors, "sw qb"), ("term_structures", term_structures, "rfr spot")):
-        sheet = pick_sheet(read_sheets(path, most_bytes=SMALL_FILE), prefix, volatility_adjustment)
+        found = read_sheets(path, most_bytes=SMALL_FILE)
+        is_alone = len(found) == 1 and not found[0].name and not volatility_adjustment
+        sheet = found[0] if is_alone else pick_sheet(found, prefix, volatility_adjustment)
         if sheet is None:
-            raise ValueError(f"{name} must be EIOPA's workbook with sheets named {prefix!r}..., got {str(path)!r}")
+            raise ValueError(f"{name} must be EIOPA's workbook with sheets named {prefix!r}..., got {found[0].file}")
         sheets.append(sheet)
     published = read_column(sheets[1], currency)
     if missing := {"ufr", "alpha"} - set(published.parameters):

@@ -176,7 +176,7 @@ def test_columns_by_position_and_rows_by_a_filter(read):
 
 
 def test_unknown_headings_are_listed_with_the_fields_wanted(read):
-    with pytest.raises(ValueError, match=r"fund_value, maturity_guarantee.*columns=.*'point_id', 'sum_assured'"):
+    with pytest.raises(ValueError, match=r"'point_id', 'sum_assured'.*fund_value, maturity_guarantee.*columns="):
         read("point_id,sum_assured\n1,1000", c.UnitLinkedGuarantee)
 
 

@@ -13,7 +13,7 @@ FACTORS = [1.02**-1, 1.03**-2]
     ("text", "options"),
     [
         ("1y,0.02\n2y,0.03\n", ANNUAL),
-        ("2;0,03\n1;0,02\n0;0,01\n", ANNUAL),
+        ("2;0,03\n1;0,02\n0;0,01\n", {**ANNUAL, "maturities": 1}),
         ("Maturity (months),Spot (%)\n12,2\n24,3\n", ANNUAL),
         ("Mths,rate\n12,0.02\n24,0.03\n", ANNUAL),
         ("1y,2y\n0.02,0.03\n", ANNUAL),

@@ -4,6 +4,7 @@ import pickle
 import attrs
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from scipy import integrate, stats
 
 from contracts import GuaranteedAnnuityOption, UnitLinkedGuarantee
@@ -117,3 +118,9 @@ def test_a_valuation_after_the_last_year_of_a_table_warns():
     table = GenerationalTable(rates=[[0.02, 0.01], [1, 1]], first_age=65, first_year=1960, calendar_year=2026)
     with pytest.warns(UserWarning, match="ends in 1961, before the valuation in 2026"):
         assert table.survival(65, 1) == table.period(1961).survival(65, 1) == 0.99
+
+
+def test_a_table_plots_its_rates():
+    [line] = OLD.plot(Figure().subplots()).lines
+    assert (list(line.get_xdata()), list(line.get_ydata())) == ([95, 96, 97], pytest.approx([0.3, 0.4, 0.5]))
+    assert MAKEHAM.plot(Figure().subplots(), age=65, label="law").lines[0].get_xdata()[0] == 65

@@ -11,6 +11,7 @@ from framework.mortality._reading.rates import Grid, Series, series
 
 MOST_ELEMENTS = 500_000
 MOST_DEPTH = 20
+LAST_ROW = "max scale value"
 
 
 @attrs.define
@@ -53,6 +54,8 @@ class Entry:
         """Record a fact about the file or, once a table has begun, about that."""
         if self.parts and name.endswith("axis name"):
             self.parts[-1].axes.append(words(text))
+        elif self.parts and name.endswith(LAST_ROW):
+            self.parts[-1].facts.setdefault(LAST_ROW, text)  # The first axis is that of the rows.
         else:
             (self.parts[-1] if self.parts else self).facts[name] = text
 

@@ -1,4 +1,4 @@
-"""Tables with a row for each age: the statistical offices' and a user's own."""
+"""The parts of a table with a row for each age: its sheet, its years, and the columns that hold mortality."""
 
 import re
 from collections.abc import Sequence
@@ -6,20 +6,22 @@ from collections.abc import Sequence
 import attrs
 
 from framework._files import Cell, Sheet, Table, choose, find_series, only_table, words
-from framework.mortality._reading.rates import IMPROVEMENT, NOT_MORTALITY, Builder, Grid, Series, age_in, series
-from framework.mortality._reading.request import Request, sex_in
-from framework.mortality._tables import GenerationalTable, ImprovementScale, LifeTable
+from framework.mortality._reading.ages import Ages, ages_in
+from framework.mortality._reading.rates import IMPROVEMENT, NOT_MORTALITY, Grid, Series, series
+from framework.mortality._reading.request import SEX, Request, sex_in
 
-YEAR = "(calendar )?year|period|jaar|jahr|annee"
-_AGE = r"((attained|exact|issue) )?(ages?|alter|leeftijd|edad|eta)( (x|(in )?years|\w+ birthday))?"
-_VALUES = {
-    "q": r"(\b|(?<=000))q( ?[xy])?\b|\b(probability of (death|dying)|death probabilit)",
-    "l": r"\bl ?[xy]\b|^l$|\b(survivors|number of lives)\b",
-    "m": r"\bm ?[xy]\b|^m$|\bcentral\b",
+_YEAR = "(calendar )?year|period|jaar|jahr|annee|ano|anno"
+_TIME = "time( period)?"
+AGE = (
+    r"((attained|exact|issue) )?(ages?|alter|leeftijd|edad|eta)( (x|(in )?years|\w+ birthday))?"
+    r"|age ?(grp|group|band|class|interval)( start)?"
+)
+VALUES = {
+    "q": r"(\b|(?<=000))q( ?[xy])?\b|\bnqx\b|\b(prob(ability of)? ?(death|dying)|death probabilit)",
+    "l": r"\bl ?[xy]\b|^l$|\b(survivors|number of lives|number surviving)\b",
+    "m": r"\bn?m ?[xy]\b|^m$|\bcentral (death|mortality|rate)|\bdeathrate\b",
 }
 _OTHER_VALUES = r"\b([pdeta] ?x|mu( ?x)?|μ ?x?|force|hazard|deaths|exposures?|expectancy|survival|population)\b"
-_BIRTH = r"\b(birth|born|cohorts?|generations?|naissance|geboortejaar|geburtsjahr)\b"
-_MISSING = ("", ".", "-")
 
 
 def age_table(sheets: Sequence[Sheet], request: Request) -> tuple[Table, Request]:
@@ -32,158 +34,109 @@ def age_table(sheets: Sequence[Sheet], request: Request) -> tuple[Table, Request
     sexes = [sex_in(words(sheet.name)) for sheet in sheets]
     if {"male", "female"} <= set(sexes):
         sheets = request.of_sex(sheets, sexes, sheets[0].file)
-    table = only_table(sheets, lambda sheet: find_series(sheet, _AGE, "x"), "ages, and rates beside them")
-    if re.fullmatch(r"(policy )?(years?|duration)|term|tenor|maturity|date", table.names[table.key]):
-        raise table.column(table.key)[0].error("the table has no column of ages; head that column 'age'")
+
+    def find(sheet: Sheet) -> Table | None:
+        return find_series(sheet, AGE, "x", named=request.ages, argument="ages", column=request.column)
+
+    table = only_table(sheets, find, "ages, in a column that ages= can name, and rates beside them")
+    is_time = re.fullmatch(r"(policy )?(years?|duration)|term|tenor|maturity|date", table.names[table.key])
+    if is_time and request.ages is None:
+        raise table.column(table.key)[0].error("the table has no column of ages; name one with ages=")
     return table, request
 
 
-def by_age(table: Table, column: int) -> Series:
-    """Return a column's cells by age."""
-    return series(zip(map(age_in, table.column(table.key)), table.column(column), strict=True))
+def year_column(table: Table, request: Request) -> int | None:
+    """Return the column of years, in a table that stacks them."""
+    if request.years is not None:
+        return table.named(request.years, "years")
+    timed = [i for i in table.matching(_TIME) if re.match("[12][0-9]{3}", table.sheet.cell(table.body[0], i).text)]
+    return next(iter([*table.matching(_YEAR), *timed]), None)
 
 
-def stacked(table: Table, years: int, column: int) -> Grid:
+def ages_of(table: Table, request: Request) -> Ages:
+    """Return the ages that each row stands for."""
+    return ages_in(table.column(table.key), start_groups=request.age_groups is not None)
+
+
+def by_age(table: Table, column: int, ages: Ages) -> Series:
+    """Return a column's cells by age. A group's cell stands at each age in it."""
+    return series((age, cell) for group, cell in zip(ages.rows, table.column(column), strict=True) for age in group)
+
+
+def stacked(table: Table, years: int, column: int, ages: Ages) -> Grid:
     """Return a column's cells by age and year, from a table with a row for each of both."""
-    groups: dict[int, list[int]] = {}
-    for index, cell in zip(table.body, table.column(years), strict=True):
+    table.check_one_series(table.key, years, values=[column])
+    entries: dict[int, list[tuple[int, Cell]]] = {}
+    for group, when, cell in zip(ages.rows, table.column(years), table.column(column), strict=True):
         # The Human Mortality Database gives a year in which borders moved twice: before (-) and after (+).
-        if not re.fullmatch("[0-9]{4}-", cell.text):
-            groups.setdefault(cell._replace(value=cell.text.removesuffix("+")).whole(), []).append(index)
+        if not re.fullmatch("[0-9]{4}-", when.text):
+            year = when._replace(value=when.text.removesuffix("+")).whole()
+            entries.setdefault(year, []).extend((age, cell) for age in group)
     grid: dict[int, dict[int, Cell]] = {}
-    for year, body in sorted(groups.items()):
-        for age, cell in by_age(attrs.evolve(table, body=body), column).items():
+    for year in sorted(entries):
+        for age, cell in series(entries[year]).items():
             grid.setdefault(age, {})[year] = cell
     return dict(sorted(grid.items()))
 
 
-def _across(table: Table, columns: Sequence[int]) -> Grid | None:
+def across(table: Table, columns: Sequence[int], ages: Ages) -> Grid | None:
     """Return cells by age and year, if there are columns headed by years and no others."""
-    years = [re.fullmatch(r"((?:1[7-9]|2[0-3])[0-9]{2})(\.0)?\+?", table.headings[i]) for i in columns]
+    years = [re.fullmatch(r"X?((?:1[7-9]|2[0-3])[0-9]{2})(\.0)?\+?", table.headings[i]) for i in columns]
     if len(columns) < 2 or not all(years):
         return None
-    cells = [(int(year[1]), by_age(table, i)) for year, i in zip(years, columns, strict=True) if year]
+    table.check_one_series(table.key, values=columns)
+    cells = [(int(year[1]), by_age(table, i, ages)) for year, i in zip(years, columns, strict=True) if year]
     return {age: series(((year, each[age]) for year, each in cells), "year") for age in cells[0][1]}
 
 
-def _trimmed(cells: Series, *, shared: bool) -> Series:
-    """Drop the ages that a column leaves out: after all are dead, or before it starts in a shared table."""
-    given = [age for age, cell in cells.items() if cell.text not in _MISSING]
-    if not given:
-        return cells
-    last = cells[given[-1]]
-    ended = (last.is_number and last.number(small=True) in (0, 1)) or cells[max(cells)].text == "."
-    low, high = given[0] if shared else min(cells), given[-1] if ended else max(cells)
-    return {age: cell for age, cell in cells.items() if low <= age <= high}
-
-
-def _select(table: Table, columns: Sequence[int], builder: Builder) -> LifeTable | None:
-    """Return a select table, if the headings are q[x], q[x]+1, ..., qx+2 or q[x], q[x-1]+1, ..., qx."""
-    select, ultimate, attained = {}, {}, False
-    for column in columns:
-        heading = re.sub(r"[\s_(){}]", "", table.headings[column].lower())
-        if found := re.fullmatch(r"q\[x(-[0-9]+)?\](?:\+([0-9]+))?", heading):
-            select[int(found[2] or 0)], attained = by_age(table, column), attained or bool(found[1])
-        elif found := re.fullmatch(r"qx(?:\+([0-9]+))?", heading):
-            cells = _trimmed(by_age(table, column), shared=True)
-            ultimate = {age + int(found[1] or 0): cell for age, cell in cells.items()}
-    if not select or not ultimate:
-        return None
-    rows = {
-        age: {year: select[year][age] for year in sorted(select) if select[year][age].text not in _MISSING}
-        for age in select[min(select)]
-    }
-    return builder.select({age: row for age, row in rows.items() if row}, ultimate, attained=attained)
-
-
-def _candidates(table: Table, request: Request) -> list[int]:
+def candidates(table: Table, request: Request) -> list[int]:
+    """Return the column that `column=` names, or else all that may hold values."""
     if request.column is not None:
         return [table.pick([], request.column)]
-    others = table.matching(f"{YEAR}|sex|gender|{_AGE}|x|id|index|row|no|nr")
-    return [column for column in table.numeric() if column not in others] or [table.pick([], None)]
+    others = [*table.matching(f"{SEX}|({AGE})( [1-9])?|x|id|index|row|no|nr"), *table.matching(_YEAR)]
+    years = year_column(table, request)
+    columns = [column for column in table.numeric() if column not in others and column != years]
+    return table.of_values(columns) or [table.pick([], None)]
 
 
-def _values(table: Table, columns: list[int], request: Request) -> tuple[list[int], str | None]:
+def _named(table: Table, columns: Sequence[int], values: str) -> list[int]:
+    """Return the columns whose labels say that they hold q, l or m."""
+    has_letters = bool({"f", "v", "w"} & set(table.labels))  # Then m is for males.
+    labels = {column: "" if has_letters and table.labels[column] == "m" else table.labels[column] for column in columns}
+    named = [column for column, label in labels.items() if re.search(VALUES[values], label)]
+    named = [column for column in named if not re.match("n?L", table.headings[column])] or named  # Lx is years lived.
+    return [column for column in named if not re.search(f"{NOT_MORTALITY}|{IMPROVEMENT}", labels[column])]
+
+
+def _check_agreement(table: Table, column: int, values: str) -> None:
+    """Raise if `column=` names a column of one kind and `values=` another, which the table has too."""
+    stated = [each for each in VALUES if _named(table, [column], each)]
+    if stated and values not in stated and (rivals := _named(table, table.numeric(), values)):
+        raise table.column(column)[0].error(
+            f"the heading says {stated[0]}, and values={values!r}; give values={stated[0]!r} or "
+            f"column={table.called(rivals[0])!r}"
+        )
+
+
+def mortality_in(table: Table, columns: list[int], request: Request) -> tuple[list[int], str | None]:
     """Return the columns that hold mortality, and which of q, l and m they hold if anything says so."""
-    labels = {column: table.labels[column] for column in columns}
-    if {"f", "v", "w"} & set(table.labels):  # Then m is for males.
-        labels = {column: label * (label != "m") for column, label in labels.items()}
-    for values in [request.values] if request.values else _VALUES:
-        if named := [column for column, label in labels.items() if re.search(_VALUES[values], label)]:
-            # Beside lx, Lx is years lived.
-            named = [column for column in named if not table.headings[column].startswith("L")] or named
-            foreign = f"{NOT_MORTALITY}|{IMPROVEMENT}"
-            if named := [column for column in named if not re.search(foreign, labels[column])]:
-                return named, values
+    for values in [request.values] if request.values else VALUES:
+        if named := _named(table, columns, values):
+            return named, values
     if request.values is not None:
+        if request.column is not None:
+            _check_agreement(table, columns[0], request.values)
         return columns, request.values
     foreign = f"{NOT_MORTALITY}|{IMPROVEMENT}|{_OTHER_VALUES}"
-    kept = [column for column in columns if not re.search(foreign, labels[column])]
+    kept = [column for column in columns if not re.search(foreign, table.labels[column])]
+    title = f"{table.title} {table.shared_text()}"
     above = f"{NOT_MORTALITY}|{IMPROVEMENT}|\\b(deaths|exposure to risk|population) (period|cohort|size)\\b"
-    found = re.search(above, f"{table.title} {words(table.sheet.name)}")
-    if found := found if kept else re.search(foreign, labels[columns[0]]):
+    found = re.search(above, f"{title} {words(table.sheet.name)}")
+    if found := found if kept else re.search(foreign, table.labels[columns[0]]):
         raise table.column((kept or columns)[0])[0].error(
             f"the headings say {found[0]!r}, and mortality is q, l or m. If it is one of those, say which "
             "with values=; otherwise see read_improvement and read_experience"
         )
-    if re.search(r"\bdeath rates (period|cohort) 1x1\b", table.title):
+    if re.search(r"\bdeath rates (period|cohort) [15]x[0-9]+\b", title):
         return kept, "m"
-    return kept, next((each for each, sign in _VALUES.items() if re.search(sign, table.title)), None)
-
-
-def own_table(sheets: Sequence[Sheet], request: Request) -> LifeTable | GenerationalTable:
-    """Return the life table in a file that has a row for each age."""
-    table, request = age_table(sheets, request)
-    title = table.sheet.title
-    request.refuse(title, "table")
-    table, candidates = request.narrow(table, _candidates(table, request))
-    columns, values = _values(table, candidates, request)
-    builder = Builder(
-        request=request,
-        name=title,
-        values=values or "q",
-        declared=values is not None,
-        labels=[table.labels[columns[0]], table.title],
-    )
-    if (grid := _across(table, columns)) is not None:
-        if re.search(_BIRTH, f"{table.title} {table.labels[table.key]} {builder.labels[0]}"):
-            raise ValueError(f"{title} seems to have a column for each year of birth; choose one with column=")
-        return builder.by_year(grid, generational=True)
-    if years := table.matching(YEAR):
-        column = table.pick(columns, None)
-        if request.generational:
-            return builder.by_year(stacked(table, years[0], column), generational=True)
-        texts = [cell.text.removesuffix(".0") for cell in table.column(years[0])]
-        named = {int(text) if text.isdigit() else text: text for text in texts}
-        chosen = choose(named, request.year, "year", title)
-        table = table.keep(text == chosen for text in texts)
-        builder = attrs.evolve(builder, name=f"{title}, {chosen}")
-    else:
-        request.refuse(title, "year", "generational")
-    if request.column is None:
-        if select := _select(table, columns, builder):
-            return select
-        if any(re.search(r"\b(select|duration|ultimate)\b", table.labels[i]) for i in table.numeric()):
-            columns = candidates
-    cells = _trimmed(by_age(table, table.pick(columns, None)), shared=len(table.numeric()) > 1)
-    open_end = any(re.search(r"(\+|over)$", cell.text) for cell in table.column(table.key))
-    return builder.life_table(cells, open_end=open_end)
-
-
-def own_improvement(sheets: Sequence[Sheet], request: Request) -> ImprovementScale:
-    """Return the improvement scale in a file that has a row for each age."""
-    table, request = age_table(sheets, request)
-    request.refuse(table.sheet.title, "table")
-    columns = _candidates(table, request)
-    named = [column for column in columns if re.search(IMPROVEMENT, table.labels[column])]
-    table, columns = request.narrow(table, named or columns)
-    label = table.labels[columns[0]]
-    if not named and request.column is None and re.search("|".join([*_VALUES.values(), NOT_MORTALITY]), label):
-        raise table.column(columns[0])[0].error("the heading is not of improvement; name a column= if it is")
-    builder = Builder(request=request, name=table.sheet.title, declared=False, labels=[label, table.title])
-    if (grid := _across(table, columns)) is not None:
-        return builder.improvement(grid, by_year=True)
-    column = table.pick(columns, None)
-    if years := table.matching(YEAR):
-        return builder.improvement(stacked(table, years[0], column), by_year=True)
-    return builder.improvement({age: {0: cell} for age, cell in by_age(table, column).items()}, by_year=False)
+    return kept, next((each for each, sign in VALUES.items() if re.search(sign, title)), None)

@@ -3,15 +3,28 @@
 import re
 import warnings
 
+import attrs
+
 from framework._files import choose, words
-from framework.mortality._reading.catalogue import Entry, Part
-from framework.mortality._reading.rates import IMPROVEMENT, NOT_MORTALITY, OLDEST_AGE, Builder
+from framework.mortality._reading.ages import OLDEST_AGE, ages_in
+from framework.mortality._reading.catalogue import LAST_ROW, Entry, Part
+from framework.mortality._reading.rates import IMPROVEMENT, NOT_MORTALITY, Builder
 from framework.mortality._reading.request import Request
 from framework.mortality._tables import GenerationalTable, ImprovementScale, LifeTable
 
 
+def _warn_if_short(entry: Entry, part: Part) -> None:
+    """Warn if a table's ages stop before the last that it states, as they do in a file that was cut short."""
+    stated, last = part.facts.get(LAST_ROW, ""), max(row for row, _, _ in part.entries)
+    if part.axes[0] == "age" and stated.isdecimal() and last < int(stated):
+        final = part.entries[-1][2]
+        if not (final.is_number and final.number(small=True) == 1):
+            warnings.warn(f"{entry.title} says that its last age is {stated}, but stops at {last}", stacklevel=5)
+
+
 def _parts(entry: Entry, request: Request) -> list[Part]:
     """Return the tables asked for, once they are known to be by age and of the sex asked for."""
+    request.refuse(entry.title, "where", "ages", "years")
     parts = entry.parts
     if not parts or not all(part.entries for part in parts):
         raise ValueError(f"{entry.title} has no table, or one with no values")
@@ -26,6 +39,7 @@ def _parts(entry: Entry, request: Request) -> list[Part]:
         scaling = part.facts.get("scaling factor", "0")
         if not re.fullmatch(r"0(\.0*)?", scaling) and request.unit is None:
             raise cell.error(f"the table has a scaling factor of {scaling}; give its unit=")
+        _warn_if_short(entry, part)
     request.check_sex(entry.title, words(parts[0].description), words(entry.facts.get("table name", "")))
     return parts
 
@@ -92,6 +106,8 @@ def published_table(entry: Entry, request: Request) -> LifeTable | GenerationalT
     if "year" in parts[0].axes and parts[0].is_grid:
         return _by_year(entry, _one(entry, parts), builder)
     request.refuse(entry.title, "year", "generational", "column")
+    if request.age_groups is not None:
+        return _in_groups(_one(entry, parts), builder)
     if values == "q" and _is_abridged(parts):
         return builder.abridged({**parts[0].series(), **parts[1].series()})
     if _is_select(parts):
@@ -102,6 +118,16 @@ def published_table(entry: Entry, request: Request) -> LifeTable | GenerationalT
     if part.is_grid:
         raise ValueError(f"{entry.title} has select rates with no ultimate rates to follow them")
     return builder.life_table(part.series())
+
+
+def _in_groups(part: Part, builder: Builder) -> LifeTable:
+    """Return the table whose ages each start a group."""
+    given = part.series()
+    ages = ages_in([cell._replace(value=float(age)) for age, cell in given.items()], start_groups=True)
+    if builder.request.age_groups == "whole_group" and builder.values == "q":
+        builder = attrs.evolve(builder, widths=ages.widths)
+    cells = {age: cell for group, cell in zip(ages.rows, given.values(), strict=True) for age in group}
+    return builder.life_table(cells, open_end=True)
 
 
 def _by_year(entry: Entry, part: Part, builder: Builder) -> LifeTable | GenerationalTable:
@@ -123,7 +149,7 @@ def published_improvement(entry: Entry, request: Request) -> ImprovementScale:
     content = entry.facts.get("content type", "")
     if content and not re.search(IMPROVEMENT, words(content)):
         raise ValueError(f"{entry.title} is not an improvement scale: its content type is {content!r}")
-    request.refuse(entry.title, "column")
+    request.refuse(entry.title, "column", "age_groups")
     part = _one(entry, _parts(entry, request))
     if part.is_grid and "year" not in part.axes:
         raise ValueError(f"{entry.title} runs by {' and '.join(part.axes)}, not by age and calendar year")

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
@@ -12,6 +11,7 @@ import numpy as np
 from framework._core.arrays import Array
 from framework._files import Cell, choose, read_rates
 from framework.mortality._annual import NATURAL_END
+from framework.mortality._reading.ages import OLDEST_AGE
 from framework.mortality._reading.request import Request
 from framework.mortality._tables import GenerationalTable, ImprovementScale, LifeTable
 
@@ -20,21 +20,12 @@ Series: TypeAlias = Mapping[int, Cell]
 
 Grid: TypeAlias = Mapping[int, Series]
 
-OLDEST_AGE = 200
+_OLD_AGE = 85
 NOT_MORTALITY = (
     r"\b(laps\w*|surrenders?|withdrawals?|persistency|turnover|remarriage|incidence|"
     r"(adjustment|selection|reduction|out) factors?)\b"
 )
 IMPROVEMENT = r"\b(improvements?|projection scale)\b"
-
-
-def age_in(cell: Cell) -> int:
-    """Return a whole age. An open age group, such as 110+, is its first age."""
-    edge = re.fullmatch(r"(?i)(?:≤|<=)? ?([0-9]{1,3}) ?(?:\+|(?:and|or) over)?", cell.text)
-    age = int(edge[1]) if edge else cell.number(small=True) if cell.is_number else -1
-    if age != int(age) or not 0 <= age <= OLDEST_AGE:
-        raise cell.expected(f"a single whole age from 0 to {OLDEST_AGE}")
-    return int(age)
 
 
 def series(entries: Iterable[tuple[int, Cell]], axis: str = "age") -> Series:
@@ -51,8 +42,33 @@ def unbroken(cells: Series, axis: str = "age") -> Series:
     """Return the cells, or raise at a gap in their keys."""
     for before, key in itertools.pairwise(cells):
         if key != before + 1:
-            raise cells[key].error(f"there is a gap: {axis} {key} follows {axis} {before}")
+            advice = ". If each age starts a group, give age_groups='whole_group' or age_groups='each_year'"
+            in_steps = axis == "age" and (len(cells) == 2 or max(cells) - min(cells) > 2 * len(cells))
+            raise cells[key].error(f"there is a gap: {axis} {key} follows {axis} {before}{advice * in_steps}")
     return cells
+
+
+def trimmed(cells: Series, *, shared: bool) -> Series:
+    """Drop the ages that a column leaves out. Only one that shares its table may start late or end in blanks.
+
+    In old age, where data are thin, the first value that is missing ends the column.
+    """
+    given = [age for age, cell in cells.items() if not cell.missing]
+    if not given:
+        return cells
+    last = cells[given[-1]]
+    ended = shared or not cells[max(cells)].blank or (last.is_number and last.number(small=True) in (0, 1))
+    low, high = given[0] if shared else min(cells), given[-1] if ended else max(cells)
+    for age, cell in cells.items():
+        if given[0] < age < given[-1] and cell.missing:
+            if age < _OLD_AGE or not (shared or cell.text):
+                raise cell.error(
+                    f"expected a number, got {repr(cell.text) if cell.text else 'an empty cell'}; fill it in, or take "
+                    "the ages on one side of it with where="
+                )
+            high = age - 1
+            break
+    return {age: cell for age, cell in cells.items() if low <= age <= high}
 
 
 def firsts(grid: Grid) -> Series:
@@ -69,6 +85,11 @@ def rectangle(grid: Grid) -> list[list[Cell]]:
     return [list(row.values()) for row in grid.values()]
 
 
+def _yearly(rates: Array, widths: Any) -> Array:
+    """Return the yearly rates, at a constant force, from the chances of dying over some years."""
+    return np.where(widths > 1, 1 - (1 - rates) ** (1 / widths), rates)
+
+
 def _refuse_any(cells: Sequence[Cell], faults: Array, kind: str) -> None:
     if faults.any():
         raise cells[int(faults.argmax())].expected(kind)
@@ -83,6 +104,7 @@ class Builder:
         values: Whether the cells hold "q", "l" or "m".
         declared: Whether the caller or the file said so. If not, the rates must look like death rates.
         labels: The `words` that may name the unit, the most telling first.
+        widths: For an age whose q is that of a whole group, the years in the group.
     """
 
     request: Request
@@ -90,6 +112,7 @@ class Builder:
     values: str = "q"
     declared: bool = True
     labels: Sequence[str] = ()
+    widths: Mapping[int, int] = attrs.Factory(dict)
 
     @property
     def _shared(self) -> dict[str, Any]:
@@ -97,7 +120,8 @@ class Builder:
 
     def death_rates(self, cells: Sequence[Cell], ages: Array) -> Array:
         """Return q from cells that hold q or m."""
-        working = (ages >= 15) & (ages <= 60) & (ages < ages.max())
+        widths = np.array([self.widths.get(age, 1) for age in ages.tolist()]) if self.widths else 1
+        working = (ages >= 15) & (ages <= 60) & (ages < ages.max()) & (widths == 1)
 
         def doubtful(rates: Array) -> Array:
             high = working & (rates > 0.3) & (len(set(ages[working])) >= 10)
@@ -109,17 +133,29 @@ class Builder:
             uniform = self.request.fractional == "uniform"
             return np.asarray(np.minimum(rates / (1 + rates / 2), 1) if uniform else -np.expm1(-rates))
         _refuse_any(cells, rates > 1, "a death rate q from 0 to 1")
-        return rates
+        return _yearly(rates, widths)
 
     def _from_survivors(self, cells: Sequence[Cell]) -> Array:
         self.request.refuse(self.name, "unit")
+        starts = [place for place, cell in enumerate(cells) if not place or cell is not cells[place - 1]]
+        cells = [cells[place] for place in starts]  # An age group counts those who reach its first age.
         alive = np.array([cell.number() for cell in cells])
         rising = np.diff(alive, prepend=math.inf) > 0
         _refuse_any(cells, rising | (alive < 0), "survivors, at least 0 and no more than a year younger")
         if len(alive) < 2 or alive[0] == 0:
             raise cells[0].expected("survivors at two ages or more")
         alive = alive[: np.count_nonzero(alive) + 1]
-        return np.asarray(1 - alive[1:] / alive[:-1])
+        widths = np.diff(starts[: len(alive)])
+        return np.repeat(_yearly(1 - alive[1:] / alive[:-1], widths), widths)
+
+    def _refuse_survivors(self, cells: Sequence[Cell]) -> None:
+        """Refuse unlabelled values that start at 1 or more and only fall."""
+        values = list(itertools.dropwhile(lambda value: value == 0, (cell.number(small=True) for cell in cells)))
+        if len(values) > 1 and values[0] >= 1 and values[0] > values[-1] and values == sorted(values, reverse=True):
+            raise cells[0].error(
+                "the values do not rise with age, but fall as survivors do; give values='l' if they are, or "
+                "values='q' if they are death rates"
+            )
 
     def _check_shape(self, cells: Sequence[Cell], ages: Array, rates: Array) -> None:
         """Refuse unlabelled rates that do not rise with age as deaths do."""
@@ -136,24 +172,27 @@ class Builder:
         """Return an aggregate table. With `open_end` its last age stands for all older ones too."""
         cells, ages = list(unbroken(by_age).values()), np.array(list(by_age))
         if self.values == "l":
-            rates = self._from_survivors(cells)
-        else:
-            rates = self.death_rates(cells, ages)
-            self._check_shape(cells, ages, rates)
+            # Zeros before the first survivors stand for no value, and so may one after the last.
+            start = next((place for place, cell in enumerate(cells) if cell.number() != 0), 0)
+            return self._ended(self._from_survivors(cells[start:]), int(ages[start]), open_end or start > 0)
+        if not self.declared:
+            self._refuse_survivors(cells)
+        rates = self.death_rates(cells, ages)
+        self._check_shape(cells, ages, rates)
         return self._ended(rates, int(ages[0]), open_end)
 
     def _ended(self, rates: Array, first_age: int, open_end: bool) -> LifeTable:
         # All of "85 and over" die, but not all at 85. Without that rate the table warns past its end.
-        if open_end and len(rates) > 1 and rates[-1] == 1 and rates[-2] < NATURAL_END:
+        while open_end and len(rates) > 1 and rates[-1] == 1 and not NATURAL_END <= rates[-2] < 1:
             rates = rates[:-1]
         return LifeTable(rates=rates.tolist(), first_age=first_age, **self._shared)
 
     def abridged(self, by_age: Series) -> LifeTable:
-        """Return single ages from the chances of dying in each age group, at a constant force within it."""
-        ages, widths = np.array(list(by_age)), np.append(np.diff(list(by_age)), 1)
-        rates = self.death_rates(list(by_age.values()), ages + OLDEST_AGE)
-        yearly = np.where(widths > 1, 1 - (1 - rates) ** (1 / widths), rates)
-        return self._ended(np.repeat(yearly, widths), int(ages[0]), open_end=True)
+        """Return single ages from the chances of dying between one age and the next that is given."""
+        groups = [range(*ends) for ends in itertools.pairwise([*by_age, max(by_age) + 1])]
+        widths = {age: len(group) for group in groups for age in group}
+        cells = {age: by_age[group.start] for group in groups for age in group}
+        return attrs.evolve(self, widths=widths, declared=True).life_table(cells, open_end=True)
 
     def select(self, grid: Grid, ultimate: Series, *, attained: bool) -> LifeTable:
         """Return a select table, from rows by age at selection or, if `attained`, by the age reached."""
@@ -203,7 +242,9 @@ class Builder:
         rates = self.death_rates(flat, np.repeat(ages, len(years))).reshape(len(ages), -1)
         self._check_shape([row[0] for row in cells], ages, rates[:, 0])
         first: dict[str, Any] = {"first_age": int(ages[0]), "first_year": years[0]}
-        return GenerationalTable(rates=rates.tolist(), calendar_year=int(str(year)), **first, **self._shared)
+        table = GenerationalTable(rates=rates.tolist(), calendar_year=int(str(year)), **first, **self._shared)
+        table._warn_if_ended(stacklevel=6)
+        return table
 
     def improvement(self, grid: Grid, *, by_year: bool) -> ImprovementScale:
         """Return a scale from rates by age and calendar year, or from rows of one rate."""

@@ -1,4 +1,4 @@
-"""The public readers."""
+"""The readers of life tables and improvement scales."""
 
 import importlib.util
 import re
@@ -9,12 +9,21 @@ from typing import Literal
 import numpy as np
 
 from framework._core.extras import need
-from framework._files import SMALL_FILE, Cell, FilePath, Sheet, Unit, decode, read_bytes, read_sheets
-from framework.mortality._experience import Experience
+from framework._files import (
+    SMALL_FILE,
+    Sheet,
+    Source,
+    Unit,
+    Where,
+    check_option,
+    decode,
+    is_frame,
+    read_bytes,
+    read_sheets,
+)
 from framework.mortality._reading.catalogue import Entry, is_export, parse_export, parse_xtbml
-from framework.mortality._reading.columns import YEAR, age_table, own_improvement, own_table, stacked
+from framework.mortality._reading.own import own_improvement, own_table
 from framework.mortality._reading.published import published_improvement, published_table
-from framework.mortality._reading.rates import Grid, rectangle
 from framework.mortality._reading.request import Request
 from framework.mortality._tables import GenerationalTable, ImprovementScale, LifeTable
 
@@ -29,19 +38,22 @@ def _catalogue_file(number: int) -> Path:
 
 
 def _open(
-    path: FilePath | int, sheet: str | None, decimal: str | None, encoding: str | None
+    path: Source | int, where: Where | None, sheet: str | None, decimal: str | None, encoding: str | None
 ) -> Entry | Sequence[Sheet]:
-    """Return an entry of the Society of Actuaries' catalogue, or the sheets of any other file."""
-    path = _catalogue_file(int(path)) if isinstance(path, int | np.integer) else path
-    data, file = read_bytes(path, SMALL_FILE), Path(path)
-    if re.match(rb"[\s\x00\xef\xbb\xbf\xfe\xff]*<\x00*[?!A-Za-z]", data):
-        return parse_xtbml(decode(data, file.name, encoding), file.name)
-    sheets = read_sheets(file, sheet=sheet, decimal=decimal, encoding=encoding, most_bytes=SMALL_FILE, data=data)
+    """Return an entry of the Society of Actuaries' catalogue, or the sheets of any other source."""
+    source = _catalogue_file(int(path)) if isinstance(path, int | np.integer) else path
+    data = None if is_frame(source) else read_bytes(source, SMALL_FILE)
+    if data and re.match(rb"[\s\x00\xef\xbb\xbf\xfe\xff]*<\x00*[?!A-Za-z]", data):
+        name = Path(source).name
+        return parse_xtbml(decode(data, name, encoding), name)
+    sheets = read_sheets(
+        source, sheet=sheet, decimal=decimal, encoding=encoding, where=where, most_bytes=SMALL_FILE, data=data
+    )
     return parse_export(sheets[0]) if sheets and is_export(sheets[0]) else sheets
 
 
 def read_table(
-    path: FilePath | int,
+    path: Source | int,
     *,
     sex: str | None = None,
     year: int | str | None = None,
@@ -53,6 +65,10 @@ def read_table(
     beyond: Literal["close", "hold"] | None = None,
     table: int | None = None,
     column: str | int | None = None,
+    ages: str | int | None = None,
+    years: str | int | None = None,
+    age_groups: Literal["whole_group", "each_year"] | None = None,
+    where: Where | None = None,
     sheet: str | None = None,
     decimal: Literal[".", ","] | None = None,
     encoding: str | None = None,
@@ -64,7 +80,7 @@ def read_table(
     file leaves something open, the error names the one to give.
 
     Args:
-        path: A path, or the number of a table in the Society of Actuaries' catalogue (the `files` extra).
+        path: A path, a data frame, or the number of a table in the Society of Actuaries' catalogue (the `files` extra).
         sex: `"male"`, `"female"` or `"total"`, where the file has more than one.
         year: The year to take from a file of period tables; a period such as `"2017-2019"` also answers to
             its middle year. For a generational table, the year of the valuation date.
@@ -78,6 +94,11 @@ def read_table(
         beyond: What happens past the last age, as for `LifeTable`.
         table: Which table of an XTbML file, counting from 1.
         column: The heading of the column to read, or its position from 1.
+        ages: The same for the column of ages.
+        years: The same for the column of calendar years, if they are stacked.
+        age_groups: Whether the q of a group of ages is for the `"whole_group"` or for `"each_year"` in it. Given
+            this, an age that is not followed by the next starts a group.
+        where: The rows to read: a value, a list of values or a test for each of some columns.
         sheet: The name of the worksheet.
         decimal: The decimal mark.
         encoding: The encoding of a text file.
@@ -94,20 +115,28 @@ def read_table(
         select_ages=select_ages,
         table=table,
         column=column,
+        ages=ages,
+        years=years,
+        age_groups=age_groups,
+        where=where,
         fractional=fractional,
         beyond=beyond,
     )
-    content = _open(path, sheet, decimal, encoding)
+    content = _open(path, where, sheet, decimal, encoding)
     return published_table(content, request) if isinstance(content, Entry) else own_table(content, request)
 
 
 def read_improvement(
-    path: FilePath | int,
+    path: Source | int,
     *,
     sex: str | None = None,
     unit: Unit | None = None,
     table: int | None = None,
     column: str | int | None = None,
+    ages: str | int | None = None,
+    years: str | int | None = None,
+    age_groups: Literal["each_year"] | None = None,
+    where: Where | None = None,
     sheet: str | None = None,
     decimal: Literal[".", ","] | None = None,
     encoding: str | None = None,
@@ -116,74 +145,11 @@ def read_improvement(
 
     The formats and the arguments are those of `read_table`.
     """
-    request = Request(sex=sex, unit=unit, table=table, column=column)
-    content = _open(path, sheet, decimal, encoding)
+    check_option("age_groups", age_groups, ("each_year",))
+    request = Request(
+        sex=sex, unit=unit, table=table, column=column, ages=ages, years=years, age_groups=age_groups, where=where
+    )
+    content = _open(path, where, sheet, decimal, encoding)
     if isinstance(content, Entry):
         return published_improvement(content, request)
     return own_improvement(content, request)
-
-
-def _counts(path: FilePath, name: str, other: str, request: Request, decimal: str | None, encoding: str | None) -> Grid:
-    """Return the deaths or the exposures by age and year."""
-    table, _ = age_table(read_sheets(path, decimal=decimal, encoding=encoding, most_bytes=SMALL_FILE), request)
-    years = table.matching(YEAR)
-    if not years:
-        raise ValueError(f"{table.sheet.title} needs a column headed 'year', with a row for each year and age")
-    if re.search(rf"\b({other}s?|rates|life tables|cohort)\b", table.title) and f"{name}s " not in table.title:
-        raise ValueError(f"{name}s must be a file of period {name}s, and {table.sheet.title} is titled otherwise")
-    columns = [column for column in table.numeric() if column not in years]
-    named = [column for column in columns if name in table.labels[column]]
-    table, columns = request.narrow(table, named or columns)
-    if len(columns) != 1:
-        raise ValueError(f"{table.sheet.title} needs one column headed '{name}s', or one for each sex")
-    return stacked(table, years[0], columns[0])
-
-
-def _count(cell: Cell) -> float | None:
-    if cell.text == ".":
-        return None
-    if (count := cell.number()) < 0:
-        raise cell.expected("a count of at least 0")
-    return count
-
-
-def read_experience(
-    deaths: FilePath,
-    exposures: FilePath,
-    *,
-    sex: str | None = None,
-    decimal: Literal[".", ","] | None = None,
-    encoding: str | None = None,
-) -> Experience:
-    """Read deaths and central exposures by single year and age, as in the Human Mortality Database.
-
-    One file with columns for year, age, deaths and exposures can be given as both. An open age group such
-    as `110+` is read as its first age. A cell marked missing (`.`) in either file gets no exposure, so a
-    fit leaves it out.
-
-    Args:
-        deaths: The path of `Deaths_1x1.txt`.
-        exposures: The path of `Exposures_1x1.txt`.
-        sex: `"male"`, `"female"` or `"total"`.
-        decimal: The decimal mark.
-        encoding: The encoding of the files.
-    """
-    request = Request(sex=sex)
-    grids = [
-        _counts(deaths, "death", "exposure", request, decimal, encoding),
-        _counts(exposures, "exposure", "death", request, decimal, encoding),
-    ]
-    died, lived = ([[_count(cell) for cell in row] for row in rectangle(grid)] for grid in grids)
-    spans = [(min(grid), max(grid), min(grid[min(grid)]), max(grid[min(grid)])) for grid in grids]
-    if spans[0] != spans[1]:
-        first, second = ("ages {} to {} in {} to {}".format(*span) for span in spans)
-        raise ValueError(f"deaths and exposures must cover the same cells, got {first} and {second}")
-    if died == lived:
-        raise ValueError("deaths and exposures must differ, got the same numbers for both")
-    pairs = [list(zip(*rows, strict=True)) for rows in zip(died, lived, strict=True)]
-    return Experience(
-        deaths=[[count or 0.0 for count, _ in row] for row in pairs],
-        exposures=[[0.0 if count is None else time or 0.0 for count, time in row] for row in pairs],
-        first_age=spans[0][0],
-        first_year=spans[0][2],
-    )
