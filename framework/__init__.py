@@ -1,6 +1,8 @@
 """Annuitas: write a payoff once, and get its formula, its bounds and its simulation."""
 
 from framework._analysis.fan import Fan
+from framework._analysis.future.distribution import FutureValue
+from framework._analysis.future.value import future_value
 from framework._analysis.projection import Projection, project, simulate
 from framework._analysis.sensitivity import sensitivity
 from framework._analysis.solve import solve
@@ -39,6 +41,7 @@ __all__ = [
     "Contract",
     "Fan",
     "FirstOf",
+    "FutureValue",
     "GaussianMarket",
     "GeometricBoundsPricer",
     "Hedge",
@@ -58,6 +61,7 @@ __all__ = [
     "ValuationTable",
     "__version__",
     "cashflow_table",
+    "future_value",
     "hedge",
     "parameter",
     "project",
