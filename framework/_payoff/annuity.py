@@ -1,5 +1,7 @@
 """When a life annuity pays, and how much."""
 
+import math
+import numbers
 from typing import NamedTuple
 
 import attrs
@@ -7,6 +9,8 @@ import numpy as np
 
 from framework._core.arrays import SAME_DATE, Array, count_steps
 from framework._core.parameter import flag, parameter
+
+_AGES_ALIKE = 50
 
 
 class Payments(NamedTuple):
@@ -23,7 +27,7 @@ class Payments(NamedTuple):
     certain: Array
 
 
-def no_payments() -> Payments:
+def _no_payments() -> Payments:
     """Return a schedule that pays nothing."""
     return Payments(np.zeros(1), np.zeros(1), np.zeros(1, dtype=bool))
 
@@ -58,7 +62,21 @@ class AnnuityTerms:
         if max(lifelong, certain) < 1:
             if years_left < SAME_DATE:
                 raise ValueError(f"last_age must be at least the annuity's first, {first_age:g}, got {self.last_age:g}")
-            return no_payments()
+            return _no_payments()
         index = np.arange(max(lifelong, certain))
         amounts = (1 + self.escalation) ** (index // self.per_year) / self.per_year
         return Payments((index + delay) / self.per_year, amounts, index < certain)
+
+
+def payments_from(terms: AnnuityTerms, age: float, t: float) -> Payments:
+    """Return the payments of an annuity that begins at `t`, by when a life may have passed the last age."""
+    first_age = age + t
+    if age <= terms.last_age < first_age - SAME_DATE and not terms.guarantee_period:
+        return _no_payments()
+    if issubclass(type(age), numbers.Real | np.ndarray) or first_age > terms.last_age:
+        return terms.payment_schedule(first_age)
+    # The age is a recording's stand-in. So that one program serves many ages, they share the schedule of the
+    # youngest, with 0 for the payments that come too late.
+    horizons, amounts, certain = terms.payment_schedule(_AGES_ALIKE * math.floor(first_age / _AGES_ALIKE))
+    in_time = first_age + horizons < terms.last_age + SAME_DATE
+    return Payments(horizons, amounts * np.where(certain, 1.0, in_time), certain)

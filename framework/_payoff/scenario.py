@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from framework._core.arrays import SAME_DATE, Array, as_years, weighted_sum
-from framework._payoff.annuity import AnnuityTerms, Payments, no_payments
+from framework._payoff.annuity import AnnuityTerms, payments_from
 from framework._payoff.basis import Basis, mortality_of
 from framework._payoff.choice import Choice, Outcome
 from framework.mortality._model import Lives, MortalityModel
@@ -163,13 +163,13 @@ class Scenario:
 
     def annuity_payments(self, age: float, t: float, terms: AnnuityTerms) -> tuple[Array, Array]:
         """Return the dates of a life annuity of 1 a year that begins at `t`, and its payments as expected then."""
-        horizons, amounts, certain = _payments_from(terms, age, t)
+        horizons, amounts, certain = payments_from(terms, age, t)
         alive = self.survival(age, t + horizons, alive_at=t)
         return t + horizons, amounts[:, None] * np.where(certain[:, None], 1.0, alive)
 
     def _spouse_payments(self, age: float, spouse_age: float, t: float, terms: AnnuityTerms) -> tuple[Array, Array]:
         """Return the same for a spouse, who gets each payment that the first life does not."""
-        horizons, amounts, _ = _payments_from(terms, spouse_age, t)
+        horizons, amounts, _ = payments_from(terms, spouse_age, t)
         _, paid_to_first = self.annuity_payments(age, t, terms)
         rows = np.arange(len(horizons))
         paid_to_first = paid_to_first[np.minimum(rows, len(paid_to_first) - 1)] * (rows < len(paid_to_first))[:, None]
@@ -206,13 +206,6 @@ class Scenario:
     def _stop(self, choice: Choice) -> Outcome:
         """Decide by a rule fitted on paths of its own. Calls must come in the same order on every run."""
         return self._source.stop(choice)
-
-
-def _payments_from(terms: AnnuityTerms, age: float, t: float) -> Payments:
-    """Return the payments of an annuity that begins at `t`, by when a life may have passed the last age."""
-    if age <= terms.last_age < age + t - SAME_DATE and not terms.guarantee_period:
-        return no_payments()
-    return terms.payment_schedule(age + t)
 
 
 def _one(name: str, value: float) -> float:

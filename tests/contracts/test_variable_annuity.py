@@ -70,7 +70,7 @@ def test_the_fair_fee_is_enclosed_within_a_tenth_of_a_basis_point():
 
 
 def test_the_fair_fee_with_vasicek_rates():
-    """The independent value is 143.0 basis points, with an error of 0.2, and the proven range is within two of those."""
+    """The independent value is 143.0 basis points, ± 0.2, and the proven range is within two of those errors."""
     market = Vasicek(
         short_rate=0.05,
         long_run_mean=0.05,
