@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from framework._core.arrays import Array
 from framework._core.errors import Unsupported
-from framework._market.gaussian import GaussianMarket, cholesky, covariance_of
+from framework._market.gaussian import GaussianMarket, covariance_of, steps_of
 from framework._market.market import Market, Prices, not_quoted
 from framework._market.risks import Risks, duration
 from framework._market.state import State
@@ -69,7 +69,7 @@ class FactorMarket(GaussianMarket):
     def _further_shocks(self, times: Array, normals: Array) -> Array:
         state = self._state
         loadings = np.asarray(self._described.further)[:, state.active] @ state.brownian
-        root = cholesky(state.covariance(times[1:], times[:-1]))
+        root = steps_of(self, times)[1]
         return np.asarray(loadings @ root / np.sqrt(np.diff(times))[:, None, None] @ normals)
 
     def log_price(self, name: str, t: Array, maturity: Array) -> tuple[Array, Array]:

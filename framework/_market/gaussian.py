@@ -1,5 +1,6 @@
 """Markets whose log prices are jointly normal."""
 
+import functools
 from abc import abstractmethod
 from typing import ClassVar
 
@@ -8,6 +9,8 @@ import numpy as np
 from framework._core.arrays import Array
 from framework._core.compiling import compiled
 from framework._market.market import Market, Prices
+
+_MOST_REMEMBERED = 2**16  # Numbers in the matrices of all steps.
 
 
 class GaussianMarket(Market):
@@ -92,7 +95,15 @@ def _sampled_prices(market: GaussianMarket, times: Array, states: Array) -> Pric
 def steps_of(market: GaussianMarket, times: Array) -> tuple[Array, Array]:
     """Return each step's decay matrix, and the matrix that turns independent normals into its noise."""
     decay, covariance = market.transition(times[:-1], times[1:])
-    return decay, cholesky(covariance)
+    if np.size(covariance) > _MOST_REMEMBERED:
+        return decay, cholesky(covariance)
+    return decay, _remembered_root(np.asarray(covariance, dtype=float).tobytes(), np.shape(covariance)).copy()
+
+
+@functools.lru_cache(maxsize=8)
+def _remembered_root(covariance: bytes, shape: tuple[int, ...]) -> Array:
+    """Each block of paths takes the same steps."""
+    return cholesky(np.frombuffer(covariance).reshape(shape))
 
 
 def cholesky(covariance: Array) -> Array:
