@@ -113,7 +113,7 @@ def _steps(fund: Heston, lengths: tuple[float, ...]) -> _Step:
     reach = volatility + scale
     rows = np.stack([height * spread / reach, spread, drift / reach**2], axis=-1)
     cubics = CubicSpline(places * _CELLS, rows, axis=1).c  # By power, cell, length and row.
-    splines = np.ascontiguousarray(cubics.transpose(2, 1, 3, 0))
+    splines = np.ascontiguousarray(cubics.transpose(2, 1, 3, 0)).reshape(len(lengths), _CELLS, -1)
     return _Step(scale[:, 0], splines, weight[:, 0], np.hstack(own_variance))
 
 
@@ -132,29 +132,32 @@ def _walk(
     steps, _, paths = shocks.shape
     volatilities = history[0].copy()
     places, centres, spreads, drifts = np.empty(paths), np.empty(paths), np.empty(paths), np.empty(paths)
+    following, returns = np.empty(paths), np.empty(paths)
     for step in range(steps):
         kind = kinds[step]
         scale, weight, cubics = scales[kind], weights[kind], splines[kind]
         constant, of_this, of_next = own_variances[kind, 0], own_variances[kind, 1], own_variances[kind, 2]
         shared, own, before, after = shocks[step, 0], shocks[step, 1], logs[step], logs[step + 1]
-        # Three loops, so that the first and the last can take several paths at once.
+        # Short loops, so that all but the look-up can take several paths at once.
         for path in range(paths):
             places[path] = _CELLS * np.sqrt(np.sqrt(volatilities[path] / (volatilities[path] + scale)))
         for path in range(paths):
-            cell = min(np.uint64(places[path]), np.uint64(_CELLS - 1))
+            cell = min(np.uint32(places[path]), np.uint32(_CELLS - 1))
             x, c = places[path] - cell, cubics[cell]
-            centres[path] = ((c[0, 0] * x + c[0, 1]) * x + c[0, 2]) * x + c[0, 3]
-            spreads[path] = ((c[1, 0] * x + c[1, 1]) * x + c[1, 2]) * x + c[1, 3]
-            drifts[path] = ((c[2, 0] * x + c[2, 1]) * x + c[2, 2]) * x + c[2, 3]
+            centres[path] = ((c[0] * x + c[1]) * x + c[2]) * x + c[3]
+            spreads[path] = ((c[4] * x + c[5]) * x + c[6]) * x + c[7]
+            drifts[path] = ((c[8] * x + c[9]) * x + c[10]) * x + c[11]
         for path in range(paths):
-            this = volatilities[path]
-            reach = this + scale
+            reach = volatilities[path] + scale
             centre = centres[path] * reach
-            following = max(centre + spreads[path] * shared[path], 0.0)
-            shared_return = weight * (following - centre) * (following + centre) + drifts[path] * reach * reach
-            own_variance = max(constant + of_this * this * this + of_next * following * following, 0.0)
-            after[path] = before[path] + shared_return + np.sqrt(own_variance) * own[path] - own_variance / 2
-            volatilities[path] = following
+            moved = max(centre + spreads[path] * shared[path], 0.0)
+            following[path] = moved
+            returns[path] = weight * (moved - centre) * (moved + centre) + drifts[path] * reach * reach
+        for path in range(paths):
+            own_variance = max(constant + of_this * volatilities[path] ** 2 + of_next * following[path] ** 2, 0.0)
+            after[path] = before[path] + returns[path] + np.sqrt(own_variance) * own[path] - own_variance / 2
+        for path in range(paths):
+            volatilities[path] = following[path]
         if len(history) > 1:
             history[step + 1] = volatilities
 

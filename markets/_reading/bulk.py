@@ -6,6 +6,7 @@ table reader's cells, which read it or say where it is wrong.
 """
 
 import csv
+import itertools
 import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -18,7 +19,7 @@ from framework.building import Array, compiled
 from markets._scenarios.sampling import MOST_NUMBERS
 
 _HEAD = 2**16
-_BLOCK = 2**24
+_BLOCK = 2**22
 _MOST_BYTES = 6_000_000_000
 _POWERS = np.array([float(10**power) for power in range(309)])
 _NEWLINE, _RETURN, _SPACE, _QUOTE, _PLUS, _MINUS, _ZERO, _LOWER_E, _UPPER_E = b'\n\r "+-0eE'
@@ -85,6 +86,10 @@ def _parse(text: Array, separator: int, mark: int, slots: Array, powers: Array, 
             numbers[0, line] = np.nan
 
 
+def _lines_in(text: bytes) -> int:
+    return int(np.count_nonzero(np.frombuffer(text, np.uint8) == _NEWLINE))
+
+
 class Bulk:
     """A file or a frame. Its `sheets` hold all of it or, if it is long text, its head."""
 
@@ -108,15 +113,23 @@ class Bulk:
     def columns(self, sheet: Sheet, rows: Sequence[int], headings: Sequence[str], wanted: Sequence[int]) -> list[Array]:
         """Return some columns of these rows of a sheet, and of all the rows beyond its head."""
         found = [self._numbers(sheet, *sheet.origin.rows[index], headings, wanted) for index in rows]
-        pieces = [[column] for column in np.array(found).reshape(len(rows), len(wanted)).T]
-        count = 0
-        for block in self._rest(sheet, headings, wanted) if self._head else ():
-            if (count := count + block.size) > MOST_NUMBERS:
-                raise ValueError(f"{sheet.title} is over the limit of {MOST_NUMBERS:,} numbers")
-            for column, piece in zip(pieces, block, strict=True):
-                column.append(piece.copy())
-        # Each column lets go of its pieces before the next is joined.
-        return [np.concatenate(pieces.pop(0)) for _ in wanted]
+        most_rows = len(rows) + (sum(map(_lines_in, self._blocks())) if self._head else 0)
+        if most_rows * len(wanted) > MOST_NUMBERS:
+            raise ValueError(f"{sheet.title} is over the limit of {MOST_NUMBERS:,} numbers")
+        columns, filled = [np.empty(most_rows) for _ in wanted], 0
+        head = np.array(found).reshape(len(rows), len(wanted)).T
+        for block in itertools.chain([head], self._rest(sheet, headings, wanted)):
+            for column, piece in zip(columns, block, strict=True):
+                column[filled : filled + len(piece)] = piece
+            filled += block.shape[1]
+        return [column[:filled] for column in columns]
+
+    def _blocks(self) -> Iterator[bytes]:
+        """Yield the text after the head, as whole lines."""
+        with Path(self._source).expanduser().open("rb") as stream:
+            stream.seek(len(self._head))
+            while text := stream.read(_BLOCK) + stream.readline(_BLOCK):
+                yield text if text.endswith(b"\n") else text + b"\n"
 
     def _numbers(
         self, sheet: Sheet, row: int, values: Sequence[Any], headings: Sequence[str], wanted: Sequence[int]
@@ -133,28 +146,25 @@ class Bulk:
 
     def _rest(self, sheet: Sheet, headings: Sequence[str], wanted: Sequence[int]) -> Iterator[Array]:
         """Yield the numbers after the head, a block of lines at a time."""
+        if not self._head:
+            return
         separator, mark = sheet.separator or ",", sheet.origin.decimal or sheet.origin.shown_decimal or "."
         distinct, order = np.unique(wanted, return_inverse=True)
         slots = np.full(len(headings), -1)
         slots[distinct] = np.arange(len(distinct))
         lines_before = self._head.count(b"\n")
-        with Path(self._source).expanduser().open("rb") as stream:
-            stream.seek(len(self._head))
-            while text := stream.read(_BLOCK) + stream.readline(_BLOCK):
-                text = text if text.endswith(b"\n") else text + b"\n"
-                ends = np.empty(text.count(b"\n"), dtype=np.int64)
-                if len(ends) * len(distinct) > 4 * _BLOCK:
-                    raise ValueError(f"{sheet.title} has rows too short for its table, after row {lines_before:,}")
-                numbers, filled = np.zeros((len(distinct), len(ends))), np.ones(len(ends), dtype=bool)
-                _parse(np.frombuffer(text, np.uint8), ord(separator), ord(mark), slots, _POWERS, numbers, ends)
-                for line in np.flatnonzero(np.isnan(numbers[0])).tolist():
-                    row = lines_before + line + 1
-                    values = self._fields(sheet, row, text[ends[line - 1] if line else 0 : ends[line]])
-                    filled[line] = any(values)
-                    if filled[line]:
-                        numbers[:, line] = self._numbers(sheet, row, values, headings, distinct.tolist())
-                lines_before += len(ends)
-                yield (numbers if filled.all() else numbers[:, filled])[order]
+        for text in self._blocks():
+            ends = np.empty(_lines_in(text), dtype=np.int64)
+            numbers, filled = np.zeros((len(distinct), len(ends))), np.ones(len(ends), dtype=bool)
+            _parse(np.frombuffer(text, np.uint8), ord(separator), ord(mark), slots, _POWERS, numbers, ends)
+            for line in np.flatnonzero(np.isnan(numbers[0])).tolist():
+                row = lines_before + line + 1
+                values = self._fields(sheet, row, text[ends[line - 1] if line else 0 : ends[line]])
+                filled[line] = any(values)
+                if filled[line]:
+                    numbers[:, line] = self._numbers(sheet, row, values, headings, distinct.tolist())
+            lines_before += len(ends)
+            yield (numbers if filled.all() else numbers[:, filled])[order]
 
     def _fields(self, sheet: Sheet, row: int, line: bytes) -> list[str]:
         text = line.decode(self._encoding, errors="replace").rstrip("\x1a\r\n")
