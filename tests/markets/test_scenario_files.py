@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from framework import Basis, Unsupported, simulate
+from contracts import LifeAnnuity
+from framework import Basis, SimulationPricer, Unsupported, project, simulate, value_book
+from framework.testing import check_market
 from markets import FlatCurve, martingale_report, read_scenarios, write_scenarios
-from tests.cases import VAR, hjm
+from tests.cases import MAKEHAM, VAR, Pays, assert_agrees, hjm
 from tests.markets.hybrids import HYBRID, SMILING
 
 SAMPLE = Path(__file__).with_name("scenarios_format_1.csv")
@@ -56,6 +58,45 @@ def test_written_and_read_back_they_are_the_same_paths(supplied):
     original = simulate(Basis(market=SMILING), range(11), paths=PATHS, seed=3)
     again = simulate(Basis(market=supplied), range(11))
     assert amount(again) * again.deflator(7) == pytest.approx(amount(original) * original.deflator(7), abs=1e-13)
+
+
+def test_each_path_is_used_once_and_the_error_is_theirs(supplied):
+    original = simulate(Basis(market=SMILING), range(11), paths=PATHS, seed=3)
+    values, basis = amount(original) * original.deflator(7), Basis(market=supplied)
+    for pricer, count in ((SimulationPricer(), PATHS), (SimulationPricer(paths=100, seed=9), 100)):
+        found = pricer.price(Pays(7, amount), basis)
+        assert found.value == pytest.approx(values[:count].mean(), rel=1e-12)
+        assert found.standard_error == pytest.approx(values[:count].std(ddof=1) / count**0.5, rel=1e-9)
+    assert value_book(SimulationPricer(), [Pays(7, amount)] * 2, basis).total.value == pytest.approx(
+        2 * values.mean()
+    )
+    with pytest.raises(ValueError, match="499"):
+        SimulationPricer(paths=500).price(Pays(7, amount), basis)
+    with pytest.raises(ValueError, match="tolerance"):
+        SimulationPricer(tolerance=1e-4).price(Pays(7, amount), basis)
+
+
+def test_real_world_paths_without_deflators_are_projected_and_not_priced(tmp_path, supplied):
+    write_scenarios(HYBRID, tmp_path / "real.csv", times=range(4), paths=50, real_world=True)
+    original = simulate(Basis(market=HYBRID), range(4), paths=50, real_world=True)
+    market = read_scenarios(pd.read_csv(tmp_path / "real.csv").drop(columns="deflator"))
+    contract = Pays(3, lambda s: s.fund(3))
+    assert project(contract, Basis(market=market))["payments"].values[0] == pytest.approx(original.fund(3))
+    with pytest.raises(Unsupported, match="projected but not priced"):
+        SimulationPricer().price(contract, Basis(market=market))
+    with pytest.raises(Unsupported, match="real_world=False"):
+        project(contract, Basis(market=supplied))
+    with pytest.raises(ValueError, match="has real_world=True"):
+        read_scenarios(tmp_path / "real.csv", real_world=False)
+
+
+def test_it_passes_the_kit_and_values_an_annuity(tmp_path):
+    write_scenarios(HYBRID, tmp_path / "long.csv", times=range(26), paths=1000, tenors=[10, 20, 23, 24, 25])
+    market = read_scenarios(tmp_path / "long.csv")
+    assert len(check_market(market, examples=1).passed) >= 7
+    annuity, last = LifeAnnuity(income=1, age=95, per_year=1), np.arange(26.0)
+    expected = MAKEHAM.survival(95, last) @ HYBRID.discount(last)
+    assert_agrees(SimulationPricer().price(annuity, Basis(market=market, mortality=MAKEHAM)), expected)
 
 
 def test_it_cannot_be_resampled(supplied):
