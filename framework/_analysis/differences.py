@@ -31,12 +31,14 @@ class Steps(NamedTuple):
 
     Attributes:
         exact: For values that have no error.
-        narrow: For other values that move smoothly.
+        simulated: For simulated values that move smoothly.
+        narrow: For values that are only close, such as estimates within bounds.
         wide: Where to start when paths may cross a jump.
         widest: How far to go from there.
     """
 
     exact: float
+    simulated: float
     narrow: float
     wide: float
     widest: float
@@ -45,7 +47,8 @@ class Steps(NamedTuple):
 def steps_for(field: Field) -> Steps:
     """Return the steps that suit a field. One that is nearly 0 may still be a rate that can move by points."""
     wide = max(field.scale, field.typical_width) / 10
-    return Steps(exact=1e-5 * field.scale, narrow=1e-3 * field.scale, wide=wide, widest=max(64 * wide, 0.1))
+    narrow = 1e-3 * field.scale
+    return Steps(exact=narrow / 100, simulated=narrow, narrow=narrow, wide=wide, widest=max(64 * wide, 0.1))
 
 
 class _Scheme(NamedTuple):
@@ -126,10 +129,11 @@ class Line:
     def slope(self, steps: Steps, *, may_jump: bool) -> Slope:
         """Return the slope by steps that suit the values, or raise ValueError if the value itself jumps here."""
         here = self._known[0.0]
-        if may_jump and here.standard_error is not None:
-            return self._wide_slope(steps)
-        is_exact = here.lower is not None and here.lower == here.upper
-        return self._narrow_slope(steps.exact if is_exact else steps.narrow)
+        if here.standard_error is not None:
+            return self._wide_slope(steps) if may_jump else self._narrow_slope(steps.simulated)
+        if here.lower is not None and here.lower == here.upper:
+            return self._narrow_slope(steps.exact, straight=2e-4)
+        return self._narrow_slope(steps.narrow)
 
     def slope_over(self, step: float) -> Slope:
         """Return the difference quotient over a given step."""
@@ -153,8 +157,8 @@ class Line:
     def _quotient(self, scheme: _Scheme, step: float) -> Valuation:
         return self._sum({count: weight / step for count, weight in scheme.rise.items()}, step)
 
-    def _narrow_slope(self, step: float) -> Slope:
-        """Return the quotient over a step that holds no jump.
+    def _narrow_slope(self, step: float, *, straight: float = 0.01) -> Slope:
+        """Return the quotient over a step that holds no jump, and is shortened if it bends by more than `straight`.
 
         The second difference of a curve or a kink shrinks at least as fast as the step. That of a jump does not, nor
         that of an option whose term starts to grow from nothing.
@@ -164,7 +168,7 @@ class Line:
         shapes = set()
         for shorter in step / 8.0 ** np.arange(4):
             slope, bend = self._quotient(scheme, shorter), self._sum(scheme.bend, shorter)
-            is_straight = abs(bend.value) <= max(0.01 * abs(slope.value) * shorter, self._rounding)
+            is_straight = abs(bend.value) <= max(straight * abs(slope.value) * shorter, self._rounding)
             if is_straight or within_error(bend, 0) or abs(bend.value) < last_bend / 6:
                 return Slope(slope, shorter)
             last_bend = abs(bend.value)

@@ -41,6 +41,8 @@ def sensitivity(
     elif step is not None:
         slope = line.slope_over(step)
     else:
-        slope = line.slope(steps_for(found), may_jump=pinned._may_jump(Job([contract], [basis])))
+        is_rough = found.keys[0] == "market" and basis.market.has_rough_paths()
+        may_jump = here.standard_error is not None and (is_rough or pinned._may_jump(Job([contract], [basis])))
+        slope = line.slope(steps_for(found), may_jump=may_jump)
     method = f"change in value per unit of {field}, with a step of {slope.step:.3g}; {here.method}"
     return attrs.evolve(slope.valuation, method=method)

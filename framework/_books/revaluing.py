@@ -26,12 +26,14 @@ class Direction(NamedTuple):
         meaning: What the slope along it is, in words.
         market_at: Gives the market after a move of some size.
         steps: The sizes that suit it.
+        is_rough: Whether a small move can take a rare path far, so that a simulation needs a wide step.
     """
 
     name: str
     meaning: str
     market_at: Callable[[float], Market]
     steps: Steps
+    is_rough: bool = False
 
 
 def with_bases(job: Job, change: Callable[[Basis], Basis]) -> Job:
@@ -84,7 +86,7 @@ class Revaluer:
         whole = self._differencer(self.job, self._ids, self._base)
         found: Sequence[Valuation | None] = [None] * len(self._directions)
         rest = None
-        if self._found is not None and self._found.by_move:
+        if self._found is not None and any(slope is not None for slope in self._found.by_move):
             found, left = self._found.by_move, self._found.left
             if left:  # On their own these contracts may have other paths, so they need a value of their own too.
                 job, ids = self.job.only(left), [self._ids[place] for place in left]
@@ -106,7 +108,8 @@ class Revaluer:
                 market = direction.market_at(size)
                 return self._sheet(with_bases(job, lambda basis: attrs.evolve(basis, market=market)), ids).total()
 
-            return Line(direction.name, value_at, here).slope(direction.steps, may_jump=may_jump()).valuation
+            line = Line(direction.name, value_at, here)
+            return line.slope(direction.steps, may_jump=direction.is_rough or may_jump()).valuation
 
         return slope
 

@@ -22,7 +22,8 @@ from framework._pricers.policy import Book
 from framework._pricers.pricer import Pricer, check_basis_type
 
 _KEY_RATES = (1.0, 2.0, 5.0, 10.0, 15.0, 20.0, 30.0, 50.0)
-_PRICE_STEPS = Steps(exact=1e-3, narrow=1e-3, wide=0.08, widest=0.08)
+# A ratchet that starts today bends the value sharply, so steps are as fine as rounding allows.
+_PRICE_STEPS = Steps(exact=1e-5, simulated=1e-5, narrow=1e-3, wide=0.08, widest=0.08)
 _USUAL_DURATION = 20.0  # It sets the step when all rates move.
 
 
@@ -65,13 +66,14 @@ def _volatility_direction(basis: Basis, volatility: Volatility) -> Direction:
         return moved.market
 
     steps = steps_for(volatility.fields[0])
-    return Direction(volatility.name, "change in value per unit", market_at, steps._replace(widest=steps.wide))
+    steps = steps._replace(widest=steps.wide)
+    return Direction(volatility.name, "change in value per unit", market_at, steps, basis.market.has_rough_paths())
 
 
 def _rate_steps(maturity: float) -> Steps:
     """Return steps in a zero rate. A wide one moves a bond as far as a wide step moves a fund, but at most 1%."""
     wide = min(_PRICE_STEPS.wide / maturity, 0.01)
-    return Steps(exact=1e-4, narrow=1e-4, wide=wide, widest=wide)
+    return Steps(exact=1e-6, simulated=1e-6, narrow=1e-4, wide=wide, widest=wide)
 
 
 def _key_rate_falls(keys: tuple[float, ...], key: float, size: float, t: Array) -> Array:

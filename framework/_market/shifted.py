@@ -76,8 +76,13 @@ class _Shifted(Market):
         return price
 
     def real_world(self) -> Market:
-        moves = {"log_discount": self.log_discount, "log_index": self.log_index}
-        return shifted(self.market.real_world(), fund=self.fund, **moves)
+        return self._applied_to(self.market.real_world())
+
+    def priced_after(self, date: float) -> Market:
+        return self._applied_to(self.market.priced_after(date))
+
+    def _applied_to(self, market: Market) -> Market:
+        return shifted(market, fund=self.fund, log_discount=self.log_discount, log_index=self.log_index)
 
     def before_stress(self) -> Market:
         return self.market.before_stress()
@@ -99,6 +104,9 @@ class _Shifted(Market):
 
     def fund_names(self) -> tuple[str, ...]:
         return self.market.fund_names()
+
+    def has_rough_paths(self) -> bool:
+        return self.market.has_rough_paths()
 
     def stock_of_paths(self) -> int | None:
         return self.market.stock_of_paths()

@@ -13,7 +13,7 @@ from framework._core.errors import Unsupported
 from framework._core.valuation import Valuation, combine
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
-from framework._payoff.probe import check_paths_apart
+from framework._payoff.mistakes import check_payoff
 from framework._pricers.analytic import BoundsPricer, ClosedFormPricer, GeometricBoundsPricer
 from framework._pricers.formulas import formulas_for
 from framework._pricers.pricer import FirstOf, Pricer
@@ -81,7 +81,7 @@ def paths_are_independent(contract: Contract, basis: Basis, seed: int) -> None:
     for path in (*amounts.sum(axis=0).argsort()[[0, -1]], *normals[0].sum(axis=(0, 1)).argsort()[[0, -1]]):
         alone = bench.payments([each[..., [path]] for each in normals])[2]
         _require_same(times, labels, amounts[:, [path]], alone, "with no other paths")
-    check_paths_apart(contract, basis)
+    check_payoff(contract, basis)
 
 
 def value_is_linear(contract: Contract, basis: Basis, seed: int) -> None:

@@ -13,8 +13,7 @@ from contracts import (
     LifeAnnuity,
     UnitLinkedGuarantee,
 )
-from framework import Basis, BoundsPricer, Policy, hedge, risk_table, sensitivity, simulate
-from framework._books.stress import Stress, stress_table
+from framework import Basis, BoundsPricer, Policy, Stress, hedge, risk_table, sensitivity, simulate, stress_table
 from framework.mortality import NoMortality
 from markets import HybridMarket, Lognormal, Piecewise, ZeroCurve
 from tests.cases import BALLOTTA, BRENNAN_XIA, EXACT, MAKEHAM, OPTION, PLAIN, VAR, Pays, assert_agrees, hjm

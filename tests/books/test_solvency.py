@@ -5,9 +5,7 @@ import numpy as np
 import openpyxl
 import pytest
 
-from framework import Basis, Valuation
-from framework._books.solvency import SolvencyII
-from framework._books.stress import stress_table
+from framework import Basis, SolvencyII, Valuation, stress_table
 from framework.mortality import LifeTable, cmi92
 from markets import FlatCurve
 from tests.books.test_stress import ANNUITY, LINKED

@@ -7,8 +7,7 @@ import numpy as np
 import pytest
 
 from contracts import LifeAnnuity, UnitLinkedGuarantee
-from framework import Basis, BoundsPricer, Policy, Unsupported, risk_table, value_book
-from framework._books.stress import Stress, stress_table
+from framework import Basis, BoundsPricer, Policy, Stress, Unsupported, risk_table, stress_table, value_book
 from framework.mortality import NoMortality, cmi92
 from markets import FlatCurve, ZeroCurve
 from tests.cases import BRENNAN_XIA, EXACT, MAKEHAM, OPTION, PLAIN, VAR, MoneyBack, Pays, hjm
