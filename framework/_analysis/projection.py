@@ -17,7 +17,8 @@ from framework._core.machine import require_memory, run_all, stop_if_cancelled
 from framework._core.progress import Progress
 from framework._payoff.basis import Basis, with_each_life
 from framework._payoff.contract import Contract, rows_of
-from framework._payoff.probe import Probe, check_paths_apart, probe_of
+from framework._payoff.mistakes import check_payoff
+from framework._payoff.probe import Probe, probe_of
 from framework._payoff.scenario import Scenario
 from framework._pricers.job import Job
 from framework._pricers.policy import Book, Policy, as_list, job_for
@@ -55,7 +56,7 @@ def simulate(
     """
     paths = _checked_paths(basis, paths, seed)
     basis = _measure(basis, real_world)
-    probe = Probe(basis)
+    probe = Probe()
     dates = as_years("times", times)
     probe.price("fund", dates, dates)
     probe.lives(basis.mortality, float(dates.max(initial=0)))
@@ -140,7 +141,7 @@ def project(
     else:
         reader = _Reader(members=members, ends=due if asked is None else np.unique(asked), tracked=None)
 
-    probe = Probe(basis)
+    probe = Probe()
     probe.price("deflator", due, due)
     with np.errstate(all="ignore"):
         dry_run = reader.read(lambda member: Scenario(member.basis, probe), 1)
@@ -172,7 +173,7 @@ def _members(job: Job, real_world: bool, paths: int, seed: int) -> list[_Member]
     for contract, basis, count in zip(job.contracts, job.bases, job.counts, strict=True):
         if type(contract) not in checked:
             check_arguments(contract, basis)
-            check_paths_apart(contract, basis)
+            check_payoff(contract, basis)
             checked.add(type(contract))
         if id(basis) not in measures:
             measures[id(basis)] = _measure(basis, real_world)
@@ -186,7 +187,7 @@ def _payment_dates(job: Job) -> Array:
     paid = [np.zeros(0)]
     for contract, basis in zip(job.contracts, job.bases, strict=True):
         with np.errstate(all="ignore"):
-            paid += [dates for dates, _, _ in rows_of(contract, Scenario(basis, Probe(basis)))]
+            paid += [dates for dates, _, _ in rows_of(contract, Scenario(basis, Probe()))]
     due = np.concatenate(paid)
     with_today = distinct_dates(due)
     return with_today[1:] if due.size and due.min() > 0 else with_today

@@ -34,13 +34,13 @@ class _ForwardPath(Market):
 
     @property
     def drivers(self) -> int:
-        return 1
+        return self.market.drivers
 
     def simulate(self, times: Array, normals: Array) -> Prices:
         before = self.market.before_stress()
         # Two paths of the market itself give today's prices and the effect of any stress.
         second = 0.01 if self.market.stock_of_paths() is None else 1.0
-        draws = np.tile([0.0, second], (len(times) - 1, self.market.drivers, 1))
+        draws = np.tile([0.0, second], (len(times) - 1, self.drivers, 1))
         unstressed = before.simulate(times, draws)
         stressed = unstressed if before is self.market else self.market.simulate(times, draws)
 

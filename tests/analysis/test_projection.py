@@ -5,7 +5,8 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 from contracts import LifeAnnuity
-from framework import Basis, Fan, Unsupported, project
+from framework import Basis, Fan, Unsupported, project, simulate
+from markets import read_scenarios, write_scenarios
 from tests.cases import BALLOTTA, BRENNAN_XIA, MAKEHAM, OPTION, Pays, hjm
 
 
@@ -46,3 +47,14 @@ def test_one_path_can_be_read_again():
         assert found.scenario(path).fund(10) == pytest.approx([found["payments"].values[0, path]], rel=1e-12)
     with pytest.raises(ValueError, match="from 0 to 19999"):
         found.scenario(20_000)
+
+
+def test_a_scenario_file_is_projected_path_by_path(tmp_path):
+    write_scenarios(hjm(), tmp_path / "paths.csv", times=range(3), paths=70, tenors=[1])
+    basis = Basis(market=read_scenarios(tmp_path / "paths.csv"))
+    wide = Pays(2, lambda s: s.fund(np.full(2**18, 2)).mean(axis=0))  # So wide that it takes several blocks.
+    found = project(wide, basis, real_world=False)["payments"].values[0]
+    assert found == pytest.approx(simulate(basis, [2]).fund(2))
+    assert len(np.unique(found)) == 70
+    with pytest.raises(ValueError, match="at most the 70"):
+        project(wide, basis, paths=71, real_world=False)

@@ -12,9 +12,17 @@ import pytest
 import python_calamine
 
 from contracts import LifeAnnuity
-from framework import Basis, FirstOf, Policy, SimulationPricer, Valuation, ValuationTable, value_book
-from framework._books.cashflows import cashflow_table
-from framework._books.report import write_report
+from framework import (
+    Basis,
+    FirstOf,
+    Policy,
+    SimulationPricer,
+    Valuation,
+    ValuationTable,
+    cashflow_table,
+    value_book,
+    write_report,
+)
 from framework._core.valuation import named
 from framework._core.version import __version__
 from framework.mortality import cmi92

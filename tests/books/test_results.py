@@ -9,10 +9,20 @@ import pytest
 from scipy.stats import norm
 
 import contracts as c
-from framework import Basis, BoundsPricer, FirstOf, Policy, SimulationPricer, Unsupported, project, value_book
-from framework._books.cashflows import cashflow_table
-from framework._books.stress import Stress, stress_table
-from framework._books.time_value import time_value
+from framework import (
+    Basis,
+    BoundsPricer,
+    FirstOf,
+    Policy,
+    SimulationPricer,
+    Stress,
+    Unsupported,
+    cashflow_table,
+    project,
+    stress_table,
+    time_value,
+    value_book,
+)
 from framework._market.shifted import shifted
 from tests.cases import (
     BALLOTTA,
