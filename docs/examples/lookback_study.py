@@ -11,7 +11,7 @@ import numpy as np
 
 import contracts as c
 from framework import Basis, ClosedFormPricer, SimulationPricer
-from framework.mortality import Makeham
+from framework.mortality import Makeham, NoMortality
 from markets import VarMarket, Vasicek
 
 parser = argparse.ArgumentParser(description=__doc__)
@@ -46,7 +46,7 @@ def share_of_annuity(kind, mortality, years=3, market=vasicek):
     return 100 * exact.price(kind(income=1, **retiring_in(years)), basis).value / cost
 
 
-figure, panels = plt.subplots(2, 3, figsize=(12, 7), layout="constrained")
+figure, panels = plt.subplots(2, 3, figsize=(13, 8), layout="constrained")
 volatility, holdings, *bars = panels.flat
 factors = np.linspace(0.5, 1.5, 5)
 for index, (sex, mortality) in enumerate(lives.items()):
@@ -57,30 +57,31 @@ for index, (sex, mortality) in enumerate(lives.items()):
         print(
             f"{name}, {sex}, 2 to 4 years:", *(f"{share_of_annuity(kind, mortality, years):.2f}" for years in (2, 3, 4))
         )
-volatility.set(title="2. Rate volatility", xlabel="% of the estimate", ylabel="% of the annuity")
+volatility.set(title="Options on a fixed income,\nby rate volatility (Figure 2)", xlabel="rate volatility, % of the estimate", ylabel="% of the annuity")
 
 rates, highest = np.linspace(0.02, 0.11, 37), attrs.evolve(vasicek, short_rate=0.11)
 lowest = highest.discount(4) / highest.discount(3)  # The forward price is lowest when the rate is highest.
 for kind, name, line in ((c.BondStraddleStrip, "straddle", "--"), (c.BondLookbackStrip, "exact", "-")):
     one_bond = kind(income=1, **retiring_in(3), per_year=1, last_age=66, lowest_prices=[lowest])
-    held = [one_bond.holdings(Basis(market=attrs.evolve(vasicek, short_rate=rate))).bonds for rate in rates]
+    markets = [attrs.evolve(vasicek, short_rate=rate) for rate in rates]
+    held = [one_bond.holdings(Basis(market=market, mortality=NoMortality())).bonds for market in markets]
     for index, maturity in enumerate((3, 4)):
         holdings.plot(
             100 * rates, [each[maturity] for each in held], f"C{index + 2}{line}", label=f"{maturity}-year bond, {name}"
         )
-holdings.set(title="3. Hedge, with the low set at 11%", xlabel="short rate, %", ylabel="face amount")
+holdings.set(title="Bonds that hedge the option on one payment,\nafter a low set at 11% (Figure 3)", xlabel="short rate, %", ylabel="face amount")
 
 terms = {"wealth": 100, **retiring_in(3), "carried_rate": 0.0442}
 base = c.LookbackConversion(**terms)
 studies = {
-    "4. Design": {
+    "by the rate offered (Figure 4)": {
         "lookback": base,
         "average": c.AverageRateConversion(**terms, observation_dates=np.arange(1, 37) / 12),
         **{f"{rate:.0%} fixed": c.GuaranteedRateConversion(**terms, guaranteed_rate=rate) for rate in (0.05, 0.06)},
     },
-    "5. Years to retirement": {str(years): attrs.evolve(base, age=65 - years) for years in (2, 3, 4, 5)},
-    "6. Initial rate": {f"{rate:.2%}": attrs.evolve(base, carried_rate=rate) for rate in (0.04, 0.0442, 0.05, 0.06)},
-    "7. Investment": {
+    "by years to retirement (Figure 5)": {str(years): attrs.evolve(base, age=65 - years) for years in (2, 3, 4, 5)},
+    "by today's ten-year yield (Figure 6)": {f"{rate:.2%}": attrs.evolve(base, carried_rate=rate) for rate in (0.04, 0.0442, 0.05, 0.06)},
+    "by how wealth is invested (Figure 7)": {
         "thirds": base,
         "stock": attrs.evolve(base, fund_weight=1, bond_weights=(0, 0)),
         "2-year": attrs.evolve(base, fund_weight=0, bond_weights=(1, 0)),
@@ -98,8 +99,12 @@ for axes, (title, options) in zip(bars, studies.items(), strict=True):
                 for name, each in zip(options, prices, strict=True)
             ),
         )
-    axes.set(title=title, xticks=range(4), xticklabels=options, ylabel="% of wealth")
+    axes.set(title=f"Converting all wealth,\n{title}", xticks=range(4), xticklabels=options, ylabel="% of wealth")
 for axes in (volatility, holdings, bars[0]):
     axes.legend(frameon=False, fontsize=9)
+figure.suptitle(
+    "Lookback options on a life annuity, as in Frehen, Hoevenaars, Palm and Schotman (2008), on our fits to US data\n"
+    "Unless varied: a lookback over the three years to 65, a yield of 4.42%, and thirds in stock and two bonds"
+)
 figure.savefig("lookbacks.png", dpi=90)
 print("wrote lookbacks.png")

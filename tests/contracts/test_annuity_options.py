@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import integrate
 
 from contracts import GuaranteedAnnuityOption, LifeAnnuity
-from framework import Basis, BoundsPricer, Unsupported, risk_table, value_book
+from framework import Basis, BoundsPricer, Unsupported, hedge, risk_table, value_book
 from framework.mortality import LifeTable, cmi80, cmi92, read_table
 from markets import GaussianHJM
 from tests.cases import BALLOTTA, BRENNAN_XIA, DERIVED, EXACT, MAKEHAM, OPTION, PLAIN, TWO_FACTORS, assert_agrees, hjm
@@ -28,6 +28,7 @@ def test_table_1_on_pma92():
     assert row(c20) == pytest.approx([45.8083, 42.0175, 45.8667], abs=5e-5)
     from_formulae = cmi92("PMA92", calendar_year=2020)
     assert from_formulae.survival(ages, 1) == pytest.approx(c20.survival(ages, 1), abs=1.3e-6)
+    assert row(from_formulae) == pytest.approx(row(c20), abs=1e-4)
     assert row(from_formulae)[1] == pytest.approx(42.0175, abs=5e-5)
 
 
@@ -121,6 +122,12 @@ def test_the_formula_follows_stresses_and_leaves_a_changed_market_alone():
 
     paying = attrs.evolve(BALLOTTA, market=Dividends(**attrs.asdict(BALLOTTA.market, recurse=False)))
     assert EXACT.price(OPTION, paying).value == pytest.approx(EXACT.price(OPTION, BALLOTTA).value * np.exp(-0.15))
+
+
+def test_the_hedge_holds_the_whole_value_in_the_fund_beside_the_bonds():
+    held = hedge(EXACT, OPTION, BALLOTTA, maturities=(15, 20, 30))
+    assert held.fund == pytest.approx(42.0175, abs=5e-5)
+    assert held.bonds[15] < 0 < min(held.bonds[20], held.bonds[30])
 
 
 def test_mortality_may_differ_after_retirement():

@@ -58,11 +58,16 @@ def test_our_interval_is_a_150th_as_wide_and_holds_a_simulation(kind, g):
     fair = solve(BoundsPricer(), attrs.evolve(contract, investment_fraction=high), NIELSEN, FRACTION)
     assert low < fair.lower <= fair.value <= fair.upper < high
     assert fair.upper - fair.lower <= (high - low) / 150
+    assert g or fair.value == pytest.approx((0.7924, 0.6308, 0.5049)[KINDS.index(kind)], abs=1e-4)
     pricer = SimulationPricer(paths=2**20 if EVERY_CELL else 2**15, control_variates=False)
     at_fair = pricer.price(attrs.evolve(contract, investment_fraction=fair.value), NIELSEN)
     bounds = BoundsPricer().price(attrs.evolve(contract, investment_fraction=fair.value), NIELSEN)
     print(kind.__name__, g, (high - low) / (fair.upper - fair.lower), at_fair.value, at_fair.standard_error)
     assert_agrees(at_fair, bounds)
+
+
+def test_about_11_percent_leave_before_the_term():
+    assert 1 - MAKEHAM.survival(45, 15) == pytest.approx(0.111, abs=5e-4)
 
 
 def test_the_put_on_90_contributions():

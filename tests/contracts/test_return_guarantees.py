@@ -37,8 +37,8 @@ def test_table_2(name, rows):
     basis = attrs.evolve(YANG, mortality=cmi92(name, birth_year=1962))
     for term, *printed, survival in rows:
         # The paper prints 0.9901 for one, though its own values, 99.647 / 100.649, give 0.99004.
-        expected = 99.647 / 100.649 if (name, term) == ("IFL92", 25) else survival
-        assert basis.mortality.survival(30, term) == pytest.approx(expected, abs=5e-5)
+        expected, rounding = (0.990047, 5e-7) if (name, term) == ("IFL92", 25) else (survival, 5e-5)
+        assert basis.mortality.survival(30, term) == pytest.approx(expected, abs=rounding)
         assert both(basis, term=term) == pytest.approx(printed, abs=5e-4)
 
 
