@@ -9,7 +9,6 @@ from numpy.polynomial import legendre
 from scipy import optimize, stats
 
 import contracts as c
-from contracts._retirement.lookbacks import AnnuityAverageOption
 from framework import Basis, Valuation, simulate
 from framework._books.stress import Stress, stress_table
 from framework.mortality import cmi92
@@ -39,8 +38,8 @@ def test_options_on_an_income_path_by_path():
     gains = {
         c.AnnuityLookback(**terms, observation_dates=(0.25, 0.5)): prices[-1] - prices[[3, 6, 12]].min(axis=0),
         c.AnnuityLookback(**terms, observation_dates=(), lowest_price=today): prices[-1] - today,
-        AnnuityAverageOption(**terms): prices[-1] - prices.mean(axis=0),
-        AnnuityAverageOption(**terms, observation_dates=[0.5], past_prices=(today, today - 1)): (
+        c.AnnuityAverageOption(**terms): prices[-1] - prices.mean(axis=0),
+        c.AnnuityAverageOption(**terms, observation_dates=[0.5], past_prices=(today, today - 1)): (
             prices[-1] - (2 * today - 1 + prices[6] + prices[12]) / 4
         ),
         c.BondStraddleStrip(**terms, lowest_prices=lows): (
@@ -59,7 +58,7 @@ def test_an_average_of_two_prices_is_half_an_option_on_the_annuity():
     deviations = 0.01 * (1 - np.exp(-0.15 * HORIZONS)) / 0.15 * np.sqrt((1 - np.exp(-0.3)) / 0.3)
     z = optimize.brentq(lambda z: forwards @ np.expm1(deviations * z - deviations**2 / 2), -1, 1)
     call = forwards @ (stats.norm.cdf(deviations - z) - stats.norm.cdf(-z))
-    option = AnnuityAverageOption(income=1, **LIFE, observation_dates=[0])
+    option = c.AnnuityAverageOption(income=1, **LIFE, observation_dates=[0])
     assert_agrees(PLAIN.price(option, basis), np.exp(-0.04) * RETIRING * call / 2)
 
 
@@ -147,7 +146,7 @@ def test_the_continuous_low_of_an_annuity_has_no_step_bias():
 @pytest.mark.parametrize(("market", "mortality"), [(TWO_FACTORS, MAKEHAM), (hjm(0.04, 0.015, 0), LEE_CARTER)])
 def test_a_few_bonds_give_the_annuity_on_many_dates(market, mortality):
     dates = np.arange(321) / 16
-    option = AnnuityAverageOption(income=1, age=45, retirement_age=65, observation_dates=dates, early_death=False)
+    option = c.AnnuityAverageOption(income=1, age=45, retirement_age=65, observation_dates=dates, early_death=False)
     basis = Stress(rates=0.01)(Basis(market=market, mortality=mortality))
     scenario = simulate(basis, dates, paths=16, seed=1)
     maturities, amounts = scenario.annuity_payments(45, 20, option)
