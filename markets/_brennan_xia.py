@@ -51,8 +51,14 @@ class BrennanXia(FactorMarket):
             raise field_error(self, "risk_prices", "three numbers: inflation, real rate, stock", self.risk_prices)
         correlation = np.array(self.correlation)
         if correlation.shape == (3,):
-            a, b, c = correlation
-            correlation = np.array([[1, a, b], [a, 1, c], [b, c, 1]])
+            inflation_rate, inflation_stock, rate_stock = correlation
+            correlation = np.array(
+                [
+                    [1, inflation_rate, inflation_stock],
+                    [inflation_rate, 1, rate_stock],
+                    [inflation_stock, rate_stock, 1],
+                ]
+            )
         if correlation.shape != (3, 3) or not is_correlation(correlation):
             raise field_error(self, "correlation", "three correlations that can hold together", self.correlation)
         return Risks(

@@ -1,7 +1,7 @@
 """Rate volatility and mean reversion from the swaption market."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -9,15 +9,28 @@ import numpy as np
 from framework.building import Array, Tabular
 from markets._curves import Curve
 from markets._hjm import GaussianHJM
-from markets._swaptions import Swaps, Swaptions
+from markets._swaptions import SHOWN_AS, Swaps, Swaptions
 
-_NAMES = ("rate_volatility", "mean_reversion", "factor_correlation")
-# For each of those: the range searched, and the size of a step.
-_LOW, _HIGH, _SCALE = (1e-6, 0.0, -1.0), (0.1, 5.0, 1.0), (0.005, 0.05, 0.5)
+
+class _Range(NamedTuple):
+    """Where a parameter is searched for, and the size of a step."""
+
+    low: float
+    high: float
+    scale: float
+
+
+_RANGES = {
+    "rate_volatility": _Range(1e-6, 0.1, 0.005),
+    "mean_reversion": _Range(0.0, 5.0, 0.05),
+    "factor_correlation": _Range(-1.0, 1.0, 0.5),
+}
+# By the number of factors: their speeds, and then their correlation.
 _STARTS: dict[int, list[tuple[float, ...]]] = {
     1: [(0.01,), (0.3,)],
     2: [(0.01, 0.1, -0.7), (0.03, 0.7, -0.7), (0.1, 0.3, -0.9), (0.01, 0.3, 0.3), (0.1, 2.0, 0.0)],
 }
+_BASIS_POINTS = 1e4  # The unit of the errors, to suit the optimiser's tolerances.
 
 
 @attrs.frozen(kw_only=True)
@@ -50,12 +63,62 @@ class Calibration(Tabular):
     def tabulate(self) -> tuple[str, dict[str, Sequence[object]]]:
         caption, columns = self.swaptions.tabulate()
         caption += f"; root mean square error {self.root_mean_square_error:.3g}"
-        for name in _NAMES:
+        for name in _RANGES:
             if (value := getattr(self.market, name)) is not None:
                 shown = ", ".join(f"{each:.4g}" for each in np.array(value, ndmin=1).round(8))
                 caption += f"\n{name}: {shown}" + " (at a limit)" * (name in self.at_limits)
-        fitted = {"fitted": np.round(self.volatilities, 6).tolist(), "error": self.errors.round(6).tolist()}
-        return caption, columns | fitted
+        unit = SHOWN_AS[self.swaptions.volatility_type]
+        return caption, columns | {"fitted": [*map(unit, self.volatilities)], "error": [*map(unit, self.errors)]}
+
+
+class _Search:
+    """The parameters that are free, as a point for the optimiser: volatilities, speeds, and then any correlation."""
+
+    def __init__(self, curve: Curve, factors: int, mean_reversion: float | Sequence[float] | None) -> None:
+        if mean_reversion is not None and np.size(mean_reversion) != factors:
+            raise ValueError(f"mean_reversion must have one number a factor ({factors}), got {mean_reversion!r}")
+        self._curve, self._factors, self._held_speeds = curve, factors, mean_reversion
+        every_name = np.repeat(list(_RANGES), [factors, factors, factors - 1])
+        self._is_free = (every_name != "mean_reversion") | (mean_reversion is None)
+        self.names = every_name[self._is_free]
+        self._low, self._high, self._scale = np.array([_RANGES[name] for name in self.names]).T
+
+    def starts(self, volatility: float) -> list[Array]:
+        return [np.array([*[volatility] * self._factors, *rest])[self._is_free] for rest in _STARTS[self._factors]]
+
+    def market(self, point: Array) -> GaussianHJM:
+        volatilities = point[self.names == "rate_volatility"]
+        if self._held_speeds is None:
+            speeds = point[self.names == "mean_reversion"]
+            volatilities, speeds = volatilities[speeds.argsort()], np.sort(speeds)
+        else:
+            speeds = np.ravel(self._held_speeds)
+        if self._factors == 1:
+            return GaussianHJM(curve=self._curve, rate_volatility=volatilities[0], mean_reversion=speeds[0])
+        return GaussianHJM(
+            curve=self._curve,
+            rate_volatility=volatilities.tolist(),
+            mean_reversion=speeds.tolist(),
+            factor_correlation=point[-1],
+        )
+
+    def descend(self, errors: Callable[[GaussianHJM], Array], start: Array, tolerance: float, steps: int) -> Any:
+        from scipy.optimize import least_squares
+
+        return least_squares(
+            lambda point: errors(self.market(point)) * _BASIS_POINTS,
+            np.clip(start, self._low, self._high),
+            bounds=(self._low, self._high),
+            x_scale=self._scale,
+            ftol=tolerance,
+            xtol=1e-12,
+            gtol=1e-12,
+            max_nfev=steps,
+        )
+
+    def at_limits(self, point: Array) -> tuple[str, ...]:
+        on_edge = np.minimum(point - self._low, self._high - point) < 1e-4 * self._scale
+        return tuple(name for name in _RANGES if name in self.names[on_edge])
 
 
 def calibrate(
@@ -73,63 +136,33 @@ def calibrate(
         factors: 1 for Hull-White, or 2 for two correlated factors, of which the slower comes first.
         mean_reversion: Give it, for each factor, to hold it fixed.
     """
-    from scipy.optimize import least_squares
-
     for name, value, kind in (("curve", curve, Curve), ("swaptions", swaptions, Swaptions)):
         if not isinstance(value, kind):
             raise ValueError(f"{name} must be a {kind.__name__}, got {type(value).__name__}")
     if factors not in (1, 2):
         raise ValueError(f"factors must be 1 or 2, got {factors!r}")
-    factors = int(factors)
-    kinds = np.repeat([0, 1, 2], [factors, factors, factors - 1])
-    low, high, scale = (np.array(each)[kinds] for each in (_LOW, _HIGH, _SCALE))
-    fixed, free = np.zeros(len(kinds)), (kinds != 1) | (mean_reversion is None)
-    if mean_reversion is not None:
-        if np.size(mean_reversion) != factors:
-            raise ValueError(f"mean_reversion must have one number a factor ({factors}), got {mean_reversion!r}")
-        fixed[~free] = mean_reversion
+    search = _Search(curve, int(factors), mean_reversion)
     count = len(set(zip(swaptions.expiries, swaptions.tenors, strict=True)))
-    if count < free.sum():
+    if count < len(search.names):
         raise ValueError(
-            f"swaptions must have at least {free.sum()} different quotes to fit as many parameters, got "
+            f"swaptions must have at least {len(search.names)} different quotes to fit as many parameters, got "
             f"{count}; add quotes, or fix mean_reversion="
         )
     swaps = Swaps(swaptions, curve)
     quoted = swaps.quoted()
 
-    def market_at(point: Array) -> GaussianHJM:
-        full = fixed.copy()
-        full[free] = point
-        if factors == 1:
-            return GaussianHJM(curve=curve, rate_volatility=full[0], mean_reversion=full[1])
-        order = np.argsort(full[2:4]) if mean_reversion is None else np.arange(2)
-        return GaussianHJM(
-            curve=curve,
-            rate_volatility=full[order].tolist(),
-            mean_reversion=full[2 + order].tolist(),
-            factor_correlation=full[4],
-        )
-
-    def fit(model: Callable[[GaussianHJM], Array], start: Array, tolerance: float, steps: int) -> Any:
-        return least_squares(
-            lambda point: (model(market_at(point)) - quoted) * 1e4,
-            np.clip(start, low[free], high[free]),
-            bounds=(low[free], high[free]),
-            x_scale=scale[free],
-            ftol=tolerance,
-            xtol=1e-12,
-            gtol=1e-12,
-            max_nfev=steps,
-        )
-
-    starts = [np.array([*[quoted.mean()] * factors, *rest])[free] for rest in _STARTS[factors]]
-    rough = min((fit(swaps.rough, start, 1e-5, 60) for start in starts), key=lambda result: result.cost)
-    best = fit(swaps.implied, rough.x, 1e-10 if factors == 1 else 1e-6, 200)
-    market = market_at(best.x)
-    edge: Array = np.minimum(best.x - low[free], high[free] - best.x) < 1e-4 * scale[free]
+    # Rough prices choose among the starts, and exact ones finish from the best.
+    trials = [
+        search.descend(lambda market: swaps.rough(market) - quoted, start, tolerance=1e-5, steps=60)
+        for start in search.starts(quoted.mean())
+    ]
+    start = min(trials, key=lambda trial: trial.cost).x
+    tolerance = 1e-10 if factors == 1 else 1e-6
+    point = search.descend(lambda market: swaps.implied(market) - quoted, start, tolerance, steps=200).x
+    market = search.market(point)
     return Calibration(
         market=market,
         swaptions=swaptions,
         volatilities=tuple(swaps.as_quoted(swaps.implied(market)).tolist()),
-        at_limits=tuple(name for kind, name in enumerate(_NAMES) if edge[kinds[free] == kind].any()),
+        at_limits=search.at_limits(point),
     )

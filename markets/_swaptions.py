@@ -8,12 +8,13 @@ import numpy as np
 from scipy import special
 
 from framework import GaussianMarket, parameter
-from framework.building import Array, Tabular, choice, cholesky, field_error, option_value
+from framework.building import Array, BasisPoints, Rate, Tabular, choice, cholesky, field_error, option_value
 from markets._curves import Curve
 from markets._quantlib import coupon_times
 
 MOST_QUOTES = 5000
 HIGHEST = {"normal": 0.1, "lognormal": 5.0}
+SHOWN_AS = {"normal": BasisPoints, "lognormal": Rate}
 _NODES, _NODE_WEIGHTS = special.roots_hermitenorm(5)
 
 
@@ -65,7 +66,8 @@ class Swaptions(Tabular):
 
     def tabulate(self) -> tuple[str, dict[str, Sequence[object]]]:
         columns: dict[str, Sequence[object]] = {"expiry": self.expiries, "tenor": self.tenors}
-        return f"{self.volatility_type} volatilities at the money", columns | {"quoted": self.volatilities}
+        quoted = [*map(SHOWN_AS[self.volatility_type], self.volatilities)]
+        return f"{self.volatility_type} volatilities at the money", columns | {"quoted": quoted}
 
 
 class Swaps:

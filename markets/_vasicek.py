@@ -64,14 +64,15 @@ class Vasicek(FactorMarket):
         history = series_of("rates", rates)
         if not per_year > 0:
             raise ValueError(f"per_year must be above 0, got {per_year}")
-        (constant, slope), _, residuals = regress(history[1:, None], history[:-1, None], ["the rate"])
-        if not 0 < slope[0] < 1:
-            raise ValueError(f"rates must revert to a mean, but each is {slope[0]:.4f} times the one before")
-        reversion = -math.log(slope[0]) * per_year
+        # Each rate is a constant, plus a share of the one before, plus noise.
+        ((constant,), (share,)), _, residuals = regress(history[1:, None], history[:-1, None], ["the rate"])
+        if not 0 < share < 1:
+            raise ValueError(f"rates must revert to a mean, but each is {share:.4f} times the one before")
+        reversion = -math.log(share) * per_year
         return cls(
             short_rate=history[-1],
             mean_reversion=reversion,
-            long_run_mean=constant[0] / (1 - slope[0]),
-            rate_volatility=residuals.std() * math.sqrt(2 * reversion / (1 - slope[0] ** 2)),
+            long_run_mean=constant / (1 - share),
+            rate_volatility=residuals.std() * math.sqrt(2 * reversion / (1 - share**2)),
             **others,
         )
