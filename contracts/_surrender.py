@@ -99,11 +99,12 @@ def _on_each_date(amount: Callable[[Scenario, Any], Any], scenario: Scenario, da
     array of dates, and then gives what it gives for single ones, it is called once.
     """
     no_amounts = 0 * scenario.deflator(dates)
-    if len(dates) > _FEW_DATES:
+    are_numbers = issubclass(type(no_amounts), np.ndarray)  # The symbols of a recording cannot be compared.
+    if are_numbers and len(dates) > _FEW_DATES:
         with contextlib.suppress(Exception):  # It need only take one date. Any other fault comes up again below.
             rows = amount(scenario, np.array(dates))
-            tried = (0, len(dates) // 2, -1)
-            if rows.ndim == 2 and all(np.allclose(rows[i], amount(scenario, dates[i]), rtol=1e-9) for i in tried):
+            pairs = [(rows[place], amount(scenario, dates[place])) for place in (0, len(dates) // 2, -1)]
+            if rows.ndim == 2 and all(np.allclose(*map(np.asarray, pair), rtol=1e-9) for pair in pairs):
                 amounts: Array = no_amounts + rows
                 return amounts
     return np.stack([row + amount(scenario, date) for row, date in zip(no_amounts, dates, strict=True)])

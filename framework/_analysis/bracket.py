@@ -18,12 +18,10 @@ from framework._payoff.probe import probe_of
 from framework._payoff.scenario import Scenario
 from framework._pricers.pricer import FirstOf, Pricer, check_arguments, check_pricer_type
 from framework._pricers.simulation import SimulationPricer
-from framework._simulation.duality import BRANCHES, Shortfall
+from framework._simulation.duality import Shortfall, effort
 from framework._simulation.exercise import Rule
 from framework._simulation.stretch import cannot_branch
 from framework._simulation.training import fitted_rules
-
-_LEAST_PATHS = 128  # On which the duality gap is found.
 
 
 def simulation_in(pricer: Pricer, job: str) -> SimulationPricer:
@@ -73,10 +71,9 @@ def bracket_of(
         low = direct = simulation.price(stoppable, basis)
         assert isinstance(direct, Estimate)
         if simulation.control_variates:
-            low = min(direct, _by_way_of_plain(simulation._pinned(direct), stoppable, basis), key=_error)
+            low = min(direct, _by_way_of_plain(simulation, stoppable, basis), key=_error)
         replicates = len(direct.replicates)
-        paths = max(direct.paths // BRANCHES, _LEAST_PATHS) // replicates
-        shortfall = Shortfall(stoppable, basis, rule, simulation.seed, max(paths, 1))
+        shortfall = Shortfall(stoppable, basis, rule, simulation.seed, *effort(rule, direct.paths, replicates))
         tasks = [functools.partial(shortfall, replicate) for replicate in range(replicates)]
         gaps = np.empty(replicates)
         for replicate, gap in enumerate(run_all(tasks, simulation.executor, threads=True)):

@@ -10,8 +10,8 @@ class Choice(NamedTuple):
 
     Attributes:
         scenario: The scenario in which it arises.
-        contract: What may be stopped.
-        dates: When it may be.
+        carriers: Contracts whose state bears on it: what may be stopped, with the offers and without.
+        dates: When the holder may stop.
         end: The last of those dates and of the contract's payments.
         offers: What stopping pays on each date.
         payments: The contract's deflated payments up to the first date, and from each date to the next or to the end.
@@ -21,7 +21,7 @@ class Choice(NamedTuple):
     """
 
     scenario: Any
-    contract: Any
+    carriers: tuple[Any, Any]
     dates: Array
     end: float
     offers: Array

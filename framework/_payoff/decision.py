@@ -1,6 +1,6 @@
 """A holder's decision to stop a contract."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import attrs
 import numpy as np
@@ -25,6 +25,19 @@ class Decision:
 
     cashflows: Sequence[Cashflow]
     stops: Array
+
+
+@attrs.frozen
+class _WithOffers(Contract):
+    """Pays every offer on top of a contract, and so carries all the state that either needs."""
+
+    contract: Contract
+    dates: Array
+    offers: Callable[[Scenario], ArrayLike]
+
+    def cashflows(self, scenario: Scenario) -> Iterator[Cashflow]:
+        yield from self.contract.cashflows(scenario)
+        yield Cashflow(self.dates, self.offers(scenario))
 
 
 def right_to_stop(
@@ -52,7 +65,7 @@ def right_to_stop(
     if dates.ndim != 1 or not dates.size or (np.diff(dates) <= 0).any():
         raise ValueError(f"dates must be one or more increasing dates, got {dates.tolist()}")
     deflators = scenario.deflator(dates)
-    if not isinstance(deflators, np.ndarray):
+    if not issubclass(type(deflators), np.ndarray):  # They are symbols, which may pass for arrays.
         raise Unsupported("it has a right of early exercise")
     offered = np.asarray(offers(scenario), dtype=float)
     if offered.ndim not in (1, 2) or len(offered) != len(dates):
@@ -70,7 +83,8 @@ def right_to_stop(
         raise ValueError(f"dates must be no later than the contract's last cash flow, at {last:g}, got {dates[-1]:g}")
 
     end, tracked = max(last, dates[-1]), list(contract.track(scenario, dates).values())
-    stop, control = scenario._stop(Choice(scenario, contract, dates, end, offered, payments, deflators, tracked, net))
+    carriers = _WithOffers(contract, dates, offers), contract
+    stop, control = scenario._stop(Choice(scenario, carriers, dates, end, offered, payments, deflators, tracked, net))
     stops = stop == np.arange(len(dates))[:, None]
     paid = [Cashflow(dates, offered * stops, "surrender")]
     for flow, amounts, chances_before in flows:

@@ -22,32 +22,34 @@ from framework._simulation.exercise import Rule
 from framework._simulation.knowledge import Periods, Sample
 from framework._simulation.paths import Paths
 
-MOST_BRANCHED_DATES = 64
-"""Each branch runs the whole contract, so with more dates M is the sum of the fitted surprises, at no such cost."""
-
-BRANCHES = 128
+# Each branch runs the whole contract. With more dates than this, M is the sum of the fitted surprises, at no such cost.
+_MOST_BRANCHED_DATES = 64
+_FEWEST_BRANCHES, _MOST_BRANCHES = 32, 128
+_FEWEST_PATHS = 128
 _FIRST_REPLICATE = 2**32  # Past those of prices and of training.
 
 
 @attrs.frozen(eq=False)
 class Shortfall:
-    """Estimates the shortfall of a rule, a replicate at a time."""
+    """Estimates the shortfall of a rule, a replicate at a time.
+
+    Attributes:
+        paths: Those of each replicate.
+        branches: Those of each path in each period, or 0.
+    """
 
     contract: Contract
     basis: Basis
     rule: Rule
     seed: int
     paths: int
-
-    @property
-    def branches(self) -> int:
-        """The branches of each path in each period."""
-        return BRANCHES if len(self.rule.staying) <= MOST_BRANCHED_DATES + 1 else 0
+    branches: int
 
     def __call__(self, replicate: int) -> float:
         grid = self.rule.knowledge.grid
         block = min(self.paths, max(4 * grid.block // max(self.branches, 1), 1))
-        keys = [_FIRST_REPLICATE * (1 + replicate) + 1024 * index for index in range(-(-self.paths // block))]
+        first_key = _FIRST_REPLICATE * (1 + replicate)  # A block takes a key for itself, and one for each period.
+        keys = [first_key + index * len(self.rule.staying) for index in range(-(-self.paths // block))]
         return float(np.mean([self._by_path(draw(grid, self.seed, key, block, sobol=True), key) for key in keys]))
 
     def _periods(self, normals: list[Array]) -> Periods:
@@ -90,6 +92,14 @@ class Shortfall:
         hedged = _paid_by_stop(periods.choice) - martingale
         stop = self.rule.follow(periods).stop
         return np.asarray(hedged.max(axis=0) - hedged[stop, np.arange(periods.paths)])
+
+
+def effort(rule: Rule, paths: int, replicates: int) -> tuple[int, int]:
+    """Return the paths of a replicate and their branches, such that each date costs about as much as some paths."""
+    if len(rule.staying) > _MOST_BRANCHED_DATES + 1:
+        return max(paths // replicates, 1), 0
+    branches = _MOST_BRANCHES if paths >= _MOST_BRANCHES * _FEWEST_PATHS else _FEWEST_BRANCHES
+    return max(max(paths // branches, _FEWEST_PATHS) // replicates, 1), branches
 
 
 def _paid_by_stop(choice: Choice) -> Array:

@@ -12,7 +12,7 @@ import numpy as np
 
 from framework._core.machine import stop_if_cancelled
 from framework._payoff.choice import Choice, Outcome
-from framework._simulation.knowledge import Knowledge, Periods, Sample
+from framework._simulation.knowledge import Knowledge, Periods, Sample, knowledge_for
 from framework._simulation.regression import Expectation, Surprise, fit_expectation
 
 Decider: TypeAlias = Callable[[Choice, Sample], Outcome]
@@ -63,7 +63,7 @@ class Rule:
 
 def fit_rule(choice: Choice, sample: Sample) -> Rule:
     """Fit a rule, from the last period back."""
-    knowledge = Knowledge.of(choice, sample)
+    knowledge = knowledge_for(choice, sample)
     periods = Periods(knowledge, choice, sample)
     staying, keeping = [], []
     ahead, ahead_if_kept = np.zeros((2, periods.paths))  # Deflated later payments, less their surprises.

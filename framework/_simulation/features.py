@@ -83,6 +83,10 @@ class _Scales:
         return levels, logs
 
 
+def _varies(rows: Array) -> Array:
+    return np.asarray(np.ptp(rows, axis=1) > 1e-10 * np.abs(rows).max(axis=1))
+
+
 def _news(rows: Array) -> Array:
     """Say of each row whether it is more than a constant plus a mix of those before it."""
     centred = rows - rows.mean(axis=1, keepdims=True)
@@ -100,7 +104,7 @@ class Inputs:
     def __init__(self, known: Array, amounts: Array) -> None:
         self.most_features = max(len(amounts) // _PATHS_A_FEATURE, 4)
         sample = known[:, :_SAMPLE]
-        self.used = np.flatnonzero(np.ptp(sample, axis=1) > 1e-10 * np.abs(sample).max(axis=1))
+        self.used = np.flatnonzero(_varies(sample))
         levels, logs = _Scales(sample[self.used])(sample[self.used])
         self.used = self.used[_news(levels) & _news(logs)]
         self._scales = _Scales(sample[self.used])
@@ -131,6 +135,18 @@ def _mix(rows: Array, amounts: Array) -> Array:
     shrunk = covariance + np.diag(np.diag(covariance)) * (len(rows) / len(amounts))
     slopes = np.linalg.solve(shrunk, centred @ amounts / len(amounts))[kept:]
     return np.asarray(slopes / np.sqrt(slopes @ covariance[kept:, kept:] @ slopes + 1e-300))
+
+
+def follows_from(known: Array, others: Array) -> bool:
+    """Say whether some rows are so nearly functions of what is known that a fit would gain nothing from them."""
+    known, others = known[:, : _SAMPLE // 4], others[:, : _SAMPLE // 4]
+    others = others[_varies(others) & np.isfinite(others).all(axis=1)]
+    if not len(others) or not np.isfinite(known).all():
+        return True
+    features = Inputs(known, others[0])(known).rough_features(known.shape[1] // 8)
+    _, logs = _Scales(others)(others)
+    missed = logs - np.linalg.lstsq(features.T, logs.T, rcond=1e-8)[0].T @ features
+    return bool((missed.std(axis=1) < 0.01 * logs.std(axis=1)).all())
 
 
 class Features:

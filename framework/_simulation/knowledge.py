@@ -12,11 +12,16 @@ from framework._core.errors import Unsupported
 from framework._market.market import BONDS
 from framework._payoff.choice import Choice
 from framework._payoff.scenario import Scenario
+from framework._recording.state import CarriedState, carried_state
 from framework._simulation.draws import Grid
+from framework._simulation.features import follows_from
 from framework._simulation.regression import Shocks
 from framework._simulation.stretch import Stretch, can_branch
 
 _TENORS = (1, 10, 30)
+_MOST_OFFERS_RECORDED = 128  # Each may go through its whole past.
+_MOST_CARRIED = 2**13  # Values, over all dates.
+_DATES_TRIED = 16
 
 
 def market_state(scenario: Scenario, names: Sequence[str], dates: Array) -> list[Array]:
@@ -48,18 +53,29 @@ class Knowledge:
         grid: That of the training paths.
         names: The prices that the contract reads.
         branches: Whether the draws of each period are standard normals that no one knew as it began.
+        carried: Finds the state that the payoff carries, if that adds to the offers, the prices and what it tracks.
     """
 
     grid: Grid
     names: Sequence[str]
     branches: bool
+    carried: CarriedState | None = None
 
-    @classmethod
-    def of(cls, choice: Choice, sample: Sample) -> "Knowledge":
-        """Return what the holder of a choice looks at."""
-        tried = choice.dates[[0, len(choice.dates) // 2, -1]]
-        branches = can_branch(choice.scenario.basis.market, sample.grid, sample.names, tried)
-        return cls(sample.grid, sample.names, branches)
+
+def knowledge_for(choice: Choice, sample: Sample) -> Knowledge:
+    """Return what the holder of a choice must look at."""
+    dates, basis = choice.dates, choice.scenario._basis
+    branches = can_branch(basis.market, sample.grid, sample.names, dates[[0, len(dates) // 2, -1]])
+    plain = Knowledge(sample.grid, sample.names, branches)
+    for carrier in choice.carriers[len(dates) > _MOST_OFFERS_RECORDED :]:
+        carried = carried_state(carrier, basis, dates)
+        if carried and sum(map(len, carried._nodes)) <= _MOST_CARRIED:
+            periods, states = Periods(plain, choice, sample), carried(choice.scenario)
+            tried = np.unique(np.linspace(0, len(dates) - 1, _DATES_TRIED).astype(int))
+            if not all(follows_from(periods.known(date + 1), states[date]) for date in tried):
+                return attrs.evolve(plain, carried=carried)
+            break
+    return plain
 
 
 class Periods:
@@ -77,6 +93,7 @@ class Periods:
         self.deflators = np.vstack([np.ones(self.paths), choice.deflators])
         self._edges = np.concatenate([[0.0], choice.dates, [choice.end]])
         self._series = [choice.offers, *choice.tracked, *market_state(choice.scenario, knowledge.names, choice.dates)]
+        self._carried = knowledge.carried(choice.scenario) if knowledge.carried else None
 
     def stretch(self, period: int) -> Stretch:
         """Return the draws of a period."""
@@ -98,4 +115,6 @@ class Periods:
         rows = np.empty((len(self._series), self.paths))
         for row, series in zip(rows, self._series, strict=True):
             row[:] = series[period - 1]
-        return np.vstack([rows, mortality_trend])
+        # A payoff may carry an infinity, say as the start of a running minimum.
+        carried = np.nan_to_num(self._carried[period - 1], posinf=0, neginf=0) if self._carried else rows[:0]
+        return np.vstack([rows, mortality_trend, carried])

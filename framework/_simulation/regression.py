@@ -150,14 +150,16 @@ def _main_direction(linear: Array, weights: Array, amounts: Array, normals: Arra
     return np.asarray(slopes / np.linalg.norm(slopes))
 
 
-def fit_expectation(known: Array, amounts: Array, shocks: Shocks) -> tuple[Expectation, LeastSquares]:
+def fit_expectation(
+    known: Array, amounts: Array, shocks: Shocks, *, counted: Array | bool = True
+) -> tuple[Expectation, LeastSquares]:
     """Fit amounts on rows of what is known, of which the first is the one that they are most naturally set against.
 
-    Also return the least squares, for other amounts on those paths.
+    Only paths that are `counted` enter the fit. Also return the least squares, for other amounts on those paths.
     """
     inputs = Inputs(known, amounts)
     view = inputs(known)
-    weights, rough_features = view.weights(), view.rough_features(inputs.most_features)
+    weights, rough_features = view.weights() * counted, view.rough_features(inputs.most_features)
     linear = rough_features[: 1 + len(view.levels)]
     direction = _main_direction(linear, weights, amounts, shocks.normals)
     rough, _ = LeastSquares(rough_features, weights, shocks, direction, len(linear))(amounts)

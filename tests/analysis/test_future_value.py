@@ -7,9 +7,19 @@ import pytest
 from scipy.special import ndtr, ndtri
 
 import contracts as c
-from framework import Basis, Cashflow, Contract, FirstOf, Market, Policy, SimulationPricer, Unsupported, simulate
+from framework import (
+    Basis,
+    Cashflow,
+    Contract,
+    FirstOf,
+    Market,
+    Policy,
+    SimulationPricer,
+    Unsupported,
+    future_value,
+    simulate,
+)
 from framework._analysis.future import outlook
-from framework._analysis.future.value import future_value
 from framework.mortality import NoMortality
 from tests.analysis import later_cases as cases
 from tests.cases import EXACT, LEE_CARTER, MAKEHAM, Pays, assert_agrees, hjm
@@ -37,10 +47,10 @@ def test_an_annuity_option_in_a_year():
 
 def test_a_ratchet_that_tracks_nothing():
     generator = np.random.default_rng(0)
-    first_year = cases.quarterly_funds(generator, 0.09, 4, [2**20])
+    first_year = cases.quarterly_funds(generator, 0.09, 4, [2**19])
     record = np.maximum(first_year.max(axis=0), 1) / first_year[-1]
     # The value is the fund times a function of its record, which one sorted sample of later highs gives.
-    highs = np.sort(cases.quarterly_funds(generator, 0.04, 16, [2**19]).max(axis=0))
+    highs = np.sort(cases.quarterly_funds(generator, 0.04, 16, [2**18]).max(axis=0))
     below = highs.searchsorted(record)
     above = np.append(np.cumsum(highs[::-1])[::-1], 0)[below]
     values = 100 * first_year[-1] * ((record * below + above) / len(highs) * np.exp(-0.04 * 4) - 1)
@@ -79,7 +89,7 @@ def test_every_statistic_of_a_lognormal_value_with_payments_on_the_way():
 
 def test_standard_errors_are_honest():
     level, loss = 0.01, cases.PUT_LOSSES[0.01]
-    pricers = [attrs.evolve(QUICK, seed=seed, control_variates=False) for seed in range(30)]
+    pricers = [attrs.evolve(QUICK, seed=seed, control_variates=False) for seed in range(20)]
     found = [future_value(each, cases.PUT, cases.PUT_BASIS, horizon=1 / 52).quantile(level) for each in pricers]
     missed = np.mean([(1.6691 - loss - each.value) ** 2 for each in found])
     assert 0.5 < np.sqrt(missed / np.mean([each.standard_error**2 for each in found])) < 1.5

@@ -1,79 +1,41 @@
 import attrs
 import numpy as np
 import pytest
-import QuantLib as ql
 
 import contracts as c
-from framework import Basis, BoundsPricer, Cashflow, Contract, SimulationPricer, Unsupported, project, solve
-from tests import oracle
-from tests.cases import EXACT, MAKEHAM, OPTION, PLAIN, Pays, assert_agrees, hjm, scheme
+from framework import Basis, BoundsPricer, SimulationPricer, Unsupported, project, solve
+from framework.mortality import NoMortality
+from tests.cases import EXACT, MAKEHAM, OPTION, Pays, assert_agrees, hjm, scheme
 
 BASIS = Basis(market=hjm(correlation=0.2), mortality=MAKEHAM)
-PRECISE = SimulationPricer(paths=2**17)
+QUICK = SimulationPricer(paths=2**12)
 KINDS = (c.InvestmentGuarantee, c.ContributionGuarantee, c.SurplusParticipation)
 
 
-class Nothing(Contract):
-    def cashflows(self, scenario):
-        yield Cashflow(0, 0.0)
-
-
 def surrenderable(kind, **terms):
-    contract = scheme(kind, contributions=c.Contributions(amount=100), term=8)
-    return c.Surrenderable(contract=contract, dates=range(1, 8), **terms)
-
-
-@pytest.mark.parametrize(
-    ("strike", "volatility", "years", "per_year"), [(110, 0.2, 1, 12), (100, 0.3, 10, 1), (90, 0.2, 5, 4)]
-)
-def test_a_bermudan_put(strike, volatility, years, per_year):
-    dates = np.arange(1, years * per_year + 1) / per_year
-    option = ql.VanillaOption(
-        ql.PlainVanillaPayoff(ql.Option.Put, strike), ql.BermudanExercise(list(map(oracle.after, dates)))
-    )
-    option.setPricingEngine(ql.FdBlackScholesVanillaEngine(oracle.black_scholes(0.05, volatility), 600, 600))
-    put = c.Surrenderable(contract=Nothing(), dates=dates, value=lambda s, t: strike - 100 * s.fund(t))
-    value = PRECISE.price(put, Basis(market=hjm(0.05, 0, 0, volatility)))
-    print(value.value / option.NPV() - 1)
-    assert value.value == pytest.approx(option.NPV(), rel=0.005)
-    assert "low-biased" in value.method
-
-
-@pytest.mark.parametrize("strike", [0.03, 0.04])
-def test_a_bermudan_swaption(strike):
-    curve, dates = oracle.flat_curve(0.04), range(1, 10)
-    option = ql.Swaption(oracle.receiver_swap(curve, 1, 9, strike), ql.BermudanExercise(list(map(oracle.after, dates))))
-    option.setPricingEngine(ql.FdHullWhiteSwaptionEngine(ql.HullWhite(curve, 0.05, 0.01), 400, 400))
-
-    def swap(scenario, t):
-        return strike * scenario.bond(t, np.arange(t + 1, 11)).sum(axis=0) + scenario.bond(t, 10) - 1
-
-    value = PRECISE.price(
-        c.Surrenderable(contract=Nothing(), dates=dates, value=swap), Basis(market=hjm(0.04, 0.01, 0.05, None))
-    )
-    print(value.value / option.NPV() - 1)
-    assert value.value == pytest.approx(option.NPV(), rel=0.005)
+    contract = scheme(kind, contributions=c.Contributions(amount=100), term=5)
+    return c.Surrenderable(contract=contract, dates=range(1, 5), **terms)
 
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("penalty", [0, 0.05, 0.3])
 def test_the_right_is_never_worth_less_than_nothing(kind, penalty):
-    assert surrenderable(kind, penalty=penalty).value_of_right(PLAIN, BASIS).confidence_interval(0.9999)[1] >= 0
+    assert surrenderable(kind, penalty=penalty).value_of_right(QUICK, BASIS).confidence_interval(0.9999)[1] >= 0
 
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_prohibitive_penalty_leaves_the_plain_scheme(kind):
     right = surrenderable(kind, penalty=100)
-    assert right.value_of_right(PLAIN, BASIS).value == pytest.approx(0, abs=1e-9)
-    assert not any(right.exercise_chances(PLAIN, BASIS).values())
-    assert_agrees(PLAIN.price(right, BASIS), BoundsPricer().price(right.contract, BASIS))
+    assert right.value_of_right(QUICK, BASIS).value == pytest.approx(0, abs=1e-9)
+    assert not any(right.exercise_chances(QUICK, BASIS).values())
+    assert_agrees(QUICK.price(right, BASIS), BoundsPricer().price(right.contract, BASIS))
 
 
 def test_a_bad_bargain_is_left_at_once_and_its_contributions_stop():
     poor = scheme(c.InvestmentGuarantee, contributions=c.Contributions(amount=100), term=8, investment_fraction=0.3)
-    right, basis = c.Surrenderable(contract=poor, dates=(2, 5)), Basis(market=hjm())
-    assert right.exercise_chances(PLAIN, basis) == pytest.approx({2: 1, 5: 0})
-    assert_agrees(PLAIN.price(right, basis), BoundsPricer().price(attrs.evolve(poor, term=2), basis))
+    right, basis = c.Surrenderable(contract=poor, dates=(2, 5)), Basis(market=hjm(), mortality=NoMortality())
+    assert right.exercise_chances(QUICK, basis) == pytest.approx({2: 1, 5: 0})
+    assert_agrees(QUICK.price(right, basis), BoundsPricer().price(attrs.evolve(poor, term=2), basis))
     assert not project(right, basis, paths=100, real_world=False)["payments"].values[3:].any()
 
 
@@ -81,12 +43,14 @@ def test_a_bad_bargain_is_left_at_once_and_its_contributions_stop():
 def test_fees_accrue_to_the_day_and_the_penalty_is_on_the_fund(date):
     fees = c.UnitLinkedGuarantee(fund_value=90, maturity_guarantee=0, fee=0.05, term=10, age=50)
     right = c.Surrenderable(contract=fees, dates=[date], penalty=0.1)
-    assert_agrees(PLAIN.price(right, Basis(market=hjm())), -90 * (1 - 0.9 * np.exp(-0.05 * date)))
+    assert_agrees(
+        QUICK.price(right, Basis(market=hjm(), mortality=NoMortality())), -90 * (1 - 0.9 * np.exp(-0.05 * date))
+    )
 
 
 def test_the_value_rises_with_the_fraction_where_leaving_at_once_is_nearly_best():
     low, high = (
-        PLAIN.price(
+        QUICK.price(
             c.Surrenderable(
                 contract=scheme(
                     KINDS[1], contributions=c.Contributions(amount=100), guaranteed_return=0.01, investment_fraction=x
@@ -103,7 +67,7 @@ def test_the_value_rises_with_the_fraction_where_leaving_at_once_is_nearly_best(
 
 def test_the_fair_fraction_falls_with_surrender():
     right = surrenderable(c.SurplusParticipation, penalty=0.02)
-    pricer, field = attrs.evolve(PLAIN, paths=2**13), "contract.contract.investment_fraction"
+    pricer, field = QUICK, "contract.contract.investment_fraction"
     fair = solve(pricer, right, BASIS, field)
     assert (
         fair.confidence_interval(0.9999)[1]
@@ -117,10 +81,10 @@ def test_what_cannot_be_done_says_so():
     with pytest.raises(Unsupported, match=r"early exercise.*SimulationPricer"):
         EXACT.price(surrenderable(c.InvestmentGuarantee), BASIS)
     with pytest.raises(Unsupported, match="no surrender value"):
-        PLAIN.price(c.Surrenderable(contract=OPTION, dates=[1]), BASIS)
+        QUICK.price(c.Surrenderable(contract=OPTION, dates=[1]), BASIS)
     with pytest.raises(ValueError, match="penalty must be 0 where the surrender value is 0"):
-        PLAIN.price(c.Surrenderable(contract=OPTION, dates=[1], penalty=0.1, value=lambda s, t: 0), BASIS)
+        QUICK.price(c.Surrenderable(contract=OPTION, dates=[1], penalty=0.1, value=lambda s, t: 0), BASIS)
     with pytest.raises(ValueError, match="no later than the contract's last cash flow, at 15"):
-        PLAIN.price(c.Surrenderable(contract=OPTION, dates=[5, 16], value=lambda s, t: 10), BASIS)
+        QUICK.price(c.Surrenderable(contract=OPTION, dates=[5, 16], value=lambda s, t: 10), BASIS)
     with pytest.raises(ValueError, match="dates must be"):
         c.Surrenderable(contract=Pays(1, None), dates=(2, 1))

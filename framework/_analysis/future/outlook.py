@@ -9,12 +9,15 @@ import numpy as np
 from framework._core.arrays import SAME_DATE, Array
 from framework._core.machine import stop_if_cancelled
 from framework._market.market import Market
+from framework._payoff.basis import Basis
 from framework._payoff.contract import Cashflow, Contract, rows_of
-from framework._payoff.probe import Probe, deflated, probe_of
+from framework._payoff.probe import Probe
 from framework._payoff.scenario import Scenario
 from framework._pricers.job import Job
+from framework._pricers.preparing import valuers_for
 from framework._pricers.simulation import SimulationPricer
 from framework._simulation.draws import Grid, draw
+from framework._simulation.exercise import Decider
 from framework._simulation.horizon import Block, Horizon
 from framework._simulation.knowledge import market_state
 from framework._simulation.paths import Paths
@@ -50,11 +53,13 @@ class Pasts(NamedTuple):
         known: Rows of what is known then.
         paid: The payments until then.
         weights: How likely each path is.
+        idle: Whether nothing more would be paid on it, if the market then rose or if it fell.
     """
 
     known: Array
     paid: Array
     weights: Array
+    idle: Array
 
 
 class Futures(NamedTuple):
@@ -74,19 +79,24 @@ class Futures(NamedTuple):
 class Outlook:
     """A book that is ready to run on blocks of paths."""
 
-    def __init__(self, job: Job, market: Market, date: float, pricer: SimulationPricer, *, real_world: bool) -> None:
+    def __init__(
+        self, job: Job, market: Market, date: float, pricer: SimulationPricer, paths: int, *, real_world: bool
+    ) -> None:
+        def rules_for(contract: Contract, basis: Basis, probe: Probe) -> Sequence[Decider] | None:
+            return fitted_rules(contract, basis, probe, pricer.seed, pricer.paths)
+
         self._basis, self._counts = job.bases[0], job.counts
-        self._cases = []
-        joint = Probe(self._basis)
-        for contract, basis in zip(job.contracts, job.bases, strict=True):
-            probe = probe_of(split := _Split(contract, date), basis)
-            self._cases.append((split, basis, fitted_rules(split, basis, probe, pricer.seed, pricer.paths)))
-            joint.absorb(probe)
-        joint.price("deflator", np.array([date]), np.array([date]))
-        bases = {
-            id(basis): attrs.evolve(basis, market=market) for basis in {id(each): each for each in job.bases}.values()
-        }
-        grid = attrs.evolve(Grid.covering(joint, list(bases.values())), shared=len(job.contracts) > 8)
+        split = Job([_Split(contract, date) for contract in job.contracts], job.bases, counts=job.counts)
+        self._valuers, failures = valuers_for(split, paths, rules_for)
+        for place, error in failures.items():
+            raise type(error)(f"{type(job.contracts[place]).__name__} at place {place}: {error}") from error
+        joint = Probe()
+        joint.note_price("deflator", np.array([date]), np.array([date]))
+        for valuer in self._valuers:
+            joint.absorb(valuer.probe)
+        bases = {id(basis): basis for basis in job.bases}.values()
+        grid = Grid.covering(joint, [attrs.evolve(basis, market=market) for basis in bases])
+        self._grid = grid = attrs.evolve(grid, shared=len(job.contracts) > 8)
 
         trial = Paths(market, grid, draw(grid, pricer.seed, 0, 2))
         self._totals()(trial)
@@ -98,12 +108,15 @@ class Outlook:
     def _totals(self) -> _Totals:
         """Return what gives the book's deflated payments on any paths, by label."""
 
+        parts = [part for valuer in self._valuers for part in valuer.in_parts(self._grid.block)]
+        ready = [(self._counts[part.places], part.ready()) for part in parts]
+
         def totals(paths: Paths) -> dict[str, Array]:
             sums = {label: np.zeros(paths.count) for label in (_PAID, _LATER)}
-            for (contract, basis, rules), count in zip(self._cases, self._counts, strict=True):
+            for counts, values_on in ready:
                 stop_if_cancelled()
-                for label, values in deflated(contract, paths.scenario(basis, rules)).items():
-                    sums[label] += count * values
+                for label, values in values_on(paths).items():
+                    sums[label] += counts @ values
             return sums
 
         return totals
@@ -126,7 +139,7 @@ class Outlook:
         prices = market_state(paths.scenario(self._basis), self._names, np.array([horizon.date]))
         mortality = horizon.past.of(normals)[1].sum(axis=0)
         known = np.vstack([*steady, *np.broadcast_arrays(*prices, later)[:-1], mortality])
-        return Pasts(known, paid, weights), self._futures(totals, normals, later)
+        return Pasts(known, paid, weights, idle=~np.any(steady, axis=0)), self._futures(totals, normals, later)
 
     def past_of(self, block: Block, path: int) -> list[Array]:
         """Return the draws up to the horizon of one path of a block."""

@@ -86,8 +86,9 @@ def future_value(
             return results
 
         today = pricer.price(contracts, basis) if isinstance(contracts, Contract) else valued(pricer, job, ids).total()
-        outlook = Outlook(job, market, float(horizon), simulation, real_world=real_world)
-        study = _Study(outlook, _paths_for(simulation, today, alone=len(ids) == 1), work)
+        paths = _paths_for(simulation, today, alone=len(ids) == 1)
+        outlook = Outlook(job, market, float(horizon), simulation, paths, real_world=real_world)
+        study = _Study(outlook, paths, work)
         check = study.check()
     if not check.passed:
         warnings.warn(
@@ -139,10 +140,13 @@ class _Study:
         later, twin, normals = _joined(futures)
         self._twin_mean = twin.mean()
 
-        expectation, fit = fit_expectation(self.pasts.known, later, Shocks(normals, twin - self._twin_mean))
-        self._features, self._surprise = fit.features, expectation.surprise
-        self.values = expectation.coefficients @ fit.features
-        self.refitted = fit.without_each(_REPLICATES, later) @ fit.features
+        # A contract that has ended on some paths, by surrender say, is worth exactly 0 on them.
+        ended = self.pasts.idle & ~later[self.pasts.idle].any() & ~self.pasts.idle.all()
+        shocks = Shocks(normals, twin - self._twin_mean)
+        expectation, fit = fit_expectation(self.pasts.known, later, shocks, counted=~ended)
+        self._features, self._surprise = fit.features * ~ended, expectation.surprise
+        self.values = expectation.coefficients @ self._features
+        self.refitted = fit.without_each(_REPLICATES, later) @ self._features
 
     def _tail_paths(self) -> Array:
         """Return paths from the low tail and then from the high one: of the value, and of the loss, in turn."""
