@@ -66,6 +66,10 @@ _SCHEMES = (
 )
 
 
+class NoSlope(ValueError):
+    """The value jumps where its slope was asked for."""
+
+
 class _NoRoom(ValueError):
     """A quantity cannot move so far either way."""
 
@@ -127,7 +131,7 @@ class Line:
         self._rounding = _ROUNDING * (1 + abs(here.value) + sum(map(abs, here.parts.values())))
 
     def slope(self, steps: Steps, *, may_jump: bool) -> Slope:
-        """Return the slope by steps that suit the values, or raise ValueError if the value itself jumps here."""
+        """Return the slope by steps that suit the values, or raise `NoSlope` if the value itself jumps here."""
         here = self._known[0.0]
         if here.standard_error is not None:
             return self._wide_slope(steps) if may_jump else self._narrow_slope(steps.simulated)
@@ -176,7 +180,7 @@ class Line:
         # A jump looks the same at every step. Rounding, where large amounts cancel, does not.
         if len(shapes) > 1 or not slope.value:
             return self.slope_over(step)
-        raise ValueError(
+        raise NoSlope(
             f"the value has no slope by {self._name} here: a move of {shorter:.1g} changes it by {last_bend:,.4g}, as "
             "when a payment is added or dropped. For the change over a whole step, value both ends of it"
         )

@@ -76,7 +76,8 @@ def _refuse_a_jump(search: Search, root: float, target: float) -> None:
     """Raise if the value jumps over the target. Its change across a jump does not shrink with the interval."""
     there = search.at(root)
     size = abs(target) + sum(map(abs, there.parts.values()))
-    if within_error(there, target) or abs(there.value - target) <= 1e-9 * size:
+    width = 0.0 if there.lower is None or there.upper is None else there.upper - there.lower
+    if within_error(there, target) or abs(there.value - target) <= width + 1e-9 * size:
         return
 
     def either_side(reach: float) -> list[float]:

@@ -9,6 +9,7 @@ import attrs
 import numpy as np
 
 from framework._analysis.differences import Line, Steps, quotient
+from framework._books.formula_check import check_formulas_follow_stresses
 from framework._core.valuation import Valuation, combine
 from framework._market.market import Market
 from framework._payoff.basis import Basis
@@ -57,6 +58,7 @@ class Revaluer:
         self._base, self._found = self._first_pass()
         self.value = attrs.evolve(self._base.total(), parts={})
         self._pricer = pricer._pinned(self.value)
+        self._check_formulas = functools.cache(lambda: check_formulas_follow_stresses(pricer, self.job, self._base))
 
     def _first_pass(self) -> tuple[Sheet, Slopes | None]:
         """Return the value of each contract, and the slopes that the pricer can find along with it."""
@@ -83,6 +85,7 @@ class Revaluer:
 
     def slopes(self) -> Iterator[tuple[str, Valuation]]:
         """Yield the slope along each direction: what the first pass found, and differences for the rest."""
+        self._check_formulas()
         whole = self._differencer(self.job, self._ids, self._base)
         found: Sequence[Valuation | None] = [None] * len(self._directions)
         rest = None
@@ -115,6 +118,8 @@ class Revaluer:
 
     def change(self, stressed: Job, *, losses_only: bool = False) -> Valuation:
         """Return what the value gains in a stressed job: that of all policies, or of those whose value rises."""
+        if any(basis.market.before_stress() is not basis.market for basis in stressed.bases[:1]):
+            self._check_formulas()
         after = self._base if stressed is self.job else self._sheet(stressed, self._ids)
         places: Places = np.flatnonzero(after.values > self._base.values) if losses_only else ALL
         method = "change in the value of the policies whose value rises" if losses_only else "change in value"

@@ -5,10 +5,13 @@ as they are in a price.
 """
 
 import functools
+from collections.abc import Callable, Iterator
 from typing import TypeAlias
 
 import attrs
 
+from framework._analysis.differences import NoSlope
+from framework._books.formula_check import FormulaMissesStress
 from framework._books.revaluing import Direction
 from framework._books.risk import RiskTable, directions_of, risk_table
 from framework._core.errors import Unsupported
@@ -17,6 +20,7 @@ from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
 from framework._pricers.analytic import ClosedFormPricer
 from framework._pricers.pricer import Pricer
+from framework.testing._harness import NotApplicable
 from framework.testing._sampling import on_shared_paths, require_agreement
 
 _Sides: TypeAlias = tuple[tuple[str, Valuation], tuple[str, Valuation]]
@@ -28,7 +32,7 @@ def _modest(direction: Direction) -> float:
     return direction.steps.wide / 4
 
 
-class _Comparisons:
+class _Pairs:
     """The pairs of numbers that must agree. Each table and each price is worked out once."""
 
     def __init__(self, contract: Contract, basis: Basis) -> None:
@@ -83,21 +87,32 @@ def _can_move_both_ways(direction: Direction) -> bool:
 
 def risks_agree(contract: Contract, basis: Basis, seed: int) -> None:
     """Slopes and stresses are the same by any pricer, and each slope predicts the value on a basis that is so moved."""
-    pairs = _Comparisons(contract, basis)
+    try:
+        for compare in _comparisons(contract, basis):
+            require_agreement(compare, contract, basis, seed, tolerance=1e-6, first_paths=_FIRST_PATHS)
+    except FormulaMissesStress as error:
+        raise AssertionError(str(error)) from error
+    except NoSlope as error:
+        raise NotApplicable(str(error)) from error
+
+
+def _comparisons(contract: Contract, basis: Basis) -> Iterator[Callable[[Pricer], _Sides]]:
+    pairs = _Pairs(contract, basis)
     try:
         has_closed_form = bool(pairs.table(_EXACT))
+    except FormulaMissesStress:
+        raise
     except Unsupported:
         has_closed_form = False
-    comparisons = []
     for direction in directions_of(basis, ()):
         if has_closed_form:
-            comparisons.append(functools.partial(pairs.slopes_by_pricer, direction))
-        if _can_move_both_ways(direction):
-            comparisons.append(functools.partial(pairs.slope_and_revaluation, direction))
-            sizes = (_modest(direction), -_modest(direction)) if has_closed_form else ()
-            comparisons += [functools.partial(pairs.changes_by_pricer, direction, size) for size in sizes]
-    for compare in comparisons:
-        require_agreement(compare, contract, basis, seed, tolerance=1e-6, first_paths=_FIRST_PATHS)
+            yield functools.partial(pairs.slopes_by_pricer, direction)
+        if not _can_move_both_ways(direction):
+            continue
+        yield functools.partial(pairs.slope_and_revaluation, direction)
+        if has_closed_form:
+            yield functools.partial(pairs.changes_by_pricer, direction, _modest(direction))
+            yield functools.partial(pairs.changes_by_pricer, direction, -_modest(direction))
 
 
 RULES = (risks_agree,)

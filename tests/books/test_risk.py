@@ -4,20 +4,49 @@ import attrs
 import numpy as np
 import pytest
 import QuantLib as ql
+from scipy.interpolate import PchipInterpolator
 
 from contracts import (
     AnnuityLookback,
     BondLookbackStrip,
     BondStraddleStrip,
+    ContributionGuarantee,
+    Contributions,
     InvestmentPension,
     LifeAnnuity,
     UnitLinkedGuarantee,
 )
-from framework import Basis, BoundsPricer, Policy, Stress, hedge, risk_table, sensitivity, simulate, stress_table
+from framework import (
+    Basis,
+    BoundsPricer,
+    Policy,
+    Stress,
+    Unsupported,
+    hedge,
+    risk_table,
+    sensitivity,
+    simulate,
+    stress_table,
+)
 from framework.mortality import NoMortality
 from markets import HybridMarket, Lognormal, Piecewise, ZeroCurve
-from tests.cases import BALLOTTA, BRENNAN_XIA, EXACT, MAKEHAM, OPTION, PLAIN, VAR, Pays, assert_agrees, hjm
+from tests.cases import (
+    BALLOTTA,
+    BRENNAN_XIA,
+    DERIVED,
+    EXACT,
+    MAKEHAM,
+    OPTION,
+    PLAIN,
+    VAR,
+    Pays,
+    assert_agrees,
+    hjm,
+    scheme,
+)
+from tests.kit.faults import FormulaIgnoresTheFund
 from tests.markets.hybrids import HYBRID, SMILE, VARYING
+from tests.recording.harness import taken_as
 
 PUT = UnitLinkedGuarantee(fund_value=100, maturity_guarantee=120, term=7, age=40)
 
@@ -60,6 +89,14 @@ def test_a_book_by_simulation_agrees_with_the_bounds():
         assert_agrees(simulated[name], row)
 
 
+def test_the_risks_of_an_estimate_within_bounds_agree_with_a_simulation():
+    guarantee = scheme(ContributionGuarantee, contributions=Contributions(amount=100), term=6)
+    bounded = risk_table(BoundsPricer(), guarantee, BALLOTTA, key_rates=[5])
+    simulated = risk_table(attrs.evolve(PLAIN, paths=2**12), guarantee, BALLOTTA, key_rates=[5])
+    for name, row in bounded.items():
+        assert_agrees(simulated[name], row.value)
+
+
 def test_an_invested_pension_bears_the_risks_of_what_it_holds():
     pension = InvestmentPension(
         capital=100, age=80, assumed_rate=0.02, fund_weight=0.3, bond_weights=[0.5], bond_tenors=[10], per_year=1
@@ -94,6 +131,16 @@ def test_rounding_in_a_swap_at_par_is_not_taken_for_a_jump(notional):
     swap = Pays(5, lambda s: notional * (s.bond(5, 10) - np.exp(-0.2)))
     table = risk_table(EXACT, swap, BALLOTTA, key_rates=(2, 5, 10))
     assert abs(table["market.rate_volatility"].value) < 1e-5 * notional
+
+
+def test_a_formula_that_misses_the_move_is_refused():
+    put = FormulaIgnoresTheFund(strike=1.2, term=5)
+    with pytest.raises(Unsupported, match=r"does not follow a stress: a fall of 10% in the funds .* formulas=False"):
+        hedge(EXACT, [PUT, 2 * put], BALLOTTA)
+    with pytest.raises(Unsupported, match="does not follow a stress"):
+        stress_table(EXACT, put, BALLOTTA, {"lower": Stress(rates=-0.01)})
+    assert stress_table(EXACT, put, BALLOTTA, {"longer": Stress(mortality=-0.2)})["longer"].value == 0
+    assert hedge(DERIVED, put, BALLOTTA).fund < 0
 
 
 def test_each_fund_has_its_delta_and_its_volatilities():
@@ -157,34 +204,51 @@ def test_a_mixed_book_adds_what_one_pass_finds_to_differences_for_the_rest():
     digital = Pays(5, lambda s: 30 * (s.fund(5) > 1))
     book = [Policy(contract=PUT, count=2), Policy(contract=digital, count=3)]
     pricer = attrs.evolve(PLAIN, paths=2**12)
-    together, *apart = (risk_table(pricer, each, BALLOTTA, key_rates=[5]) for each in (book, PUT, digital))
+    with taken_as(large=True):
+        together = risk_table(pricer, book, BALLOTTA, key_rates=[5])
+    apart = [risk_table(pricer, each, BALLOTTA, key_rates=[5]) for each in (PUT, digital)]
     for name, row in together.items():
         error = 2 * apart[0][name].standard_error + 3 * apart[1][name].standard_error
         assert_agrees(row, 2 * apart[0][name].value + 3 * apart[1][name].value, rounding=4 * error)
 
 
-def replication_error(per_year, count):
-    """Hold the hedge of a two-year option, rebalanced on each path, and compare it with the payoff at retirement."""
-    times, market = np.arange(2 * per_year + 1) / per_year, hjm(correlation=0.3)
+def replication_error(per_year, nodes=7):
+    """Return the error of a two-year option's hedge, rebalanced on each path, as a share of that with no hedge.
+
+    For each unit of the fund the hedge depends only on the level of rates. So it is found at a few, and interpolated.
+    """
+    times, maturities = np.arange(2 * per_year + 1) / per_year, np.arange(2.0, 6)
+    basis = Basis(market=hjm(correlation=0.3), mortality=NoMortality())
     option = attrs.evolve(OPTION, age=63, guarantee_period=0, last_age=68)
-    option = attrs.evolve(option, annuity_rate=1 / market.discount(np.arange(4)).sum())
-    paths, maturities = simulate(Basis(market=market), times, paths=count), np.arange(2.0, 6)
-    start = EXACT.price(option, Basis(market=market)).value
-    wealth = np.full(count, start)
+    option = attrs.evolve(option, annuity_rate=1 / basis.market.discount(np.arange(4)).sum())
+    paths = simulate(basis, times, paths=20_000)
+    wealth = start = EXACT.price(option, basis).value
+
+    def holdings(t, rates):
+        market = attrs.evolve(basis.market, curve=ZeroCurve(times=maturities - t, rates=rates))
+        held = hedge(
+            EXACT, attrs.evolve(option, age=63 + t), attrs.evolve(basis, market=market), maturities=maturities - t
+        )
+        return [held.fund, *held.bonds.values()]
+
     for t, later in itertools.pairwise(times):
-        for path in range(count):
-            curve = ZeroCurve(times=maturities - t, rates=paths.spot_rate(t, maturities - t)[:, path])
-            now = attrs.evolve(option, age=63 + t, fund_value=100 * paths.fund(t)[path])
-            held = hedge(EXACT, now, Basis(market=attrs.evolve(market, curve=curve)), maturities=maturities - t)
-            faces = np.array(list(held.bonds.values()))
-            cash = wealth[path] - held.fund - faces @ curve.discount(maturities - t)
-            risky = held.fund * paths.fund(later) / paths.fund(t) + faces @ paths.bond(later, maturities)
-            wealth[path] = (risky + cash * paths.cash(later) / paths.cash(t))[path]
+        curves = paths.spot_rate(t, maturities - t)
+        if t:
+            chosen = np.quantile(curves, np.linspace(0.01, 0.99, nodes), axis=1)
+            by_level = PchipInterpolator(chosen[:, -1], [holdings(t, rates) for rates in chosen])
+            units = by_level(np.clip(curves[-1], chosen[0, -1], chosen[-1, -1])).T
+        else:
+            units = np.array(holdings(0, curves[:, 0]))[:, None]
+        fund, faces = units[0] * paths.fund(t), units[1:] * paths.fund(t)
+        cash = wealth - fund - (faces * paths.bond(t, maturities)).sum(axis=0)
+        risky = fund * paths.fund(later) / paths.fund(t) + (faces * paths.bond(later, maturities)).sum(axis=0)
+        wealth = risky + cash * paths.cash(later) / paths.cash(t)
     payoff = next(option.cashflows(paths)).amount
-    return np.sqrt(np.mean((wealth - payoff) ** 2)) / np.sqrt(np.mean((start * paths.cash(2) - payoff) ** 2))
+    return np.sqrt(np.mean((wealth - payoff) ** 2) / np.mean((start * paths.cash(2) - payoff) ** 2))
 
 
 def test_rebalancing_the_hedge_replicates_the_annuity_option():
-    coarse, fine = replication_error(1, 12), replication_error(16, 12)
-    print(coarse, fine)
-    assert fine < min(coarse / 2, 0.25)  # A share of the error with no hedge, which falls as the root of the step.
+    yearly, often = replication_error(1), replication_error(16)
+    print(f"{yearly:.2%} rebalanced once a year, and {often:.2%} 16 times")
+    assert often == pytest.approx(0.12, abs=0.005)  # As the docs state it.
+    assert yearly > 3 * often  # It falls about as the root of the step.

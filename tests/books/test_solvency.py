@@ -9,7 +9,8 @@ from framework import Basis, SolvencyII, Valuation, stress_table
 from framework.mortality import LifeTable, cmi92
 from markets import FlatCurve
 from tests.books.test_stress import ANNUITY, LINKED
-from tests.cases import EXACT, LEE_CARTER, PLAIN, assert_agrees, hjm
+from tests.cases import EXACT, LEE_CARTER, PLAIN, Pays, assert_agrees, hjm
+from tests.markets.hybrids import HYBRID
 
 TABLE = cmi92("PMA92")
 BASIS = Basis(market=hjm(), mortality=TABLE)
@@ -75,6 +76,16 @@ def test_each_stress_equals_policies_moved_by_hand():
         "lapses down": change(LINKED, lapse_rate=0.02),
     }
     assert {name: table[name].value for name in by_hand} == pytest.approx(by_hand)
+
+
+def test_each_named_fund_falls_as_its_kind_does():
+    basis, both = attrs.evolve(BASIS, market=HYBRID), Pays(1, lambda s: -10 * s.fund(1) - s.fund(1, "property"))
+    rules = SolvencyII(funds={"equity": "equity type 2", "property": "property"}, symmetric_adjustment=-0.02)
+    stresses = {name: stress for name, stress in rules.stresses(basis).items() if stress.fund}
+    table = stress_table(EXACT, both, basis, stresses)
+    assert {name: row.value for name, row in table.items()} == pytest.approx({"equity type 2": 4.7, "property": 0.25})
+    with pytest.raises(ValueError, match=r"each of the market's named funds, \['equity', 'property'\]"):
+        SolvencyII().stresses(basis)
 
 
 def test_lapse_rates_keep_to_the_limits_of_article_142():

@@ -6,11 +6,12 @@ import attrs
 import numpy as np
 import pytest
 
-from contracts import LifeAnnuity, UnitLinkedGuarantee
+from contracts import Fund, LifeAnnuity, MaturityBenefit, UnitLinkedGuarantee, VariableAnnuity
 from framework import Basis, BoundsPricer, Policy, Stress, Unsupported, risk_table, stress_table, value_book
 from framework.mortality import NoMortality, cmi92
 from markets import FlatCurve, ZeroCurve
 from tests.cases import BRENNAN_XIA, EXACT, MAKEHAM, OPTION, PLAIN, VAR, MoneyBack, Pays, hjm
+from tests.markets.hybrids import HYBRID
 
 WOMEN = cmi92("IFL92")
 BASIS = Basis(market=hjm(correlation=0.3), mortality=MAKEHAM)
@@ -56,6 +57,26 @@ def test_each_stress_equals_policies_moved_by_hand(pricer):
     before = value_book(pricer, book(), BASIS).total.value
     for change, (_, policies, basis) in zip(table.values(), BY_HAND, strict=True):
         assert change.value == pytest.approx(value_book(pricer, policies, basis).total.value - before, rel=1e-8)
+
+
+def test_a_variable_annuitys_funds_and_dynamic_lapses_are_reached():
+    def annuity(fund_value, lapses):
+        return VariableAnnuity(
+            fund_value=fund_value,
+            funds=[Fund(mix="equity"), Fund(mix="property")],
+            age=60,
+            term=5,
+            per_year=1,
+            fee=0.01,
+            guarantees=[MaturityBenefit(base=100)],
+            lapse_rate=lapses,
+            lapse_function=lambda x: lapses / (1 + x),
+        )
+
+    basis, pricer = attrs.evolve(BASIS, market=HYBRID), attrs.evolve(PLAIN, paths=256)
+    stress = Stress(fund={"property": -0.25}, lapses=0.5)
+    change = stress_table(pricer, annuity((60, 40), 0.04), basis, {"both": stress})["both"]
+    assert change.value == pytest.approx(pricer.price(annuity((60, 30), 0.06) - annuity((60, 40), 0.04), basis).value)
 
 
 def test_rates_move_by_maturity_and_inflation_moves_only_what_is_indexed():

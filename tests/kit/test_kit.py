@@ -86,6 +86,12 @@ def test_the_pytest_form(check, request):
             check()
 
 
+def test_a_value_that_has_no_slope_is_no_fault():
+    on_the_edge = Pays(2, lambda s: np.where(s.fund(2) > 1, 1.0, 0.0))
+    report = check_contract(on_the_edge, Basis(market=hjm(0, 0, fund_volatility=0)))
+    assert report["risks_agree"].startswith("not applicable: the value has no slope by fund delta")
+
+
 def test_the_kit_leaves_no_files(tmp_path):
     script = "import framework.testing as t, framework.mortality as m; t.check_mortality(t.instances(m.Makeham))"
     environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[2])}
