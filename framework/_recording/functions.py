@@ -8,12 +8,17 @@ import functools
 import itertools
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.lib.array_utils import normalize_axis_tuple
 
-from framework._recording.stand_in import FLOAT, FUNCTIONS, TRUTH, WHOLE, StandIn, call_on_plain_values
+from framework._recording.entries import FLOAT, TRUTH, WHOLE, Entries
+
+StandIn: TypeAlias = Any
+"""An array of nodes that follows NumPy's protocols, by way of these functions."""
+
+FUNCTIONS: dict[Any, Callable[..., Any]] = {}
 
 _MOST_SORTED = 64
 
@@ -31,7 +36,7 @@ def _records(*functions: Any) -> Callable[[Any], Any]:
 
 def _moved(function: Any, run: StandIn, array: Any, *arguments: Any, **options: Any) -> Any:
     array = run.lift(array)
-    moved = call_on_plain_values(run.recorder, function, (array.codes, *arguments), options)
+    moved = run.call_on_plain_values(function, (array.codes, *arguments), options)
     return [array.with_codes(each) for each in moved] if isinstance(moved, list) else array.with_codes(moved)
 
 
@@ -40,7 +45,7 @@ def _joined(function: Any, run: StandIn, arrays: Any, *arguments: Any, **options
         return NotImplemented
     arrays = [run.lift(array) for array in arrays]
     dtype = np.result_type(*{array.dtype for array in arrays})
-    return StandIn(run.recorder, function([array.codes for array in arrays], *arguments, **options), dtype)
+    return run.with_codes(function([array.codes for array in arrays], *arguments, **options), dtype)
 
 
 _MOVES: list[Any] = [np.reshape, np.ravel, np.squeeze, np.expand_dims, np.transpose, np.swapaxes, np.moveaxis]
@@ -83,10 +88,10 @@ def filled(run: StandIn, shape: Any, value: Any, dtype: Any) -> Any:
 
 @_records(np.copyto)
 def _copy_to(run: StandIn, target: Any, source: Any, casting: str = "same_kind", where: Any = True) -> Any:
-    if type(target) is not StandIn:
+    if not isinstance(target, Entries):
         run.recorder.note_asker()
         return NotImplemented
-    target[...] = np.where(where, run.lift(source), target)
+    run.lift(target)[...] = np.where(where, run.lift(source), target)
     return None
 
 
@@ -158,7 +163,7 @@ def _reduce(run: StandIn, function: np.ufunc, array: Any, axis: Any = 0, **optio
     rows = _rows_along(array, axis)
     start = function.identity if initial is None and not len(rows) else initial
     starts = [] if start is None else [filled(run, rows.shape[1:], start, array.dtype)]
-    total = run.lift(functools.reduce(functools.partial(run.apply, function), [*starts, *rows])).copy()
+    total = run.lift(functools.reduce(function, [*starts, *rows])).copy()
     return np.expand_dims(total, tuple(range(array.ndim)) if axis is None else axis) if keep else total
 
 
@@ -170,7 +175,7 @@ def _accumulate(run: StandIn, function: np.ufunc, array: Any, axis: int | None =
     if axis is None:
         array, axis = np.ravel(array), 0
     _note_direction(array, axis)
-    totals = list(itertools.accumulate(np.moveaxis(array, axis, 0), functools.partial(run.apply, function)))
+    totals = list(itertools.accumulate(np.moveaxis(array, axis, 0), function))
     return np.stack(totals, axis) if totals else array.copy()
 
 
@@ -260,7 +265,7 @@ def _matrix_product(run: StandIn, left: Any, right: Any) -> Any:
     if (left.dtype, right.dtype) == (TRUTH, TRUTH):
         return NotImplemented
     products = run.each_entry(product, rows[..., None], columns[..., None, :, :])
-    total = np.sum(StandIn(run.recorder, products, np.result_type(left.dtype, right.dtype)), -2)
+    total = np.sum(run.with_codes(products, np.result_type(left.dtype, right.dtype)), -2)
     total = total if left.ndim > 1 else total[..., 0, :]
     return total if right.ndim > 1 else total[..., 0]
 

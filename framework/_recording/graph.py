@@ -7,11 +7,11 @@ it is worked out:
 |---|---|---|
 | Nothing | `1 / 12` | While recording |
 | `POLICY` | `self.fee / 12`, a chance of survival | For many policies at once, by NumPy |
-| `PATH` | The fund's growth in a month | Once for a block of paths, by NumPy |
+| `PATH` | The fund's growth in a month | Once for all the policies, by the compiled loop |
 | Both | The account | For each policy and path, by the compiled loop |
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping
 from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
@@ -119,17 +119,16 @@ class Graph:
             return first if (second == self.one) == (operation is kept_if) else self.zero
         return None
 
-    def needed_for(self, wanted: Iterable[int], given: Iterable[int] = ()) -> list[int]:
+    def needed_for(self, wanted: Iterable[int], given: Container[int] = ()) -> list[int]:
         """Return in order the wanted nodes and all that they take, going no further back than those given."""
-        found = {NO_NODE, *given}
-        stop = set(found)
+        nodes = self.nodes
+        found = {NO_NODE}
         waiting = list(wanted)
-        while waiting:
-            node = waiting.pop()
-            if node not in found:
+        for node in waiting:
+            if node not in found and node not in given:
                 found.add(node)
-                waiting += self.nodes[node][1:]
-        return sorted(found - stop)
+                waiting += nodes[node][1:]
+        return sorted(found)[1:]
 
 
 class Steps:
@@ -139,7 +138,7 @@ class Steps:
         inputs: The inputs that they take, besides any that were `given`.
     """
 
-    def __init__(self, graph: Graph, wanted: Iterable[int], given: Iterable[int] = ()) -> None:
+    def __init__(self, graph: Graph, wanted: Iterable[int], given: Container[int] = ()) -> None:
         needed = graph.needed_for(wanted, given)
         computed = [node for node in needed if graph.nodes[node][0] is not None]
         self._constants = {node: np.float64(graph.constants[node]) for node in needed if not graph.varies[node]}

@@ -91,6 +91,12 @@ class Inputs:
     basis: Basis | None
     bond_indices: dict[float, str | None]
 
+    @property
+    def random_nodes(self) -> Array:
+        """The inputs that differ by path: the prices, and then any random chances."""
+        groups = [prices.nodes for prices in self.prices] + [each.nodes for each in self.chances if each.random]
+        return np.concatenate([np.zeros(0, dtype=int), *groups])
+
     def dates(self) -> Iterator[tuple[int, float]]:
         """Yield each random input, and the date on which it becomes known."""
         for prices in self.prices:

@@ -14,6 +14,11 @@ from framework._core.arrays import Array
 from framework._core.compiling import compiled
 from framework._recording.graph import NO_NODE, Operation, kept_if, kept_unless
 
+WIDTH = 64
+"""Paths to a strip: eight registers of AVX-512, or all sixteen of AVX2."""
+
+CODE_BITS = 8
+
 
 class Do(IntEnum):
     """What an instruction does. The operand is a row, or a figure if `FIGURE` is added to the code.
@@ -112,7 +117,7 @@ def in_order_of_need(codes: Array, operands: Array, goals: Array) -> Array:
 
 @compiled
 def assemble(codes: Array, operands: Array, order: Array, places: Array, spare_from: int) -> tuple[Array, int]:
-    """Return rows of (code, operand) for nodes in order, and the number of rows of memory that they take.
+    """Return the instructions for nodes in order, and the number of rows of memory that they take.
 
     `places` has the row or the figure of each given node, and the row that each `ADD_TO` adds to. It gains the rows of
     the others, which start at `spare_from`.
@@ -123,11 +128,10 @@ def assemble(codes: Array, operands: Array, order: Array, places: Array, spare_f
             if operand != NO_NODE:
                 last_use[operand] = step
 
-    instructions = np.empty((4 * len(order), 2), np.int32)
+    instructions = np.empty(4 * len(order), np.uint32)
 
     def write(count: int, code: int, operand: int) -> int:
-        instructions[count, 0] = code
-        instructions[count, 1] = operand
+        instructions[count] = code + (operand << CODE_BITS)
         return count + 1
 
     free_rows = np.empty(len(order), np.int32)

@@ -16,9 +16,10 @@ from typing import Any
 
 import numpy as np
 
-from framework._recording.functions import filled
+from framework._recording.entries import FLOAT, TRUTH, WHOLE, holds_entries
+from framework._recording.functions import FUNCTIONS, filled
 from framework._recording.recorder import Recorder
-from framework._recording.stand_in import FLOAT, FUNCTIONS, TRUTH, WHOLE, StandIn, holds_stand_ins, lifted
+from framework._recording.stand_in import StandIn
 
 _current: contextvars.ContextVar[StandIn | None] = contextvars.ContextVar("run", default=None)
 _one_at_a_time = threading.RLock()
@@ -31,7 +32,7 @@ def _full(run: StandIn, shape: Any, fill_value: Any, dtype: Any = None) -> Any:
 
 
 def _as_array(run: StandIn, value: Any, dtype: Any = None, *, copy: bool | None = None) -> Any:
-    if not holds_stand_ins(value):
+    if not holds_entries(value):
         return NotImplemented
     array = run.lift(value)
     array = array.with_codes(array.codes)
@@ -40,7 +41,7 @@ def _as_array(run: StandIn, value: Any, dtype: Any = None, *, copy: bool | None 
 
 def _of_one_number(function: np.ufunc) -> Callable[..., Any]:
     def rule(run: StandIn, *numbers: Any) -> Any:
-        if len(numbers) != function.nin or not holds_stand_ins(numbers):
+        if len(numbers) != function.nin or not holds_entries(numbers):
             return NotImplemented
         return function(*(run.lift(number).astype(float) for number in numbers)).item()
 
@@ -74,7 +75,7 @@ def _taking_lists(original: Any) -> Any:
 
     def call(*arguments: Any, **options: Any) -> Any:
         run = _current.get()
-        if run is not None and arguments and holds_stand_ins(arguments[0]):
+        if run is not None and arguments and holds_entries(arguments[0]):
             arguments = (run.lift(arguments[0]), *arguments[1:])
         return original(*arguments, **options)
 
@@ -128,7 +129,7 @@ def lent_to(modules: Iterable[dict[str, Any]], recorder: Recorder) -> Iterator[N
         replaced = [
             (names, name, item) for names in modules for name, item in list(names.items()) if id(item) in _REPLACEMENTS
         ]
-        token = _current.set(lifted(recorder, 0.0))
+        token = _current.set(StandIn(recorder, 0))
         try:
             for names, name, item in replaced:
                 names[name] = _REPLACEMENTS[id(item)]

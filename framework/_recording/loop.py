@@ -3,12 +3,11 @@
 import math
 
 import numba
-import numpy as np
 
 from framework._core.arrays import Array
 from framework._core.compiling import compiled
 from framework._recording import strips as s
-from framework._recording.instructions import Do
+from framework._recording.instructions import CODE_BITS, WIDTH, Do
 
 
 @compiled
@@ -16,7 +15,7 @@ def run(instructions: Array, rows: Array, given: Array, figures: Array, each: Ar
     """Run a program for some policies, on a whole number of strips of paths.
 
     Args:
-        instructions: Rows of (code, operand).
+        instructions: Each is a code, with its operand in the higher bits.
         rows: The memory. It holds two rows to spare, then `given`, `each`, `pooled`, and results on their way.
         given: The rows that all policies read, as (rows, paths).
         figures: The numbers that are the same on all paths, as (policies, figures). None is NaN.
@@ -26,7 +25,7 @@ def run(instructions: Array, rows: Array, given: Array, figures: Array, each: Ar
     first_each = 2 + len(given)
     first_pooled = first_each + len(each)
     zeros = s.spread(0.0)
-    for strip in range(given.shape[1] // s.WIDTH):
+    for strip in range(given.shape[1] // WIDTH):
         for row in range(len(given)):
             s.store(rows, 2 + row, s.load(given[row], strip))
         for row in range(len(pooled)):
@@ -46,8 +45,8 @@ def _follow(instructions: Array, rows: Array, figures: Array) -> None:
     """Run the instructions once. LLVM turns the chain of tests into one jump."""
     value = s.spread(0.0)
     for step in range(len(instructions)):
-        code = instructions[step, 0]
-        place = np.uint32(instructions[step, 1])
+        code = instructions[step] & (2**CODE_BITS - 1)
+        place = instructions[step] >> CODE_BITS
         if code == Do.LOAD:
             value = s.load(rows, place)
         elif code == Do.STORE:
@@ -117,7 +116,7 @@ def _follow(instructions: Array, rows: Array, figures: Array) -> None:
 @numba.njit(error_model="numpy")  # type: ignore[untyped-decorator]
 def _path_by_path(code: int, rows: Array, operand: int) -> None:
     """Apply a function of the C library to the first row, with another as its operand."""
-    for path in range(s.WIDTH):
+    for path in range(WIDTH):
         value = rows[0, path]
         if code == Do.EXP:
             value = math.exp(value)

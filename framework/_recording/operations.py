@@ -1,5 +1,6 @@
 """NumPy's functions of one number or two, in terms of the few that the compiled loop can do."""
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -13,17 +14,21 @@ from framework._recording.instructions import CODES
 _Rule = Callable[..., int]
 
 
-def node_for(graph: Graph, function: np.ufunc, nodes: tuple[int, ...], *, truths: bool) -> int:
-    """Return the node of a function of others. `truths` says that they are of NumPy's type `bool`."""
+def rule_for(graph: Graph, function: np.ufunc, *, truths: bool) -> _Rule:
+    """Return what makes the node of a function of others. `truths` says that they are of NumPy's type `bool`."""
     if truths and function in _ON_TRUTHS:
-        return _ON_TRUTHS[function](graph, *nodes)
-    if not any(graph.varies[node] & PATH for node in nodes):
-        return graph.apply(function, *nodes)
-    if function in _REWRITTEN:
+        return functools.partial(_ON_TRUTHS[function], graph)
+    if function in CODES and function not in _REWRITTEN:
+        return functools.partial(graph.apply, function)
+
+    def rule(*nodes: int) -> int:
+        if not any(graph.varies[node] & PATH for node in nodes):
+            return graph.apply(function, *nodes)
+        if function not in _REWRITTEN:
+            graph.refuse(f"it applies {function.__name__} to a random value")
         return _REWRITTEN[function](graph, *nodes)
-    if function in CODES:
-        return graph.apply(function, *nodes)
-    graph.refuse(f"it applies {function.__name__} to a random value")
+
+    return rule
 
 
 def choose(graph: Graph, condition: int, then: int, otherwise: int) -> int:

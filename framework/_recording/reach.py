@@ -92,18 +92,14 @@ class Reach:
                 values.update(zip(chances.nodes.tolist(), table, strict=True))
         return values
 
-    def random_inputs(self, source: Supply, basis: Basis, paths: int) -> dict[int, Array]:
-        """Return the inputs that differ by path, by node."""
-        values: dict[int, Array] = {}
-        for name, times, maturities, nodes in self.inputs.prices:
-            prices = np.broadcast_to(source.price(name, times, maturities), (len(nodes), paths))
-            values.update(zip(nodes.tolist(), prices, strict=True))
+    def random_inputs(self, source: Supply, basis: Basis, paths: int) -> Array:
+        """Return a row of values by path for each of the inputs' `random_nodes`."""
+        rows = [source.price(name, times, maturities) for name, times, maturities, _ in self.inputs.prices]
         for chances in self.inputs.chances:
             if chances.random:
                 lives = source.lives(mortality_of(basis, chances.life), float(chances.known_at.max()))
-                alive = chances.on_paths(lives, self._ages.constant(chances.age))
-                values.update(zip(chances.nodes.tolist(), np.broadcast_to(alive, (len(alive), paths)), strict=True))
-        return values
+                rows.append(chances.on_paths(lives, self._ages.constant(chances.age)))
+        return np.vstack([np.empty((0, paths)), *(np.broadcast_to(each, (len(each), paths)) for each in rows)])
 
 
 def _in_parts(marked: Array) -> list[Array]:

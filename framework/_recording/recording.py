@@ -12,18 +12,19 @@ from framework._payoff.basis import Basis, mortality_of
 from framework._payoff.contract import Contract, rows_of
 from framework._payoff.probe import Probe
 from framework._payoff.scenario import Scenario
+from framework._recording.entries import MIXES_PATHS
 from framework._recording.graph import PATH, Graph, NotRecordable
 from framework._recording.inputs import Chances, Inputs, Prices
 from framework._recording.lending import lent_to
 from framework._recording.policies import Policies
 from framework._recording.recorder import Recorder
-from framework._recording.stand_in import MIXES_PATHS, StandIn, lifted
+from framework._recording.stand_in import StandIn
 from framework._recording.terms import Family
 from framework.mortality._model import Lives, MortalityModel
 
 _MOST_PRICES = 20_000
 _MOST_RUNS = 4
-_JUMPS = (np.less, np.less_equal, np.equal, np.floor)
+_JUMPS = {np.less, np.less_equal, np.equal, np.floor}
 
 
 class Payment(NamedTuple):
@@ -44,6 +45,7 @@ class Recording:
         inputs: What they take.
         payments: What they give, in order of date.
         labels: The labels of those, in the payoff's order.
+        needed: The nodes that the payments take, in order.
         conditions: The nodes that it used as plain numbers, and their values.
         probe: The dates that it read.
         doubtful: Whether it did something that is usually a mistake, such as reading a date after a payment.
@@ -54,6 +56,7 @@ class Recording:
     inputs: Inputs
     payments: list[Payment]
     labels: list[str]
+    needed: list[int]
     conditions: dict[int, float]
     probe: Probe
     doubtful: bool
@@ -106,22 +109,23 @@ def _run(recorder: Recorder, policies: Policies, family: Family) -> Recording:
         inputs=inputs,
         payments=payments,
         labels=labels,
+        needed=needed,
         conditions=recorder.conditions,
         probe=source.probe,
         doubtful=recorder.doubtful or any(known_at[each.amount] > each.time + SAME_DATE for each in payments),
-        jumps=any(graph.nodes[node][0] in _JUMPS and graph.varies[node] & PATH for node in needed),
+        jumps=any(graph.varies[node] & PATH for node in needed if graph.nodes[node][0] in _JUMPS),
     )
 
 
 def _payments(recorder: Recorder, contract: Contract, scenario: Scenario) -> Iterator[Payment]:
     varies = recorder.graph.varies
     for times, amounts, flow in rows_of(contract, scenario):
-        deflators = lifted(recorder, scenario.deflator(times)).codes[:, 0] >> 1
-        rows = np.broadcast_to(lifted(recorder, amounts).codes, (len(times), 2))
-        for time, (first, second), deflator in zip(times.tolist(), rows.tolist(), deflators.tolist(), strict=True):
+        deflators: Any = scenario.deflator(times)
+        rows = np.broadcast_to(deflators.lift(amounts).codes, (len(times), 2)).tolist()
+        for time, (first, second), deflator in zip(times.tolist(), rows, deflators.codes[:, 0].tolist(), strict=True):
             if first & 1 or second != first + (varies[first >> 1] >= PATH):
                 recorder.refuse(MIXES_PATHS)
-            yield Payment(flow.label, time, first >> 1, deflator)
+            yield Payment(flow.label, time, first >> 1, deflator >> 1)
 
 
 def dates_known(graph: Graph, inputs: Inputs, nodes: list[int]) -> list[float]:
@@ -132,7 +136,7 @@ def dates_known(graph: Graph, inputs: Inputs, nodes: list[int]) -> list[float]:
     for node in nodes:
         operation, first, second = graph.nodes[node]
         if operation is not None:
-            dates[node] = max(dates[first], dates[second])
+            dates[node] = dates[first] if dates[first] > dates[second] else dates[second]
     return dates
 
 
@@ -154,13 +158,11 @@ class _StandInSource:
         known = self._nodes.setdefault(name, {})
         if len(known) + t.size > _MOST_PRICES:
             self.recorder.refuse(f"it reads over {_MOST_PRICES:,} prices, which whole arrays do sooner")
-        dates = zip(np.round(t, 10).ravel().tolist(), np.round(maturity, 10).ravel().tolist(), strict=True)
-        nodes = []
+        dates = list(zip(t.round(12).ravel().tolist(), maturity.round(12).ravel().tolist(), strict=True))
         for date in dates:
             if date not in known:
                 known[date] = self.recorder.graph.input(PATH)
-            nodes.append(known[date])
-        return _on_both_paths(self.recorder, nodes, t.shape)
+        return _on_both_paths(self.recorder, [known[date] for date in dates], t.shape)
 
     def prices(self) -> list[Prices]:
         """Return all that was read."""
@@ -202,7 +204,7 @@ class _RecordedScenario(Scenario):
 
     def survival(self, age: float, t: ArrayLike, *, alive_at: float | None = None, life: str | None = None) -> Any:
         recorder = self._recorder
-        age_node = int(lifted(recorder, age).codes) >> 1
+        age_node = int(StandIn(recorder, 0).lift(age).codes) >> 1
         times = as_years("t", t)
         alive_at = None if alive_at is None else float(as_years("alive_at", alive_at))
         random = bool(mortality_of(self._basis, life)._drivers)

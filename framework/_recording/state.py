@@ -25,7 +25,8 @@ class CarriedState:
     def __call__(self, scenario: Scenario) -> list[Array]:
         """Return for each date the values that are carried past it, as (values, paths)."""
         paths = scenario.deflator(0).shape[-1]
-        values = self._steps(self._figures | self._reach.random_inputs(scenario._source, scenario._basis, paths))
+        rows = self._reach.random_inputs(scenario._source, scenario._basis, paths)
+        values = self._steps(self._figures | dict(zip(self._reach.inputs.random_nodes.tolist(), rows, strict=True)))
         return [np.array([values[node] for node in nodes]).reshape(len(nodes), paths) for nodes in self._nodes]
 
 
@@ -42,7 +43,7 @@ def carried_state(contract: Contract, basis: Basis, dates: Array) -> CarriedStat
 def _carried(recording: Recording, dates: Array) -> list[list[int]]:
     """Return for each date the random nodes that are known by then, and are taken by something that is not."""
     graph = recording.graph
-    needed = graph.needed_for(payment.amount for payment in recording.payments)
+    needed = recording.needed
     known_at = dates_known(graph, recording.inputs, needed)
     last_taken = dict.fromkeys([*needed, NO_NODE], 0.0)
     for payment in recording.payments:

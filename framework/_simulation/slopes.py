@@ -78,18 +78,20 @@ class SlopeSums:
         """Return what gives some contracts' values on a block of paths, and notes their derivatives if it can."""
         if not isinstance(valuer, Batch) or (backward := valuer.program.slopes) is None:
             return valuer.ready()
-        running = Running(valuer, backward.routine)
+        running = Running(valuer, backward)
 
         def values(paths: Paths) -> Values:
             try:
-                sums, inputs = running.on(paths, paths.count)
+                sums = running.on(paths, paths.count)
             except Unsupported:
                 sums = None
             if sums is None or not (running.sound.all() and np.isfinite(sums.each.sum())):
                 self._totals[:] = np.nan
                 return valuer.ready()(paths)
-            for prices, derivatives in backward.by_price(sums.pooled, inputs):
-                self._derivatives.add(prices.name, prices.times, prices.maturities, derivatives)
+            first = 0
+            for name, times, maturities, nodes in valuer.program.reach.inputs.prices:
+                self._derivatives.add(name, times, maturities, sums.pooled[first : first + len(nodes)])
+                first += len(nodes)
             return dict(zip(valuer.program.labels, sums.each, strict=True))
 
         return values

@@ -25,7 +25,6 @@ from framework._simulation.valuers import Batch, Running
 Programs = dict[Hashable, list[Program]]
 """The programs that have been recorded for each form of contract."""
 
-_FEWEST_TO_SHARE = 4
 _MOST_MISSES = 4
 _MOST_LONE_POLICIES = 32
 _CHECKS_IF_DOUBTFUL = 8
@@ -110,7 +109,7 @@ class _Sorter:
         if not holds[0]:
             raise NotRecordable("a term that it needs as a plain number is not finite")
         policies = waiting[holds]
-        program = Program(recording, reach, self._purpose, shared=len(policies) >= _FEWEST_TO_SHARE)
+        program = Program(recording, reach, self._purpose)
         return Batch(program=program, policies=policies), holds, recording.doubtful
 
 
@@ -131,7 +130,7 @@ def _does_as_on_numbers(batch: Batch) -> bool:
     running = Running(Batch(program=batch.program, policies=last), batch.program.values)
     if not running.sound[0]:
         return True
-    recorded = dict(zip(batch.program.labels, running.on(paths, PATHS)[0].each[:, 0], strict=True))
+    recorded = dict(zip(batch.program.labels, running.on(paths, PATHS).each[:, 0], strict=True))
     with np.errstate(all="ignore"):
         plain = deflated(contract, Scenario(basis, paths))
     return list(plain) == list(recorded) and _agree(_rows(plain), _rows(recorded))

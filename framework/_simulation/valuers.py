@@ -12,9 +12,9 @@ from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
 from framework._payoff.probe import Probe, deflated
 from framework._recording.policies import Policies
-from framework._recording.program import Program
+from framework._recording.program import Pass, Program
 from framework._recording.reach import Supply
-from framework._recording.routine import Routine, Sums
+from framework._recording.routine import Sums
 from framework._simulation.control import Control
 from framework._simulation.exercise import Decider
 from framework._simulation.paths import Paths
@@ -98,7 +98,7 @@ class Batch:
     @property
     def cost(self) -> float:
         """The nanoseconds that a path takes, roughly."""
-        return _AN_INSTRUCTION_A_PATH * (self.program.values.length + 50) * len(self.policies)
+        return _AN_INSTRUCTION_A_PATH * (len(self.program.values) + 50) * len(self.policies)
 
     def in_parts(self, paths: int) -> Iterator["Batch"]:
         """Yield batches that take little memory on a block of so many paths, and end soon after Ctrl-C."""
@@ -119,7 +119,7 @@ class Batch:
 
         def values(paths: Paths) -> Values:
             try:
-                each = running.on(paths, paths.count)[0].each
+                each = running.on(paths, paths.count).each
                 unsure = ~running.sound | ~np.isfinite(each.sum(axis=(0, 2)))
             except Unsupported:  # The market lacks a price, which the payoff may be ready to do without.
                 each = np.zeros((len(self.program.labels), len(self.policies), paths.count))
@@ -136,21 +136,21 @@ class Batch:
 
 
 class Running:
-    """A routine, with the figures of a batch's policies.
+    """A pass of a batch's program, with the figures of its policies.
 
     Attributes:
         sound: Marks the policies whose figures came out without an overflow or a division by 0.
     """
 
-    def __init__(self, batch: Batch, routine: Routine) -> None:
-        self._batch = batch
-        self._routine = routine
-        self._figures, self.sound = routine.figures(batch.program.reach.figures(batch.policies), len(batch.policies))
+    def __init__(self, batch: Batch, which: Pass) -> None:
+        self._reach = batch.program.reach
+        self._basis = batch.policies.bases[0]
+        self._pass = which
+        self._figures, self.sound = which.figures(self._reach.figures(batch.policies), len(batch.policies))
 
-    def on(self, source: Supply, paths: int) -> tuple[Sums, dict[int, Array]]:
-        """Return the routine's sums on some paths, and the random inputs that it read from them."""
-        inputs = self._batch.program.reach.random_inputs(source, self._batch.policies.bases[0], paths)
-        return self._routine.run(self._figures, inputs, paths), inputs
+    def on(self, source: Supply, paths: int) -> Sums:
+        """Return the sums on some paths."""
+        return self._pass.run(self._figures, self._reach.random_inputs(source, self._basis, paths))
 
 
 Valuer: TypeAlias = Case | Batch
