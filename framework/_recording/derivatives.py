@@ -51,6 +51,7 @@ def _sum(graph: Graph, left: Change, right: Change) -> Change:
 def _to_operands(graph: Graph, node: int, adjoint: Change) -> Iterator[tuple[int, Change]]:
     """Yield what a node's adjoint adds to that of each random operand, by the chain rule."""
     operation, first, second = graph.nodes[node]
+    assert operation is not None
     if operation in (np.maximum, np.minimum) and not graph.varies[first] & PATH:
         first, second = second, first
     for operand, other, is_first in ((first, second, True), (second, first, False)):

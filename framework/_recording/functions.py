@@ -14,6 +14,7 @@ import numpy as np
 from numpy.lib.array_utils import normalize_axis_tuple
 
 from framework._recording.entries import FLOAT, TRUTH, WHOLE, Entries
+from framework._recording.graph import Graph
 
 StandIn: TypeAlias = Any
 """An array of nodes that follows NumPy's protocols, by way of these functions."""
@@ -91,7 +92,8 @@ def _copy_to(run: StandIn, target: Any, source: Any, casting: str = "same_kind",
     if not isinstance(target, Entries):
         run.recorder.note_asker()
         return NotImplemented
-    run.lift(target)[...] = np.where(where, run.lift(source), target)
+    array = run.lift(target)
+    array[...] = np.where(where, run.lift(source), array)
     return None
 
 
@@ -257,7 +259,7 @@ def _matrix_product(run: StandIn, left: Any, right: Any) -> Any:
     columns = right if right.ndim > 1 else right[:, None]
     if rows.shape[-1] != columns.shape[-2]:
         raise ValueError("the shapes do not match")
-    graph = run.recorder.graph
+    graph: Graph = run.recorder.graph
 
     def product(x: int, y: int) -> int:
         return graph.zero if graph.zero in (x, y) else graph.apply(np.multiply, x, y)

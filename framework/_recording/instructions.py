@@ -130,7 +130,7 @@ def assemble(codes: Array, operands: Array, order: Array, places: Array, spare_f
 
     instructions = np.empty(4 * len(order), np.uint32)
 
-    def write(count: int, code: int, operand: int) -> int:
+    def write(count: int, code: int | np.int64, operand: int) -> int:
         instructions[count] = code + (operand << CODE_BITS)
         return count + 1
 

@@ -166,11 +166,11 @@ class _StandInSource:
 
     def prices(self) -> list[Prices]:
         """Return all that was read."""
-        return [
-            Prices(name, *np.array(list(known)).T, np.array(list(known.values())))
-            for name, known in self._nodes.items()
-            if known
-        ]
+        read = []
+        for name, known in self._nodes.items():
+            times, maturities = np.reshape(list(known), (-1, 2)).T
+            read.append(Prices(name, times, maturities, np.array(list(known.values()), dtype=np.int32)))
+        return [prices for prices in read if len(prices.nodes)]
 
     def lives(self, mortality: MortalityModel, until: float) -> Lives:
         return self.probe.lives(mortality, until)

@@ -103,7 +103,7 @@ class Routine:
         figures = np.empty((len(self._figures), policies))
         for row, node in enumerate(self._figures.tolist()):
             figures[row] = values[node]
-        sound = ~np.isnan(figures).any(axis=0)
+        sound = np.asarray(~np.isnan(figures).any(axis=0))
         if computed := self._steps.computed:
             sound &= np.isfinite([values[node] for node in computed]).all(axis=0)
         return figures.T.copy(), sound

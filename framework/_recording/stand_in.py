@@ -46,7 +46,7 @@ class StandIn(Entries):
     __slots__ = ()
 
     @property  # type: ignore[misc]
-    def __class__(self) -> type:  # type: ignore[override]
+    def __class__(self) -> type:
         """What `isinstance` takes it for, so that a payoff takes the branch that it would on numbers."""
         return np.ndarray if self.ndim else PYTHON_TYPES[self.dtype] if self.python else self.dtype.type
 

@@ -89,7 +89,7 @@ class _Reader:
         self.texts: list[str] = []
         self._wholes: dict[int, _Whole] = {}
 
-    def form_of(self, value: Any) -> Hashable:
+    def form_of(self, value: Any) -> Any:
         kind = type(value)
         if _is_number(value):
             self.numbers.append(value)
@@ -117,7 +117,7 @@ class _Whole:
     def __init__(self, value: Any) -> None:
         self._value = value  # This also keeps its identity from being given to another.
         if type(value) is np.ndarray and value.dtype.kind in "fib":
-            self._key: Hashable = (value.dtype, value.shape, value.tobytes())
+            self._key: Any = (value.dtype, value.shape, value.tobytes())
         else:
             self._key = (type(value), value)
         try:
@@ -134,7 +134,7 @@ class _Whole:
 
 def _parts_of(value: Any) -> dict[Any, Any] | None:
     """Return the items of a short sequence or mapping, or the attributes of a contract or of one of its parts."""
-    kind = type(value)
+    kind: Any = type(value)
     if kind in (tuple, list, dict):
         return None if len(value) > _LONGEST_SEQUENCE else value if kind is dict else dict(enumerate(value))
     names, derived = _attributes_of(kind)

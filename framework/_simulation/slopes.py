@@ -58,8 +58,12 @@ class _Rows:
 
     def taken(self) -> list[tuple[str, Array, Array, Array]]:
         """Return the times, maturities and rows of each price, and start afresh."""
-        rows, self._rows = self._rows, {}
-        return [(name, *np.array(list(known)).T, np.array(list(known.values()))) for name, known in rows.items()]
+        taken = []
+        for name, known in self._rows.items():
+            times, maturities = np.array(list(known)).T
+            taken.append((name, times, maturities, np.array(list(known.values()))))
+        self._rows = {}
+        return taken
 
 
 class SlopeSums:

@@ -67,7 +67,7 @@ class Case:
         return self._values
 
     def _values(self, paths: Paths) -> Values:
-        values = deflated(self.contract, paths.scenario(self.basis, self.rules))
+        values = deflated(self.contract, paths.scenario(self.basis, list(self.rules or ())))
         return {label: each[None] for label, each in values.items()}
 
 

@@ -1,0 +1,120 @@
+"""A user's payoff on a whole book, recorded and compiled, beside a Numba loop that was written for it alone."""
+
+import multiprocessing
+import os
+import re
+import time
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import attrs
+import numba
+import numpy as np
+
+from framework import SimulationPricer, risk_table, simulate, value_book
+from tests.recording.harness import BASIS
+from tests.recording.withdrawals import withdrawals
+
+PATHS = 1024
+STRIP = 128
+PRICER = SimulationPricer(paths=PATHS)
+
+
+@numba.njit(fastmath=True, error_model="numpy")
+def tuned_loop(growth, deflator, alive, terms, months):
+    """Value each policy on strips of paths that stay in the cache, with the inner loop in vector registers."""
+    values = np.zeros(len(terms))
+    account, base, staying, total = np.empty(STRIP), np.empty(STRIP), np.empty(STRIP), np.empty(STRIP)
+    for start in range(0, growth.shape[1], STRIP):
+        growths, deflators = growth[:, start : start + STRIP].copy(), deflator[:, start : start + STRIP].copy()
+        for policy in range(len(terms)):
+            account[:], base[:], staying[:], total[:] = terms[policy, 0], terms[policy, 1], 1.0, 0.0
+            rate, fee = terms[policy, 2] / 12, terms[policy, 3] / 12
+            for month in range(months[policy]):
+                living = alive[policy, month + 1]
+                dying = alive[policy, month] - living
+                grown, deflated = growths[month], deflators[month]
+                for path in range(STRIP):
+                    fund = account[path] * grown[path]
+                    fees = fund * fee
+                    left = fund - fees - base[path] * rate
+                    fund = max(left, 0.0)
+                    paid = (fund - left - fees) * living + max(base[path] - fund, 0.0) * dying
+                    total[path] += deflated[path] * staying[path] * paid
+                    staying[path] *= 1 - 0.005 * min(fund / base[path], 1.5)
+                    account[path] = fund
+                if month % 12 == 11:
+                    for path in range(STRIP):
+                        base[path] = max(base[path], account[path])
+            values[policy] += total.sum()
+    return values / growth.shape[1]
+
+
+def _loop_on(book):
+    """Return the loop alone as a function: its paths and chances of survival are worked out beforehand."""
+    times = np.arange(361) / 12
+    paths = simulate(BASIS, times, paths=PATHS)
+    fund = paths.fund(times)
+    terms = np.array([attrs.astuple(policy) for policy in book])
+    alive = BASIS.mortality.survival(terms[:, 4:5], times)
+    inputs = fund[1:] / fund[:-1], paths.deflator(times[1:]), alive, terms, (12 * terms[:, 5]).astype(int)
+    return lambda: tuned_loop(*inputs)
+
+
+def _times(call, rounds=3):
+    """Return the least processor time and the least time on the clock."""
+    taken = []
+    for _ in range(rounds):
+        processor, clock = time.process_time(), time.perf_counter()
+        call()
+        taken.append((time.process_time() - processor, time.perf_counter() - clock))
+    return np.min(taken, axis=0)
+
+
+def _row(job, figure, target, met):
+    return job, figure, f"{target}: {'met' if met else 'MISSED'}"
+
+
+def _scaling():
+    small, large = withdrawals(10_000), withdrawals(100_000)
+    value_book(PRICER, small[:200], BASIS)
+    before, after = (
+        _times(lambda: value_book(PRICER, small, BASIS)),
+        _times(lambda: value_book(PRICER, large, BASIS), 1),
+    )
+    peak = int(re.search(r"VmHWM:\s*(\d+) kB", Path("/proc/self/status").read_text())[1]) / 1024
+    return after[0], after[0] / before[0], peak
+
+
+def withdrawal_book():
+    book = withdrawals(10_000)
+    loop, steps = _loop_on(book), PATHS * sum(12 * policy.term for policy in book)
+    ours = value_book(PRICER, book, BASIS).total
+    assert abs(loop().sum() / ours.value - 1) < 0.15, "the loop has other paths, but must value the same book"
+
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(cores)})
+    theirs, (alone, alone_clock) = _times(loop)[0], _times(lambda: value_book(PRICER, book, BASIS))
+    risk = {
+        count: _times(lambda keys=range(1, count + 1): risk_table(PRICER, book, BASIS, key_rates=keys), 1)[0]
+        for count in (8, 50)
+    }
+    os.sched_setaffinity(0, sorted(cores)[:2])
+    clock = _times(lambda: value_book(PRICER, book, BASIS))[1]
+    os.sched_setaffinity(0, cores)
+
+    figure = f"{alone:.2f} s ({1e9 * alone / steps:.2f} ns a path-month), {alone / theirs:.1f} times the loop's"
+    yield _row("10,000 policies on one core, recording included", figure, "at most 5 times", alone <= 5 * theirs)
+    figure = f"{clock:.2f} s on the clock, {alone_clock / clock:.2f} times the speed"
+    yield _row("The same on two cores", figure, "at least 1.7 times", alone_clock >= 1.7 * clock)
+    for count, seconds in risk.items():
+        figure = f"{seconds:.1f} s, {seconds / alone:.1f} valuations"
+        yield _row(f"Its risk table, with {count} key rates", figure, "at most 8", seconds <= 8 * alone)
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        seconds, ratio, peak = pool.submit(_scaling).result()
+    figure = f"{seconds:.1f} s, {ratio:.1f} times the time, {peak:,.0f} MB"
+    yield _row("100,000 policies", figure, "at most 11 times, under 1 GB", ratio <= 11 and peak < 1000)
+
+
+HEADER = ("Job", "Processor time", "Target")
+GROUPS = (withdrawal_book,)
