@@ -11,6 +11,7 @@ from framework._books.cashflows import CashflowTable, cashflow_table
 from framework._books.policies import BadRows, read_policies
 from framework._books.report import write_report
 from framework._books.risk import RiskTable, hedge, risk_table
+from framework._books.saving import load, save
 from framework._books.solvency import SolvencyII
 from framework._books.stress import Stress, stress_table
 from framework._books.time_value import time_value
@@ -63,11 +64,13 @@ __all__ = [
     "cashflow_table",
     "future_value",
     "hedge",
+    "load",
     "parameter",
     "project",
     "read_policies",
     "register_formula",
     "risk_table",
+    "save",
     "sensitivity",
     "simulate",
     "solve",

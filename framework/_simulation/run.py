@@ -1,5 +1,6 @@
 """The unit of work of a simulation: some contracts, on some replicates."""
 
+import functools
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -13,7 +14,6 @@ from framework._simulation.draws import Draws, Grid
 from framework._simulation.paths import Paths
 from framework._simulation.slopes import Move, SlopeSums
 from framework._simulation.tilt import Tilt, tilt_paths
-from framework._simulation.training import fitted_rules  # noqa: F401
 from framework._simulation.valuers import Valuer
 
 
@@ -69,6 +69,7 @@ class Run:
     moves: Sequence[Move] = ()
 
     def __call__(self) -> Totals:
+        _keep_blocks_on_the_heap()
         places = np.concatenate([valuer.places for valuer in self.valuers])
         totals = Totals.of_nothing(places, self.replicates, len(self.moves))
         slopes = SlopeSums(self.market, self.moves, self.grid, len(self.replicates))
@@ -93,6 +94,13 @@ class Run:
         for start in self.points[:: self.grid.block]:
             normals = draws.next(min(self.grid.block, self.points.stop - start))
             yield normals, None if self.tilt is None else tilt_paths(normals[0], self.tilt)
+
+
+@functools.cache
+def _keep_blocks_on_the_heap() -> None:
+    """Make and drop one large array. Until it has seen one, the C library on Linux hands the memory of each block of
+    paths back to the system and asks for it again, which takes longer than the arithmetic."""
+    np.empty(2**24, dtype=np.uint8)
 
 
 def _controlled(

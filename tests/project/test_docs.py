@@ -19,6 +19,7 @@ EXAMPLES = {
     "public_books": ([], "holds the files"),
     "quickstart": ([], "Annuity option              42.0175"),
     "book": ([], "6 policies worth"),
+    "year_end": ([], "one-year 99.5% loss"),
     "annuity_option_study": (
         ["--quick"],
         "12.2 in 1993; PA(90) falls short by 98% in 1998, 57% in 2002\n"
@@ -98,6 +99,15 @@ def test_the_quickstart_takes_publishers_files(run, public_data, curve, mortalit
     for line in printed.splitlines()[-5:]:
         exact, simulated, error = map(float, line.split()[-3:])
         assert abs(exact - simulated) < 4.5 * error + 1e-4
+
+
+def test_the_book_example_takes_publishers_files_and_compiles_a_ratchet(run, public_data):
+    curve = public_data / "curves" / "EIOPA_RFR_20251231_Term_Structures.xlsx"
+    table = public_data / "mortality" / "AG2024DefinitiefGevalideerd_male.csv"
+    flags = ["--make", 130, "--paths", 64, "--curve", curve, "--currency", "EUR", "--mortality", table, "--year", 2026]
+    printed = run(ROOT / "docs/examples/book.py", "ratchets.csv", *flags)
+    assert "130 policies worth" in printed
+    assert "replicates, compiled\n" in printed
 
 
 def test_links_lead_somewhere():
