@@ -53,6 +53,7 @@ FILES = {
         "Implied volatilities in percent\nExpiry;80%;100%;120%\n" + GRID.replace(".", ","),
         {"dividend_yield": 0.01},
     ),
+    "days": (rows("Expiry (days),strike,call,put", lambda t, k, v, c, p: f"{365 * t},{k},{c},{p}"), {}),
     "grid of strikes": ("Expiry;160;200;240\n" + GRID, SPOT | {"unit": "percent"}),
 }
 
@@ -76,7 +77,8 @@ def test_layouts(tmp_path, layout):
         ("expiry,strike,call\n1,200,20\n1,200,21\n", SPOT, "row 3.*also in row 2"),
         ("expiry,strike,call\n1,200,cheap\n", SPOT, "row 2, column 3"),
         ("expiry,strike,volatility\n1,200,21\n", SPOT, "give unit="),
-        ("expiry,strike,volatility\n1,20000,0.2\n", SPOT, "same units"),
+        ("expiry,strike,volatility\n1,200,0.2\n1,20000,0.2\n", SPOT, "row 3.*same units"),
+        ("expiry,80,100\n1,0.25,0.2\n", {"spot": 5000}, "no strike near the forward"),
         ("expiry,strike,delta\n1,200,0.5\n", SPOT, "needs a column of volatilities"),
         ("expiry,moneyness,call\n1,1,20\n", {}, "give spot="),
     ],
