@@ -6,6 +6,7 @@ import csv
 import io
 import itertools
 import re
+import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator
 
@@ -23,6 +24,8 @@ _MARKS = (
 _SEPARATORS = "\t;|,"
 _WIDE, _NARROW = r"\s{2,}|\t", r"\s+"
 _SAMPLE_LINES = 120
+_BEYOND_ASCII = re.compile(rb"[\x80-\xff]+")
+_PUNCTUATION = "\xa0\u2013\u2014\u2018\u2019\u201c\u201d\u201e«»…•€£‰°®™"
 
 
 def _from_either(run: re.Match[bytes]) -> bytes:
@@ -32,6 +35,19 @@ def _from_either(run: re.Match[bytes]) -> bytes:
         if not re.search("[\u0240-\u02ff\u0700-\u07ff]", run[0].decode()):
             return run[0]
     return run[0].decode("cp1252", errors="replace").encode()
+
+
+def _warn_unless_western(data: bytes, title: str) -> None:
+    """Warn if some bytes, read as Windows-1252, make a run of signs that no Western word has."""
+    for run in dict.fromkeys(_BEYOND_ASCII.findall(data)):
+        text = run.decode("cp1252", errors="replace")
+        signs = text.strip(_PUNCTUATION)
+        is_utf_8 = "\ufffd" not in run.decode(errors="replace")
+        if not is_utf_8 and (len(signs) > 3 or (len(signs) > 1 and not signs.isalpha())):
+            warnings.warn(
+                f"{title} is not UTF-8, and has {text[:20]!r} in Windows-1252; give its encoding=", stacklevel=5
+            )
+            return
 
 
 def decode(data: bytes, title: str, encoding: str | None) -> str:
@@ -47,7 +63,8 @@ def decode(data: bytes, title: str, encoding: str | None) -> str:
         if found:
             raise ValueError(f"{title} is not {found} text ({error}); give its encoding=") from None
         # Code pages agree on digits and separators, so the wrong one can only misspell a label.
-        text = re.sub(rb"[\x80-\xff]+", _from_either, data).decode()
+        text = _BEYOND_ASCII.sub(_from_either, data).decode()
+        _warn_unless_western(data, title)
     if "\0" in text:
         raise ValueError(f"{title} is neither text nor an Excel workbook")
     return text.lstrip("\ufeff").rstrip("\x1a")

@@ -2,6 +2,7 @@
 
 import datetime
 import re
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -251,4 +252,11 @@ def down(table: Table, request: Request) -> Quotes:
         table.check_one_series(table.key, values=[index])
         keys = table.column(table.key)
     labels = [f"{table.labels[index]} {words(family)}".strip(), f"{table.title} {table.shared_text()}"]
-    return quoted(Quotes(times, keys, cells, labels, family), blanks=len(table.numeric()) > 1 or bool(family))
+    is_shared = len(table.numeric()) > 1 or bool(family)
+    quotes = quoted(Quotes(times, keys, cells, labels, family), blanks=is_shared)
+    gaps = [cell for cell in cells if cell.missing and cell not in quotes.cells]
+    if is_shared:  # Beside other curves, one may start late or end early.
+        gaps = [gap for gap in gaps if quotes.cells[0].row < gap.row < quotes.cells[-1].row]
+    for gap in gaps[:1]:
+        warnings.warn(f"{gap.place} has no value, so the curve leaves that maturity out", stacklevel=4)
+    return quotes

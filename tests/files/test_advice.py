@@ -132,7 +132,7 @@ def test_select_rates_by_duration(write, header, ages, alive):
 
 
 CURVES = {
-    "a short column": (lines("Maturity,CHF,EUR", "1,0,0.02", "2,0,", "10,0.01,0.03", "20,0.01,"), {"column": "EUR"}),
+    "a short column": (lines("Maturity,CHF,EUR", "0.5,0,", "1,0,0.02", "10,0.01,0.03", "20,0.01,"), {"column": "EUR"}),
     "not quoted": (lines("Date,1Y,2Y,10Y", "12/30/20,0.02,NaN,0.03"), {}),
     "oddly named": (lines("name,durata,rate", "a,1,0.02", "b,10,0.03"), {"maturities": "durata"}),
     "no maturities": (lines("zero rate", "0.02", "0.03"), {"maturities": [1, "10y"]}),
@@ -195,6 +195,12 @@ def test_swaptions(write, text, known):
     for source in sources(write, text):
         quotes = follow(read_swaptions, source, known)
         assert (quotes.expiries, quotes.tenors, quotes.volatilities) == ((1,), (5,), (0.006,))
+
+
+def test_a_gap_inside_a_curve_warns(write):
+    for text in (lines("t,A,B", "1,0,0.02", "2,0,", "3,0,0.03"), lines("t,B", "1,0.02", "3,0.03", "4,n/a")):
+        with pytest.warns(UserWarning, match="leaves that maturity out"):
+            assert read_curve(write(text), column="B", **ANNUAL).times == (1, 3)
 
 
 def test_a_history(write):

@@ -48,6 +48,12 @@ def test_faulty_xtbml(write, text, message):
         read_table(write(text, "t.xml"))
 
 
+def test_a_table_that_stops_short_of_its_stated_last_age_warns(write):
+    text = xtbml().replace("</AxisName>", "</AxisName><MaxScaleValue>120</MaxScaleValue>")
+    with pytest.warns(UserWarning, match="last age is 120, but stops at 61"):
+        assert read_table(write(text, "t.xml")).last_age == 61
+
+
 def test_the_csv_export_of_a_select_table(write):
     axes = '"Row, Column (if applicable)->AxisName:",Age'
     text = (

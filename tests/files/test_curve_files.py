@@ -1,6 +1,7 @@
 import datetime
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from markets import read_curve, read_swaptions
@@ -71,12 +72,14 @@ def test_faults_are_refused_with_their_place_or_their_remedy(write, text, option
         read_curve(write(text), **options)
 
 
-def test_the_layout_of_eiopa(workbook):
-    codes = [f"{code}_31_12_2025_SWP_LLP_20_EXT_40_UFR_3.30" for code in ("EUR", "UK")]
+@pytest.mark.parametrize("britain", ["UK", "GB"])
+def test_the_layout_of_eiopa(workbook, britain):
+    codes = [f"{code}_31_12_2025_SWP_LLP_20_EXT_40_UFR_3.30" for code in ("EUR", britain)]
     head = [[], [None, "Main menu", "Euro", "United Kingdom"], [None, None, *codes], [None, "UFR", 3.3, 3.3]]
     rates = {"RFR_spot_no_VA": 0.04, "RFR_spot_with_VA": 0.05}
     path = workbook({name: [*head, [None, 1, 0.02, rate]] for name, rate in rates.items()})
     assert read_curve(path, currency="GBP").discount(1) == pytest.approx(1 / 1.04)
+    assert read_curve(pd.read_excel(path, engine="openpyxl"), currency="GBP").rates == (0.04,)
     assert read_curve(path, currency="united kingdom", volatility_adjustment=True).rates == (0.05,)
     for options, message in [
         ({}, "currency="),

@@ -55,6 +55,30 @@ def test_encodings(write, encoding):
     assert sheet.cell(0, 0).text == "Mortalité ‰"
 
 
+@pytest.mark.filterwarnings("error")
+def test_mixed_and_foreign_encodings(write):
+    [sheet] = read_sheets(write("Zoë,1\n".encode() + "René,2\n„Gruß“,3\nSituação,4".encode("cp1252")))
+    assert [sheet.cell(row, 0).text for row in range(4)] == ["Zoë", "René", "„Gruß“", "Situação"]
+    for text, encoding in (("死亡率", "gbk"), ("Возраст", "cp1251")):
+        with pytest.warns(UserWarning, match="encoding="):
+            read_sheets(write(f"{text},1", encoding=encoding))
+        assert read_sheets(write(f"{text},1", encoding=encoding), encoding=encoding)[0].cell(0, 0).text == text
+
+
+def test_a_filter_takes_text_numbers_dates_patterns_and_tests(write):
+    path = write("day,code,age,rate\n13/01/2024,A1,60,0.1\n01/02/2024,A2,61.0,0.2\n02/01/2024,b,62,0.3\n")
+
+    def ages(**where):
+        table = find_series(read_sheets(path, where=where)[0], "age")
+        return [cell.whole() for cell in table.column(table.key)]
+
+    assert ages(code="B") == ages(rate="30%") == ages(day=datetime.date(2024, 1, 2)) == [62]
+    assert ages(code="A*") == ages(age=[60, 61]) == ages(age=lambda age: age < 62) == [60, 61]
+    assert ages(code="A*", day="2024-02-01") == [61]
+    with pytest.raises(ValueError, match=r"no row with 'C'.*'A1', 'A2', 'b'"):
+        ages(code=["A1", "C"])
+
+
 def test_a_workbook_is_known_by_its_content_and_its_notes_are_passed_over(workbook):
     rows = [[], [None, "Title"], [None, "Age", "Rate"], [None, 60, 0.005], [], [None, "61", "0,0055"]]
     assert pairs(workbook({"Notes": [["Read me"]], "Data": rows}, "a.csv")) == [(60, 0.005), (61, 0.0055)]

@@ -152,3 +152,15 @@ def test_the_limit_on_cells_holds_in_aligned_and_in_ragged_text(write):
         read_sheets(write(("1 " * 100 + "\n") * 2000), most_bytes=1_000_000)
     with pytest.raises(ValueError, match="125,000 cells"):
         read_sheets(write("1," * 1000 + "\n" + "1,2\n" * 2000), most_bytes=1_000_000)
+
+
+def test_a_long_text_in_many_cells_counts_towards_the_limit(workbook):
+    path = workbook({"Data": [["note"]]})
+    with zipfile.ZipFile(path, "a") as archive:
+        if "xl/sharedStrings.xml" not in archive.namelist():
+            archive.writestr("xl/sharedStrings.xml", "")
+    rewrite(path, lambda _: f"<sst><si><t>{'a' * 30_000}</t></si></sst>", "xl/sharedStrings.xml")
+    rewrite(path, lambda xml: re.sub("<row.*</row>", '<row><c t="s"><v>0</v></c></row>' * 1000, xml))
+    assert read_sheets(path)[0].cell(999, 0).text == "a" * 30_000
+    with pytest.raises(ValueError, match="limit of 125,000 cells"):
+        len(read_sheets(path, most_bytes=1_000_000)[0])

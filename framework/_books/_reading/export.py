@@ -63,7 +63,7 @@ class Export:
         self.ignored = {column for column, name in enumerate(table.names) if name in map(words, ignore)}
         self.unfit: set[int] = set()
         self.matured: set[int] = set()
-        self._dates: dict[tuple[Value, int], dict[bool, datetime.date]] = {}
+        self._dates: dict[str, dict[bool, datetime.date]] = {}
         self._orders: dict[int, set[bool]] = {}
         self.mapped: dict[str, Supply | None] = {}
         for name, given in columns.items():
@@ -136,16 +136,19 @@ class Export:
         return Gap.FAILED
 
     def _readings(self, cell: Cell, first_serial: int = FIRST_SERIAL) -> dict[bool, datetime.date]:
-        if (found := self._dates.get((cell.value, first_serial))) is None:
-            found = self._dates[cell.value, first_serial] = date_readings(cell, first_serial)
-        return found
+        value = cell.value
+        if not isinstance(value, str) or value.removesuffix(".0").isdecimal():
+            return date_readings(cell, first_serial)
+        if value not in self._dates:
+            self._dates[value] = date_readings(cell)
+        return self._dates[value]
 
     def _orders_in(self, column: int) -> set[bool]:
         """Return the orders of day and month that suit all the dates in a column."""
         if column not in self._orders:
             texts = {value for value in self.values[column] if isinstance(value, str) and len(value) > 5}
             like = self.cell(0, column)
-            spelt = (self._readings(like._replace(value=text)) for text in texts if not text.isdecimal())
+            spelt = (self._readings(Cell(text, *like[1:])) for text in texts if not text.isdecimal())
             self._orders[column] = {True, False}.intersection(*filter(None, spelt))
         return self._orders[column]
 

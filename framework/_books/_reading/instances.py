@@ -5,6 +5,7 @@ column is converted and checked as a whole, by the same converters and validator
 """
 
 import math
+import operator
 import types
 from abc import ABCMeta
 from collections import deque
@@ -59,17 +60,21 @@ def _converted(field: "attrs.Attribute[Any]", values: Sequence[Any]) -> Sequence
     return list(map(convert, values, *map(repeat, arguments)))
 
 
-def _telling(
-    field: "attrs.Attribute[Any]", instances: Sequence[Any], values: Sequence[Any]
-) -> Iterable[tuple[Any, Any]]:
-    """Return the instances, each with its value, on which a field's validator speaks for all."""
+def _are_finite_floats(values: Sequence[Any]) -> bool:
+    return set(map(type, values)) == {float} and math.isfinite(sum(values))
+
+
+def _telling(field: "attrs.Attribute[Any]", instances: Sequence[Any], values: Sequence[Any]) -> Iterable[int]:
+    """Return the rows on which a field's validator speaks for all: the extremes of a range, or each distinct value."""
+    if not _is_ours(field.validator):
+        return range(len(values))
     limits = parameter.limits_of(field)
-    others = [limit for _, limit in limits.rules if isinstance(limit, str)] if limits else []
-    if others or not _is_ours(field.validator):
-        return zip(instances, values, strict=True)
-    if limits and set(map(type, values)) == {float} and math.isfinite(sum(values)):
-        return zip(repeat(instances[0]), (min(values), max(values)))
-    return zip(repeat(instances[0]), dict(zip(map(id, values), values, strict=True)).values())
+    names = [limit for _, limit in limits.rules if isinstance(limit, str)] if limits else []
+    others = [list(map(operator.attrgetter(name), instances)) for name in names]
+    if limits and all(map(_are_finite_floats, [values, *others])):
+        margins = [values, *(list(map(operator.sub, values, other)) for other in others)]
+        return [margin.index(extreme(margin)) for margin in margins for extreme in (min, max)]
+    return range(len(values)) if others else dict(zip(map(id, values), range(len(values)), strict=True)).values()
 
 
 def build_all(
@@ -92,8 +97,8 @@ def build_all(
             deque(map(getattr(kind, field.name).__set__, instances, values), maxlen=0)
         for field in attrs.fields(kind):
             if field.validator is not None and field.name in stored:
-                for instance, value in _telling(field, instances, stored[field.name]):
-                    field.validator(instance, field, value)
+                for row in _telling(field, instances, stored[field.name]):
+                    field.validator(instances[row], field, stored[field.name][row])
         if hasattr(kind, "__attrs_post_init__"):
             deque(map(kind.__attrs_post_init__, instances), maxlen=0)
     except (ValueError, TypeError):
