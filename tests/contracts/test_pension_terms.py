@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import contracts as c
-from framework import Basis, Market, SimulationPricer, Unsupported, hedge, project, simulate
+from framework import Basis, Market, SimulationPricer, Stress, Unsupported, hedge, project, simulate
 from tests.cases import BRENNAN_XIA, EXACT, MAKEHAM, VAR, assert_agrees
 from tests.markets.hybrids import HYBRID, SMILING, VARYING
 
@@ -132,6 +132,19 @@ def test_defined_benefits_are_level_in_money_or_in_real_terms():
         pension = c.DefinedBenefitPension(income=7, age=110, per_year=2, indexed=indexed)
         assert project(pension, BASIS, paths=5)[name].values == pytest.approx(7)
         assert pension.median_growth(BASIS) == pytest.approx(0.03 * indexed, abs=1e-7)
+
+
+def test_an_income_that_a_bond_or_cash_pays_needs_no_prices_of_risk():
+    basis, alive = attrs.evolve(BASIS, market=attrs.evolve(HYBRID, risk_prices=None)), MAKEHAM.survival(70, TIMES)
+    terms = {"income": 2, "age": 70, "last_age": 82, "per_year": 2}
+    for pension, discounts in (
+        (c.DefinedBenefitPension(**terms), HYBRID.discount(TIMES)),
+        (c.DefinedBenefitPension(**terms, indexed=True), HYBRID.real_discount(TIMES)),
+        (c.DefinedAmbitionPension(**terms, base_growth=0.01, inflation_link=1, real_rate_link=1), np.exp(0.01 * TIMES)),
+    ):
+        assert pension.capital(basis) == pytest.approx(alive @ discounts)
+        with pytest.raises(Unsupported, match="before any stress"):
+            pension.capital(Stress(rates=0.01)(basis))
 
 
 @attrs.frozen(kw_only=True)
