@@ -17,8 +17,6 @@ from framework import Basis, Scenario, Unsupported, parameter
 from framework.building import Array, as_years, field_error, flag
 from framework.claims import Claim, HomogeneousIn, NeverNegative
 
-__all__ = ["DefinedAmbitionPension", "DefinedBenefitPension", "Portfolio"]
-
 
 @attrs.frozen(kw_only=True)
 class _ConsumptionPension(Pension):

@@ -11,12 +11,7 @@ import attrs
 import numpy as np
 
 from contracts._pensions.buffers import Buffers, buffered, buffered_by_risk, risks_by_buffer
-from contracts._pensions.exposures import (
-    STEP_WEIGHTS,
-    MarketDiscount,
-    priced_risks,
-    within_steps,
-)
+from contracts._pensions.exposures import STEP_WEIGHTS, MarketDiscount, priced_risks, within_steps
 from contracts._pensions.returns import Returns
 from framework import Basis, Scenario, Unsupported, simulate
 from framework.building import Array, weighted_sum

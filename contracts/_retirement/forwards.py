@@ -10,7 +10,7 @@ from framework import GaussianMarket, Market, Scenario, Unsupported, simulate
 from framework.building import Array, cholesky, steps_back_from, weighted_sum
 
 _PRICES_AT_ONCE = 1024
-_MANY_PRICES = 200_000  # Beyond this many bond prices a path, it pays to find the few bonds that span the rest.
+_MANY_DATES = 300  # From this many dates on, it pays to find the few bonds that span the rest.
 _TINY = 1e-300
 
 
@@ -23,7 +23,7 @@ def forward_bonds(scenario: Scenario, t: float, delivery: float, maturities: Arr
 def forward_annuity(scenario: Scenario, dates: Array, maturities: Array, amounts: Array) -> Array:
     """Return the forward price of some amounts on each of the dates, for delivery on the last."""
     delivery = dates[-1]
-    if len(dates) * len(maturities) < _MANY_PRICES or not isinstance(scenario.basis.market, GaussianMarket):
+    if len(dates) < _MANY_DATES or not isinstance(scenario.basis.market, GaussianMarket):
         return _forward_amounts(scenario, dates, delivery, maturities, amounts)
     few, weights = _spanning_bonds(scenario, delivery, maturities)
     first = _forward_amounts(scenario, dates[:1], delivery, maturities, amounts)  # It may be from before a stress.

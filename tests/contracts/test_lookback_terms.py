@@ -192,6 +192,13 @@ def test_a_strips_formula_follows_every_term():
         )
 
 
+def test_a_straddle_costs_a_quarter_of_the_variance_more_than_a_lookback():
+    basis, one_bond = Basis(market=hjm(0.04, 0.01, 0), mortality=MAKEHAM), {**YEARLY, "last_age": 66.5}
+    straddle, lookback = (EXACT.price(kind(**one_bond), basis) for kind in (c.BondStraddleStrip, c.BondLookbackStrip))
+    bond = 100 * MAKEHAM.survival(62, 4) * np.exp(-0.16)
+    assert straddle.value - lookback.value == pytest.approx(bond * 3 * 0.01**2 / 4, rel=0.01)
+
+
 def test_a_low_needs_only_the_rates_to_be_gaussian():
     strip = c.BondLookbackStrip(income=1, **LIFE)
     exact = EXACT.price(strip, Basis(market=HYBRID, mortality=MAKEHAM))
