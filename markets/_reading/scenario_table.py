@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from framework._files import Table, choose, find_header, listed, only_table
+from framework._files import Table, choose, find_header, listed, only_table, words
 from framework.building import Array
 from markets._reading.bulk import Bulk
 from markets._reading.scenario_series import Found, Series, named_series, on_months, series_called
@@ -115,46 +115,48 @@ def _stated(title: str, heading: str, values: Array) -> float:
     return float(values[0])
 
 
-def find_table(bulk: Bulk, series: Mapping[str, str | int]) -> Table:
-    """Return the table whose header has a trial and a time."""
-    names = {*_TRIAL, *_PER_YEAR, *_STEP, *(place for place in series.values() if isinstance(place, str))}
-    wanted = "a long table with columns for the trial and the time, or else a folder with a file for each series"
-    return only_table(bulk.sheets, lambda sheet: find_header(sheet, names), wanted)
+def _our_columns(table: Table) -> dict[str, int]:
+    """Return the columns with which our own layout describes itself, once its version is known to be this one."""
+    place = {name: column for column, name in enumerate(table.names)}
+    if words(FORMAT) not in place:
+        return {}
+    if (version := table.row(0)[place[words(FORMAT)]].number()) != VERSION:
+        raise ValueError(
+            f"{table.sheet.title} is in format {version:g}, and this Annuitas reads format {VERSION}; upgrade it"
+        )
+    headings = (FORMAT, TRIALS, REAL_WORLD, *TODAY.values())
+    return {heading: place[words(heading)] for heading in headings if words(heading) in place}
 
 
 def read_table(bulk: Bulk, series: Mapping[str, str | int], per_year: float | None, economy: str | None) -> Found:
     """Read a long table."""
-    table, given = find_table(bulk, series), dict(series)
-    title, is_filtered = table.sheet.title, bool(table.sheet.where)
-    is_ours = FORMAT in table.headings
-    if is_ours and (version := table.row(0)[table.headings.index(FORMAT)].number()) != VERSION:
-        raise ValueError(f"{title} is in format {version:g}, and this Annuitas reads format {VERSION}; upgrade it")
+    given = dict(series)
+    names = {*_TRIAL, *_PER_YEAR, *_STEP, *(place for place in given.values() if isinstance(place, str))}
+    wanted = "a long table with columns for the trial and the time, or else a folder with a file for each series"
+    table = only_table(bulk.sheets, lambda sheet: find_header(sheet, names), wanted)
+    ours = _our_columns(table)
     trial = _key_column(table, "trial", given.pop("trial", None), _TRIAL)
     time = _key_column(table, "time", given.pop("time", None), (*_PER_YEAR, *_STEP))
-    places: dict[Series | str, int] = {"trial": trial, "time": time}
-    if is_ours:
-        notes = (TRIALS, REAL_WORLD, *TODAY.values())
-        places |= {heading: table.headings.index(heading) for heading in notes if heading in table.headings}
     prices = _series_columns(table, given, economy)
-    wanted = [*places.values(), *prices.values()]
-    columns = dict(zip([*places, *prices], bulk.columns(table.sheet, table.body, table.headings, wanted), strict=True))
+    numbers = bulk.columns(table.sheet, table.body, table.headings, [trial, time, *ours.values(), *prices.values()])
+    columns = dict(zip(["trial", "time", *ours, *prices], numbers, strict=True))
+    del numbers  # So that each column is let go once it is put in order.
 
-    heading = table.headings[time]
+    title, heading = table.sheet.title, table.headings[time]
     trials, steps, rows = _in_order(title, columns.pop("trial"), columns.pop("time"), heading)
-    stated = {name: _stated(title, name, columns.pop(name)) for name in (TRIALS, REAL_WORLD) if name in columns}
+    stated = {name: _stated(title, name, columns.pop(name)) for name in (FORMAT, TRIALS, REAL_WORLD) if name in ours}
     times = _years(title, steps, heading, table.names[time], per_year)
-    if not is_filtered:
+    if not table.sheet.where:
         _check_trials(title, trials, stated.get(TRIALS))
-    if not is_filtered and not is_ours:
+    if not table.sheet.where and not ours:
         _check_steps(title, steps, heading)
-    is_rounded = not is_ours and (steps % 1).any()
+    is_rounded = not ours and (steps % 1).any()
     found = Found(title=title, times=on_months(times) if is_rounded else times, trials=trials, series={})
     found.real_world = bool(stated[REAL_WORLD]) if REAL_WORLD in stated else None
     for name, today in TODAY.items():
-        if today in columns:
+        if today in ours:
             values = columns.pop(today)[rows]
             found.require(today, values, (values > 0) & (values == values[:, :1]), "above 0, and alike in all trials")
             found.today[name] = values[:, 0].copy()
-    for each in prices:
-        found.series[each] = columns.pop(each)[rows]
+    found.series = {each: columns.pop(each)[rows] for each in prices}
     return found

@@ -48,6 +48,11 @@ def test_a_file_of_format_1_is_still_read():
     assert paths.real_bond(0, 2) == pytest.approx(0.98)
 
 
+def test_its_headings_may_be_in_capitals(tmp_path):
+    (tmp_path / "capitals.csv").write_text(SAMPLE.read_text().upper())
+    assert read_scenarios(tmp_path / "capitals.csv").real_world().discount(2) == pytest.approx(0.942)
+
+
 def test_a_later_format_is_refused(tmp_path):
     (tmp_path / "later.csv").write_text(SAMPLE.read_text().replace(",1\n", ",2\n"))
     with pytest.raises(ValueError, match="format 2"):
@@ -67,9 +72,7 @@ def test_each_path_is_used_once_and_the_error_is_theirs(supplied):
         found = pricer.price(Pays(7, amount), basis)
         assert found.value == pytest.approx(values[:count].mean(), rel=1e-12)
         assert found.standard_error == pytest.approx(values[:count].std(ddof=1) / count**0.5, rel=1e-9)
-    assert value_book(SimulationPricer(), [Pays(7, amount)] * 2, basis).total.value == pytest.approx(
-        2 * values.mean()
-    )
+    assert value_book(SimulationPricer(), [Pays(7, amount)] * 2, basis).total.value == pytest.approx(2 * values.mean())
     with pytest.raises(ValueError, match="499"):
         SimulationPricer(paths=500).price(Pays(7, amount), basis)
     with pytest.raises(ValueError, match="tolerance"):
