@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from framework import Scenario, parameter
-from framework.building import Array, field_error
+from framework.building import Array, field_error, locate
 
 _TRACE = 1e-100  # A holding that changes nothing, but gives an empty account a rate of growth.
 
@@ -37,34 +37,62 @@ class Fund:
             raise field_error(self, "mix", "a fund's name, or shares by name that add up to 1", self.mix)
 
 
-def account_growth(
-    scenario: Scenario, funds: Sequence[Fund], holdings: Sequence[float], dates: Array, periods: Array, ends: Array
-) -> Array:
-    """Return the growth of an account from the start of some periods, `dates[periods]`, to `ends` within them.
+def growth_by_period(scenario: Scenario, funds: Sequence[Fund], holdings: Sequence[float], dates: Array) -> Array:
+    """Return the growth of an account from each date to the next.
 
     Money is never switched between funds, and is taken from them in proportion. So the account grows as
     today's holdings would if they were left alone.
     """
-    starts = dates[periods]
-    if not funds:
-        return scenario.fund(ends) / scenario.fund(starts)
-    if len(funds) == 1:
-        return _growth(scenario, funds[0], starts, ends)
-    before: Any = 0.0
-    after: Any = 0.0
-    for fund, holding in zip(funds, [holdings[0] + _TRACE, *holdings[1:]], strict=True):
-        each_period = _growth(scenario, fund, dates[:-1], dates[1:])
-        unit_prices = np.cumprod(np.concatenate([scenario.fund(dates[:1]) ** 0, each_period]), axis=0)[periods]
-        before = before + holding * unit_prices
-        after = after + holding * (unit_prices * _growth(scenario, fund, starts, ends))
-    growth: Array = after / before
+    worth = _total(_left_alone(scenario, funds, holdings, dates))
+    growth: Array = worth[1:] / worth[:-1]
     return growth
 
 
-def _growth(scenario: Scenario, fund: Fund, starts: Array, ends: Array) -> Array:
-    """Return the growth of a fund over spans in which it is not rebalanced."""
-    gross = sum(
-        share * (scenario.fund(ends, name) / scenario.fund(starts, name)) for name, share in fund.mix.items() if share
-    )
-    net: Array = gross * np.exp(-fund.charge * (ends - starts))[:, None]
-    return net
+def growth_within_periods(
+    scenario: Scenario, funds: Sequence[Fund], holdings: Sequence[float], dates: Array, times: Array
+) -> Array:
+    """Return the growth of an account to each time, from the start of its period."""
+    periods = locate(dates, times)
+    starts = dates[periods]
+    if not funds:
+        return scenario.fund(times) / scenario.fund(starts)
+    before = [worth[periods] for worth in _left_alone(scenario, funds, holdings, dates)]
+    after = []
+    for fund, worth in zip(funds, before, strict=True):
+        growths = {name: scenario.fund(times, name) / scenario.fund(starts, name) for name in _held(fund)}
+        after.append(worth * _mixed(fund, growths, times - starts))
+    return _total(after) / _total(before)
+
+
+def _left_alone(scenario: Scenario, funds: Sequence[Fund], holdings: Sequence[float], dates: Array) -> list[Array]:
+    """Return what each of today's holdings would be worth on the dates. A lone one is taken to be 1."""
+    if not funds:
+        return [scenario.fund(dates)]
+    names = dict.fromkeys(name for fund in funds for name in _held(fund))
+    prices = {name: scenario.fund(dates, name) for name in names}
+    growths = {name: each[1:] / each[:-1] for name, each in prices.items()}
+    unit_prices = []
+    for fund in funds:
+        first, *others = _held(fund)
+        if others:
+            steps = np.concatenate([prices[first][:1], _mixed(fund, growths, np.diff(dates))])
+            unit_prices.append(np.cumprod(steps, axis=0))
+        else:
+            unit_prices.append(prices[first] * np.exp(-fund.charge * dates)[:, None])
+    if len(funds) == 1:
+        return unit_prices
+    return [units * price for units, price in zip([holdings[0] + _TRACE, *holdings[1:]], unit_prices, strict=True)]
+
+
+def _held(fund: Fund) -> dict[str, float]:
+    return {name: share for name, share in fund.mix.items() if share}
+
+
+def _mixed(fund: Fund, growths: Mapping[str, Array], years: Array) -> Array:
+    """Return a fund's growth after its charge, over spans in which it is not rebalanced."""
+    retained = np.exp(-fund.charge * years)[:, None]
+    return _total([growths[name] * (share * retained) for name, share in _held(fund).items()])
+
+
+def _total(arrays: Sequence[Array]) -> Array:
+    return sum(arrays[1:], start=arrays[0])

@@ -1,13 +1,31 @@
 """The books of one policy as it runs: each step of a period, and the payments that it makes."""
 
 import copy
-from collections.abc import Iterator, Sequence
-from typing import Any, Self
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from contracts._variable_annuity.guarantees import Guarantee, Position
 from framework import Cashflow, Scenario
+
+
+class Rates(NamedTuple):
+    """What a span of time takes from a policy.
+
+    Attributes:
+        years: Its length.
+        retained: The share of the account that its charges leave.
+        fees_per_unit_left: The fee, which is paid by the holder and so is negative, for each unit that is left.
+        fees_on_bases: The share of each base that is charged, by the place of a guarantee that has such a fee.
+        staying: The share of policies that the fixed rate of lapses leaves.
+    """
+
+    years: float
+    retained: Any
+    fees_per_unit_left: Any
+    fees_on_bases: Mapping[int, Any]
+    staying: Any
 
 
 class Ledger:
@@ -18,6 +36,7 @@ class Ledger:
         bases: The base of each guarantee.
         withdrawn: The total of withdrawals.
         staying: The share of policies that have not lapsed.
+        payments: The dates and amounts under each label.
     """
 
     def __init__(
@@ -33,7 +52,7 @@ class Ledger:
         self._per_year = per_year
         self._time = 0.0
         self._periods_left = 0
-        self._payments: dict[str, list[tuple[float, Any]]] = {}
+        self.payments: dict[str, list[tuple[float, Any]]] = {}
 
     def move_to(self, time: float, periods_left: int) -> None:
         """Date the steps that follow."""
@@ -44,15 +63,14 @@ class Ledger:
         """Grow the account."""
         self.account = self.account * growth
 
-    def take_fees(self, years: float, alive: Any, *, fee: float, other_charges: float) -> None:
-        """Take the charges on the account for some years, and then those on the bases."""
-        self.account = self.account * np.exp(-(fee + other_charges) * years)
-        self._pay("fees", self.account, -np.expm1(fee * years) * alive)
-        for guarantee, base in zip(self._guarantees, self.bases, strict=True):
-            if guarantee.fee_on_base:
-                left = np.maximum(self.account - base * (guarantee.fee_on_base * years), 0)
-                self._pay("fees", left - self.account, alive)
-                self.account = left
+    def take_fees(self, rates: Rates, alive: Any) -> None:
+        """Take the charges on the account, and then those on the bases."""
+        self.account = self.account * rates.retained
+        self._pay("fees", self.account, rates.fees_per_unit_left * alive)
+        for place, share in rates.fees_on_bases.items():
+            left = np.maximum(self.account - self.bases[place] * share, 0)
+            self._pay("fees", left - self.account, alive)
+            self.account = left
 
     def roll_up(self) -> None:
         """Roll the bases up."""
@@ -60,16 +78,16 @@ class Ledger:
 
     def pay_deaths(self, deaths: Any) -> None:
         """Top up the accounts of those who have died."""
-        benefit = self.account
+        top_ups: list[Any] = []
         for guarantee, base in zip(self._guarantees, self.bases, strict=True):
-            top_up = guarantee.on_death(self._position(benefit, base))
+            top_up = guarantee.on_death(self._position(sum(top_ups, start=self.account), base))
             if top_up is not None:
                 self._pay(guarantee.label, top_up, deaths)
-                benefit = benefit + top_up
+                top_ups.append(top_up)
 
-    def lapse(self, force: Any) -> None:
-        """Let policies lapse, at a force that is given for the whole period."""
-        self.staying = self.staying * np.exp(-force)
+    def lapse(self, staying: Any) -> None:
+        """Let all but a share of the policies lapse."""
+        self.staying = self.staying * staying
 
     def withdraw(self, alive: Any) -> None:
         """Make the survivors' withdrawals, and pay what their accounts lack."""
@@ -95,14 +113,14 @@ class Ledger:
 
     def cashflows(self) -> Iterator[Cashflow]:
         """Yield the payments so far."""
-        for label, payments in self._payments.items():
+        for label, payments in self.payments.items():
             times, amounts = zip(*payments, strict=True)
             yield Cashflow(np.array(times), np.stack(amounts), label)
 
     def brought_forward(self) -> Self:
         """Return a copy of the position, with no payments."""
         ledger = copy.copy(self)
-        vars(ledger)["_payments"] = {}
+        ledger.payments = {}
         return ledger
 
     def _positions(self) -> Iterator[tuple[Guarantee, Position]]:
@@ -118,4 +136,4 @@ class Ledger:
     def _pay(self, label: str, amount: Any, chance: Any) -> None:
         if getattr(amount, "shape", ()) != self.account.shape:  # A sure amount is laid out over the paths.
             amount = amount + 0 * self.account
-        self._payments.setdefault(label, []).append((self._time, amount * (chance * self.staying)))
+        self.payments.setdefault(label, []).append((self._time, amount * (chance * self.staying)))

@@ -10,9 +10,9 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from contracts._variable_annuity.funds import Fund, account_growth
+from contracts._variable_annuity.funds import Fund, growth_by_period, growth_within_periods
 from contracts._variable_annuity.guarantees import Guarantee
-from contracts._variable_annuity.ledger import Ledger
+from contracts._variable_annuity.ledger import Ledger, Rates
 from framework import Cashflow, Scenario, parameter
 from framework.building import (
     Array,
@@ -77,20 +77,20 @@ class VariableAnnuity(LifeContract):
     def _run(self, scenario: Scenario) -> Iterator[Ledger]:
         """Yield the policy's ledger as it stands today, and after each period."""
         dates = self._dates()
-        periods = np.arange(len(dates) - 1)
-        alive = scenario.survival(self.age, dates)
-        growth = account_growth(scenario, self.funds, self._holdings, dates, periods, dates[1:])
+        alive = list(scenario.survival(self.age, dates))
+        growths = growth_by_period(scenario, self.funds, self._holdings, dates)
+        first, later = self._rates(float(dates[1])), self._rates(1 / self.per_year)
         ledger = Ledger(scenario, self.guarantees, account=sum(self._holdings), age=self.age, per_year=self.per_year)
         yield ledger
-        for period, end in enumerate(dates[1:].tolist()):
-            years = 1 / self.per_year if period else end
+        for period, (end, growth) in enumerate(zip(dates[1:].tolist(), growths, strict=True)):
+            rates = later if period else first
             before, after = alive[period], alive[period + 1]
-            ledger.move_to(end, periods_left=len(periods) - 1 - period)
-            ledger.grow(growth[period])
-            ledger.take_fees(years, before, fee=self.fee, other_charges=self.other_charges)
+            ledger.move_to(end, periods_left=len(dates) - 2 - period)
+            ledger.grow(growth)
+            ledger.take_fees(rates, before)
             ledger.roll_up()
             ledger.pay_deaths(before - after)
-            ledger.lapse(self._lapse_force(ledger) * years)
+            ledger.lapse(self._staying(ledger, rates))
             ledger.withdraw(after)
             ledger.ratchet()
             ledger.top_up(after)
@@ -106,11 +106,23 @@ class VariableAnnuity(LifeContract):
         dates = steps_back_from(term, self.per_year)
         return dates if len(dates) > 1 else np.zeros(2)
 
-    def _lapse_force(self, ledger: Ledger) -> Any:
+    def _rates(self, years: float) -> Rates:
+        on_bases = [guarantee.fee_on_base for guarantee in self.guarantees]
+        return Rates(
+            years=years,
+            retained=np.exp(-(self.fee + self.other_charges) * years),
+            fees_per_unit_left=-np.expm1(self.fee * years),
+            fees_on_bases={place: fee * years for place, fee in enumerate(on_bases) if fee},
+            staying=np.exp(-self.lapse_rate * years),
+        )
+
+    def _staying(self, ledger: Ledger, rates: Rates) -> Any:
+        """Return the share of policies that do not lapse in a period."""
         if self.lapse_function is None:
-            return self.lapse_rate
-        largest_base = functools.reduce(np.maximum, ledger.bases)
-        return np.maximum(self.lapse_rate + self.lapse_function(ledger.account / (largest_base + _TINY)), 0)
+            return rates.staying
+        cover = ledger.account / (functools.reduce(np.maximum, ledger.bases) + _TINY)
+        force = np.maximum(self.lapse_rate + self.lapse_function(cover), 0)
+        return np.exp(force * -rates.years)
 
     def _ledgers_at(self, scenario: Scenario, times: Array) -> Iterator[Ledger]:
         """Yield the position at each time, with the fees and death top-ups since the last period ended."""
@@ -119,13 +131,13 @@ class VariableAnnuity(LifeContract):
         periods = locate(dates, times)
         starts = dates[periods]
         closed = [ledger.brought_forward() for ledger in itertools.islice(self._run(scenario), periods.max() + 1)]
-        growth = account_growth(scenario, self.funds, self._holdings, dates, periods, times)
+        growth = growth_within_periods(scenario, self.funds, self._holdings, dates, times)
         before, after = scenario.survival(self.age, starts), scenario.survival(self.age, times)
         for row, years in enumerate((times - starts).tolist()):
             ledger = closed[periods[row]].brought_forward()
             ledger.move_to(float(times[row]), periods_left=max(len(dates) - 2 - int(periods[row]), 0))
             ledger.grow(growth[row])
-            ledger.take_fees(years, before[row], fee=self.fee, other_charges=self.other_charges)
+            ledger.take_fees(self._rates(years), before[row])
             ledger.pay_deaths(before[row] - after[row])
             yield ledger
 

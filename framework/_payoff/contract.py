@@ -68,7 +68,8 @@ class Contract(ABC):
     def track(self, scenario: Scenario, times: Array) -> Mapping[str, Array]:
         """Return quantities of interest by name, such as an account, each with a row for each time.
 
-        `project` reports them, and a holder who may surrender decides on them.
+        `project` reports them. A holder who may surrender sees them, besides the state that the payoff itself
+        carries, so for that they are needed only if the payoff cannot be recorded.
         """
         return {}
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from contracts import LifeAnnuity
-from framework import Basis, risk_table, simulate
+from framework import Basis, BoundsPricer, risk_table, simulate
 from framework.mortality import LifeTable, Makeham, NoMortality
 from tests.cases import (
     BALLOTTA,
@@ -18,6 +18,7 @@ from tests.cases import (
     MAKEHAM,
     OPTION,
     PLAIN,
+    VAR,
     Pays,
     assert_agrees,
     hjm,
@@ -65,6 +66,11 @@ def test_an_option_on_two_lives_has_a_closed_form():
     basis = attrs.evolve(BALLOTTA, lives={"spouse": STANDARD})
     option = attrs.evolve(OPTION, spouse_age=47, spouse_share=0.5, per_year=2, in_advance=False)
     assert_agrees(PLAIN.price(option, basis), EXACT.price(option, basis))
+
+
+def test_the_formula_stands_aside_in_a_gaussian_market_that_has_no_risks():
+    option = attrs.evolve(OPTION, age=64, last_age=67, guarantee_period=0, annuity_rate=0.36)
+    assert "registered" not in BoundsPricer().price(option, attrs.evolve(BALLOTTA, market=VAR)).method
 
 
 def test_longevity_risk_reaches_the_spouse():

@@ -291,6 +291,16 @@ class LoyaltyBonus(Guarantee):
         return 0.01 * now.base if now.time < 2 else 0.01 * now.account
 
 
+def test_a_guarantee_sees_its_place_in_time_within_a_period_too():
+    class Countdown(Guarantee):
+        def on_death(self, now):
+            return now.periods_left + now.time / 10
+
+    basis = sure(0, LifeTable(rates=[0.2, 0.2, 0.2, 1], first_age=60))
+    owed = policy(Countdown(base=0), term=3).surrender_value(simulate(basis, [0.5, 1, 1.5, 2, 3], paths=2), [0.5, 1.5])
+    assert owed == pytest.approx(np.array([[2.05 * 0.1] * 2, [1.15 * 0.08] * 2]))
+
+
 def test_a_guarantee_of_ones_own():
     found = PLAIN.price(policy(LoyaltyBonus(base=200), term=2), sure(0))
     assert found.parts["bonus"] == pytest.approx(2 + 0.01 * 102)
