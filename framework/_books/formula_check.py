@@ -65,7 +65,7 @@ def _is_shown_sound(pricer: Pricer, contract: Contract, basis: Basis, stressed: 
         if not low - leeway <= found.value <= high + leeway:
             raise FormulaMissesStress(
                 f"the formula for {type(contract).__name__} does not follow a stress: {words} changes its value by "
-                f"{found.value:.6g}, and the payoff's by {expected.value:.6g}. Use a pricer with formulas=False, or let "
+                f"{found.value:.6g}, and the payoff's by {expected.value:.6g}. Give the pricer formulas=False, or let "
                 "the formula raise Unsupported unless basis.market.before_stress() is basis.market"
             )
     return any(abs(each.value) > rounding for each in by_payoff)

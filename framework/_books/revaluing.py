@@ -3,38 +3,19 @@
 import functools
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
-from typing import NamedTuple
 
 import attrs
 import numpy as np
 
-from framework._analysis.differences import Line, Steps, quotient
+from framework._analysis.differences import Line, quotient
+from framework._books.directions import Direction
 from framework._books.formula_check import check_formulas_follow_stresses
 from framework._core.valuation import Valuation, combine
-from framework._market.market import Market
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
 from framework._pricers.job import ALL, Job, Places, Sheet, Slopes
 from framework._pricers.policy import Book, as_list, job_for, valued
 from framework._pricers.pricer import Pricer, check_pricer_type
-
-
-class Direction(NamedTuple):
-    """A way in which the market can move.
-
-    Attributes:
-        name: The name of its row in a risk table.
-        meaning: What the slope along it is, in words.
-        market_at: Gives the market after a move of some size.
-        steps: The sizes that suit it.
-        is_rough: Whether a small move can take a rare path far, so that a simulation needs a wide step.
-    """
-
-    name: str
-    meaning: str
-    market_at: Callable[[float], Market]
-    steps: Steps
-    is_rough: bool = False
 
 
 def with_bases(job: Job, change: Callable[[Basis], Basis]) -> Job:

@@ -192,7 +192,7 @@ def _scaled(factor: float, model: MortalityModel) -> MortalityModel:
 
 
 def _scaled_lapse_rate(factor: float, rate: Any) -> Any:
-    return np.minimum(factor * rate, 1.0)
+    return np.minimum(factor * rate, np.maximum(rate, 1.0))  # A force of lapse may be above 1 already.
 
 
 def _with_lapses(job: Job, new_rate: Callable[[Any], Any]) -> Iterator[Contract]:
@@ -246,10 +246,10 @@ def stress_table(
     """
     stresses = checked_stresses(stresses)
     rows = {}
-    with Progress(1 + len(stresses), "revaluing") as progress:
+    with Progress(1 + len(stresses), "revaluing") as advance:
         book = Revaluer(pricer, contracts, basis, executor)
-        progress(1)
+        advance()
         for name, stress in stresses.items():
             rows[name] = change_under(stress, book)
-            progress(1)
+            advance()
     return ValuationTable(rows, "stress", f"changes from a value of {book.value.value:,.2f}; {book.value.method}")

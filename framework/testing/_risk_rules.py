@@ -11,9 +11,9 @@ from typing import TypeAlias
 import attrs
 
 from framework._analysis.differences import NoSlope
+from framework._books.directions import Direction, directions_of
 from framework._books.formula_check import FormulaMissesStress
-from framework._books.revaluing import Direction
-from framework._books.risk import RiskTable, directions_of, risk_table
+from framework._books.risk import RiskTable, risk_table
 from framework._core.errors import Unsupported
 from framework._core.valuation import Valuation, combine
 from framework._payoff.basis import Basis

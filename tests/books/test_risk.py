@@ -20,6 +20,7 @@ from framework import (
     Basis,
     BoundsPricer,
     Policy,
+    SimulationPricer,
     Stress,
     Unsupported,
     hedge,
@@ -210,6 +211,26 @@ def test_a_mixed_book_adds_what_one_pass_finds_to_differences_for_the_rest():
     for name, row in together.items():
         error = 2 * apart[0][name].standard_error + 3 * apart[1][name].standard_error
         assert_agrees(row, 2 * apart[0][name].value + 3 * apart[1][name].value, rounding=4 * error)
+
+
+@pytest.mark.parametrize("market", [HYBRID, hjm(rate_volatility=0)], ids=["hybrid", "fixed rates"])
+def test_one_pass_agrees_with_differences_on_the_same_paths(market, monkeypatch):
+    def ratchet(s):
+        linked = s.price_index(4) * s.real_bond(4, 9) * s.fund(2, "property") if market is HYBRID else s.bond(4, 9)
+        return np.maximum(s.fund([0, 1, 2, 3]).max(axis=0) - linked, 0)
+
+    book, basis = [Policy(contract=PUT, count=2), Pays(4, ratchet)], attrs.evolve(BALLOTTA, market=market)
+    pricer, passes = attrs.evolve(PLAIN, paths=512), []
+    slopes = SimulationPricer._slopes
+    monkeypatch.setattr(SimulationPricer, "_slopes", lambda *given: passes.append(slopes(*given)) or passes[-1])
+    with taken_as(large=True):
+        in_one_pass = risk_table(pricer, book, basis, key_rates=[2, 5, 10])
+    with taken_as(large=False):
+        by_differences = risk_table(pricer, book, basis, key_rates=[2, 5, 10])
+    assert passes[0].left == [] and passes[1] is None
+    for name, row in by_differences.items():
+        # A step in a volatility takes a few paths across a kink, which a derivative does not.
+        assert in_one_pass[name].value == pytest.approx(row.value, rel=1e-5, abs=1e-6 + row.standard_error / 20)
 
 
 def replication_error(per_year, nodes=7):
