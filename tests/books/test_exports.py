@@ -119,8 +119,12 @@ def test_a_retirement_date_gives_an_age(read):
     text = "income,age,retirement age\n1,1965-06-30,2030-06-30\n"
     [policy] = read(text, c.LifeAnnuity, round_to="month", **TODAY)
     assert (policy.contract.age, policy.contract.retirement_age) == (60.5, 65)
-    with pytest.raises(BadRows, match="matured"):
-        read(text.replace("2030", "2020"), c.LifeAnnuity, **TODAY)
+    # An option ends at retirement, but a pension in payment must not be dropped.
+    with pytest.raises(BadRows, match="retirement_age must be at least age"):
+        read(text.replace("2030", "2020"), c.LifeAnnuity, drop_matured=True, **TODAY)
+    options = "fund value,age,retirement age\n1,1965-06-30,2020-06-30\n2,1955-06-30,65\n3,1965-06-30,65"
+    [left] = read(options, c.GuaranteedAnnuityOption, fixed={"annuity_rate": 0.1}, drop_matured=True, **TODAY)
+    assert left.contract.fund_value == 3
 
 
 def test_everything_is_reported_together(read):

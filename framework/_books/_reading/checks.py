@@ -77,9 +77,8 @@ def defaults(export: Export, name: str, layout: Layout, count: int) -> None:
 
 def ids(export: Export, ids: Sequence[str], drop_matured: bool) -> None:
     """Find the ids that are repeated, and the policies that have matured."""
-    if len(set(ids)) < len(ids) and (
-        repeated := [repr(each) for each, times in Counter(ids).items() if each and times > 1]
-    ):
+    repeated = [repr(each) for each, times in Counter(ids).items() if times > 1 and each]
+    if repeated:
         export.findings.notes.append(f"repeated ids: {some(repeated)}")
     if export.matured and export.calendar:
         names = [repr(ids[row]) if ids[row] else f"row {export.cell(row, 0).row}" for row in sorted(export.matured)]

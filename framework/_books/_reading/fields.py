@@ -42,10 +42,11 @@ class FieldReader:
         return self.field.default is attrs.NOTHING
 
     @property
-    def is_never_past(self) -> bool:
-        """Whether the field is an age that may not be below today's."""
+    def ends_policy(self) -> bool:
+        """Whether the field is an age that must lie ahead. An optional one may start a pension that is now paid."""
         limits = limits_of(self.field)
-        return limits is not None and bool({("at_least", "age"), ("above", "age")} & set(limits.rules))
+        rules = set(limits.rules) if limits else set()
+        return self.is_required and bool({("at_least", "age"), ("above", "age")} & rules)
 
     @property
     def timing(self) -> Timing | None:

@@ -16,6 +16,8 @@ from framework._books._reading.shapes import Shape
 from framework._core.parameter import faults_in
 from framework._files import listed
 
+_NUMBER = (float, int)
+
 
 class Layout:
     """A shape, with the column, the function or the fixed value for each of its fields.
@@ -116,20 +118,23 @@ class Layout:
         return [Gap.FAILED if any(item is Gap.FAILED for item in items) else items for items in found.values()]
 
     def _add_ages(self, terms: dict[str, list[Any]], rows: Places) -> None:
-        """Turn the years until an event into the age at it. One that is past, and may not be, ends the policy."""
+        """Turn the years until an event into the age at it. A policy has matured if the event that ends it is past."""
         for alias, reader in self._readers.items():
-            if reader.timing is not Timing.EVENT:
+            if reader.timing is not Timing.EVENT or self._export.calendar is None:
                 continue
-            for place, years in enumerate(terms[alias]):
-                if isinstance(years, YearsAhead):
-                    age = terms["age"][place] if "age" in terms else self._fixed.get("age")
-                    if years < 0 and reader.is_never_past:
-                        terms[alias][place] = self._export.fail(rows[place], Matured())
-                    elif isinstance(age, float | int):
-                        terms[alias][place] = age + years
-                    else:
-                        error = ValueError(f"a date for {alias} needs the holder's age")
-                        terms[alias][place] = age if age is Gap.FAILED else self._export.fail(rows[place], error)
+            ages = terms.get("age") or [self._fixed.get("age")] * len(rows)
+            values, ends_policy = terms[alias], reader.ends_policy
+            for place, (value, age) in enumerate(zip(values, ages, strict=True)):
+                if not isinstance(value, _NUMBER):
+                    continue
+                if isinstance(age, _NUMBER):
+                    reached = age + value if type(value) is YearsAhead else value
+                    values[place] = (
+                        self._export.fail(rows[place], Matured()) if ends_policy and reached < age else reached
+                    )
+                elif type(value) is YearsAhead:
+                    error = ValueError(f"a date for {alias} needs the holder's age")
+                    values[place] = age if age is Gap.FAILED else self._export.fail(rows[place], error)
 
     def build(self, rows: Places) -> list[Any]:
         """Return an instance for each row, or `Gap.FAILED`."""
