@@ -13,9 +13,10 @@ import numpy as np
 from scipy.special import ndtr
 
 from framework._algebra.conditioning import direction, even_edges, leading, masses, strike_weights
-from framework._algebra.kernel import exercise_region, shares
+from framework._algebra.kernel import Region, exercise_region, shares
 from framework._algebra.law import Law
 from framework._algebra.options import Options, padded
+from framework._algebra.tape import Limits
 from framework._algebra.terms import Terms
 from framework._algebra.trace import Trace, trace
 from framework._core.arrays import Array
@@ -25,9 +26,10 @@ from framework._payoff.contract import Contract
 from framework._simulation.draws import Grid
 
 _MOST_LOADINGS = 2**19
-_CELLS = (24, 8)  # Along the second and third directions.
+_CELLS = (28, 20)  # Along the second and third directions.
+_SPREAD = 1.25  # The strike moves with the square of those, so their tails need more cells than for their variance.
 _PINNED = 0.93  # Roughly the share of the variance along those that is settled by knowing the cell.
-_BLUR = 2.0  # In standard deviations of what is left unknown.
+_BLUR = 1.4  # In standard deviations of what is left unknown.
 
 
 class _Exercise:
@@ -42,18 +44,18 @@ class _Exercise:
         rest = rebased - slopes[:, None] * along
         across = leading(rest, np.abs(mix) / (np.abs(mix).sum() + 1e-300), len(_CELLS))
         self._directions = np.vstack([along, across.T])
-        self._edges = [even_edges(count) for count in _CELLS[: across.shape[1]]]
+        self._edges = [_SPREAD * even_edges(count) for count in _CELLS[: across.shape[1]]]
         # Cells are centred where the paths carry the option's value, which its numeraire tells.
         self._centres = across.T @ (loadings[0] - rebased[0])
         by_cell = weights[None]
         for edges, means in zip(self._edges, (rest @ across).T, strict=True):
             by_cell = (by_cell[:, None] * masses(edges, means).T).reshape(-1, len(weights))
-        own_slopes = np.broadcast_to(loadings @ along, by_cell.shape)
-        self._region = exercise_region(by_cell, own_slopes)
+        own_slopes = loadings @ along
+        self._region = _rough_region(by_cell, own_slopes) if self._edges else exercise_region(by_cell, own_slopes[None])
         self._blur = _blur(mix, slopes, rest, across)
         width = math.hypot(1, self._blur)
         blurred = self._region._replace(roots=self._region.roots / width)
-        self.mean = (by_cell * shares(blurred, own_slopes / width)).sum()
+        self.mean = np.vdot(by_cell, shares(blurred, own_slopes[None] / width))
 
     def __call__(self, normals: Array) -> Array:
         """Return how far each path counts as exercised, from 0 to 1."""
@@ -63,6 +65,22 @@ class _Exercise:
             cell = cell * (len(edges) - 1) + edges[1:-1].searchsorted(z - centre)
         roots, jumps, last = (each[cell] for each in self._region)
         return np.asarray(last + (jumps * ndtr((roots - first[:, None]) / self._blur)).sum(axis=1))
+
+
+def _rough_region(weights: Array, slopes: Array) -> Region:
+    """Return about where each of many sums with the same slopes is positive. Any region gives an unbiased control."""
+    z = np.linspace(slopes.min() - 7, slopes.max() + 7, 32)
+    densities = np.exp(-((z - slopes[:, None]) ** 2) / 2)
+    gains, losses = (np.maximum(sign * weights, 0) @ densities + 1e-300 for sign in (1, -1))
+    log_ratios = np.log(gains) - np.log(losses)  # It is nearly straight between the points.
+    positive = log_ratios > 0
+    sums, points = np.nonzero(positive[:, 1:] != positive[:, :-1])
+    before, after = log_ratios[sums, points], log_ratios[sums, points + 1]
+    turns = np.arange(len(sums)) - sums.searchsorted(sums)
+    roots, jumps = np.zeros((2, len(weights), turns.max(initial=0) + 1))
+    roots[sums, turns] = z[points] + (z[1] - z[0]) * before / (before - after)
+    jumps[sums, turns] = np.where(before > 0, 1, -1)
+    return Region(roots, jumps, positive[:, -1])
 
 
 def _blur(mix: Array, slopes: Array, rest: Array, across: Array) -> float:
@@ -77,7 +95,7 @@ def _blur(mix: Array, slopes: Array, rest: Array, across: Array) -> float:
 
 def _exercises(options: Options) -> list[_Exercise]:
     rebased = options.rebased()
-    mixes = strike_weights(rebased)
+    mixes = strike_weights(rebased, steps=1)
     exercises = []
     for each, along in enumerate(direction(rebased, mixes)):
         used = options.weights[each] != 0
@@ -121,9 +139,10 @@ def control_for(contract: Contract, basis: Basis, grid: Grid) -> Control | None:
     if not normals or len(grid.dates) * normals > 8 * _MOST_LOADINGS:
         return None
     terms = 4 * (grid.widest + len(grid.dates))
+    # A control would hold too little of a much larger payoff, or of an account with an option on every date.
+    limits = Limits(terms=max(16 * terms, 2**14), nested_maxima=False)
     try:
-        # A control would hold too little of a payoff that is much larger, so following it would be work thrown away.
-        traced = trace(contract, basis, most_terms=max(16 * terms, 2**14))
+        traced = trace(contract, basis, limits)
         return _control(traced, traced.tape.law(grid.dates), min(terms, _MOST_LOADINGS // normals))
     except Unsupported:
         return None

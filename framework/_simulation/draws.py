@@ -57,7 +57,7 @@ class Grid:
             years=min(math.ceil(probe.lives_until - SAME_DATE), MOST_YEARS) if mortality_drivers else 0,
             mortality_drivers=mortality_drivers,
             widest=probe.widest,
-            last_read={"fund": probe.fund_until},
+            last_read=dict(probe.last_read),
             shared=len(bases) > 8,
             supplied=bases[0].market.stock_of_paths() is not None,
         )
@@ -98,13 +98,13 @@ class _Stream:
         self._modes, self._drivers = modes, drivers
         steps, slow = modes.shape
         self.sobol_dimensions = slow * drivers
-        self._generators = [_generator(seed, *key) for key in keys] if steps > slow else []
+        self._generators = [_generator(seed, *key) for key in keys] if steps > slow and drivers else []
 
     def next(self, slow_normals: Array) -> Array:
         """Return normals as (steps, drivers, paths), whose slow modes are the given rows."""
         (steps, slow), paths = self._modes.shape, slow_normals.shape[1]
         slow_normals = slow_normals.reshape(slow, self._drivers * paths)
-        if not self._generators:
+        if not self._generators:  # There is nothing but the slow modes.
             return np.asarray(self._modes @ slow_normals).reshape(steps, self._drivers, paths)
         drawn = standard_normals(self._generators, steps * self._drivers, paths // len(self._generators))
         normals = drawn.reshape(steps, self._drivers * paths)

@@ -27,14 +27,19 @@ def _direction_numbers(dimensions: int) -> Array:
     return np.array(numbers, dtype=np.uint32).T
 
 
+def _random_words(generator: np.random.Generator, rows: int, columns: int) -> Array:
+    """Return random words of 32 bits. They are those of `generator.integers`, which takes five times as long."""
+    pairs = np.asarray(generator.bit_generator.random_raw((rows * columns + 1) // 2), dtype="<u8")
+    return pairs.view("<u4")[: rows * columns].reshape(rows, columns)
+
+
 class Sobol:
     """One independently scrambled sequence for each generator, of which up to `length` points are needed."""
 
     def __init__(self, dimensions: int, generators: Sequence[np.random.Generator], length: int) -> None:
         bits = max(length - 1, 1).bit_length()
-        random = np.stack(
-            [each.integers(2**32, size=(dimensions, _BITS + 1), dtype=np.uint32) for each in generators], 1
-        )
+        random = np.stack([_random_words(each, dimensions, _BITS + 1) for each in generators], axis=1)
+        # The scramble is a lower-triangular matrix of bits with ones on its diagonal. These are its columns.
         columns = _PLACES[:bits] | (random[..., :bits] & (_PLACES[:bits] - np.uint32(1)))
         digits = (_direction_numbers(dimensions)[:, None, :bits, None] & _PLACES[:bits]) > 0
         self._numbers = np.bitwise_xor.reduce(columns[:, :, None] * digits, axis=-1)
@@ -42,13 +47,14 @@ class Sobol:
 
     def points(self, start: int, count: int) -> Array:
         """Return uniforms from the point `start` on, as (dimensions, sequences, count)."""
-        points, done = np.empty((*self._shift.shape, count), dtype=np.uint32), 0
+        points = np.empty((*self._shift.shape, count), dtype=np.uint32)
+        done = 0
         while done < count:
             # Each run is a power of 2 that divides its start, so it is filled by doubling.
             first, size = start + done, 1
-            high = [bit for bit in range(first.bit_length()) if first >> bit & 1]
+            set_bits = [bit for bit in range(first.bit_length()) if first >> bit & 1]
             run = points[..., done:]
-            run[..., 0] = self._shift ^ np.bitwise_xor.reduce(self._numbers[..., high], axis=-1)
+            run[..., 0] = self._shift ^ np.bitwise_xor.reduce(self._numbers[..., set_bits], axis=-1)
             while not first & size and done + 2 * size <= count:
                 number = self._numbers[..., size.bit_length() - 1, None]
                 np.bitwise_xor(run[..., :size], number, out=run[..., size : 2 * size])
