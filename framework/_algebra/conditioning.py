@@ -22,9 +22,11 @@ def strike_weights(options: Options, steps: int = 3) -> Array:
     """
     best = trial = options.weights
     highest = np.full(len(best), -np.inf)
+    strikes = None
     for _ in range(steps + 1):
         slopes = options.slopes(direction(options, trial))
-        region = exercise_region(options.weights, slopes)
+        region = exercise_region(options.weights, slopes, strikes)
+        strikes = region.roots[:, :1]
         bound = (options.weights * shares(region, slopes)).sum(axis=1)
         best = np.where((bound > highest)[:, None], trial, best)
         highest = np.maximum(bound, highest)
@@ -56,12 +58,20 @@ def sure_beyond(options: Options, mix: Array) -> tuple[Array, Array]:
     deviation = np.linalg.norm(loadings, axis=1)
     applies = is_strike.any(axis=1) & (deviation > 1e-12)
     strike = np.where(applies, (sizes * is_strike).sum(axis=1), 1)[:, None]
-    moneyness = np.log(np.where(exponents > 0, sizes / strike / np.maximum(exponents, 1e-300), 1))
-    shortfall = (exponents * (options.variances / 2 - moneyness)).sum(axis=1)  # Of that log's mean from the strike's.
+    level = sure_level(sizes / strike, exponents, options.variances, np.maximum(deviation, 1e-12))
     along = unit(loadings)
     if not applies.all():
         along = np.where(applies[:, None], along, direction(options, mix))
-    return along, np.where(applies, shortfall / np.maximum(deviation, 1e-12), np.inf)
+    return along, np.where(applies, level, np.inf)
+
+
+def sure_level(sizes: Array, exponents: Array, variances: Array, deviation: Array) -> Array:
+    """Return by how many deviations the log of a geometric mean must rise to reach a strike of 1.
+
+    It is the mean of size / exponent times each lognormal, which is never more than the sum of the terms.
+    """
+    logs = np.log(np.where(exponents > 0, sizes / np.maximum(exponents, 1e-300), 1))
+    return np.asarray((exponents * (variances / 2 - logs)).sum(axis=1) / deviation)
 
 
 def leading(rest: Array, emphasis: Array, count: int, steps: int = 3) -> Array:

@@ -15,6 +15,7 @@ from framework._core.errors import Unsupported
 
 _REACH = 10.0  # This far beyond every slope, a term has less than 1e-23 of its value left.
 _MOST_ROOTS = 60
+_LAST_STEP = 1e-5  # The value is flat in a root, so its error is the square at most.
 
 
 class Region(NamedTuple):
@@ -25,15 +26,15 @@ class Region(NamedTuple):
     last: Array
 
 
-def exercise_region(weights: Array, slopes: Array) -> Region:
-    """Return where each f is positive."""
+def exercise_region(weights: Array, slopes: Array, near: Array | None = None) -> Region:
+    """Return where each f is positive. `near` is a column of guesses at the roots, which only saves time."""
     ends = np.empty((len(weights), 2))
     ends[:, 0], ends[:, 1] = slopes.min(axis=1) - _REACH, slopes.max(axis=1) + _REACH
     with np.errstate(divide="ignore", invalid="ignore"):
-        return _region(weights, slopes, ends, _MOST_ROOTS)
+        return _region(weights, slopes, ends, _MOST_ROOTS, near)
 
 
-def _region(weights: Array, slopes: Array, ends: Array, depth: int) -> Region:
+def _region(weights: Array, slopes: Array, ends: Array, depth: int, near: Array | None = None) -> Region:
     edges = _edges_of_roots(weights, slopes, ends, depth)
     sides = _Sides(weights, slopes)
     gains, losses = sides.at(edges)[:2]
@@ -42,6 +43,8 @@ def _region(weights: Array, slopes: Array, ends: Array, depth: int) -> Region:
     low = edges[:, :-1]
     high = np.where(jumps, edges[:, 1:], low)
     z = (low + high) / 2
+    if near is not None:
+        z = np.where((low < near) & (near < high), near, z)
     for _ in range(100 if jumps.any() else 0):
         # Newton's method on the log of gains over losses, which is nearly straight, kept within a bracket.
         gains, losses, gain_slopes, loss_slopes = sides.at(z)
@@ -50,7 +53,7 @@ def _region(weights: Array, slopes: Array, ends: Array, depth: int) -> Region:
         newton = z - np.log(gains / losses) / (gain_slopes / gains - loss_slopes / losses)
         previous = z
         z = np.where((low <= newton) & (newton <= high), newton, (low + high) / 2)
-        if np.abs(z - previous).max() < 1e-5:  # The value is flat in the root, so its error is the square.
+        if np.abs(z - previous).max() < _LAST_STEP:
             break
     return Region(z, jumps, positive[:, -1])
 
@@ -62,8 +65,9 @@ def _edges_of_roots(weights: Array, slopes: Array, ends: Array, depth: int) -> A
     theorem the roots lie between those of the derivative of exp(-c z) f, which has one change of sign fewer if c is the
     slope at the first.
     """
-    by_sign = np.where(np.stack([weights > 0, weights < 0], axis=1), slopes[:, None], np.nan)
-    lowest, highest = np.fmin.reduce(by_sign, axis=2), np.fmax.reduce(by_sign, axis=2)
+    is_gain, is_loss = weights > 0, weights < 0
+    by_sign = np.where(np.array([is_gain, is_loss]), slopes, np.nan)
+    lowest, highest = np.fmin.reduce(by_sign, axis=2).T, np.fmax.reduce(by_sign, axis=2).T
     signs_interleave = (lowest < highest[:, ::-1]).all(axis=1)
     if not signs_interleave.any():
         return ends
@@ -80,8 +84,11 @@ class _Sides:
     """The gains and the losses whose difference is f, times the normal density so that neither overflows."""
 
     def __init__(self, weights: Array, slopes: Array) -> None:
-        gains, losses = np.maximum(weights, 0), np.maximum(-weights, 0)
-        self._weights = np.stack([gains, losses, gains * slopes, losses * slopes], axis=2)
+        sides = np.empty((4, *weights.shape))
+        np.maximum(weights, 0, out=sides[0])
+        np.subtract(sides[0], weights, out=sides[1])
+        np.multiply(sides[:2], slopes, out=sides[2:])
+        self._weights = sides.transpose(1, 2, 0)
         self._slopes = slopes[:, None]
 
     def at(self, z: Array) -> Array:

@@ -29,6 +29,8 @@ class Law:
     def loadings(self, atoms: Array, powers: Array) -> Array:
         """Return the loadings of the log of each term."""
         count, width = atoms.shape
+        if width == 1:
+            return np.asarray(self.factor[atoms[:, 0]] * powers)
         layout = (powers.ravel(), atoms.ravel(), np.arange(count + 1) * width)
         return np.asarray(sparse.csr_array(layout, shape=(count, len(self.factor))) @ self.factor)
 
@@ -37,7 +39,8 @@ class Law:
         return terms._replace(weights=terms.weights * np.exp(self._log_variances(terms) / 2))
 
     @functools.cached_property
-    def _covariances(self) -> Array:
+    def covariances(self) -> Array:
+        """Those of the atoms' normals."""
         return np.asarray(self.factor @ self.factor.T)
 
     def _log_variances(self, terms: Terms) -> Array:
@@ -46,7 +49,7 @@ class Law:
         if terms.width <= 6 and 4 * atoms <= count and atoms <= 4096:  # Many short terms on few atoms.
             columns, powers = terms.atoms.T.copy(), terms.powers.T.copy()
             for i, j in itertools.combinations_with_replacement(range(terms.width), 2):
-                pair = self._covariances.take(columns[i] * atoms + columns[j]) * powers[i] * powers[j]
+                pair = self.covariances.take(columns[i] * atoms + columns[j]) * powers[i] * powers[j]
                 variances += pair if i == j else 2 * pair
             return variances
         for rows in chunks(count, self.factor.shape[1]):

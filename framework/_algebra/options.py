@@ -109,12 +109,15 @@ def padded(sums: Terms, law: Law, places: Array) -> Options:
     return Options(places, weights, law.loadings(atoms, powers).reshape(*used.shape, law.factor.shape[1]))
 
 
-def batches(spreads: Terms, law: Law) -> Iterator[Options]:
-    """Yield the options, rebased, in batches of like size. The weights must be the terms' values today."""
-    law, counts = law.restricted(spreads.atoms), spreads.counts
+def batches(spreads: Terms, law: Law, places: Array) -> Iterator[Options]:
+    """Yield the options at some places, rebased, in batches of like size. Weights must be the terms' values today."""
+    if not len(places):
+        return
+    chosen, counts = spreads.take(places), spreads.counts
+    law = law.restricted(chosen.atoms)
     last_atoms = np.zeros(spreads.size, dtype=np.int64)
-    np.maximum.at(last_atoms, spreads.owners.repeat(spreads.width), spreads.atoms.ravel())
-    waiting = np.argsort(-counts, kind="stable")
+    np.maximum.at(last_atoms, places[chosen.owners].repeat(chosen.width), chosen.atoms.ravel())
+    waiting = places[np.argsort(-counts[places], kind="stable")]
     while waiting.size:
         longest = max(counts[waiting[0]], 1)
         law = law.up_to(int(last_atoms[waiting].max()))

@@ -1,6 +1,7 @@
 """The record of one symbolic run: what each atom stands for."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -36,6 +37,18 @@ class _Store:
         return Terms.joined([self._batches[each] for each in np.flatnonzero(needed)]).take(places)
 
 
+class Limits(NamedTuple):
+    """When to give up, for a caller who has little use for a large result.
+
+    Attributes:
+        terms: The most terms of one array.
+        nested_maxima: Whether to follow a maximum of a value that holds one.
+    """
+
+    terms: float = math.inf
+    nested_maxima: bool = True
+
+
 class Tape:
     """The prices that a payoff has read, and the maxima that it has taken.
 
@@ -43,9 +56,9 @@ class Tape:
         cancelled: The total size of the weights that have cancelled, whose rounding has stayed behind.
     """
 
-    def __init__(self, market: GaussianMarket, most_terms: float = math.inf) -> None:
+    def __init__(self, market: GaussianMarket, limits: Limits) -> None:
         self._market = market
-        self._most_terms = most_terms
+        self.limits = limits
         self._atoms: dict[tuple[str, float, float], int] = {}
         self._times: list[Array] = [np.zeros(1)]
         self._loadings: list[Array] = [np.zeros((1, market.drivers))]
@@ -56,8 +69,8 @@ class Tape:
 
     def require_room(self, terms: int) -> None:
         """Give up if an array would have more terms than the result is worth."""
-        if terms > self._most_terms:
-            raise Unsupported(f"it expands into more than {self._most_terms:,} terms")
+        if terms > self.limits.terms:
+            raise Unsupported(f"it expands into more than {self.limits.terms:,} terms")
 
     def simplified(self, terms: Terms) -> Terms:
         """Merge like terms, and keep count of what cancels."""

@@ -1,6 +1,5 @@
 """Running a payoff on symbols, and sorting its deflated terms by kind."""
 
-import math
 from typing import Any
 
 import attrs
@@ -8,7 +7,7 @@ import numpy as np
 
 from framework._algebra.pieces import Pieces, pieces_of
 from framework._algebra.symbolic import MIXES_PATHS, Symbolic
-from framework._algebra.tape import Tape
+from framework._algebra.tape import Limits, Tape
 from framework._algebra.terms import OPTION, Terms
 from framework._core.arrays import Array
 from framework._core.errors import Unsupported
@@ -16,7 +15,6 @@ from framework._market.gaussian import GaussianMarket
 from framework._payoff.basis import Basis
 from framework._payoff.choice import Choice, Outcome
 from framework._payoff.contract import Contract, rows_of
-from framework._payoff.probe import check_paths_apart
 from framework._payoff.scenario import Scenario
 from framework.mortality._model import Lives, MortalityModel
 
@@ -88,11 +86,14 @@ class Trace:
     products: Terms
 
 
-def trace(contract: Contract, basis: Basis, most_terms: float = math.inf) -> Trace:
-    """Follow a payoff, or raise `Unsupported` with the reason why not. No array may have over `most_terms`."""
+def trace(contract: Contract, basis: Basis, limits: Limits | None = None) -> Trace:
+    """Follow a payoff, or raise `Unsupported` with the reason why not.
+
+    The payoff must have passed `check_payoff`, so that any error now is due to the symbols.
+    """
     if not isinstance(basis.market, GaussianMarket):
         raise Unsupported(f"{type(basis.market).__name__} is not a GaussianMarket")
-    tape = Tape(basis.market, most_terms)
+    tape = Tape(basis.market, limits or Limits())
     symbols = _Symbols(basis.market, tape)
     try:
         labels, dates, amounts = _payments(contract, Scenario(basis, symbols))
@@ -101,7 +102,6 @@ def trace(contract: Contract, basis: Basis, most_terms: float = math.inf) -> Tra
             raise
         if isinstance(error.__cause__, Unsupported):
             raise error.__cause__ from None
-        check_paths_apart(contract, basis)  # A fault of the payoff's own shows itself on plain numbers too.
         raise Unsupported(f"it does something that symbols do not support ({error})") from error
     deflators = Terms.single(*tape.price("deflator", dates, dates))
     paid = tape.simplified(amounts.times(deflators))

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -19,8 +19,23 @@ from framework._core.machine import one_blas_thread, run_all
 from framework._core.progress import Progress
 from framework._core.valuation import Valuation
 
-Enclose: TypeAlias = Callable[[Options, Array], Array]
-"""Takes options and their shares of the contract's; gives rows of lower bounds, estimates and upper bounds."""
+
+class Method(NamedTuple):
+    """A way to bound the options that have no closed form.
+
+    Attributes:
+        words: Its description.
+        enclose: Takes options and their shares of the contract's; gives rows of lower bounds, estimates and upper
+            bounds.
+        shortcut: Takes all the spreads and their law; gives the places and rows of those that it can do sooner.
+        threads: Whether it spends its time in NumPy.
+    """
+
+    words: str
+    enclose: Callable[[Options, Array], Array]
+    shortcut: Callable[[Terms, Law], tuple[Array, Array]] | None = None
+    threads: bool = False
+
 
 EXACT = "closed form, derived from the payoff"
 
@@ -31,8 +46,8 @@ _UNPRINTED = 1e-8  # A value is printed to seven digits. One below 1 is trusted 
 
 
 @one_blas_thread
-def value_of(trace: Trace, enclose: Enclose, method: str, *, threads: bool) -> Valuation:
-    """Value a trace, with `enclose` for the options that have no closed form."""
+def value_of(trace: Trace, method: Method) -> Valuation:
+    """Value a trace."""
     law, pieces = trace.tape.law(), trace.pieces
     plain = law.valued(pieces.plain).weights
     by_payment = pieces.plain.totals(plain) + 0.0
@@ -46,8 +61,8 @@ def value_of(trace: Trace, enclose: Enclose, method: str, *, threads: bool) -> V
     netting = netting_of(spreads)
     holdings = pieces.signs * netting.multiples
     positions = np.bincount(netting.kinds, holdings, len(netting.distinct))
-    options = _OptionValues(spreads.take(netting.distinct), positions, enclose)
-    options.find(law, threads=threads)
+    options = _OptionValues(spreads.take(netting.distinct), positions, method)
+    options.find(law)
     by_payment += np.bincount(pieces.owners, holdings * options.estimates[netting.kinds], len(by_payment))
     gross += netting.multiples @ options.gross[netting.kinds]
 
@@ -59,7 +74,7 @@ def value_of(trace: Trace, enclose: Enclose, method: str, *, threads: bool) -> V
         value=value,
         lower=value + misses[0] - mismatch,
         upper=value + misses[1] + mismatch,
-        method=method if options.any_bounded else EXACT,
+        method=method.words if options.any_bounded else EXACT,
         parts=dict(zip(trace.labels, parts, strict=True)),
     )
     return allowing_for_rounding(found, float(gross))
@@ -81,20 +96,26 @@ class _OptionValues:
         gross: For each exact value, the size of the amounts that went into it.
     """
 
-    def __init__(self, spreads: Terms, positions: Array, enclose: Enclose) -> None:
+    def __init__(self, spreads: Terms, positions: Array, method: Method) -> None:
         self._spreads = spreads
-        self._enclose = enclose
+        self._method = method
         gains, losses = (spreads.totals(np.maximum(sign * spreads.weights, 0)) for sign in (1, -1))
-        at_stake = np.abs(positions) * (gains + losses) * (losses <= _REMOTE * gains)
+        self._sizes = gains + losses
+        at_stake = np.abs(positions) * self._sizes * (losses <= _REMOTE * gains)
         self._importance = at_stake / (at_stake.sum() + 1e-300)
         self.lower, self.estimates, self.upper, self.gross = np.zeros((4, spreads.size))
         self.any_bounded = False
 
-    def find(self, law: Law, *, threads: bool) -> None:
+    def find(self, law: Law) -> None:
         """Value every option."""
-        tasks = (functools.partial(self._settle, options) for options in batches(self._spreads, law))
-        with Progress(len(self._spreads.weights), "bounding") as advance:
-            for terms in run_all(tasks, None, threads=threads):
+        waiting = np.ones(self._spreads.size, dtype=bool)
+        if self._method.shortcut:
+            places, rows = self._method.shortcut(self._spreads, law)
+            self._enter_bounds(places, rows)
+            waiting[places] = False
+        tasks = (functools.partial(self._settle, each) for each in batches(self._spreads, law, np.flatnonzero(waiting)))
+        with Progress(self._spreads.counts[waiting].sum(), "bounding") as advance:
+            for terms in run_all(tasks, None, threads=self._method.threads):
                 advance(terms)
 
     def _settle(self, options: Options) -> int:
@@ -115,13 +136,17 @@ class _OptionValues:
         self.gross[places] = np.abs(paid).sum(axis=1)
 
     def _settle_within_bounds(self, options: Options) -> None:
-        places = options.places
-        lower, estimates, upper = self._enclose(options, self._importance[places])
-        margin = _ROUNDING_OF_BOUNDS * np.abs(options.weights).sum(axis=1)
+        rows = self._method.enclose(options, self._importance[options.places])
+        self._enter_bounds(options.places, rows, _most_beyond_remote_strike(options))
+
+    def _enter_bounds(self, places: Array, rows: Array, at_most: Array | float = np.inf) -> None:
+        lower, estimates, upper = rows
+        margin = _ROUNDING_OF_BOUNDS * self._sizes[places]
         self.lower[places] = np.maximum(lower - margin, 0)
-        self.upper[places] = np.minimum(upper + margin, _most_beyond_remote_strike(options))
+        self.upper[places] = np.minimum(upper + margin, at_most)
         self.estimates[places] = np.clip(estimates, self.lower[places], self.upper[places])
-        self.any_bounded = True
+        if len(places):
+            self.any_bounded = True
 
 
 def _most_beyond_remote_strike(options: Options) -> Array:

@@ -1,23 +1,28 @@
 """Pricers that follow the payoff with the algebra."""
 
 import contextlib
+import functools
+import weakref
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import attrs
+import numpy as np
 
 from framework._algebra.cells import cell_bounds
 from framework._algebra.geometric import geometric_bounds
+from framework._algebra.ladder import ladder_bounds
 from framework._algebra.options import Options
 from framework._algebra.trace import NoSuchPrice, trace
-from framework._algebra.value import allowing_for_rounding, value_of
+from framework._algebra.value import Method, allowing_for_rounding, value_of
 from framework._core.arrays import Array
 from framework._core.errors import Unsupported
 from framework._core.parameter import flag, parameter
 from framework._core.valuation import Valuation, combine
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Combination, Contract
+from framework._payoff.mistakes import check_payoff
 from framework._pricers.formulas import formulas_for
 from framework._pricers.job import ALL, Sheet
 from framework._pricers.pricer import Pricer, check_arguments
@@ -27,10 +32,51 @@ class _NeedsBounds(Unsupported):
     """An option has no closed form, though the algebra follows it."""
 
 
+class _UnsupportedMistake(Unsupported, ValueError):
+    """A payoff has a mistake, and the algebra cannot follow it either. A caller may be waiting for either error."""
+
+
+def _check(contract: Contract, basis: Basis) -> None:
+    try:
+        check_payoff(contract, basis)
+    except ValueError as mistake:
+        if reason := _why_not_followed(contract, basis):
+            raise _UnsupportedMistake(f"{reason}. {mistake}") from mistake
+        raise
+
+
+def _why_not_followed(contract: Contract, basis: Basis) -> str:
+    """Return the algebra's own reason to refuse a payoff, if it has one."""
+    try:
+        with np.errstate(all="ignore"):
+            trace(contract, basis)
+    except Unsupported as refusal:
+        return "" if refusal.__cause__ else str(refusal)
+    except ValueError:
+        pass
+    return ""
+
+
 def _advice(error: Unsupported) -> str:
     if isinstance(error, NoSuchPrice):
         return ""
+    if isinstance(error, _UnsupportedMistake):
+        return ". Use SimulationPricer if the mended payoff needs it"
     return ". Use BoundsPricer or SimulationPricer" if isinstance(error, _NeedsBounds) else ". Use SimulationPricer"
+
+
+def _refuse_bounds(options: Options, importance: Array) -> Array:
+    raise _NeedsBounds("an option depends on more than one source of risk, so it has no closed form")
+
+
+_CHECKED: weakref.WeakSet[type] = weakref.WeakSet()
+
+
+def _check_once_a_class(contract: Contract, basis: Basis) -> None:
+    """Check the payoff behind a formula. That takes far longer than the formula, so one contract speaks for all."""
+    if type(contract) not in _CHECKED:
+        check_payoff(contract, basis)
+        _CHECKED.add(type(contract))
 
 
 class _ByFormula(NamedTuple):
@@ -44,14 +90,9 @@ class _ByFormula(NamedTuple):
 class _AnalyticPricer(Pricer):
     formulas: bool = flag(default=True)
 
-    _threads: ClassVar[bool] = False
-
     @abstractmethod
-    def _enclose(self, options: Options, importance: Array) -> Array:
-        """Return rows of lower bounds, estimates and upper bounds for options that have no closed form."""
-
-    def _method(self) -> str:
-        return ""
+    def _method(self) -> Method:
+        """Return the way to bound options that have no closed form."""
 
     def price(self, contract: Contract, basis: Basis) -> Valuation:
         check_arguments(contract, basis)
@@ -62,10 +103,12 @@ class _AnalyticPricer(Pricer):
             value = sum(parts.values())
             return Valuation(value=value, lower=value, upper=value, method=found.method, parts=parts)
         try:
-            return value_of(trace(contract, basis), self._enclose, self._method(), threads=self._threads)
+            _check(contract, basis)
+            return value_of(trace(contract, basis), self._method())
         except Unsupported as error:
+            kind = _UnsupportedMistake if isinstance(error, _UnsupportedMistake) else Unsupported
             refusal = f"{type(self).__name__} cannot value {type(contract).__name__}: {error}{_advice(error)}"
-            raise Unsupported(refusal) from error
+            raise kind(refusal) from error
 
     def _price_legs(self, combination: Combination, basis: Basis) -> Valuation:
         legs = [self.price(leg, basis) for leg in combination.legs]
@@ -78,7 +121,9 @@ class _AnalyticPricer(Pricer):
         for formula in formulas_for(contracts[0], basis) if self.formulas else ():
             with contextlib.suppress(Unsupported):
                 method = f"closed form, registered for {formula.contract.__name__}"
-                return _ByFormula(formula.parts(contracts, basis), method)
+                parts = formula.parts(contracts, basis)
+                _check_once_a_class(contracts[0], basis)
+                return _ByFormula(parts, method)
         return None
 
     def _batch_size(self, contract: Contract, basis: Basis) -> int:
@@ -107,8 +152,8 @@ class ClosedFormPricer(_AnalyticPricer):
         formulas: Whether to use a registered formula where there is one.
     """
 
-    def _enclose(self, options: Options, importance: Array) -> Array:
-        raise _NeedsBounds("an option depends on more than one source of risk, so it has no closed form")
+    def _method(self) -> Method:
+        return Method("", _refuse_bounds)
 
 
 @attrs.frozen(kw_only=True)
@@ -124,13 +169,9 @@ class BoundsPricer(_AnalyticPricer):
 
     factors: int = parameter(at_least=0, at_most=4, typical=(0, 2), default=2)
 
-    _threads: ClassVar[bool] = True
-
-    def _enclose(self, options: Options, importance: Array) -> Array:
-        return cell_bounds(options, importance, self.factors)
-
-    def _method(self) -> str:
-        return f"proven bounds, conditioning on {self.factors + 1} direction{'s' * (self.factors > 0)}"
+    def _method(self) -> Method:
+        words = f"proven bounds, conditioning on {self.factors + 1} direction{'s' * (self.factors > 0)}"
+        return Method(words, functools.partial(cell_bounds, factors=self.factors), threads=True)
 
 
 @attrs.frozen(kw_only=True)
@@ -143,8 +184,6 @@ class GeometricBoundsPricer(_AnalyticPricer):
         formulas: Whether to use a registered formula where there is one.
     """
 
-    def _enclose(self, options: Options, importance: Array) -> Array:
-        return geometric_bounds(options)
-
-    def _method(self) -> str:
-        return "proven bounds, conditioning on the geometric average"
+    def _method(self) -> Method:
+        words = "proven bounds, conditioning on the geometric average"
+        return Method(words, lambda options, importance: geometric_bounds(options), shortcut=ladder_bounds)

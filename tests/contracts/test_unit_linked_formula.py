@@ -7,7 +7,6 @@ import pytest
 from contracts import UnitLinkedGuarantee
 from framework import Basis, Unsupported, risk_table, value_book
 from tests.cases import BRENNAN_XIA, DERIVED, EXACT, LEE_CARTER, MAKEHAM, TWO_FACTORS, VAR, VASICEK, hjm
-from contracts import _unit_linked_formula  # noqa: F401  isort: skip
 from tests.markets.hybrids import HYBRID, SMILING, VARYING
 
 USUAL = UnitLinkedGuarantee(

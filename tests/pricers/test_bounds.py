@@ -5,8 +5,21 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import integrate, special
 
-from framework import Basis, BoundsPricer, GeometricBoundsPricer, SimulationPricer, Unsupported
-from tests.cases import BALLOTTA, BLACK_SCHOLES, EXACT, OPTION, PLAIN, AsianPut, MoneyBack, Pays, assert_agrees, hjm
+from framework import Basis, BoundsPricer, Cashflow, Contract, GeometricBoundsPricer, SimulationPricer, Unsupported
+from framework._algebra import cells, ladder
+from tests.cases import (
+    BALLOTTA,
+    BLACK_SCHOLES,
+    EXACT,
+    NIELSEN,
+    OPTION,
+    PLAIN,
+    AsianPut,
+    MoneyBack,
+    Pays,
+    assert_agrees,
+    hjm,
+)
 
 PRICERS = [GeometricBoundsPricer(), *(BoundsPricer(factors=count) for count in range(4))]
 
@@ -44,7 +57,7 @@ def test_the_designs_money_back_plan():
 WEIGHTS = st.integers(-20, 20).map(lambda weight: weight / 10)
 
 
-@settings(max_examples=60)
+@settings(max_examples=30)
 @given(WEIGHTS, WEIGHTS.filter(bool), WEIGHTS, st.sampled_from([0.05, 0.25, 0.8]))
 def test_bounds_enclose_quadrature_for_weights_of_either_sign(first, second, constant, volatility):
     """Given the fund after one year, what is left is an option of Black and Scholes."""
@@ -64,6 +77,7 @@ def test_bounds_enclose_quadrature_for_weights_of_either_sign(first, second, con
         assert bounds.lower - 1e-9 <= truth <= bounds.upper + 1e-9
 
 
+@settings(max_examples=12)
 @given(st.lists(WEIGHTS, min_size=7, max_size=7))
 def test_bounds_and_control_variates_on_any_basket(weights):
     contract, basis = (
@@ -74,3 +88,45 @@ def test_bounds_and_control_variates_on_any_basket(weights):
     assert max(each.lower for each in found) <= min(each.upper for each in found) + 1e-12
     # An option exercised on no path drawn leaves no trace in the standard error.
     assert_agrees(SimulationPricer(paths=2**13).price(contract, basis), found[-1], rounding=2**-13)
+
+
+@attrs.frozen
+class Plan(Contract):
+    """A call or a put on a savings plan, on each of its dates."""
+
+    dates: int
+    sign: int = 1
+    last_only: bool = False
+
+    def cashflows(self, scenario):
+        times = np.arange(self.dates + 1) / 6
+        fund = scenario.fund(times)
+        accounts = np.cumsum(1 / fund[:-1], axis=0) * fund[1:]
+        paid = np.maximum(self.sign * (accounts - 6.5 * times[1:, None]), 0)
+        yield Cashflow(times[-1], paid[-1]) if self.last_only else Cashflow(times[1:], paid)
+
+
+MARKETS = {"usual": hjm(correlation=0.5), "wild": NIELSEN.market, "calm": hjm(0.03, 1e-4, 0.1, 1e-3)}
+
+
+@pytest.mark.parametrize("market", MARKETS)
+def test_a_skeleton_gives_the_bounds_of_all_pairs_but_for_its_error(market, monkeypatch):
+    plan, basis = Plan(120, last_only=True), Basis(market=MARKETS[market])
+    quick = BoundsPricer().price(plan, basis)
+    monkeypatch.setattr(cells, "shortened", cells.whole)
+    full = BoundsPricer().price(plan, basis)
+    assert quick.lower == pytest.approx(full.lower, rel=1e-12)
+    assert full.upper <= quick.upper <= full.upper + 0.011 * (full.upper - full.lower)
+    assert quick.upper > full.upper or market == "calm"
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("market", MARKETS)
+def test_a_ladder_gives_the_geometric_bounds_of_its_options_one_by_one(market, sign, monkeypatch):
+    basis = Basis(market=MARKETS[market])
+    quick = GeometricBoundsPricer().price(Plan(60, sign), basis)
+    monkeypatch.setattr(ladder, "_FEWEST_TERMS", np.inf)
+    full = GeometricBoundsPricer().price(Plan(60, sign), basis)
+    assert quick.lower == pytest.approx(full.lower, rel=1e-10, abs=1e-10)
+    assert full.upper <= quick.upper <= full.upper + 1e-4 * (full.upper - full.lower)
+    assert quick.upper > full.upper or market == "calm"

@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 from framework import Basis, BoundsPricer, GeometricBoundsPricer, SimulationPricer, Unsupported
+from markets import FlatCurve, GaussianHJM, HybridMarket, Lognormal
 from tests.cases import BRENNAN_XIA, EXACT, PLAIN, Pays, assert_agrees, hjm
 
 BASIS = Basis(market=hjm(0.03, 0.01, 0.1, 0.2))
@@ -83,6 +84,15 @@ def test_intervals_cover_the_value_of_a_heavy_tail():
         attrs.evolve(pricer, seed=each).price(call_by_where(60), basis).confidence_interval() for each in range(200)
     ]
     assert stats.binomtest(sum(low <= truth <= high for low, high in intervals), 200, 0.95).pvalue > 1e-3
+
+
+def test_a_named_fund_is_stretched_as_the_first_is():
+    rates = GaussianHJM(curve=FlatCurve(rate=0.03), rate_volatility=0.01, mean_reversion=0.1)
+    market = HybridMarket(rates=rates, funds={"bonds": Lognormal(volatility=0.03), "equity": Lognormal(volatility=0.3)})
+    truth = EXACT.price(Pays(25, lambda s: np.maximum(s.fund(25, "equity") - 3, 0)), Basis(market=market))
+    found = PLAIN.price(call_by_where(25, "equity"), Basis(market=market))
+    assert_agrees(found, truth)
+    assert found.standard_error < 0.003 * found.value  # Unstretched, it is over 1%.
 
 
 def test_stretched_paths_still_value_payments_on_earlier_dates():
