@@ -5,19 +5,20 @@ import numpy as np
 
 import contracts as c
 from framework import Basis, BoundsPricer, GeometricBoundsPricer, SimulationPricer, project, solve, value_book
+from framework.mortality import NoMortality
 from tests.cases import BALLOTTA, BLACK_SCHOLES, BRENNAN_XIA, EXACT, MAKEHAM, NIELSEN, AsianPut, Pays, hjm, scheme
 
 SCHEMES = (c.InvestmentGuarantee, c.ContributionGuarantee, c.SurplusParticipation)
 
 
-def asian_put(seed):
-    return SimulationPricer(paths=2**12, replicates=4, seed=seed).price(AsianPut(), BLACK_SCHOLES).value
+def asian_put(paths, seed):
+    return SimulationPricer(paths=paths, seed=seed).price(AsianPut(), BLACK_SCHOLES).value
 
 
 def savings():
     guarantee = c.UnitLinkedGuarantee(fund_value=45e6, maturity_guarantee=50e6, term=10, age=20)
-    pricer = SimulationPricer(paths=2**14, replicates=8, control_variates=False)
-    return pricer.price(guarantee, Basis(market=hjm(0.02, 0, 0, 0.03)))
+    pricer = SimulationPricer(paths=10_000, control_variates=False)  # The control variate would make it exact.
+    return pricer.price(guarantee, Basis(market=hjm(0.02, 0, 0, 0.03), mortality=NoMortality()))
 
 
 def paths(count, steps):
@@ -54,6 +55,17 @@ def schemes(count):
             investment_fraction=random.uniform(0.5, 0.9),
         )
         for place in range(count)
+    ]
+
+
+def unit_linked_guarantees(count):
+    """Return monthly policies, each with terms of its own, so that no two share their dates."""
+    terms = np.random.default_rng(0).uniform((50, 80, 0.002, 5, 30), (150, 120, 0.02, 30, 65), (count, 5)).tolist()
+    return [
+        c.UnitLinkedGuarantee(
+            fund_value=fund, maturity_guarantee=floor, death_guarantee=floor, fee=fee, term=term, age=age, per_year=12
+        )
+        for fund, floor, fee, term, age in terms
     ]
 
 

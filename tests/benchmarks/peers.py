@@ -11,15 +11,16 @@ from tests.oracle import CALENDAR, TODAY, YEAR, after, black_scholes, flat_curve
 QUICKEST = ql.Actual360()  # Simulations call the day counter at every step.
 
 
-def asian_put():
-    """QuantLib's Sobol engine with a bridge, on 65,535 paths."""
+def asian_put(paths, seed):
+    """QuantLib's Sobol engine with its default bridge, on one path fewer than a power of 2, as it likes best.
+
+    The seed picks its direction numbers past the first 32. Its control variate is off by default, and does no better.
+    """
     dates = [TODAY + 60 * i for i in range(1, 91)]
     payoff, exercise = ql.PlainVanillaPayoff(ql.Option.Put, 100), ql.EuropeanExercise(dates[-1])
     option = ql.DiscreteAveragingAsianOption(ql.Average.Arithmetic, 0, 0, dates, payoff, exercise)
     option.setPricingEngine(
-        ql.MCDiscreteArithmeticAPEngine(
-            black_scholes(0.04, 0.25, QUICKEST), "ld", brownianBridge=True, requiredSamples=65_535
-        )
+        ql.MCDiscreteArithmeticAPEngine(black_scholes(0.04, 0.25, QUICKEST), "ld", requiredSamples=paths - 1, seed=seed)
     )
     return option.NPV()
 

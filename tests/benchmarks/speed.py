@@ -1,4 +1,4 @@
-"""Our time beside a peer's, taken in turns in one run."""
+"""Our time beside a peer's, taken in turns in one run. It is processor time, so a second core gains us nothing."""
 
 import functools
 import gc
@@ -14,12 +14,13 @@ from tests.cases import BALLOTTA, DERIVED, EXACT
 
 
 def best_times(*calls, rounds=5):
-    """Return the least time of each call over some rounds, after one to warm up."""
+    """Return the least processor time of each call over some rounds, after one to warm up."""
     timers = []
     for call in calls:
-        start = time.perf_counter()
+        start = time.process_time()
         call()
-        timers.append((timeit.Timer(call, gc.enable), math.ceil(0.05 / (time.perf_counter() - start))))
+        count = math.ceil(0.05 / max(time.process_time() - start, 1e-5))
+        timers.append((timeit.Timer(call, gc.enable, time.process_time), count))
     return np.min([[timer.timeit(count) / count for timer, count in timers] for _ in range(rounds)], axis=0)
 
 
@@ -38,12 +39,27 @@ def _row(job, ours, theirs, least=None, *, holds=True):
     return job, _seconds(ours), _seconds(theirs), words(theirs / ours), verdict
 
 
+def _fewest_paths(price, seeds):
+    """Return the least power of 2 of paths for an RMS error of 0.001 on the Asian put, and that error."""
+    for paths in 2 ** np.arange(9, 20):
+        error = math.sqrt(np.mean([(price(int(paths), seed) - 6.76040) ** 2 for seed in range(1, seeds + 1)]))
+        if error <= 0.001:
+            return int(paths), error
+    raise AssertionError("the price does not converge")
+
+
 def asian_put():
-    error = math.sqrt(np.mean([(jobs.asian_put(seed) - 6.76040) ** 2 for seed in range(20)]))
-    ours, table, theirs = best_times(lambda: jobs.asian_put(0), jobs.table_6_1, peers.asian_put, rounds=3)
-    job = f"Asian put, RMS error {error:.5f} (QuantLib's error {abs(peers.asian_put() - 6.76040):.5f})"
-    yield _row(job, ours, theirs, 30, holds=error <= 0.0007)
-    yield _row("Nielsen's Table 6.1, beside that one price", table, theirs, 1 / 5)
+    paths, error = _fewest_paths(jobs.asian_put, seeds=400)
+    their_paths, their_error = _fewest_paths(peers.asian_put, seeds=10)
+    seeds = itertools.count(1)  # A new seed each time, so that nothing is remembered.
+    calls = (lambda: jobs.asian_put(paths, next(seeds)), lambda: peers.asian_put(their_paths, next(seeds)))
+    job = f"Asian put: RMS error {error:.5f} on {paths:,} paths (QuantLib's {their_error:.5f} on {their_paths - 1:,})"
+    yield _row(job, *best_times(*calls, rounds=9), 30)
+
+
+def table_6_1():
+    table, theirs = best_times(jobs.table_6_1, lambda: peers.asian_put(2**16, 1), rounds=3)
+    yield _row("Nielsen's Table 6.1, beside one Asian price on 65,535 paths", table, theirs, 1)
 
 
 def savings():
@@ -65,7 +81,7 @@ def annuity_options():
 
 
 def path_steps():
-    steps, counts = 360, np.array([2**14, 2**10, 2**10])
+    steps, counts = 360, np.array([2**16, 2**10, 2**10])
     calls = zip((jobs.paths, peers.multi_paths, peers.multi_paths_unread), counts.tolist(), strict=True)
     ours, read, unread = best_times(*(functools.partial(*call, steps) for call in calls), rounds=3) / counts / steps
     yield _row(f"A path-step of rates and a fund ({1e-6 / ours:.0f} million a second)", ours, read, 20)
@@ -73,4 +89,4 @@ def path_steps():
 
 
 HEADER = ("Job", "Annuitas", "Peer", "Ratio", "Target")
-GROUPS = (asian_put, savings, annuity_options, path_steps)
+GROUPS = (asian_put, table_6_1, savings, annuity_options, path_steps)
