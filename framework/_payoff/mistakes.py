@@ -4,10 +4,6 @@ What a path is paid may depend only on that path, and only on what is known by t
 paths test both. They use plain arrays, so they serve any payoff and every pricer.
 """
 
-import functools
-import inspect
-import types
-from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import attrs
@@ -19,6 +15,7 @@ from framework._market.gaussian import GaussianMarket
 from framework._market.market import Market
 from framework._payoff.basis import Basis, every_life
 from framework._payoff.contract import PATHS_LAST, Contract, rows_of
+from framework._payoff.own_draws import may_draw
 from framework._payoff.probe import Probe, require_paths
 from framework._payoff.rehearsal import PATHS, Rehearsal
 from framework._payoff.scenario import Scenario, Source
@@ -27,9 +24,6 @@ from framework._payoff.watching import Watcher
 _MOST_CELLS = 2**21
 _MOST_TWINS = 720
 _RUNS_FOR_A_DRAW = 60  # One draw a run, of an event with a chance of 10%, shows in that many 998 times in 1,000.
-_NAMES_OF_DRAWS = frozenset(
-    ["random", "default_rng", "rvs", "binomial", "choice", "integers", "randint", "normal", "standard_normal"]
-)
 
 # NumPy raises plain errors, so its words are all there is to go by. They add a hint, and decide nothing.
 _HINTS = {
@@ -100,7 +94,7 @@ class _Check:
         last_read = max(probe.dates[-1], probe.lives_until * self._mortality_is_random)
         dates = distinct_dates(alone.times)[int(alone.times.min() > SAME_DATE) :]
         dates = dates[dates < last_read - SAME_DATE]
-        twins = min(max(2 * len(dates), PATHS), _MOST_TWINS, max(room - self._distinct, 6)) if len(dates) else 0
+        twins = min(max(len(dates), PATHS), _MOST_TWINS, max(room - self._distinct, 6)) if len(dates) else 0
         turns = np.append(np.full(self._distinct, np.inf), dates[np.arange(twins) * len(dates) // max(twins, 1)])
         self._paths = Rehearsal(np.arange(len(turns)) % self._distinct, turns)
 
@@ -127,7 +121,7 @@ class _Check:
             self._foresees_no_mortality(paid)
 
     def _keeps_paths_apart(self, paid: _Paid, *, pooled: bool) -> None:
-        draws = _may_draw(self._contract)
+        draws = may_draw(self._contract)
         mixed = f"on one path depends on the other paths. {_NO_DRAWS if draws else PATHS_LAST}"
         shuffled = (np.arange(self._distinct - 2) * 3 + 1) % self._distinct
         for numbers in [shuffled, *(np.arange(self._distinct)[:, None] if pooled else ())]:
@@ -208,43 +202,3 @@ def _certain_prices(market: Market, probe: Probe) -> list[str]:
         if not loadings.any():
             certain.append(name)
     return certain
-
-
-def _may_draw(contract: Contract) -> bool:
-    """Say whether a contract's code speaks of random numbers. One draw a run can take many runs to show."""
-    fields = attrs.astuple(contract, recurse=False) if attrs.has(type(contract)) else ()  # type: ignore[arg-type]
-    terms = [*fields, *getattr(contract, "__dict__", {}).values()]
-    parts = [part for term in terms for part in (term if isinstance(term, tuple) else [term])]
-    return (
-        _class_may_draw(type(contract))
-        or _speak_of_draws([part for part in parts if isinstance(part, types.FunctionType)])
-        or any(_may_draw(part) for part in parts if isinstance(part, Contract) and part is not contract)
-    )
-
-
-@functools.lru_cache(maxsize=256)
-def _class_may_draw(kind: type) -> bool:
-    members = [getattr(item, "fget", item) for base in kind.__mro__ for item in vars(base).values()]
-    return _speak_of_draws([member for member in members if inspect.isfunction(member)])
-
-
-def _speak_of_draws(functions: Sequence[Any]) -> bool:
-    """Look at the names in some functions, and in the functions of their own modules that they call."""
-    waiting, seen = list(functions), set(functions)
-    while waiting:
-        function = waiting.pop()
-        for name in _names_in(function.__code__):
-            called = function.__globals__.get(name)
-            if name in _NAMES_OF_DRAWS and not inspect.isfunction(called):
-                return True
-            if inspect.isfunction(called) and called.__globals__ is function.__globals__ and called not in seen:
-                seen.add(called)
-                waiting.append(called)
-    return False
-
-
-def _names_in(code: types.CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for inner in code.co_consts:
-        if isinstance(inner, types.CodeType):
-            yield from _names_in(inner)

@@ -41,11 +41,6 @@ class Probe:
             self._unsorted = 0
         return self._asked[0]
 
-    @property
-    def fund_until(self) -> float:
-        """The last date on which a fund was read."""
-        return max((date for name, date in self.last_read.items() if name.startswith("fund")), default=0.0)
-
     def absorb(self, other: "Probe") -> None:
         """Add another record to this one."""
         self._asked.append(other.dates)
@@ -113,9 +108,3 @@ def dry_run(job: Callable[[Scenario], object], basis: Basis) -> Probe:
 def probe_of(contract: Contract, basis: Basis) -> Probe:
     """Return the record of what valuing a contract asks of a scenario."""
     return dry_run(lambda scenario: deflated(contract, scenario), basis)
-
-
-def check_paths_apart(contract: Contract, basis: Basis) -> None:
-    import importlib
-
-    importlib.import_module("framework._payoff.mistakes").check_payoff(contract, basis)

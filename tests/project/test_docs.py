@@ -50,7 +50,11 @@ def run(tmp_path, monkeypatch, capsys):
 
 @pytest.mark.parametrize("page", [name for name, text in PAGES.items() if "```python" in text])
 def test_a_page_runs_and_prints_what_it_says(page, run, tmp_path):
-    code = "\n".join(re.findall(r"(?ms)^```python\n(.*?)^```", PAGES[page]))
+    assert_prints_what_it_says(PAGES[page], run, tmp_path)
+
+
+def assert_prints_what_it_says(text, run, tmp_path):
+    code = "\n".join(re.findall(r"(?ms)^```python\n(.*?)^```", text))
     (tmp_path / "page.py").write_text(code, encoding="utf-8")
     printed = [
         float(each.replace(",", "")) for each in re.findall(r"-?\d[\d,]*\.\d+(?:e-?\d+)?", run(tmp_path / "page.py"))
