@@ -57,6 +57,20 @@ CONTRACTS = {
         Basis(market=hjm(), mortality=LEE_CARTER),
     ),
 }
+COUPLES = Basis(market=HYBRID, mortality=MAKEHAM, lives={"spouse": MAKEHAM.shifted(-3)})
+_SPOUSE = {"spouse_age": 60, "spouse_share": 0.6, "age": 63.5, "retirement_age": 65, "last_age": 72}
+FURTHER_TERMS = {
+    "limited indexation": c.LifeAnnuity(income=1, indexed=True, index_floor=0, index_cap=0.03, **_SPOUSE),
+    "an option on two lives": c.GuaranteedAnnuityOption(fund_value=100, annuity_rate=0.15, **_SPOUSE),
+    "several funds": c.VariableAnnuity(
+        fund_value=(60, 40),
+        funds=[c.Fund(mix="equity", charge=0.004), c.Fund(mix={"equity": 0.3, "property": 0.7})],
+        guarantees=[c.DeathBenefit(base=100, ratchet=True), c.WithdrawalBenefit(base=100, rate=0.3)],
+        age=70,
+        term=3,
+        fee=0.015,
+    ),
+}
 MARKETS = {
     m.GaussianHJM: ONE_FACTOR | st.just(attrs.evolve(TWO_FACTORS, risk_prices=(-0.1, 0.05, 0.25))),
     m.Vasicek: m.Vasicek,

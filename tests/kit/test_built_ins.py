@@ -8,7 +8,7 @@ import contracts
 import framework
 import markets
 from framework.testing import check_contract, check_market, check_mortality, check_pricer
-from tests.kit.subjects import CONTRACTS, MARKETS, MORTALITY, PRICERS
+from tests.kit.subjects import CONTRACTS, COUPLES, FURTHER_TERMS, MARKETS, MORTALITY, PRICERS
 
 pytestmark = pytest.mark.filterwarnings("error:.*could not run")
 
@@ -20,6 +20,11 @@ def name(key):
 @pytest.mark.parametrize("kind", CONTRACTS, ids=name)
 def test_contract(kind):
     assert len(check_contract(*CONTRACTS[kind]).passed) >= 6
+
+
+@pytest.mark.parametrize("name", FURTHER_TERMS)
+def test_terms_that_need_a_fuller_basis(name):
+    assert len(check_contract(FURTHER_TERMS[name], COUPLES).passed) >= 6
 
 
 @pytest.mark.parametrize("kind", MARKETS, ids=name)
