@@ -20,7 +20,7 @@ from framework._pricers.job import Sheet
 from framework._pricers.policy import MOST_LISTED, Policy, checked_entries, job_for, valued
 from framework._pricers.pricer import Pricer
 
-__all__ = ["MOST_LISTED", "BookValuation", "Policy", "Progress", "job_for", "value_book", "valued"]
+__all__ = ["MOST_LISTED", "BookValuation", "Policy", "job_for", "value_book"]
 
 _PRODUCT = "product"
 

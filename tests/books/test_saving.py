@@ -15,8 +15,7 @@ from hypothesis import strategies as st
 import contracts as c
 import framework as f
 import markets as m
-from framework import SolvencyII, Stress, mortality
-from framework._books.saving import load, save
+from framework import SolvencyII, Stress, load, mortality, save
 from framework._books.saving.classes import library_names
 from framework.testing import instances
 from tests.cases import BALLOTTA, BRENNAN_XIA, CBD, EXACT, LEE_CARTER, MAKEHAM, OPTION, VAR, MoneyBack, Pays, hjm
