@@ -85,12 +85,12 @@ for index, (name, kind) in enumerate(KINDS.items()):
 BY_RETURN, FRACTION = "guaranteed return, %", "fair investment fraction, %"
 LABELS = [
     ("What can be invested,\nby guaranteed return", BY_RETURN, FRACTION),
-    ("Guaranteed benefit at the term\n(green lies on orange)", BY_RETURN, "benefit"),
+    ("Guaranteed benefit at the term;\ngreen hides orange", BY_RETURN, "benefit"),
     ("Expected surplus at the term", BY_RETURN, "benefit"),
-    ("Guaranteed benefit on leaving, 0% guaranteed\n(green lies on orange)", "years to leaving", "benefit"),
+    ("Guaranteed benefit on leaving, at 0%;\ngreen hides orange", "years to leaving", "benefit"),
     ("Expected surplus on leaving,\n0% guaranteed", "years to leaving", "benefit"),
-    ("What can be invested, by term:\n1% guaranteed, 2 contributions a year", "term, years", FRACTION),
-    ("The same for very long terms:\n-5% guaranteed, yearly, no deaths", "term, years", FRACTION),
+    ("What can be invested, by term: at 1%,\ntwo contributions a year", "term, years", FRACTION),
+    ("What can be invested for very long: at -5%,\nyearly, with no deaths", "term, years", FRACTION),
     *((f"{name},\nwith and without deaths", BY_RETURN, FRACTION) for name in KINDS),
 ]
 for number, (title, xlabel, ylabel) in enumerate(LABELS, 1):
