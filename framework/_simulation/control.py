@@ -26,10 +26,10 @@ from framework._payoff.contract import Contract
 from framework._simulation.draws import Grid
 
 _MOST_LOADINGS = 2**19
-_CELLS = (28, 20)  # Along the second and third directions.
+_CELLS = (32, 24)  # Along the second and third directions.
 _SPREAD = 1.25  # The strike moves with the square of those, so their tails need more cells than for their variance.
 _PINNED = 0.93  # Roughly the share of the variance along those that is settled by knowing the cell.
-_BLUR = 1.4  # In standard deviations of what is left unknown.
+_BLUR = 2.0  # In standard deviations of what is left unknown. Less gives a smaller error, but less honestly stated.
 
 
 class _Exercise:
