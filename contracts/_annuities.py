@@ -1,5 +1,6 @@
 """Life annuities, and the option to buy one at a guaranteed rate (Ballotta and Haberman, 2003)."""
 
+import warnings
 from collections.abc import Iterator
 from typing import Any, Self
 
@@ -38,6 +39,19 @@ class _OnAnAnnuity(AnnuityTerms, LifeContract):
         if share and self.spouse_age is None:
             raise field_error(self, "spouse_age", "given along with spouse_share", self.spouse_age)
 
+    def _spouse_age(self, scenario: Scenario) -> float | None:
+        """Return the spouse's age, unless a subclass has a field of that name for a spouse that it values itself."""
+        field = attrs.fields(type(self)).spouse_age
+        declared_again = field.validator is not attrs.fields(_OnAnAnnuity).spouse_age.validator
+        if self.spouse_age is not None and declared_again and "spouse" not in scenario.basis.lives:
+            warnings.warn(
+                f"{type(self).__name__} has a spouse_age of its own and the basis has no life 'spouse', so the "
+                "built-in spouse's pension is left out",
+                stacklevel=2,
+            )
+            return None
+        return self.spouse_age
+
     def with_lapses(self, change: LapseChange) -> Self:
         return self
 
@@ -75,17 +89,20 @@ class LifeAnnuity(_OnAnAnnuity):
         holders = scenario.survival(self.age, start + np.where(certain, 0.0, horizons))
         incomes = self.income * amounts[:, None] * self._indexation(scenario, start, horizons)
         yield Cashflow(start + horizons, incomes * holders, "annuity", in_advance=self.in_advance)
-        if self.spouse_age is not None and self.spouse_age + start <= self.last_age:
-            horizons, amounts, _ = self.payment_schedule(self.spouse_age + start)
+        spouse_age = self._spouse_age(scenario)
+        if spouse_age is not None and spouse_age + start <= self.last_age:
+            horizons, amounts, _ = self.payment_schedule(spouse_age + start)
             bereaved = scenario.survival(self.age, start) - _with_length(holders, len(horizons))
-            spouses = bereaved * scenario.survival(self.spouse_age, start + horizons, life="spouse")
+            spouses = bereaved * scenario.survival(spouse_age, start + horizons, life="spouse")
             incomes = self.income * self.spouse_share * amounts[:, None] * self._indexation(scenario, start, horizons)
             yield Cashflow(start + horizons, incomes * spouses, "spouse's pension", in_advance=self.in_advance)
 
     def _indexation(self, scenario: Scenario, start: float, horizons: Array) -> Array | float:
         """Return the rise from today to each payment."""
+        if not self.indexed:
+            return 1.0
         if self.index_floor is None and self.index_cap is None:
-            return scenario.price_index(start + horizons) if self.indexed else 1.0
+            return scenario.price_index(start + horizons)
         years_in_payment = np.arange(len(horizons)) // self.per_year
         reviews = np.append(steps_back_from(start, 1), start + np.arange(1, years_in_payment[-1] + 1))
         previous = np.append(0.0, reviews[:-1])
@@ -128,9 +145,10 @@ class GuaranteedAnnuityOption(_OnAnAnnuity):
             raise field_error(self, "last_age", f"at least retirement_age ({self.retirement_age:g})", self.last_age)
         term = self.retirement_age - self.age
         gain = self._gain(scenario, term)
-        if self.spouse_age is not None:
-            married = scenario.survival(self.spouse_age, term, life="spouse")
-            gain_if_married = self._gain(scenario, term, spouse_age=self.spouse_age, spouse_share=self.spouse_share)
+        spouse_age = self._spouse_age(scenario)
+        if spouse_age is not None:
+            married = scenario.survival(spouse_age, term, life="spouse")
+            gain_if_married = self._gain(scenario, term, spouse_age=spouse_age, spouse_share=self.spouse_share)
             gain = married * gain_if_married + (1 - married) * gain
         yield Cashflow(term, self.fund_value * scenario.fund(term) * gain * scenario.survival(self.age, term), "option")
 

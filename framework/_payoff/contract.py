@@ -154,7 +154,10 @@ class Combination(Contract):
         return attrs.evolve(self, legs=tuple(leg.with_lapses(change) for leg in self.legs))
 
     def _is_multiple(self) -> bool:
-        return all(leg is self.legs[0] or leg == self.legs[0] for leg in self.legs)
+        try:
+            return all(leg is self.legs[0] or leg == self.legs[0] for leg in self.legs)
+        except ValueError:  # Terms that are arrays do not say whether they are equal.
+            return False
 
     def __repr__(self) -> str:
         return "(" + " + ".join(f"{weight!r} * {leg!r}" for weight, leg in legs_of(self)) + ")"

@@ -88,6 +88,17 @@ def test_stochastic_lives_share_their_trend():
     assert np.corrcoef(scenario.survival(65, 20), scenario.survival(62, 20, life="spouse"))[0, 1] > 0.99
 
 
+def test_a_subclass_keeps_its_own_spouse_and_cap():
+    @attrs.frozen(kw_only=True)
+    class Mine(LifeAnnuity):
+        spouse_age: float
+        index_cap: float
+
+    with pytest.warns(UserWarning, match="spouse_age of its own"):
+        value = EXACT.price(Mine(income=1, age=65, spouse_age=62, index_cap=0.05), attrs.evolve(COUPLE, lives={})).value
+    assert value == pytest.approx(13.5498, abs=5e-5)
+
+
 def test_a_spouse_past_the_last_age_gets_nothing():
     annuity = LifeAnnuity(income=1, age=50, retirement_age=65, spouse_age=90, spouse_share=1, last_age=100)
     assert list(EXACT.price(annuity, COUPLE).parts) == ["annuity"]

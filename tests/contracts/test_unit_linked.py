@@ -9,7 +9,7 @@ import pytest
 from contracts import Contributions, Surrenderable, UnitLinkedGuarantee
 from framework import Basis, SimulationPricer, project, simulate
 from framework.mortality import LifeTable
-from tests.cases import BALLOTTA, DERIVED, EXACT, hjm
+from tests.cases import BALLOTTA, DERIVED, EXACT, Pays, hjm
 
 SURE = Basis(market=hjm(0, 0, 0, 0), mortality=LifeTable(rates=[0.2, 0.5, 1], first_age=60))
 # Each half year the fee takes a tenth of the fund, and 30% of policies lapse. Of the lives, 1, 0.9, 0.8 are left.
@@ -64,6 +64,10 @@ def test_unlike_legs_are_tracked_apart_and_stressed_together():
     assert "account" not in both.track(simulate(BALLOTTA, [1], paths=1), np.ones(1))
     stressed = attrs.evolve(POLICY, lapse_rate=0.3) - 2 * attrs.evolve(HALVES, lapse_rate=0.3)
     assert both.with_lapses(lambda rate: 0.3) == stressed
+
+
+def test_legs_that_hold_arrays_are_tracked():
+    assert (Pays(1, np.ones(2)) + Pays(1, np.ones(2))).track(None, np.ones(1)) == {}
 
 
 def test_contributions_by_hand():
