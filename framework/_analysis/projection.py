@@ -29,15 +29,21 @@ from framework._simulation.stock import paths_to_use
 from framework._simulation.training import fitted_rules
 
 _PAYMENTS, _REAL_PAYMENTS = "payments", "real payments"
-_DEFAULT_PATHS = 10_000
 
 
-def _checked_paths(basis: Basis, paths: int | None, seed: int) -> int:
+class _UnlessFromAFile(int):
+    """A default number of paths, which gives way to all that a file of scenarios has."""
+
+
+_DEFAULT_PATHS = _UnlessFromAFile(10_000)
+
+
+def _checked_paths(basis: Basis, paths: int, seed: int) -> int:
     check_basis_type(basis)
-    for name, value, least in (("paths", 1 if paths is None else paths, 1), ("seed", seed, 0)):
+    for name, value, least in (("paths", paths, 1), ("seed", seed, 0)):
         if not isinstance(value, int | np.integer) or value < least:
             raise ValueError(f"{name} must be a whole number of at least {least}, got {value!r}")
-    return paths_to_use(basis.market, paths, default=_DEFAULT_PATHS)
+    return paths_to_use(basis.market, None if paths is _DEFAULT_PATHS else paths, default=int(paths))
 
 
 def _measure(basis: Basis, real_world: bool) -> Basis:
@@ -47,7 +53,7 @@ def _measure(basis: Basis, real_world: bool) -> Basis:
 
 
 def simulate(
-    basis: Basis, times: ArrayLike, *, paths: int | None = None, seed: int = 0, real_world: bool = False
+    basis: Basis, times: ArrayLike, *, paths: int = _DEFAULT_PATHS, seed: int = 0, real_world: bool = False
 ) -> Scenario:
     """Return a scenario of independent paths that can be read at `times`, and today.
 
@@ -116,7 +122,7 @@ def project(
     basis: Basis,
     *,
     times: ArrayLike | None = None,
-    paths: int | None = None,
+    paths: int = _DEFAULT_PATHS,
     seed: int = 0,
     real_world: bool = True,
 ) -> Projection:

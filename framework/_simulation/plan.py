@@ -12,13 +12,14 @@ from framework._simulation.draws import Grid
 from framework._simulation.run import Run
 from framework._simulation.slopes import Move
 from framework._simulation.tilt import Tilt, tilt_for
-from framework._simulation.valuers import Valuer
+from framework._simulation.valuers import Batch, Valuer
 
 _MOST_SHARED_DATES = 4096
 _A_DRAW = 20.0  # Nanoseconds, roughly.
 _WORK_FOR_A_DRAW = 25  # A run draws its own paths, so it must do many times that work on them.
 _LEAST_WORK = 2e7  # Nanoseconds.
 _MOST_VALUERS = 256
+_COMPILED_BLOCK = 2048  # The compiled loop has little overhead to hide, and holds many policies at once.
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -46,7 +47,9 @@ class Group:
 
     def runs(self, replicates: int, points: range, *, seed: int, sobol: bool, moves: Sequence[Move]) -> Iterator[Run]:
         """Yield runs that value every contract on some points of each replicate."""
-        together = min(max(self.grid.block // len(points), 1), replicates)  # Replicates to fill a block.
+        compiled = any(isinstance(valuer, Batch) for valuer in self.valuers)
+        wanted = min(self.grid.block, _COMPILED_BLOCK) if compiled else self.grid.block
+        together = min(max(wanted // len(points), 1), replicates)  # Replicates to fill a block.
         block = together * min(len(points), self.grid.block)
         work = max(_WORK_FOR_A_DRAW * _A_DRAW * self.grid.cells, _LEAST_WORK / (together * len(points)))
         parts = (part for valuer in self.valuers for part in valuer.in_parts(block))

@@ -26,7 +26,8 @@ Values: TypeAlias = dict[str, Array]
 _AN_INSTRUCTION_A_PATH = 0.06
 _A_PLAIN_PRICE_A_PATH = 30.0
 _A_CALL_OF_THE_LOOP = 3e7
-_MOST_SUMS = 2**21
+_MOST_SUMS = 2**18
+_FEWEST_IN_A_PART = 32  # Each part reads the prices again.
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -104,7 +105,7 @@ class Batch:
         """Yield batches that take little memory on a block of so many paths, and end soon after Ctrl-C."""
         size = min(
             self.program.values.most_policies,
-            _MOST_SUMS // (paths * max(len(self.program.labels), 1)),
+            max(_MOST_SUMS // (paths * max(len(self.program.labels), 1)), _FEWEST_IN_A_PART),
             int(_A_CALL_OF_THE_LOOP * len(self.policies) / (self.cost * paths)),
         )
         size = max(size, 1)

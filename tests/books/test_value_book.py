@@ -80,6 +80,7 @@ def test_failures_are_reported_together():
 
 
 def test_memory_does_not_grow_with_policies():
+    value_book(SimulationPricer(paths=64), [PLAN] * 900, BALLOTTA)  # The compiled loop is loaded once.
     peaks = []
     for count in (9, 900):
         book = [attrs.evolve(PLAN, premium=place) for place in range(count)]

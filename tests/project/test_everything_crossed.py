@@ -1,0 +1,177 @@
+"""Every product in every market, and through every job. Each pair works, or refuses for the reason in the table.
+
+Each job takes each product in one market, and the markets take turns. ANNUITAS_FULL=1 takes each in all of them.
+"""
+
+import functools
+import inspect
+import os
+import tempfile
+from pathlib import Path
+
+import attrs
+import numpy as np
+import pytest
+
+import contracts as c
+import framework as f
+import markets as m
+from framework.testing import check_contract
+from tests.cases import BRENNAN_XIA, MAKEHAM, VAR, assert_agrees, hjm
+from tests.markets.hybrids import HYBRID, SMILING
+from tests.recording.harness import compiled_and_plain
+
+FULL = bool(os.environ.get("ANNUITAS_FULL"))
+PRICER = f.SimulationPricer(paths=256, replicates=8, control_variates=False)
+
+PLAN = {"contributions": c.Contributions(amount=10), "term": 3, "age": 50}
+SCHEME = {**PLAN, "guaranteed_return": 0.01, "investment_fraction": 0.8, "lapse_rate": 0.03}
+RETIRING = {"age": 63, "retirement_age": 65, "last_age": 72, "per_year": 1}
+RETIRED = {"age": 80, "last_age": 84, "per_year": 1}
+LINKED = c.UnitLinkedGuarantee(fund_value=100, maturity_guarantee=100, death_guarantee=100, fee=0.01, term=3, age=60)
+PRODUCTS = [
+    c.LifeAnnuity(income=10, age=80, last_age=84),
+    c.GuaranteedAnnuityOption(fund_value=100, annuity_rate=0.16, **RETIRING),
+    LINKED,
+    c.MaturityGuarantee(**PLAN),
+    c.MultiPeriodGuarantee(**PLAN),
+    c.InvestmentGuarantee(**SCHEME),
+    c.ContributionGuarantee(**SCHEME),
+    c.SurplusParticipation(**SCHEME),
+    c.AnnuityLookback(income=10, observation_dates=(0, 1), **RETIRING),
+    c.AnnuityAverageOption(income=10, observation_dates=(0, 1), **RETIRING),
+    c.BondLookbackStrip(income=10, **RETIRING),
+    c.BondStraddleStrip(income=10, **RETIRING),
+    c.LookbackConversion(wealth=100, **RETIRING),
+    c.AverageRateConversion(wealth=100, **RETIRING),
+    c.GuaranteedRateConversion(wealth=100, guaranteed_rate=0.05, **RETIRING),
+    c.InvestmentPension(capital=100, assumed_rate=0.02, fund_weight=0.4, buffer=c.LinearBuffer(years=2), **RETIRED),
+    c.DefinedBenefitPension(income=10, indexed=True, **RETIRED),
+    c.DefinedAmbitionPension(income=10, fund_exposure=0.05, **RETIRED),
+    c.VariableAnnuity(
+        fund_value=100,
+        age=60,
+        term=3,
+        fee=0.01,
+        lapse_rate=0.02,
+        guarantees=[c.WithdrawalBenefit(base=100, rate=0.3), c.DeathBenefit(base=100, ratchet=True)],
+    ),
+    c.WithProfits(reserve=100, assets=110, guaranteed_rate=0.02, distribution_ratio=0.5, term=3, age=50),
+    c.CashBalancePlan(balance=100, guaranteed_rate=0.03, rate_tenor=10, term=3, age=50),
+    c.Surrenderable(contract=LINKED, dates=(1, 2), penalty=0.005),
+]
+
+
+@functools.cache
+def supplied():
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "scenarios.csv")
+        m.write_scenarios(HYBRID, path, times=np.arange(49) / 12, paths=512, tenors=[1 / 12, *range(1, 12)])
+        return m.read_scenarios(path, between_tenors="flat_forward")
+
+
+MARKETS = {
+    "GaussianHJM": lambda: hjm(risk_prices=(-0.1, 0.25)),
+    "Vasicek": lambda: m.Vasicek(
+        short_rate=0.04,
+        mean_reversion=0.15,
+        long_run_mean=0.05,
+        rate_volatility=0.015,
+        fund_volatility=0.2,
+        risk_prices=(-0.1, 0.25),
+    ),
+    "BrennanXia": lambda: BRENNAN_XIA,
+    "VarMarket": lambda: VAR,
+    "HybridMarket": lambda: HYBRID,
+    "Heston": lambda: SMILING,
+    "a file": supplied,
+}
+
+WITHOUT_INFLATION = ["GaussianHJM", "Vasicek", "VarMarket"]
+VALUING = ["price", "book", "risk", "stresses", "later", "kit"]
+# The first row that fits a product, a market and a job gives the reason for its refusal.
+REFUSALS = [
+    (f.Contract, ["a file"], ["saved"], "keep the file"),
+    (f.Contract, ["a file"], ["later"], "must branch paths"),
+    (c.BondLookbackStrip, ["VarMarket", "a file"], VALUING, "continuous observation needs"),
+    (c.DefinedBenefitPension, WITHOUT_INFLATION, VALUING, "does not model the price index"),
+    (c.DefinedAmbitionPension, ["VarMarket", "a file"], VALUING, "does not name its risks"),
+    (c.DefinedAmbitionPension, ["Heston"], VALUING, "no volatility, or a random one"),
+]
+
+
+def price(product, basis, _):
+    simulated = PRICER.price(product, basis)
+    try:
+        bounded = f.BoundsPricer().price(product, basis)
+    except f.Unsupported:
+        bounded = attrs.evolve(PRICER, seed=1).price(product, basis)
+    assert_agrees(simulated, bounded, rounding=1e-9)
+
+
+def book(product, basis, _):
+    policies = [f.Policy(contract=product, count=3), f.Policy(contract=2 * product)]
+    alone = PRICER.price(product, basis).value
+    for values in compiled_and_plain(lambda: f.value_book(PRICER, policies, basis)):
+        assert values.total.value == pytest.approx(5 * alone, rel=1e-9)
+
+
+def risk(product, basis, _):
+    table = f.risk_table(PRICER, product, basis, key_rates=[1])
+    down, up = f.stress_table(
+        PRICER, product, basis, {"down": f.Stress(rates=-1e-4), "up": f.Stress(rates=1e-4)}
+    ).values()
+    slope = f.Valuation(value=5000 * (down.value - up.value), standard_error=5000 * down.standard_error)
+    assert_agrees(table["duration"], slope, rounding=1e-3 * abs(slope.value) + 1e-6)
+
+
+def stresses(product, basis, _):
+    stress = f.Stress(fund=-0.3, rates=0.01, mortality=-0.2)
+    change = f.stress_table(PRICER, [product], basis, {"all": stress})["all"]
+    after, before = (f.value_book(PRICER, [product], each).total.value for each in (stress(basis), basis))
+    assert change.value == pytest.approx(after - before, abs=1e-9)
+
+
+def later(product, basis, _):
+    distribution = f.future_value(attrs.evolve(PRICER, paths=2048), product, basis, horizon=1)
+    assert distribution.quantile(0.05).value <= distribution.quantile(0.995).value
+
+
+def saved(product, basis, folder):
+    f.save([product, basis], folder / "saved.json")
+    assert list(f.load(folder / "saved.json")) == [product, basis]
+
+
+def kit(product, basis, _):
+    check_contract(product, basis)
+
+
+JOBS = [price, book, risk, stresses, later, saved, kit]
+
+
+def crossings():
+    for row, product in enumerate(PRODUCTS):
+        for turn, job in enumerate(JOBS if FULL else JOBS[:-1]):  # tests/kit takes each product through the kit.
+            for place, market in enumerate(MARKETS):
+                if FULL or job is price or place == (row + turn) % len(MARKETS):
+                    yield pytest.param(product, market, job, id=f"{type(product).__name__}-{market}-{job.__name__}")
+
+
+@pytest.mark.parametrize(("product", "market", "job"), list(crossings()))
+def test_a_pair_works_or_refuses_with_its_reason(product, market, job, tmp_path):
+    basis = f.Basis(market=MARKETS[market](), mortality=MAKEHAM)
+    for kinds, markets, jobs, reason in REFUSALS:
+        if isinstance(product, kinds) and market in markets and job.__name__ in jobs:
+            with pytest.raises((f.Unsupported, ValueError), match=reason):
+                job(product, basis, tmp_path)
+            return
+    job(product, basis, tmp_path)
+
+
+def test_the_table_has_every_product_and_every_market():
+    def kinds_in(package, base):
+        items = (getattr(package, name) for name in package.__all__)
+        return {item for item in items if inspect.isclass(item) and issubclass(item, base)}
+
+    assert set(map(type, PRODUCTS)) == kinds_in(c, f.Contract)
+    assert {type(make()) for make in MARKETS.values()} >= kinds_in(m, f.Market)
