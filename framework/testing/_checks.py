@@ -26,6 +26,7 @@ _KINDS: dict[type, tuple[str, Sequence[Callable[..., None]]]] = {
     Pricer: ("pricer", _pricer_rules.RULES),
 }
 _EXAMPLES = 6
+_DEAR_RULES = (_risk_rules.risks_agree, _contract_rules.multiples_project_alike)  # They run on fewer examples.
 
 
 def _class_of(subject: Any) -> type:
@@ -56,9 +57,9 @@ def _checks(
         basis = Basis(market=HullWhite()) if basis is None else basis
     if kind in (Contract, Pricer):
         arguments["basis"] = _strategy("basis", basis, Basis)
-    fewer = math.ceil(examples / 3)  # A risk table takes dozens of valuations.
+    fewer = math.ceil(examples / 3)
     return [
-        Check(rule=rule, arguments=arguments, examples=fewer if rule in _risk_rules.RULES else examples, seed=seed)
+        Check(rule=rule, arguments=arguments, examples=fewer if rule in _DEAR_RULES else examples, seed=seed)
         for rule in rules
     ]
 
@@ -67,8 +68,8 @@ def check_contract(contract: Any, basis: Any, *, examples: int = _EXAMPLES, seed
     """Check that a contract is sound and that its `claims` hold, or raise AssertionError.
 
     `contract` is a contract, a class to draw them from, or a Hypothesis strategy. `basis` is a basis or a
-    strategy. Each check runs on up to `examples` draws, and those of risk on a third as many. The report says
-    which checks did not run, and why.
+    strategy. Each check runs on up to `examples` draws, and those of risk and projections on a third as many. The
+    report says which checks did not run, and why.
     """
     return run_checks(_checks(Contract, contract, basis, examples, seed))
 

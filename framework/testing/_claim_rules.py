@@ -42,7 +42,10 @@ def _require(first: _Side, second: _Side, case: _Case, seed: int, *, at_most: bo
         left, right = on_shared_paths(left, right)
         return (first[0], left), (second[0], right)
 
-    require_agreement(compare, *case, seed, at_most=at_most)
+    if at_most:
+        require_agreement(compare, *case, seed, at_most=True)
+    else:  # An identity holds on every path.
+        require_agreement(compare, *case, seed, first_paths=256)
 
 
 def _moves(case: _Case, name: str, count: int) -> list[tuple[str, _Case]]:

@@ -7,6 +7,7 @@ import numpy as np
 from framework._core.arrays import Array
 from framework._core.errors import Unsupported
 from framework._payoff.basis import Basis
+from framework._payoff.scenario import Scenario
 from framework.mortality._model import MortalityModel
 from framework.testing._harness import NotApplicable, require, require_close
 from framework.testing._probes import HullWhite, Pays
@@ -86,18 +87,18 @@ def outlook_is_a_martingale(mortality: MortalityModel, seed: int) -> None:
     """Stochastic survival, on paths and as foreseen along the way, averages to that expected today."""
     if not mortality._drivers:
         raise NotApplicable("the model is deterministic")
-    basis, age = (
-        Basis(market=HullWhite(), mortality=mortality),
-        min(_curves(mortality), key=lambda age: abs(age - 63.75)),
-    )
+    basis = Basis(market=HullWhite(), mortality=mortality)
+    age = min(_curves(mortality), key=lambda age: abs(age - 63.75))
     expected = float(_survival(mortality, age, 25))
-    for words, alive in {
-        "survival for 25 years": lambda s: s.survival(age, 25),
-        "survival for 25 years as foreseen after 9.5": lambda s: (
-            s.survival(age, 9.5) * s.survival(age, 25, alive_at=9.5)
-        ),
-    }.items():
-        require_worth(Pays(words, 0, alive), basis, "the expected survival", expected, seed, tolerance=1e-4)
+
+    def realised(s: Scenario) -> Array:
+        return s.survival(age, 25) / s.deflator(25)
+
+    def foreseen(s: Scenario) -> Array:
+        return np.asarray(s.survival(age, 9.5) * s.survival(age, 25, alive_at=9.5) / s.deflator(25))
+
+    for words, alive in (("survival, undiscounted,", realised), ("survival as foreseen after 9.5 years,", foreseen)):
+        require_worth(Pays(words, 25, alive), basis, "the expected survival", expected, seed, tolerance=1e-4)
 
 
 RULES = (

@@ -101,10 +101,10 @@ def require_agreement(
     Two sides that share their paths differ by little, and need fewer `first_paths`.
     """
     stock = basis.market.stock_of_paths()
-    attempts = (first_paths, _MORE_PATHS) if stock is None else (stock,)
-    for attempt, paths in enumerate(attempts):
+    attempts = sorted({first_paths, _FIRST_PATHS, _MORE_PATHS}) if stock is None else [stock]
+    for paths in attempts:
         (name, first), (other, second) = compare(
-            SimulationPricer(paths=paths, seed=2 * seed + attempt, control_variates=False)
+            SimulationPricer(paths=paths, seed=2 * seed + (paths == _MORE_PATHS), control_variates=False)
         )
         (low, high), (least, most) = span_of(first, tolerance), span_of(second)
         miss = low - most if at_most else max(low - most, least - high)

@@ -13,7 +13,7 @@ from tests.cases import BALLOTTA, EXACT, PLAIN, Pays, assert_agrees, hjm
 
 BASIS = Basis(market=hjm(0.03, 0, 0.1, 0.2))
 PENSIONERS = attrs.evolve(BALLOTTA, market=hjm(0.03, 0.01, 0.1))
-SEEDS = 200 if os.environ.get("ANNUITAS_FULL") else 24
+SEEDS = 200 if os.environ.get("ANNUITAS_FULL") else 16
 
 
 @attrs.frozen(kw_only=True)

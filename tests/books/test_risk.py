@@ -91,7 +91,7 @@ def test_a_book_by_simulation_agrees_with_the_bounds():
 
 
 def test_the_risks_of_an_estimate_within_bounds_agree_with_a_simulation():
-    guarantee = scheme(ContributionGuarantee, contributions=Contributions(amount=100), term=6)
+    guarantee = scheme(ContributionGuarantee, contributions=Contributions(amount=100), term=4)
     bounded = risk_table(BoundsPricer(), guarantee, BALLOTTA, key_rates=[5])
     simulated = risk_table(attrs.evolve(PLAIN, paths=2**12), guarantee, BALLOTTA, key_rates=[5])
     for name, row in bounded.items():

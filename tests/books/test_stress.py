@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from contracts import Fund, LifeAnnuity, MaturityBenefit, UnitLinkedGuarantee, VariableAnnuity
-from framework import Basis, BoundsPricer, Policy, Stress, Unsupported, risk_table, stress_table, value_book
+from framework import Basis, Policy, Stress, Unsupported, risk_table, stress_table, value_book
 from framework.mortality import NoMortality, cmi92
 from markets import FlatCurve, ZeroCurve
 from tests.cases import BRENNAN_XIA, EXACT, MAKEHAM, OPTION, PLAIN, VAR, MoneyBack, Pays, hjm
@@ -114,7 +114,12 @@ def test_only_the_policies_that_lose_are_stressed():
 def test_a_stress_does_not_pass_over_what_it_cannot_reach():
     own = MoneyBack(premium=1, age=40, term=3)
     with pytest.raises(Unsupported, match=r"(?s)cannot reach every policy.*MoneyBack.*with_lapses.*Pays"):
-        stress_table(BoundsPricer(), [LINKED, own, own, Pays(1, lambda s: 1.0)], BASIS, {"more": Stress(lapses=0.5)})
+        stress_table(
+            attrs.evolve(PLAIN, paths=64),
+            [LINKED, own, own, Pays(1, lambda s: 1.0)],
+            BASIS,
+            {"more": Stress(lapses=0.5)},
+        )
     with pytest.raises(ValueError, match="acts on policies"):
         Stress(lapses=0.5)(BASIS)
     with pytest.raises(ValueError, match="GaussianHJM has no fund 'property'"):
