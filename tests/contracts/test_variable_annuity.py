@@ -206,6 +206,11 @@ def test_withdrawals_cut_the_other_bases(terms, rate, bases):
     assert tracked["account"].values[:, 0] == pytest.approx([100, 100 - 100 * rate, max(100 - 200 * rate, 0)])
 
 
+def test_a_withdrawal_from_an_empty_account_ends_a_pro_rata_base():
+    guarantees = MaturityBenefit(base=150, pro_rata=True), WithdrawalBenefit(base=100, rate=0.1)
+    assert on_sure_path(policy(*guarantees, fund_value=0, term=1), sure(0), "maturity guarantee") == {1: 0}
+
+
 def test_who_gets_each_payment():
     """Deaths come before the year's lapses and withdrawal, and the rest goes to those who are left."""
     basis = sure(0, LifeTable(rates=[0.1, 0.2, 1], first_age=60))
@@ -297,8 +302,9 @@ def test_a_guarantee_sees_its_place_in_time_within_a_period_too():
             return now.periods_left + now.time / 10
 
     basis = sure(0, LifeTable(rates=[0.2, 0.2, 0.2, 1], first_age=60))
-    owed = policy(Countdown(base=0), term=3).surrender_value(simulate(basis, [0.5, 1, 1.5, 2, 3], paths=2), [0.5, 1.5])
-    assert owed == pytest.approx(np.array([[2.05 * 0.1] * 2, [1.15 * 0.08] * 2]))
+    scenario = simulate(basis, np.arange(7) / 2, paths=1)
+    owed = policy(Countdown(base=0), term=3).surrender_value(scenario, [0.5, 1.5, 2.5])
+    assert owed[:, 0] == pytest.approx([2.05 * 0.1, 1.15 * 0.08, 0.25 * 0.064])
 
 
 def test_a_guarantee_of_ones_own():
