@@ -12,7 +12,7 @@ QUICKEST = ql.Actual360()  # Simulations call the day counter at every step.
 
 
 def asian_put(paths, seed):
-    """QuantLib's Sobol engine with its default bridge, on one path fewer than a power of 2, as it likes best.
+    """QuantLib's Sobol engine at its best: with a bridge, on one path fewer than a power of 2.
 
     The seed picks its direction numbers past the first 32. Its control variate is off by default, and does no better.
     """
@@ -20,7 +20,9 @@ def asian_put(paths, seed):
     payoff, exercise = ql.PlainVanillaPayoff(ql.Option.Put, 100), ql.EuropeanExercise(dates[-1])
     option = ql.DiscreteAveragingAsianOption(ql.Average.Arithmetic, 0, 0, dates, payoff, exercise)
     option.setPricingEngine(
-        ql.MCDiscreteArithmeticAPEngine(black_scholes(0.04, 0.25, QUICKEST), "ld", requiredSamples=paths - 1, seed=seed)
+        ql.MCDiscreteArithmeticAPEngine(
+            black_scholes(0.04, 0.25, QUICKEST), "ld", brownianBridge=True, requiredSamples=paths - 1, seed=seed
+        )
     )
     return option.NPV()
 

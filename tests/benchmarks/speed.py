@@ -41,7 +41,7 @@ def _row(job, ours, theirs, least=None, *, holds=True):
 
 def _fewest_paths(price, seeds):
     """Return the least power of 2 of paths for an RMS error of 0.001 on the Asian put, and that error."""
-    for paths in 2 ** np.arange(9, 20):
+    for paths in 2 ** np.arange(9, 17):
         error = math.sqrt(np.mean([(price(int(paths), seed) - 6.76040) ** 2 for seed in range(1, seeds + 1)]))
         if error <= 0.001:
             return int(paths), error
