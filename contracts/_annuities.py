@@ -154,7 +154,7 @@ class GuaranteedAnnuityOption(_OnAnAnnuity):
 
     def _gain(self, scenario: Scenario, term: float, **spouse: Any) -> Array:
         """Return what the guaranteed annuity is worth above the fund that buys it, for a fund of 1."""
-        annuity = scenario.annuity(self.age, term, terms=self, indexed=self.indexed, **spouse)
+        annuity = scenario.annuity(self.age, term, form=self, indexed=self.indexed, **spouse)
         gain: Array = np.maximum(self.annuity_rate * annuity - 1, 0)
         return gain
 

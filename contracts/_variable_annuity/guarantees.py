@@ -174,5 +174,5 @@ class IncomeBenefit(Guarantee):
     def on_survival(self, now: Position) -> Any:
         if now.periods_left:
             return None
-        price = now.scenario.annuity(now.age, now.time, terms=self.annuity)
+        price = now.scenario.annuity(now.age, now.time, form=self.annuity)
         return np.maximum(now.base * self.annuity_rate * price - now.account, 0)

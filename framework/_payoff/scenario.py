@@ -131,31 +131,31 @@ class Scenario:
         indexed: bool = False,
         spouse_age: float | None = None,
         spouse_share: float = 0.0,
-        terms: AnnuityTerms | None = None,
-        **form: Any,
+        form: AnnuityTerms | None = None,
+        **terms: Any,
     ) -> Array:
         """Return the price at `t` of a life annuity of 1 a year from then on, for one alive then.
 
         Ages are today's. If `indexed`, payments follow the price index from `t`. A spouse, who is the life
-        `"spouse"` and is alive at `t` too, gets `spouse_share` of them after the first death. Give the annuity's form
-        as `terms`, or by their names: `per_year=1`, `in_advance=True`, `guarantee_period=0`, `escalation=0` and
+        `"spouse"` and is alive at `t` too, gets `spouse_share` of them after the first death. Give the other terms
+        together as `form`, or by name: `per_year=1`, `in_advance=True`, `guarantee_period=0`, `escalation=0` and
         `last_age=120`. Once that age has passed the price is 0.
         """
-        if terms is not None and form:
-            raise ValueError(f"give an annuity's form as terms or by name, got both terms and {', '.join(form)}")
+        if form is not None and terms:
+            raise ValueError(f"give an annuity's terms as form= or by name, got both form and {', '.join(terms)}")
         if not 0 <= spouse_share <= 1 or (spouse_age is None and spouse_share):
             raise ValueError(f"spouse_share must be from 0 to 1, and needs a spouse_age, got {spouse_share}")
-        terms = AnnuityTerms(**form) if terms is None else terms
+        form = AnnuityTerms(**terms) if form is None else form
         bond = self.real_bond if indexed else self.bond
 
         def price(start: ArrayLike) -> Array:
             times = as_years("t", start)
             if times.ndim:
                 return np.stack([price(each) for each in times])
-            dates, amounts = self.annuity_payments(age, float(times), terms)
+            dates, amounts = self.annuity_payments(age, float(times), form)
             total = weighted_sum(amounts, bond(times, dates))
             if spouse_age is not None:
-                dates, amounts = self._spouse_payments(age, spouse_age, float(times), terms)
+                dates, amounts = self._spouse_payments(age, spouse_age, float(times), form)
                 total = total + spouse_share * weighted_sum(amounts, bond(times, dates))
             return total
 

@@ -159,7 +159,7 @@ def test_an_annuity_with_no_time_left_is_worth_nothing():
         (lambda: DERIVED.price(attrs.evolve(OPTION, last_age=60, guarantee_period=0), COUPLE), "last_age must be at"),
         (lambda: simulate(COUPLE, [], paths=1).annuity(65, 0, last_age=30), "last_age must be at least"),
         (lambda: simulate(COUPLE, [], paths=1).annuity(65, 0, spouse_share=0.5), "needs a spouse_age"),
-        (lambda: simulate(COUPLE, [], paths=1).annuity(65, 0, terms=OPTION, per_year=2), "both terms and per_year"),
+        (lambda: simulate(COUPLE, [], paths=1).annuity(65, 0, form=OPTION, per_year=2), "both form and per_year"),
     ],
 )
 def test_bad_terms(job, message):
