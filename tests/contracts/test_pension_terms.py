@@ -6,7 +6,7 @@ import pytest
 
 import contracts as c
 from framework import Basis, Market, SimulationPricer, Stress, Unsupported, hedge, project, simulate
-from tests.cases import BRENNAN_XIA, EXACT, MAKEHAM, VAR, assert_agrees
+from tests.cases import BRENNAN_XIA, EXACT, MAKEHAM, VAR, assert_agrees, hjm
 from tests.markets.hybrids import HYBRID, SMILING, VARYING
 
 BASIS = Basis(market=BRENNAN_XIA, mortality=MAKEHAM)
@@ -314,6 +314,21 @@ def test_where_the_price_level_has_a_risk_of_its_own_index_linked_bonds_hedge_it
 def test_an_invested_capital_is_worth_itself_in_any_market(market):
     pension = attrs.evolve(FIXED_RATES, last_age=74, bond_tenors=(2, 10))
     assert_agrees(SimulationPricer(paths=2**11).price(pension, attrs.evolve(BASIS, market=market)), 100)
+
+
+def test_an_indexed_income_grows_as_the_log_of_the_price_level_does():
+    market = attrs.evolve(HYBRID, inflation=attrs.evolve(HYBRID.inflation, index_volatility=0.1))
+    breakeven = np.log(HYBRID.real_discount(1e-6) / HYBRID.discount(1e-6)) / 1e-6
+    growth = c.DefinedBenefitPension(income=1, age=70, indexed=True).median_growth(attrs.evolve(BASIS, market=market))
+    assert growth == pytest.approx(breakeven + 0.1 * 0.05 - 0.1**2 / 2, abs=1e-7)
+
+
+def test_a_market_without_a_fund_serves_a_pension_of_bonds_alone():
+    basis = attrs.evolve(BASIS, market=hjm(fund_volatility=None, risk_prices=[-0.1]))
+    bonds = attrs.evolve(FIXED_RATES, fund_weight=0, buffer=None)
+    assert EXACT.price(bonds, basis).value == pytest.approx(100)
+    with pytest.raises(Unsupported, match="give it a fund_volatility"):
+        attrs.evolve(bonds, fund_weight=0.1).median_growth(basis)
 
 
 def test_without_constant_volatilities_the_portfolio_is_rebalanced_at_each_payment():

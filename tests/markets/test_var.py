@@ -43,6 +43,14 @@ def test_real_world_paths_follow_17_and_their_deflator_19():
     assert np.cov(white) == pytest.approx(np.eye(3), abs=4 * (2 / 4000) ** 0.5)
 
 
+def test_risk_neutral_returns_have_the_same_noise_about_the_short_rate():
+    returns = returns_of(simulate(Basis(market=VAR), MONTHS, paths=4000))
+    noise = returns[2] - DELTA_0 - DELTA_1 @ returns[1] + np.diag(SIGMA)[:, None] / 2
+    white = np.linalg.solve(np.linalg.cholesky(SIGMA), noise)
+    assert np.abs(white.mean(axis=1)).max() < 4 / 4000**0.5
+    assert np.cov(white) == pytest.approx(np.eye(3), abs=4 * (2 / 4000) ** 0.5)
+
+
 def test_paths_may_turn_risk_neutral_on_a_date():
     scenario = simulate(Basis(market=VAR.real_world().priced_after(1 / 12)), MONTHS, paths=5)
     density = scenario.deflator(MONTHS) * scenario.cash(MONTHS)
