@@ -29,18 +29,19 @@ def ranges(firsts: Array, counts: Array) -> tuple[Array, Array]:
     """Return the joined ranges `first, ..., first + count - 1`, and where each starts among them."""
     starts = np.zeros(len(counts) + 1, dtype=np.intp)
     counts.cumsum(out=starts[1:])
-    _require_room(int(starts[-1]))
+    require_room(int(starts[-1]))
     return (firsts - starts[:-1]).repeat(counts) + np.arange(starts[-1]), starts
 
 
-def _require_room(factors: int) -> None:
+def require_room(factors: float) -> None:
+    """Refuse to hold more atoms than fit in about a gigabyte."""
     if factors > _MOST_FACTORS:
         raise Unsupported(f"it expands into more than {_MOST_FACTORS:,} factors")
 
 
 def _blank(count: int, width: int) -> tuple[Array, Array]:
     """Return the atoms and powers of terms that are all padding."""
-    _require_room(count * width)
+    require_room(count * width)
     return np.zeros((count, width), dtype=np.int64), np.zeros((count, width))
 
 
@@ -129,7 +130,7 @@ class Terms(NamedTuple):
 
     def picked(self, rows: Array, starts: Array) -> "Terms":
         """Return the terms in some rows, as sums that begin at `starts`."""
-        _require_room(len(rows) * self.width)
+        require_room(len(rows) * self.width)
         return Terms(starts, self.weights[rows], self.atoms.take(rows, axis=0), self.powers.take(rows, axis=0))
 
     def take(self, sums: Array) -> "Terms":

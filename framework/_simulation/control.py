@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from framework._algebra.conditioning import direction, even_edges, leading, masses, strike_weights
-from framework._algebra.kernel import Region, exercise_region, shares
+from framework._algebra.kernel import Region, exercise_region
 from framework._algebra.law import Law
 from framework._algebra.options import Options, padded
 from framework._algebra.tape import Limits
@@ -30,6 +30,7 @@ _CELLS = (32, 24)  # Along the second and third directions.
 _SPREAD = 1.25  # The strike moves with the square of those, so their tails need more cells than for their variance.
 _PINNED = 0.93  # Roughly the share of the variance along those that is settled by knowing the cell.
 _BLUR = 2.0  # In standard deviations of what is left unknown. Less gives a smaller error, but less honestly stated.
+_BLURRED = 0.02  # A blur beside which the error of a rough search for the strikes does not matter.
 
 
 class _Exercise:
@@ -51,11 +52,12 @@ class _Exercise:
         for edges, means in zip(self._edges, (rest @ across).T, strict=True):
             by_cell = (by_cell[:, None] * masses(edges, means).T).reshape(-1, len(weights))
         own_slopes = loadings @ along
-        self._region = _rough_region(by_cell, own_slopes) if self._edges else exercise_region(by_cell, own_slopes[None])
         self._blur = _blur(mix, slopes, rest, across)
-        width = math.hypot(1, self._blur)
-        blurred = self._region._replace(roots=self._region.roots / width)
-        self.mean = np.vdot(by_cell, shares(blurred, own_slopes[None] / width))
+        if self._blur > _BLURRED:
+            self._region = _rough_region(by_cell, own_slopes, self._blur / 8)
+        else:
+            self._region = exercise_region(by_cell, np.broadcast_to(own_slopes, by_cell.shape))
+        self.mean = _blurred_mean(by_cell, own_slopes, self._region, self._blur)
 
     def __call__(self, normals: Array) -> Array:
         """Return how far each path counts as exercised, from 0 to 1."""
@@ -67,8 +69,8 @@ class _Exercise:
         return np.asarray(last + (jumps * ndtr((roots - first[:, None]) / self._blur)).sum(axis=1))
 
 
-def _rough_region(weights: Array, slopes: Array) -> Region:
-    """Return about where each of many sums with the same slopes is positive. Any region gives an unbiased control."""
+def _rough_region(weights: Array, slopes: Array, step: float) -> Region:
+    """Return where each of many sums with the same slopes is positive, to a step. Any region leaves no bias."""
     z = np.linspace(slopes.min() - 7, slopes.max() + 7, 32)
     densities = np.exp(-((z - slopes[:, None]) ** 2) / 2)
     gains, losses = (np.maximum(sign * weights, 0) @ densities + 1e-300 for sign in (1, -1))
@@ -80,7 +82,14 @@ def _rough_region(weights: Array, slopes: Array) -> Region:
     roots, jumps = np.zeros((2, len(weights), turns.max(initial=0) + 1))
     roots[sums, turns] = z[points] + (z[1] - z[0]) * before / (before - after)
     jumps[sums, turns] = np.where(before > 0, 1, -1)
-    return Region(roots, jumps, positive[:, -1])
+    return Region(np.round(roots / step) * step, jumps, positive[:, -1])
+
+
+def _blurred_mean(weights: Array, slopes: Array, region: Region, blur: float) -> float:
+    """Return the total value of sums with the same slopes, each counted on its region with blurred edges."""
+    levels, places = np.unique(region.roots, return_inverse=True)
+    below = ndtr((levels[:, None] - slopes) / math.hypot(1, blur))[places.reshape(region.roots.shape)]
+    return float(region.last @ weights.sum(axis=1) + np.vdot(region.jumps, below @ weights[:, :, None]))
 
 
 def _blur(mix: Array, slopes: Array, rest: Array, across: Array) -> float:

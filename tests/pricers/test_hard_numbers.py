@@ -137,3 +137,18 @@ def test_a_product_of_collars_is_exact_if_the_years_are_independent_and_else_ref
     assert EXACT.price(cliquet, certain_rates).value == pytest.approx(one_year**55, rel=1e-11)
     with pytest.raises(Unsupported, match="not independent"):
         EXACT.price(cliquet, BASIS)
+
+
+def test_a_product_that_doubles_each_year_is_refused_before_it_is_multiplied_out():
+    def refused():
+        with pytest.raises(Unsupported, match="expands"):
+            BoundsPricer().price(Pays(55, lambda s: ((1 + yearly(s.fund, 55)) / 2).prod(axis=0)), BASIS)
+
+    assert peak_megabytes(refused) < 50
+
+
+def test_a_long_product_whose_terms_merge_is_not():
+    power = Pays(1, lambda s: ((1 + s.fund(np.ones(40))) / 2).prod(axis=0))
+    counts, basis = np.arange(41), Basis(market=hjm(0, 0, 0, 0.02))
+    expected = stats.binom.pmf(counts, 40, 0.5) @ np.exp(0.0002 * counts * (counts - 1))
+    assert EXACT.price(power, basis).value == pytest.approx(expected, rel=1e-12)

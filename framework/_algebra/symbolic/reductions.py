@@ -1,7 +1,8 @@
 """Operations along an axis, which is never that of the paths."""
 
+import functools
+import itertools
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,10 @@ from numpy.lib.array_utils import normalize_axis_index
 from framework._algebra.symbolic.arithmetic import maximum, minimum, multiply
 from framework._algebra.symbolic.array import MIXES_PATHS, Symbolic, follows
 from framework._algebra.symbolic.rearranging import copy, rearranged
-from framework._algebra.terms import ranges
+from framework._algebra.terms import ranges, require_room
 from framework._core.errors import Unsupported
+
+_LONG = 256  # Terms.
 
 
 def _axis(array: Symbolic, axis: int | None) -> int:
@@ -48,40 +51,45 @@ def _cumsum(array: Symbolic, axis: int | None = None) -> Symbolic:
     return array.like(lines.picked(*ranges(firsts, counts)))
 
 
-def _running(step: Callable[[Any, Any], Symbolic], array: Any, axis: int | None) -> list[Symbolic]:
-    """Return the result so far after each entry along an axis."""
-    results: list[Symbolic] = []
-    for entry in np.moveaxis(array, _axis(array, axis), 0):
-        results.append(step(results[-1], entry) if results else copy(entry))
-    return results
+def _entries(array: Any, axis: int | None) -> list[Symbolic]:
+    return [copy(entry) for entry in np.moveaxis(array, _axis(array, axis), 0)]
+
+
+def _running_products(array: Symbolic, axis: int | None) -> list[Symbolic]:
+    """Return the product so far after each entry. If it has grown long with nothing merging, it will go on so."""
+    factors = _entries(array, axis)
+    if not factors:
+        return []
+    with np.errstate(over="ignore"):
+        unmerged = np.cumprod([factor.terms.counts.astype(float) for factor in factors], axis=0)
+    products: list[Symbolic] = []
+    for product, counts in zip(itertools.accumulate(factors, multiply), unmerged, strict=True):
+        if counts.max(initial=0) > _LONG and (product.terms.counts == counts).all():
+            require_room(unmerged.sum(axis=1).max() * product.terms.width)
+        products.append(product)
+    return products
 
 
 @follows(np.prod, np.multiply.reduce)
 def _prod(array: Symbolic, axis: int | None = None) -> Any:
-    products = _running(multiply, array, axis)
+    products = _running_products(array, axis)
     return products[-1] if products else np.prod(np.ones(array.shape), axis)
 
 
 @follows(np.cumprod, np.multiply.accumulate)
 def _cumprod(array: Symbolic, axis: int | None = None) -> Symbolic:
-    products = _running(multiply, array, axis)
+    products = _running_products(array, axis)
     return rearranged(lambda *tags: np.stack(tags, _axis(array, axis)), *products) if products else array
 
 
 @follows(np.max)
 def _max(array: Symbolic, axis: int | None = None) -> Symbolic:
-    return _last(_running(maximum, array, axis))
+    return functools.reduce(maximum, _entries(array, axis))
 
 
 @follows(np.min)
-def _min(array: Symbolic, axis: int | None = None) -> Symbolic:
-    return _last(_running(minimum, array, axis))
-
-
-def _last(results: list[Symbolic]) -> Symbolic:
-    if not results:
-        raise ValueError("an empty array has no maximum or minimum")
-    return results[-1]
+def _min(array: Symbolic, axis: int | None = None) -> Any:
+    return functools.reduce(minimum, _entries(array, axis))
 
 
 @follows(np.diff)
