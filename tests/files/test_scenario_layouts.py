@@ -106,6 +106,9 @@ def test_the_academys_files(academy):
         paths.deflator(10)
     with pytest.raises(Unsupported, match=r"it has 0\.25, 0\.5, 1\. "):
         paths_of(folder, [1], series={"fund": "US.csv"}).bond(1, 11)
+    (folder / "UST_6m.csv").unlink()
+    bonds = paths_of(folder, [10], series={"fund": "US.csv"}, between_tenors="flat_zero").bond(10, [10.5, 11])
+    assert grids["UST_1y"][:, 120] / 2 * bonds.sum(axis=0) + bonds[-1] == pytest.approx(1, abs=1e-10)
 
 
 @pytest.mark.parametrize(

@@ -13,8 +13,11 @@ def test_before_the_first_pillar_and_after_the_last():
     terms = {"times": [0.5, 1, 2], "rates": [0.01, 0.02, 0.03]}
     assert ZeroCurve(**terms).discount([0.25, 100]) == pytest.approx(np.exp([-0.0025, -0.06 - 98 * 0.04]))
     assert ZeroCurve(**terms, extrapolation="flat_zero").zero_rate(100) == pytest.approx(0.03)
-    with pytest.raises(ValueError, match="extrapolation='none'"):
-        ZeroCurve(**terms, extrapolation="none").discount(100)
+    strict = ZeroCurve(**terms, extrapolation="none")
+    assert strict.discount([0, 0.5, 1, 2]) == pytest.approx(np.exp([0, -0.005, -0.02, -0.06]))
+    for outside in (0.25, 100):
+        with pytest.raises(ValueError, match="extrapolation='none'"):
+            strict.discount(outside)
 
 
 @pytest.mark.parametrize(

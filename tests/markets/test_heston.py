@@ -23,6 +23,7 @@ from markets import (
 from markets._heston.coupling import price_ratios
 from markets._heston.fourier import Surface
 from markets._heston.scheme import walk
+from markets._options import vega
 from tests.cases import EXACT, MAKEHAM, OPTION, PLAIN, Pays, assert_agrees
 from tests.markets import quantlib_heston as quantlib
 from tests.markets.hybrids import HYBRID, SMILE, SMILING
@@ -210,6 +211,21 @@ def test_a_fit_recovers_known_parameters(fund, rates):
     assert held.errors == pytest.approx(np.subtract(held.volatilities, quotes.volatilities))
     assert held.root_mean_square_error == pytest.approx(np.linalg.norm(held.errors) / 12**0.5)
     assert "mean_reversion: 3" in str(held)
+
+
+def test_a_fit_names_a_parameter_that_ends_on_a_limit():
+    # A variance that moves away from its long-run level would need a negative speed.
+    quotes = OptionQuotes(expiries=(1, 5), moneyness=(1, 1), volatilities=(0.2, 0.25))
+    held = {"variance": 0.04, "long_run_variance": 0.01, "variance_volatility": 0, "correlation": 0}
+    fit = calibrate_heston(NO_INTEREST, quotes, fixed=held)
+    assert fit.at_limits == ("mean_reversion",) and fit.volatilities == pytest.approx((0.2, 0.2), abs=1e-5)
+
+
+def test_vega_is_quantlibs():
+    for moneyness in (0.6, 1.5):
+        payoff = quantlib.ql.PlainVanillaPayoff(quantlib.ql.Option.Call, moneyness)
+        expected = quantlib.ql.BlackCalculator(payoff, 1.0, 0.3 * 2).vega(4.0)
+        assert vega(np.array(4.0), np.array(moneyness), np.array(0.3)) == pytest.approx(expected)
 
 
 def test_a_fit_allows_for_a_correlation_with_rates():

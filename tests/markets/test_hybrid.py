@@ -213,6 +213,7 @@ def test_it_is_a_value_in_which_the_order_of_funds_counts():
         ({"correlations": {("equity", "rates"): 20}}, "from -1 to 1, got 20"),
         ({"correlations": {("equity", "rates"): np.nan}}, "from -1 to 1, got nan"),
         ({"correlations": [[1, 0], [0, 1]]}, "numbers by pair"),
+        ({"correlations": {("equity", "rates", "property"): 0.1}}, "numbers by pair"),
         ({"risk_prices": {"equity": 0.2}}, "lacks 'property'"),
         ({"risk_prices": [0.1, 0.2]}, "numbers by name"),
         ({"funds": {"rates": SMILE}}, "funds must be named"),
@@ -235,6 +236,10 @@ def test_bad_volatilities_that_vary():
         Piecewise(times=(2, 1), values=(0.1, 0.2, 0.3))
     with pytest.raises(ValueError, match="volatility must be at most 5"):
         Lognormal(volatility=Piecewise(times=(1,), values=(0.2, 18)))
+
+
+def test_a_gaussian_market_takes_steps_of_any_length():
+    assert HYBRID.refine(np.array([0.0, 30])).tolist() == [0, 30] and not HYBRID.has_rough_paths()
 
 
 def test_prices_that_the_market_lacks():

@@ -106,6 +106,8 @@ def test_it_cannot_be_resampled(supplied):
     times = np.arange(3.0)
     with pytest.raises(Unsupported, match="stock_of_paths"):
         supplied.simulate(times, np.random.default_rng(0).standard_normal((2, 1, 5)))
+    with pytest.raises(Unsupported, match="indices of its paths"):
+        supplied.simulate(times, np.full((2, 1, 5), -1.0))
     with pytest.raises(ValueError, match="499 paths"):
         supplied.simulate(times, np.full((2, 1, 5), 499.0))
     some = supplied.simulate(times, np.tile([7.0, 2.0], (2, 1, 1)))("bond", np.array(2), np.array(7.0))
@@ -219,7 +221,11 @@ def test_the_martingale_report(supplied, file):
     assert (report.today[row], report.means[row], report.standard_errors[row]) == pytest.approx(expected)
     assert report.scores[row] == pytest.approx((expected[1] - expected[0]) / expected[2])
     assert np.abs(report.scores).max() < 4 and report.untested == 30 and "30 more rows" in str(report)
-    assert len(report.plot().get_legend().texts) == len(set(report.assets)) == 7
+    axes = report.plot()
+    assert len(axes.get_legend().texts) == len(set(report.assets)) == 7
+    band = axes.collections[0].get_paths()[0].vertices
+    ends = (report.means[0] + np.array([-2, 2]) * report.standard_errors[0]) / report.today[0] - 1
+    assert np.unique(band[band[:, 0] == 1, 1]) == pytest.approx(ends)
 
     rows = pd.read_csv(file)
     rows["fund:property"] *= 1.02**rows.time

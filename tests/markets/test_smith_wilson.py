@@ -44,7 +44,7 @@ def test_the_speed_has_a_floor_and_the_curve_is_a_value():
         ({"ultimate_forward_rate": 3.3}, "ultimate_forward_rate"),
         ({"convergence_point": 15}, "convergence_point"),
         ({"rates": [0.01]}, "rates"),
-        ({"rates": [0.1, 0.1, 0.1, 0.15, 0.25], "convergence_speed": 0.05}, "convergence_speed"),
+        ({"rates": [0.1, 0.1, 0.1, 0.15, 0.25], "convergence_speed": 0.05}, "convergence_speed.* at 23 years"),
     ],
 )
 def test_bad_terms(changes, message):
