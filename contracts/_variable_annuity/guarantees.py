@@ -122,7 +122,7 @@ class MaturityBenefit(Guarantee):
         return np.maximum(now.base, now.account) if self._renews(now) else super().ratcheted(now)
 
     def _renews(self, now: Position) -> bool:
-        if self.renews_every is None or now.periods_left == 0:
+        if self.renews_every is None or now.periods_left == 0 or not now.is_anniversary:
             return False
         return now.periods_left % (self.renews_every * now.per_year) == 0
 

@@ -50,7 +50,7 @@ def _sum(graph: Graph, left: Change, right: Change) -> Change:
 
 def _to_operands(graph: Graph, node: int, adjoint: Change) -> Iterator[tuple[int, Change]]:
     """Yield what a node's adjoint adds to that of each random operand, by the chain rule."""
-    operation, first, second = graph.nodes[node]
+    operation, first, second = graph[node]
     assert operation is not None
     if operation in (np.maximum, np.minimum) and not graph.varies[first] & PATH:
         first, second = second, first
@@ -80,7 +80,7 @@ def _to_operands(graph: Graph, node: int, adjoint: Change) -> Iterator[tuple[int
 
 def _slope(graph: Graph, node: int, by_first: bool) -> int:
     """Return the derivative of a smooth function by one of its operands."""
-    operation, x, y = graph.nodes[node]
+    operation, x, y = graph[node]
     apply, one = graph.apply, graph.one
     if operation is np.exp:
         return node

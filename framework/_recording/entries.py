@@ -6,6 +6,7 @@ meets both paths has mixed them.
 """
 
 import functools
+import math
 from collections.abc import Callable
 from typing import Any, Self
 
@@ -14,14 +15,16 @@ from numpy.typing import DTypeLike
 
 from framework._core.arrays import Array
 from framework._recording.graph import MOST_NODES, PATH
-from framework._recording.operations import choose, rule_for, truth_of
+from framework._recording.operations import choose, is_basic, rule_for, truth_of
 from framework._recording.recorder import Recorder
 
 FLOAT, WHOLE, TRUTH = np.dtype(float), np.dtype(np.int64), np.dtype(bool)
 PYTHON_TYPES = {FLOAT: float, WHOLE: int, TRUTH: bool}
+_OF_PYTHON_TYPE = {kind: dtype for dtype, kind in PYTHON_TYPES.items()}
 MIXES_PATHS = "it picks out or combines paths"
 
-_ARITHMETIC = frozenset({np.add, np.subtract, np.multiply, np.divide, np.maximum, np.minimum})
+ARITHMETIC = frozenset({np.add, np.subtract, np.multiply, np.divide, np.maximum, np.minimum})
+_MANY = 64  # From so many entries on, NumPy makes their nodes sooner than a loop does.
 _OF_ONE_FLOAT = frozenset({np.negative, np.exp, np.expm1, np.log, np.log1p, np.sqrt})
 
 
@@ -78,6 +81,9 @@ class Entries:
             if value.recorder is not self.recorder:
                 self.recorder.refuse("it keeps values from one run to the next")
             return value  # type: ignore[return-value]
+        if type(value) in _OF_PYTHON_TYPE:
+            code = 2 * self.recorder.graph.constant(float(value))
+            return type(self)(self.recorder, code, _OF_PYTHON_TYPE[type(value)], True)
         if holds_entries(value):
             items = [self.lift(item) for item in value]
             return self.with_codes([item.codes for item in items], np.result_type(*{item.dtype for item in items}))
@@ -85,9 +91,12 @@ class Entries:
         dtype = {"f": FLOAT, "i": WHOLE, "b": TRUTH}.get(array.dtype.kind)
         if dtype is None or type(value) is np.ma.MaskedArray or array.size > 2 * MOST_NODES:
             self.recorder.refuse(f"it computes with {array.size:,} entries of type {array.dtype}")
-        nodes = list(map(self.recorder.graph.constant, array.astype(float).ravel().tolist()))
-        codes = 2 * np.array(nodes, dtype=np.int64).reshape(array.shape)
-        return type(self)(self.recorder, codes, dtype, type(value) in (float, int, bool))
+        return self.with_codes(self._codes_of(array.astype(float)), dtype)
+
+    def _codes_of(self, numbers: Array) -> Array:
+        graph, flat = self.recorder.graph, numbers.ravel()
+        nodes = graph.constants(flat) if flat.size >= _MANY else list(map(graph.constant, flat.tolist()))
+        return 2 * np.array(nodes, dtype=np.int64).reshape(numbers.shape)
 
     # Rows.
 
@@ -103,6 +112,17 @@ class Entries:
             return None
         return first >> 1, codes.size * codes.ndim
 
+    @property
+    def holds_rows(self) -> bool:
+        """Whether this has a row for each of some dates, and each of those is one node on both paths."""
+        return self.shape[1:] == (2,) and bool((self.codes == self.of_rows(self.codes[:, 0] >> 1).codes).all())
+
+    def of_rows(self, nodes: Any) -> Self:
+        """Return floats with a row for each of some nodes."""
+        nodes = np.array(nodes, dtype=np.int64)
+        second_path = 2 * nodes + (self.recorder.graph.varies_of(nodes) >= PATH)
+        return self.with_codes(np.column_stack([2 * nodes, second_path]), FLOAT)
+
     def _of_row(self, node: int, width: int, python: bool) -> Self:
         row = object.__new__(type(self))
         row.recorder = self.recorder
@@ -113,7 +133,7 @@ class Entries:
 
     def combined(self, function: np.ufunc, other: Any, swapped: bool = False) -> Any:
         """Record a function of this and another, or of the other and this."""
-        if function in _ARITHMETIC and (own := self._row or self.as_row()):
+        if function in ARITHMETIC and (own := self._row or self.as_row()):
             graph = self.recorder.graph
             kind = type(other)
             if kind is type(self):
@@ -151,17 +171,21 @@ class Entries:
             return self.call_on_plain_values(function, operands, {})
         if len(arrays) == 2 and _make_a_square(arrays[0].shape, arrays[1].shape):
             self.recorder.doubtful = True
-        codes = self.each_entry(rule_for(self.recorder.graph, function, truths=truths), *arrays)
+        rule = rule_for(self.recorder.graph, function, truths=truths)
+        codes = self.each_entry(rule, *arrays, basic=function if is_basic(function) and not truths else None)
         return type(self)(self.recorder, codes, dtype, python)
 
     def _kind(self, among_python_numbers: bool) -> Any:
         yields_to_arrays = self.python and self.dtype != TRUTH and not among_python_numbers
         return PYTHON_TYPES[self.dtype] if yields_to_arrays else self.dtype
 
-    def each_entry(self, rule: Callable[..., int], *arrays: "Entries") -> Array:
-        """Return the codes of what a rule makes of the nodes in each entry of some arrays."""
+    def each_entry(self, rule: Callable[..., int], *arrays: "Entries", basic: np.ufunc | None = None) -> Array:
+        """Return the codes of what a rule makes of the nodes in each entry. `basic` is all that it applies, if so."""
+        graph = self.recorder.graph
         shape = np.broadcast(*(array.codes for array in arrays)).shape
-        if np.prod(shape) > 2 * MOST_NODES:
+        if not shape and not any(graph.varies[array.codes.item() >> 1] & PATH for array in arrays):
+            return np.array(2 * rule(*(array.codes.item() >> 1 for array in arrays)))
+        if math.prod(shape) > 2 * MOST_NODES:
             self.recorder.refuse("its arrays are so large that NumPy does them sooner")
         codes = np.empty((len(arrays), *shape), dtype=np.int64)
         for row, array in enumerate(arrays):
@@ -170,18 +194,17 @@ class Entries:
         twins = shape[-1:] == (2,) and (nodes[..., 0] == nodes[..., 1]).all()
         if twins:  # The second path asks for just what the first did.
             nodes = nodes[..., :1]
-        operands = nodes.reshape(len(arrays), -1).tolist()
-        made = list(map(rule, *operands))
-        on_second_path = codes & 1
-        on_first_path = self._are_random(nodes.ravel().tolist()).reshape(nodes.shape) > on_second_path
-        if (on_first_path.any(axis=0) & on_second_path.any(axis=0)).any():
+        on_second_path = (codes & 1).any(axis=0)
+        on_first_path = ((graph.varies_of(nodes) >= PATH) > codes & 1).any(axis=0)
+        if (on_first_path & on_second_path).any():
             self.recorder.refuse(MIXES_PATHS)
-        random = self._are_random(made).reshape(nodes.shape[1:])
-        return 2 * np.array(made, dtype=np.int64).reshape(random.shape) + (random & on_second_path.any(axis=0))
-
-    def _are_random(self, nodes: list[int]) -> Array:
-        varies = self.recorder.graph.varies
-        return np.frombuffer(bytes(map(varies.__getitem__, nodes)), dtype=np.uint8) >= PATH
+        operands = nodes.reshape(len(arrays), -1)
+        if basic is not None and operands.shape[1] >= _MANY:
+            made = graph.apply_to_each(basic, operands)
+        else:
+            made = np.array(list(map(rule, *operands.tolist())), dtype=np.int64)
+        made = made.reshape(nodes.shape[1:])
+        return np.asarray(2 * made + ((graph.varies_of(made) >= PATH) & on_second_path))
 
     def chosen(self, then: Any, otherwise: Any) -> Self:
         """Record `np.where`, with this as the condition."""
@@ -206,12 +229,15 @@ class Entries:
 
     @property
     def is_random(self) -> bool:
-        return bool(self._are_random((self.codes >> 1).ravel().tolist()).any())
+        return bool((self.recorder.graph.varies_of(self.codes >> 1) >= PATH).any())
 
     def plain(self, use: str) -> Array:
         """Return the values for the policy that is being recorded. Writing to them would be lost, so it is barred."""
         values = self.recorder.plain_values((self.codes >> 1).ravel().tolist(), use)
-        array = np.array(values).astype(self.dtype).reshape(self.shape)
+        numbers = np.array(values).reshape(self.shape)
+        if self.codes.flags.writeable:  # From here on they are constants, and what is made of them is too.
+            self.codes[...] = self._codes_of(numbers)
+        array = numbers.astype(self.dtype)
         array.flags.writeable = False
         return array
 

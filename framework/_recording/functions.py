@@ -13,7 +13,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.lib.array_utils import normalize_axis_tuple
 
-from framework._recording.entries import FLOAT, TRUTH, WHOLE, Entries
+from framework._recording.entries import ARITHMETIC, FLOAT, TRUTH, WHOLE, Entries
 from framework._recording.graph import Graph
 
 StandIn: TypeAlias = Any
@@ -177,7 +177,12 @@ def _accumulate(run: StandIn, function: np.ufunc, array: Any, axis: int | None =
     if axis is None:
         array, axis = np.ravel(array), 0
     _note_direction(array, axis)
-    totals = list(itertools.accumulate(np.moveaxis(array, axis, 0), function))
+    rows = np.moveaxis(array, axis, 0)
+    if function in ARITHMETIC and array.dtype == FLOAT and rows.holds_rows:
+        step = functools.partial(run.recorder.graph.apply, function)
+        nodes = itertools.accumulate((rows.codes[:, 0] >> 1).tolist(), step)
+        return np.moveaxis(run.of_rows(list(nodes)), 0, axis)
+    totals = list(itertools.accumulate(rows, function))
     return np.stack(totals, axis) if totals else array.copy()
 
 

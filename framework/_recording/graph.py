@@ -6,12 +6,13 @@ it is worked out:
 | Varies with | Example | Is worked out |
 |---|---|---|
 | Nothing | `1 / 12` | While recording |
-| `POLICY` | `self.fee / 12`, a chance of survival | For many policies at once, by NumPy |
-| `PATH` | The fund's growth in a month | Once for all the policies, by the compiled loop |
-| Both | The account | For each policy and path, by the compiled loop |
+| `POLICY` | `self.fee / 12`, a chance of survival | Once for each policy |
+| `PATH` | The fund's growth in a month | Once for each path |
+| Both | The account | For each policy on each path |
 """
 
-from collections.abc import Callable, Container, Iterable, Mapping
+import array
+from collections.abc import Callable
 from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
@@ -39,70 +40,78 @@ def kept_unless(value: Array, condition: Array) -> Array:
     return np.where(condition, 0.0, value)
 
 
-Node: TypeAlias = tuple[Operation | None, int, int]
-"""An operation and the nodes that it takes. An input or a constant has no operation."""
-
-_LEAF: Node = (None, NO_NODE, NO_NODE)
-
-
 class Graph:
     """Nodes in the order in which they were made, so that each comes after those that it takes.
 
+    They are kept in columns that grow cheaply, one node at a time or many.
+
     Attributes:
-        nodes: The nodes. One that is asked for twice is made once.
-        varies: For each, `POLICY`, `PATH`, their sum, or 0 for a constant.
-        constants: The value of each constant.
+        operations: The distinct operations. The first is None, for an input or a constant.
+        kinds: For each node, the place of its operation among those.
+        firsts: The node that each takes, or `NO_NODE`.
+        seconds: The other, if it takes two.
+        varies: `POLICY`, `PATH`, their sum, or 0 for a constant.
+        values: The value of each constant.
         refusal: Why the payoff must run on plain arrays, once it has done something that cannot be followed.
     """
 
     def __init__(self) -> None:
-        self.nodes: list[Node] = []
-        self.varies: list[int] = []
-        self.constants: dict[int, float] = {}
+        self.operations: list[Operation | None] = [None]
+        self.kinds = bytearray()
+        self.firsts = array.array("i")
+        self.seconds = array.array("i")
+        self.varies = bytearray()
+        self.values = array.array("d")
         self.limit = MOST_NODES
         self.refusal: str | None = None
-        self._made: dict[object, int] = {}
+        self._kind_of: dict[Operation | None, int] = {None: 0}
+        self._made: dict[object, Any] = {}
         self.zero = self.constant(0.0)
         self.one = self.constant(1.0)
+
+    def __len__(self) -> int:
+        return len(self.kinds)
+
+    def __getitem__(self, node: int) -> tuple[Operation | None, int, int]:
+        """Return a node's operation, and the two nodes that it takes."""
+        return self.operations[self.kinds[node]], self.firsts[node], self.seconds[node]
+
+    def varies_of(self, nodes: Array) -> Array:
+        """Return what each of some nodes varies with."""
+        return np.asarray(np.frombuffer(self.varies, np.uint8)[nodes])
 
     def refuse(self, reason: str) -> NoReturn:
         """End the run. The reason is kept too, since the payoff or NumPy may catch the error on its way."""
         self.refusal = self.refusal or reason
         raise NotRecordable(reason)
 
+    # One node at a time. One that is asked for twice is made once.
+
     def input(self, varies: int) -> int:
         """Return a new node whose values will be given."""
-        self.nodes.append(_LEAF)
-        self.varies.append(varies)
-        return len(self.nodes) - 1
+        return self._add(None, NO_NODE, NO_NODE, varies, 0.0)
 
     def constant(self, value: float) -> int:
         """Return the node of a number."""
-        node = self._made.get(value)
+        node: int | None = self._made.get(value)
         if node is None:
-            node = self._made[value] = self.input(0)
-            self.constants[node] = float(value)
+            node = self._made[value] = self._add(None, NO_NODE, NO_NODE, 0, value)
         return node
 
     def apply(self, operation: Operation, first: int, second: int = NO_NODE) -> int:
         """Return the node of an operation on one or two others."""
         key = (operation, first, second)
-        node = self._made.get(key)
+        node: int | None = self._made.get(key)
         if node is not None:
             return node
         varies = self.varies[first] if second == NO_NODE else self.varies[first] | self.varies[second]
         if not varies:
-            operands = [self.constants[each] for each in (first, second) if each != NO_NODE]
-            return self.constant(float(operation(*operands)))
-        if first <= self.one or NO_NODE < second <= self.one:
+            node = self.constant(float(operation(*(self.values[each] for each in key[1:] if each != NO_NODE))))
+        elif first <= self.one or NO_NODE < second <= self.one:
             node = self._without_work(operation, first, second)
-            if node is not None:
-                return node
-        node = self._made[key] = len(self.nodes)
-        if node > self.limit:
-            self.refuse(f"it takes over {MOST_NODES:,} steps a path, which whole arrays do sooner")
-        self.nodes.append(key)
-        self.varies.append(varies)
+        if node is None:
+            node = self._add(operation, first, second, varies, 0.0)
+        self._made[key] = node
         return node
 
     def _without_work(self, operation: Operation, first: int, second: int) -> int | None:
@@ -119,51 +128,67 @@ class Graph:
             return first if (second == self.one) == (operation is kept_if) else self.zero
         return None
 
-    def needed_for(self, wanted: Iterable[int], given: Container[int] = ()) -> list[int]:
-        """Return in order the wanted nodes and all that they take, going no further back than those given."""
-        nodes = self.nodes
-        found = {NO_NODE}
-        waiting = list(wanted)
-        for node in waiting:
-            if node not in found and node not in given:
-                found.add(node)
-                waiting += nodes[node][1:]
-        return sorted(found)[1:]
+    def _add(self, operation: Operation | None, first: int, second: int, varies: int, value: float) -> int:
+        node = len(self.kinds)
+        if node >= self.limit:
+            self._refuse_as_too_long()
+        self.kinds.append(self._kind_of.get(operation) or self._kind(operation))
+        self.firsts.append(first)
+        self.seconds.append(second)
+        self.varies.append(varies)
+        self.values.append(value)
+        return node
 
+    def _kind(self, operation: Operation | None) -> int:
+        if operation not in self._kind_of:
+            self._kind_of[operation] = len(self.operations)
+            self.operations.append(operation)
+        return self._kind_of[operation]
 
-class Steps:
-    """Some of a graph's nodes, which NumPy works out from the values of inputs.
+    def _refuse_as_too_long(self) -> NoReturn:
+        self.refuse(f"it takes over {MOST_NODES:,} steps a path, which whole arrays do sooner")
 
-    Attributes:
-        inputs: The inputs that they take, besides any that were `given`.
-    """
+    # Many at a time. Equal entries of one request get one node, and so does a request that is made twice.
 
-    def __init__(self, graph: Graph, wanted: Iterable[int], given: Container[int] = ()) -> None:
-        needed = graph.needed_for(wanted, given)
-        computed = [node for node in needed if graph.nodes[node][0] is not None]
-        self._constants = {node: np.float64(graph.constants[node]) for node in needed if not graph.varies[node]}
-        self._operations = [graph.nodes[node][0] for node in computed]
-        self._nodes = np.array([(node, *graph.nodes[node][1:]) for node in computed], np.int32).reshape(-1, 3)
-        self.inputs = [node for node in needed if graph.nodes[node][0] is None and graph.varies[node]]
+    def inputs(self, varies: int, count: int) -> Array:
+        """Return new nodes whose values will be given."""
+        return self._add_many(None, count, NO_NODE, NO_NODE, varies, 0.0)
 
-    def __len__(self) -> int:
-        return len(self._nodes)
+    def constants(self, values: Array) -> Array:
+        """Return the nodes of a vector of numbers."""
+        key = values.tobytes()
+        if key not in self._made:
+            distinct, places = np.unique(values, return_inverse=True)
+            nodes = self._add_many(None, len(distinct), NO_NODE, NO_NODE, 0, distinct)
+            self._made[key] = np.where(values == 0, self.zero, np.where(values == 1, self.one, nodes[places]))
+        return np.asarray(self._made[key])
 
-    def constant(self, node: int) -> float:
-        """Return the value of a node that is a constant."""
-        return float(self._constants[node])
+    def apply_to_each(self, operation: Operation, operands: Array) -> Array:
+        """Return the nodes of an operation on others, given as (operands, entries)."""
+        key = (operation, operands.tobytes())
+        if key not in self._made:
+            varies = np.bitwise_or.reduce(self.varies_of(operands))
+            if not varies.any():
+                return self.constants(operation(*np.frombuffer(self.values)[operands]).astype(float))
+            nodes = self._made[key] = np.empty(len(varies), dtype=np.int64)
+            simple = (varies == 0) | (operands <= self.one).any(axis=0)
+            nodes[simple] = [self.apply(operation, *each) for each in operands[:, simple].T.tolist()]
+            rest = operands[:, ~simple]
+            _, distinct, places = np.unique(rest[0] * len(self) + rest[-1], return_index=True, return_inverse=True)
+            seconds = rest[1, distinct] if len(rest) == 2 else NO_NODE
+            made = self._add_many(operation, len(distinct), rest[0, distinct], seconds, varies[~simple][distinct], 0.0)
+            nodes[~simple] = made[places]
+        return np.asarray(self._made[key])
 
-    @property
-    def computed(self) -> list[int]:
-        """The nodes that are worked out."""
-        return list(self._nodes[:, 0].tolist())
-
-    def __call__(self, inputs: Mapping[int, Any]) -> dict[int, Any]:
-        """Return the values of the inputs and of every step, by node. Truth is 1 and falsehood 0."""
-        values = {**self._constants, **inputs}
-        with np.errstate(all="ignore"):
-            for operation, (node, first, second) in zip(self._operations, self._nodes.tolist(), strict=True):
-                operands = (values[first],) if second == NO_NODE else (values[first], values[second])
-                value = operation(*operands)  # type: ignore[misc]
-                values[node] = value if value.dtype == float else value.astype(float)
-        return values
+    def _add_many(
+        self, operation: Operation | None, count: int, firsts: Any, seconds: Any, varies: Any, values: Any
+    ) -> Array:
+        start = len(self)
+        if start + count > self.limit:
+            self._refuse_as_too_long()
+        self.kinds += bytes([self._kind(operation)]) * count
+        self.firsts.frombytes(np.full(count, firsts, np.intc).tobytes())
+        self.seconds.frombytes(np.full(count, seconds, np.intc).tobytes())
+        self.varies += np.full(count, varies, np.uint8).tobytes()
+        self.values.frombytes(np.full(count, values, float).tobytes())
+        return np.arange(start, start + count)

@@ -1,6 +1,6 @@
 """What a recorded payoff reads: a policy's terms, its chances of survival, and prices."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import attrs
@@ -97,13 +97,11 @@ class Inputs:
         groups = [prices.nodes for prices in self.prices] + [each.nodes for each in self.chances if each.random]
         return np.concatenate([np.zeros(0, dtype=int), *groups])
 
-    def dates(self) -> Iterator[tuple[int, float]]:
-        """Yield each random input, and the date on which it becomes known."""
-        for prices in self.prices:
-            yield from zip(prices.nodes.tolist(), prices.times.tolist(), strict=True)
-        for chances in self.chances:
-            if chances.random:
-                yield from zip(chances.nodes.tolist(), chances.known_at.tolist(), strict=True)
+    @property
+    def known_at(self) -> Array:
+        """The date on which each of those becomes known."""
+        dates = [prices.times for prices in self.prices] + [each.known_at for each in self.chances if each.random]
+        return np.concatenate([np.zeros(0), *dates])
 
     def hold_on(self, basis: Basis) -> bool:
         """Say whether the payoff would do the same on another basis."""

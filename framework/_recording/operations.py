@@ -14,15 +14,20 @@ from framework._recording.instructions import CODES
 _Rule = Callable[..., int]
 
 
+def is_basic(function: np.ufunc) -> bool:
+    """Say whether a function of numbers is a node as it stands."""
+    return function in CODES and function not in _REWRITTEN
+
+
 def rule_for(graph: Graph, function: np.ufunc, *, truths: bool) -> _Rule:
     """Return what makes the node of a function of others. `truths` says that they are of NumPy's type `bool`."""
     if truths and function in _ON_TRUTHS:
         return functools.partial(_ON_TRUTHS[function], graph)
-    if function in CODES and function not in _REWRITTEN:
+    if is_basic(function):
         return functools.partial(graph.apply, function)
 
     def rule(*nodes: int) -> int:
-        if not any(graph.varies[node] & PATH for node in nodes):
+        if function is not np.negative and not any(graph.varies[node] & PATH for node in nodes):
             return graph.apply(function, *nodes)
         if function not in _REWRITTEN:
             graph.refuse(f"it applies {function.__name__} to a random value")
@@ -35,13 +40,13 @@ def choose(graph: Graph, condition: int, then: int, otherwise: int) -> int:
     """Return the node of `np.where`. One that is a maximum in disguise is kept as such, since that does not jump."""
     if then == otherwise:
         return then
-    comparison, lesser, greater = graph.nodes[condition]
+    comparison, lesser, greater = graph[condition]
     if comparison in (np.less, np.less_equal):
         if (then, otherwise) == (greater, lesser):
             return graph.apply(np.maximum, then, otherwise)
         if (then, otherwise) == (lesser, greater):
             return graph.apply(np.minimum, then, otherwise)
-        if graph.nodes[then] == (np.subtract, greater, lesser) and otherwise == graph.zero:
+        if graph[then] == (np.subtract, greater, lesser) and otherwise == graph.zero:
             return graph.apply(np.maximum, then, otherwise)
     return graph.apply(np.add, graph.apply(kept_if, then, condition), graph.apply(kept_unless, otherwise, condition))
 
@@ -72,7 +77,7 @@ def _absolute(graph: Graph, x: int) -> int:
 
 def _power(graph: Graph, base: int, exponent: int) -> int:
     """NumPy takes these short cuts too."""
-    number = graph.constants.get(exponent)
+    number = None if graph.varies[exponent] else graph.values[exponent]
     if number == 0:
         return graph.one
     if number == 1:

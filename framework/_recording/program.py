@@ -1,20 +1,16 @@
 """A recorded payoff that is ready to run on many policies."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from enum import IntEnum
-from typing import Any
 
 import numpy as np
 
-from framework._core.arrays import Array
 from framework._recording.derivatives import backward
 from framework._recording.graph import PATH
-from framework._recording.instructions import WIDTH
+from framework._recording.passes import Pass
 from framework._recording.reach import Reach
 from framework._recording.recording import Recording
-from framework._recording.routine import Goal, Routine, Sums, Table
-
-_MOST_CELLS = 2**21
+from framework._recording.routine import Goal, Table
 
 
 class Purpose(IntEnum):
@@ -56,7 +52,7 @@ class Program:
         table = Table(graph)
         self.values = Pass(table, recording, forward)
         if back is not None:
-            self.slopes = Pass(table, recording, back.goals, back)
+            self.slopes = Pass(table, recording, back.goals, back.pooled, back.onward)
 
 
 def _deflated(recording: Recording) -> Iterator[Goal]:
@@ -77,7 +73,7 @@ class _Backward:
 
     def __init__(self, recording: Recording, forward: Sequence[Goal]) -> None:
         graph, count = recording.graph, recording.inputs.count
-        operations = [node for node in recording.needed if graph.nodes[node][0] is not None]
+        operations = [node for node in recording.needed.tolist() if graph.kinds[node]]
         sums: dict[int, int] = {}
 
         def pooled(node: int, adjoint: int) -> Goal:
@@ -96,63 +92,3 @@ class _Backward:
         rows = {node: row for row, node in enumerate(recording.inputs.random_nodes.tolist())}
         seeds = list(zip(sums, self.pooled, strict=True))
         self.onward = [Goal(adjoint, rows[node]) for node, adjoint in backward(graph, seeds, shared)]
-
-
-class Pass:
-    """Routines that run in turn: what all policies share, then each policy, then the end of any backward pass."""
-
-    def __init__(
-        self, table: Table, recording: Recording, goals: Sequence[Goal], back: _Backward | None = None
-    ) -> None:
-        inputs = recording.inputs.random_nodes
-        pooled = [] if back is None else back.pooled
-        row_of = np.zeros(len(table.codes), dtype=np.int32)
-        row_of[np.append(inputs, pooled).astype(int)] = np.arange(len(inputs) + len(pooled))
-
-        self._each = Routine(table, goals, kept=len(recording.labels), pooled=len(pooled), given=table.shared)
-        wanted = [Goal(node, row) for row, node in enumerate(self._each.reads.tolist())]
-        self._before = _Once(Routine(table, wanted, kept=0, pooled=len(wanted), given=None), row_of)
-        self._after = None
-        if back is not None:
-            self._after = _Once(Routine(table, back.onward, kept=0, pooled=len(inputs), given=None), row_of)
-
-    def __len__(self) -> int:
-        """Return the number of instructions for each policy."""
-        return len(self._each)
-
-    @property
-    def most_policies(self) -> int:
-        """How many policies' figures to hold at once."""
-        return self._each.most_policies
-
-    def figures(self, inputs: Mapping[int, Any], policies: int) -> tuple[Array, Array]:
-        """Return the figures of some policies, and which of them came out sound."""
-        return self._each.figures(inputs, policies)
-
-    def run(self, figures: Array, inputs: Array) -> Sums:
-        """Return each policy's values, and any derivatives by the random inputs, which have a row each."""
-        paths = inputs.shape[1]
-        step = max(_MOST_CELLS // (self._each.rows + len(inputs)) // WIDTH, 1) * WIDTH
-        parts = [self._on(figures, inputs[:, start : start + step]) for start in range(0, paths, step)]
-        return parts[0] if len(parts) == 1 else Sums(*(np.concatenate(each, -1) for each in zip(*parts, strict=True)))
-
-    def _on(self, figures: Array, inputs: Array) -> Sums:
-        paths = inputs.shape[1]
-        if paths % WIDTH:
-            inputs = np.pad(inputs, ((0, 0), (0, -paths % WIDTH)), mode="edge")
-        each, pooled = self._each.run(figures, self._before(inputs))
-        if self._after is not None:
-            pooled = self._after(np.vstack([inputs, pooled]))
-        return Sums(each[..., :paths], pooled[:, :paths])
-
-
-class _Once:
-    """A routine that no policy alters."""
-
-    def __init__(self, routine: Routine, row_of: Array) -> None:
-        self._routine = routine
-        self._rows = row_of[routine.reads]
-        self._constants, _ = routine.figures({}, 1)
-
-    def __call__(self, inputs: Array) -> Array:
-        return self._routine.run(self._constants, inputs[self._rows]).pooled

@@ -7,10 +7,10 @@ import numpy as np
 
 from framework._core.arrays import Array
 from framework._payoff.basis import Basis, mortality_of
-from framework._recording.graph import Steps
 from framework._recording.inputs import Chances
 from framework._recording.policies import Policies
 from framework._recording.recording import Recording
+from framework._recording.steps import Steps
 from framework.mortality._model import Lives, MortalityModel
 
 _POLICIES_AT_ONCE = 4096
@@ -28,7 +28,8 @@ class _Test(NamedTuple):
     """The values that some nodes must have."""
 
     steps: Steps
-    values: dict[int, float]
+    nodes: Array
+    values: Array
 
 
 class Reach:
@@ -41,10 +42,13 @@ class Reach:
     def __init__(self, recording: Recording) -> None:
         self.inputs = recording.inputs
         self._ages = Steps(recording.graph, [chances.age for chances in self.inputs.chances])
+        self._random_ages = {each.age: recording.graph.values[each.age] for each in self.inputs.chances if each.random}
         # The first condition is usually on the term, and rules most policies out at little cost.
         conditions = list(recording.conditions.items())
         self._tests = [
-            _Test(Steps(recording.graph, dict(some)), dict(some)) for some in (conditions[:1], conditions[1:]) if some
+            _Test(Steps(recording.graph, some), np.array(list(some)), np.array(list(some.values())))
+            for some in (dict(conditions[:1]), dict(conditions[1:]))
+            if some
         ]
 
     @property
@@ -98,7 +102,7 @@ class Reach:
         for chances in self.inputs.chances:
             if chances.random:
                 lives = source.lives(mortality_of(basis, chances.life), float(chances.known_at.max()))
-                rows.append(chances.on_paths(lives, self._ages.constant(chances.age)))
+                rows.append(chances.on_paths(lives, self._random_ages[chances.age]))
         return np.vstack([np.empty((0, paths)), *(np.broadcast_to(each, (len(each), paths)) for each in rows)])
 
 
@@ -109,4 +113,4 @@ def _in_parts(marked: Array) -> list[Array]:
 
 def _passes(test: _Test, inputs: dict[int, Any]) -> Array:
     values = test.steps(inputs)
-    return np.asarray(np.all([values[node] == value for node, value in test.values.items()], axis=0))
+    return np.asarray((np.array([values[node] for node in test.nodes.tolist()]) == test.values[:, None]).all(axis=0))

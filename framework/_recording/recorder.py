@@ -4,9 +4,9 @@ import sys
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-import numpy as np
-
-from framework._recording.graph import PATH, POLICY, Graph, Steps
+from framework._core.arrays import Array
+from framework._recording.graph import PATH, POLICY, Graph
+from framework._recording.steps import Steps
 
 # Code that asks for plain numbers because it needs them. `rows_of` only gathers the amounts of a payoff.
 _LIBRARIES = ("numpy", "scipy", "attr", "pandas", "framework")
@@ -31,11 +31,11 @@ class Recorder:
         self.askers: dict[int, dict[str, Any]] = {}
         self._values: dict[int, Any] = {}
 
-    def figure(self, value: float) -> int:
-        """Return a new input that differs by policy, given its value for the policy that is being recorded."""
-        node = self.graph.input(POLICY)
-        self._values[node] = np.float64(value)
-        return node
+    def figures(self, values: Array) -> list[int]:
+        """Return new inputs that differ by policy, given their values for the policy that is being recorded."""
+        nodes: list[int] = self.graph.inputs(POLICY, len(values)).tolist()
+        self._values.update(zip(nodes, values, strict=True))
+        return nodes
 
     def refuse(self, reason: str) -> NoReturn:
         """End the run, and say why."""
@@ -43,12 +43,12 @@ class Recorder:
 
     def values_of(self, nodes: Sequence[int], use: str) -> list[float]:
         """Return the values of nodes for the policy that is being recorded."""
-        varies, constants = self.graph.varies, self.graph.constants
+        varies, constants = self.graph.varies, self.graph.values
         unknown = [node for node in nodes if varies[node] and node not in self._values]
         if any(varies[node] & PATH for node in unknown):
             self.refuse(f"it uses a random value {use}")
         if unknown:
-            self._values = Steps(self.graph, unknown, given=self._values)(self._values)
+            Steps(self.graph, unknown, given=self._values).added_to(self._values)
         return [float(self._values[node]) if varies[node] else constants[node] for node in nodes]
 
     def plain_values(self, nodes: Sequence[int], use: str) -> list[float]:

@@ -12,6 +12,7 @@ from framework._payoff.basis import Basis, mortality_of
 from framework._payoff.contract import Contract, rows_of
 from framework._payoff.probe import Probe
 from framework._payoff.scenario import Scenario
+from framework._recording.dependence import dependence_of
 from framework._recording.entries import MIXES_PATHS
 from framework._recording.graph import PATH, Graph, NotRecordable
 from framework._recording.inputs import Chances, Inputs, Prices
@@ -46,6 +47,7 @@ class Recording:
         payments: What they give, in order of date.
         labels: The labels of those, in the payoff's order.
         needed: The nodes that the payments take, in order.
+        known_at: For every node, the last date on whose prices it depends.
         conditions: The nodes that it used as plain numbers, and their values.
         probe: The dates that it read.
         doubtful: Whether it did something that is usually a mistake, such as reading a date after a payment.
@@ -56,23 +58,25 @@ class Recording:
     inputs: Inputs
     payments: list[Payment]
     labels: list[str]
-    needed: list[int]
+    needed: Array
+    known_at: Array
     conditions: dict[int, float]
     probe: Probe
     doubtful: bool
     jumps: bool
 
 
-def record(policies: Policies, family: Family, modules: dict[int, Any]) -> Recording:
+def record(policies: Policies, family: Family, modules: dict[int, Any], *, large: bool) -> Recording:
     """Record the first of some members of a family, or raise `NotRecordable`.
 
     `modules` are the globals that are lent a NumPy which makes stand-ins. It gains those that turn out to need one.
+    `large` says that the job will be compiled.
     """
     for runs_left in reversed(range(_MOST_RUNS)):
         recorder = Recorder()
         try:
             with lent_to(modules.values(), recorder), np.errstate(all="ignore"):
-                recording = _run(recorder, policies, family)
+                recording = _run(recorder, policies, family, large)
         except (NotRecordable, Exception) as error:  # If the fault is the payoff's own, it shows on plain arrays too.
             recorder.graph.refusal = recorder.graph.refusal or f"it does what stand-ins do not support: {error}"
         if not runs_left or recorder.askers.keys() <= modules.keys():
@@ -83,10 +87,10 @@ def record(policies: Policies, family: Family, modules: dict[int, Any]) -> Recor
     return recording
 
 
-def _run(recorder: Recorder, policies: Policies, family: Family) -> Recording:
+def _run(recorder: Recorder, policies: Policies, family: Family, large: bool) -> Recording:
     contract, basis = policies.one(0)
     contract, terms = family.with_stand_ins(contract, policies.terms[:, 0], recorder)
-    count = recorder.figure(1.0)
+    (count,) = recorder.figures(np.ones(1))
     source = _StandInSource(recorder)
     scenario = _RecordedScenario(basis, source)
     payments = list(_payments(recorder, contract, scenario))
@@ -102,18 +106,19 @@ def _run(recorder: Recorder, policies: Policies, family: Family) -> Recording:
         basis=basis if scenario.read_basis else None,
         bond_indices=scenario.bond_indices,
     )
-    needed = graph.needed_for(payment.amount for payment in payments)
-    known_at = dates_known(graph, inputs, needed)
+    needed, known_at = dependence_of(graph, inputs, [payment.amount for payment in payments], quickly=large)
+    is_jump = np.array([operation in _JUMPS for operation in graph.operations])
     return Recording(
         graph=graph,
         inputs=inputs,
         payments=payments,
         labels=labels,
         needed=needed,
+        known_at=known_at,
         conditions=recorder.conditions,
         probe=source.probe,
         doubtful=recorder.doubtful or any(known_at[each.amount] > each.time + SAME_DATE for each in payments),
-        jumps=any(graph.varies[node] & PATH for node in needed if graph.nodes[node][0] in _JUMPS),
+        jumps=bool((is_jump[np.array(graph.kinds)[needed]] & (graph.varies_of(needed) >= PATH)).any()),
     )
 
 
@@ -126,18 +131,6 @@ def _payments(recorder: Recorder, contract: Contract, scenario: Scenario) -> Ite
             if first & 1 or second != first + (varies[first >> 1] >= PATH):
                 recorder.refuse(MIXES_PATHS)
             yield Payment(flow.label, time, first >> 1, deflator >> 1)
-
-
-def dates_known(graph: Graph, inputs: Inputs, nodes: list[int]) -> list[float]:
-    """Return the date on which each of some nodes, given in order, becomes known. It is indexed by node."""
-    dates = [0.0] * (len(graph.nodes) + 1)  # The last entry answers for a missing operand.
-    for node, date in inputs.dates():
-        dates[node] = date
-    for node in nodes:
-        operation, first, second = graph.nodes[node]
-        if operation is not None:
-            dates[node] = dates[first] if dates[first] > dates[second] else dates[second]
-    return dates
 
 
 def _on_both_paths(recorder: Recorder, nodes: list[int], shape: tuple[int, ...]) -> Any:
@@ -159,9 +152,8 @@ class _StandInSource:
         if len(known) + t.size > _MOST_PRICES:
             self.recorder.refuse(f"it reads over {_MOST_PRICES:,} prices, which whole arrays do sooner")
         dates = list(zip(t.round(12).ravel().tolist(), maturity.round(12).ravel().tolist(), strict=True))
-        for date in dates:
-            if date not in known:
-                known[date] = self.recorder.graph.input(PATH)
+        if new := [date for date in dict.fromkeys(dates) if date not in known]:
+            known.update(zip(new, self.recorder.graph.inputs(PATH, len(new)).tolist(), strict=True))
         return _on_both_paths(self.recorder, [known[date] for date in dates], t.shape)
 
     def prices(self) -> list[Prices]:
@@ -214,9 +206,11 @@ class _RecordedScenario(Scenario):
         own = super().survival(age, times, alive_at=alive_at, life=life)
 
         known = self._chances.setdefault((life, age_node, alive_at, random), {})
-        for time, chance in zip(times.ravel().tolist(), own.ravel().tolist(), strict=True):
-            if time not in known:
-                known[time] = recorder.graph.input(PATH) if random else recorder.figure(chance)
+        chances = dict(zip(times.ravel().tolist(), own.ravel().tolist(), strict=True))
+        if new := [time for time in chances if time not in known]:
+            values = np.array([chances[time] for time in new])
+            made = recorder.graph.inputs(PATH, len(new)).tolist() if random else recorder.figures(values)
+            known.update(zip(new, made, strict=True))
         nodes = [known[time] for time in times.ravel().tolist()]
         if random:
             return _on_both_paths(recorder, nodes, times.shape)

@@ -1,15 +1,13 @@
 """Sums of a graph's nodes, made ready for the compiled loop."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from framework._core.arrays import Array
-from framework._recording.graph import NO_NODE, PATH, Graph, Steps
+from framework._recording.graph import NO_NODE, Graph
 from framework._recording.instructions import CODES, GIVEN_FIGURE, GIVEN_ROW, WIDTH, Do, assemble, in_order_of_need
-
-_MOST_FIGURES = 2**21
 
 
 class Goal(NamedTuple):
@@ -27,95 +25,105 @@ class Sums(NamedTuple):
 
 
 class Table:
-    """A graph as arrays. It must not grow after this is made.
+    """A graph as arrays, with an entry for each node.
 
     Attributes:
-        codes: The instruction that works each node out, or that it is given.
-        operands: The two nodes that each takes.
-        random: Marks the nodes that vary by path.
-        shared: Marks those that vary by path alone.
+        codes: The instruction that works it out, or `GIVEN_ROW` if there is none.
+        operands: The two nodes that it takes.
+        varies: What it varies with.
+        values: Its value, if it is a constant.
     """
 
     def __init__(self, graph: Graph) -> None:
-        self.graph = graph
-        varies = np.array(graph.varies, dtype=np.uint8)
-        self.random = varies >= PATH
-        self.shared = varies == PATH
-        operations, *operands = zip(*graph.nodes, strict=True)
-        self.operands = np.array(operands, dtype=np.int32).T
-        self.codes = np.array([_CODES_OR_INPUT.get(each, GIVEN_FIGURE) for each in operations], dtype=np.int32)
-        self.codes[~self.random] = GIVEN_FIGURE
-
-
-_CODES_OR_INPUT: dict[Any, int] = {None: GIVEN_ROW} | {operation: code.value for operation, code in CODES.items()}
+        by_kind = [GIVEN_ROW if each is None else CODES.get(each, GIVEN_ROW) for each in graph.operations]
+        self.codes = np.array(by_kind, dtype=np.int32)[np.array(graph.kinds)]
+        self.operands = np.column_stack([graph.firsts, graph.seconds]).astype(np.int32)
+        self.varies = np.array(graph.varies)
+        self.values = np.array(graph.values)
 
 
 class Routine:
-    """Instructions that add nodes into sums, and the steps that give the figures that they read.
+    """Instructions that add nodes into sums.
 
     Args:
         table: The operations.
         goals: The nodes to add, in the order in which to work them out.
         kept: The number of sums, from the first on, that are kept by policy.
         pooled: The number of later sums, which are added over policies.
-        given: Marks the random nodes that it is given, besides the inputs.
+        as_figures: Marks the nodes that it is given as one number for each policy.
+        as_rows: Marks those that it is given as rows, besides any that it cannot work out.
 
     Attributes:
-        reads: The random nodes that it must be given, in order.
+        figures: The nodes of the figures that it reads, in order.
+        reads: Those of the rows that it reads, in order.
+        rows: The number of rows of memory that it takes.
     """
 
-    def __init__(self, table: Table, goals: Sequence[Goal], *, kept: int, pooled: int, given: Array | None) -> None:
+    def __init__(
+        self,
+        table: Table,
+        goals: Sequence[Goal] | Array,
+        *,
+        kept: int = 0,
+        pooled: int,
+        as_figures: Array,
+        as_rows: Array | bool = False,
+    ) -> None:
         self._kept = kept
         self._pooled = pooled
         nodes, sums = np.array(goals, dtype=np.int32).reshape(-1, 2).T
-        additions = len(table.codes) + np.arange(len(goals), dtype=np.int32)
-        codes = np.append(table.codes, np.full(len(goals), Do.ADD_TO, np.int32))
-        if given is not None:
-            codes[np.flatnonzero(given)] = GIVEN_ROW
-        operands = np.ascontiguousarray(
-            np.vstack([table.operands, np.column_stack([nodes, np.full_like(nodes, NO_NODE)])])
-        )
+        additions = len(table.codes) + np.arange(len(nodes), dtype=np.int32)
+        codes = np.where(as_figures, GIVEN_FIGURE, np.where(as_rows, GIVEN_ROW, table.codes))
+        codes = np.append(codes, np.full(len(nodes), Do.ADD_TO)).astype(np.int32)
+        operands = np.vstack([table.operands, np.column_stack([nodes, np.full_like(nodes, NO_NODE)])])
         order = in_order_of_need(codes, operands, additions)
 
         is_read = np.zeros(len(codes) + 1, dtype=bool)  # The last entry answers for a missing operand.
         is_read[operands[order]] = True
-        self._figures = np.flatnonzero(is_read[:-1] & (codes == GIVEN_FIGURE)).astype(np.int32)
+        self.figures = np.flatnonzero(is_read[:-1] & (codes == GIVEN_FIGURE)).astype(np.int32)
         self.reads = np.flatnonzero(is_read[:-1] & (codes == GIVEN_ROW)).astype(np.int32)
         first_sum = 2 + len(self.reads)
         places = np.full(len(codes), -1, np.int32)
-        places[self._figures] = np.arange(len(self._figures))
+        places[self.figures] = np.arange(len(self.figures))
         places[self.reads] = np.arange(2, first_sum)
         places[additions] = first_sum + sums
         self._instructions, self.rows = assemble(codes, operands, order, places, first_sum + kept + pooled)
-        self._steps = Steps(table.graph, self._figures.tolist())
 
     def __len__(self) -> int:
         return len(self._instructions)
 
-    @property
-    def most_policies(self) -> int:
-        """How many policies' figures to hold at once."""
-        return max(_MOST_FIGURES // (len(self._steps) + len(self._figures) + 1), 1)
-
-    def figures(self, inputs: Mapping[int, Any], policies: int) -> tuple[Array, Array]:
-        """Return the figures as (policies, figures), and which policies had none that overflowed or divided by 0."""
-        values = self._steps(inputs)
-        figures = np.empty((len(self._figures), policies))
-        for row, node in enumerate(self._figures.tolist()):
-            figures[row] = values[node]
-        sound = np.asarray(~np.isnan(figures).any(axis=0))
-        if computed := self._steps.computed:
-            sound &= np.isfinite([values[node] for node in computed]).all(axis=0)
-        return figures.T.copy(), sound
-
     def run(self, figures: Array, given: Array) -> Sums:
-        """Return the sums, given a row for each node that it reads, on a whole number of strips of paths."""
+        """Return the sums, given (policies, figures) and a row for each node that it reads."""
         from framework._recording import loop
 
         paths = given.shape[1]
-        sums = Sums(np.empty((self._kept, len(figures), paths)), np.empty((self._pooled, paths)))
-        loop.run(self._instructions, _aligned((self.rows, WIDTH)), given, figures, *sums)
-        return sums
+        whole = paths + -paths % WIDTH
+        if whole > paths:
+            given = np.hstack([given, np.ones((len(given), whole - paths))])
+        sums = Sums(np.empty((self._kept, len(figures), whole)), np.empty((self._pooled, whole)))
+        loop.run(self._instructions, _aligned((self.rows, WIDTH)), np.ascontiguousarray(given), figures, *sums)
+        return Sums(sums.each[..., :paths], sums.pooled[:, :paths])
+
+
+class Once:
+    """A routine whose only figures are constants, so that it runs once. It pools every sum.
+
+    Attributes:
+        reads: The nodes of the rows that it must be given, in order.
+    """
+
+    def __init__(self, table: Table, goals: Sequence[Goal] | Array, sums: int) -> None:
+        self._routine = Routine(table, goals, pooled=sums, as_figures=table.varies == 0)
+        self._constants = table.values[self._routine.figures][None]
+        self.reads = self._routine.reads
+
+    def __call__(self, given: Array) -> Array:
+        return self._routine.run(self._constants, given).pooled
+
+
+def each_in_turn(nodes: Array) -> Array:
+    """Return goals that give each of some nodes a sum of its own."""
+    return np.column_stack([nodes, np.arange(len(nodes))])
 
 
 def _aligned(shape: tuple[int, int]) -> Array:

@@ -182,6 +182,8 @@ class StandIn(Entries):
         return float(self._plain_for_asker("as a plain number").item())
 
     def __bool__(self) -> bool:
+        if self.dtype is TRUTH and not self.ndim:
+            return bool(*self.recorder.plain_values([self.codes.item() >> 1], "in an `if`"))
         if row := self.as_row():
             return bool(*self.recorder.plain_values([truth_of(self.recorder.graph, row[0])], "in an `if`"))
         return bool(self.astype(bool, copy=False).plain("in an `if`"))

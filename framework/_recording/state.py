@@ -6,10 +6,11 @@ from framework._core.arrays import SAME_DATE, Array
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
 from framework._payoff.scenario import Scenario
-from framework._recording.graph import NO_NODE, PATH, NotRecordable, Steps
+from framework._recording.graph import NO_NODE, PATH, NotRecordable
 from framework._recording.policies import Policies
 from framework._recording.reach import Reach
-from framework._recording.recording import Recording, dates_known, record
+from framework._recording.recording import Recording, record
+from framework._recording.steps import Steps
 from framework._recording.terms import families_of
 
 
@@ -35,7 +36,7 @@ def carried_state(contract: Contract, basis: Basis, dates: Array) -> CarriedStat
     (family,) = families_of([contract])
     policy = Policies.among([contract], [basis], np.ones(1), places=family.places, terms=family.terms)
     try:
-        return CarriedState(record(policy, family, {}), policy, dates)
+        return CarriedState(record(policy, family, {}, large=False), policy, dates)
     except NotRecordable:
         return None
 
@@ -43,13 +44,13 @@ def carried_state(contract: Contract, basis: Basis, dates: Array) -> CarriedStat
 def _carried(recording: Recording, dates: Array) -> list[list[int]]:
     """Return for each date the random nodes that are known by then, and are taken by something that is not."""
     graph = recording.graph
-    needed = recording.needed
-    known_at = dates_known(graph, recording.inputs, needed)
+    needed = recording.needed.tolist()
+    known_at = recording.known_at.tolist()
     last_taken = dict.fromkeys([*needed, NO_NODE], 0.0)
     for payment in recording.payments:
         last_taken[payment.amount] = max(last_taken[payment.amount], payment.time)
     for node in needed:
-        for operand in graph.nodes[node][1:]:
+        for operand in graph[node][1:]:
             last_taken[operand] = max(last_taken[operand], known_at[node])
 
     carried: list[list[int]] = [[] for _ in dates]

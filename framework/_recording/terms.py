@@ -20,6 +20,7 @@ from framework.mortality._model import MortalityModel
 _NUMBERS = {float: FLOAT, np.float64: FLOAT, int: WHOLE, np.int64: WHOLE}
 _LONGEST_SEQUENCE = 64
 _MOST_TEXTS = 64
+_MOST_REMEMBERED = 4096
 
 
 @attrs.frozen(eq=False)
@@ -42,7 +43,7 @@ class Family:
 
     def with_stand_ins(self, contract: Contract, terms: Array, recorder: Recorder) -> tuple[Contract, list[int]]:
         """Return a copy of a member's contract whose varying terms are stand-ins, and the nodes of those."""
-        nodes = [recorder.figure(value) for value in terms.tolist()]
+        nodes = recorder.figures(terms)
         varying, unread, waiting = iter(self.varying), iter(self.unread), iter(nodes)
 
         def replaced(value: Any) -> Any:
@@ -87,7 +88,8 @@ class _Reader:
     def __init__(self) -> None:
         self.numbers: list[float] = []
         self.texts: list[str] = []
-        self._wholes: dict[int, _Whole] = {}
+        # Policies often share a part, such as their funds, which then need not be read again.
+        self._read: dict[int, tuple[Any, Any, list[float], list[str]]] = {}
 
     def form_of(self, value: Any) -> Any:
         kind = type(value)
@@ -99,11 +101,19 @@ class _Reader:
             return kind
         if value is None or kind is bool:
             return value
-        if (parts := _parts_of(value)) is not None:
-            return (kind, *parts, *map(self.form_of, parts.values()))
-        if id(value) not in self._wholes:
-            self._wholes[id(value)] = _Whole(value)
-        return self._wholes[id(value)]
+        if id(value) in self._read:
+            _, form, numbers, texts = self._read[id(value)]
+            self.numbers += numbers
+            self.texts += texts
+            return form
+
+        numbers_before, texts_before = len(self.numbers), len(self.texts)
+        parts = _parts_of(value)
+        form = _Whole(value) if parts is None else (kind, *parts, *map(self.form_of, parts.values()))
+        if len(self._read) > _MOST_REMEMBERED:
+            self._read.clear()
+        self._read[id(value)] = value, form, self.numbers[numbers_before:], self.texts[texts_before:]
+        return form
 
 
 def _is_number(value: Any) -> bool:

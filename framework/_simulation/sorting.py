@@ -103,7 +103,7 @@ class _Sorter:
 
     def _batch(self, waiting: Policies) -> tuple[Batch, Array, bool]:
         """Record the first policy. Return the batch of all that do as it does, their marks, and any doubt."""
-        recording = record(waiting, self._family, self._modules)
+        recording = record(waiting, self._family, self._modules, large=self._purpose > Purpose.LOOKING)
         reach = Reach(recording)
         holds = reach.holds_for(waiting)
         if not holds[0]:

@@ -11,8 +11,9 @@ from framework._core.errors import Unsupported
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
 from framework._payoff.probe import Probe, deflated
+from framework._recording.passes import Pass
 from framework._recording.policies import Policies
-from framework._recording.program import Pass, Program
+from framework._recording.program import Program
 from framework._recording.reach import Supply
 from framework._recording.routine import Sums
 from framework._simulation.control import Control

@@ -1,0 +1,45 @@
+"""What a payoff's payments take, and when each node becomes known."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from framework._core.arrays import Array
+from framework._core.compiling import compiled
+from framework._recording.graph import NO_NODE, Graph
+from framework._recording.inputs import Inputs
+
+
+class Dependence(NamedTuple):
+    """The nodes that some amounts take, in order, and for every node the last date on whose prices it depends."""
+
+    needed: Array
+    known_at: Array
+
+
+def dependence_of(graph: Graph, inputs: Inputs, amounts: list[int], *, quickly: bool) -> Dependence:
+    """Follow some amounts back to the inputs. `quickly` takes compiling, as a large job does in any case."""
+    needed = np.zeros(len(graph), dtype=bool)
+    needed[amounts] = True
+    known_at = np.zeros(len(graph))
+    known_at[inputs.random_nodes] = inputs.known_at
+    if quickly:
+        _compiled_sweep(np.array(graph.firsts), np.array(graph.seconds), needed, known_at)
+        return Dependence(np.flatnonzero(needed), known_at)
+    marks, dates = needed.tolist(), known_at.tolist()
+    _sweep(graph.firsts, graph.seconds, marks, dates)
+    return Dependence(np.flatnonzero(marks), np.array(dates))
+
+
+def _sweep(firsts: Any, seconds: Any, needed: Any, known_at: Any) -> None:
+    for node in range(len(firsts) - 1, -1, -1):
+        for operand in (firsts[node], seconds[node]):
+            if needed[node] and operand != NO_NODE:
+                needed[operand] = True
+    for node in range(len(firsts)):
+        for operand in (firsts[node], seconds[node]):
+            if operand != NO_NODE and known_at[operand] > known_at[node]:
+                known_at[node] = known_at[operand]
+
+
+_compiled_sweep = compiled(_sweep)

@@ -1,0 +1,90 @@
+"""A run of a program, in the stages that do each piece of work as seldom as it can be done."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from framework._core.arrays import Array
+from framework._recording.graph import PATH, POLICY
+from framework._recording.instructions import WIDTH, Do
+from framework._recording.recording import Recording
+from framework._recording.routine import Goal, Once, Routine, Sums, Table, each_in_turn
+from framework._recording.steps import Steps
+
+_MOST_CELLS = 2**21
+_MAY_FAIL = [Do.DIVIDE, Do.POWER, Do.EXP, Do.LOG, Do.SQRT]  # Where Python's own numbers would raise an error.
+
+
+class Pass:
+    """Works out each policy's figures, then what all policies share on each path, then each policy on each path.
+
+    Args:
+        goals: What each policy adds to the sum of each label and, for a backward pass, to the sums in `pooled`.
+        pooled: The inputs that stand for those sums over the policies.
+        onward: From them, the parts of the adjoint of each random input.
+    """
+
+    def __init__(
+        self,
+        table: Table,
+        recording: Recording,
+        goals: Sequence[Goal],
+        pooled: Sequence[int] = (),
+        onward: Sequence[Goal] = (),
+    ) -> None:
+        self._each = Routine(
+            table,
+            goals,
+            kept=len(recording.labels),
+            pooled=len(pooled),
+            as_figures=table.varies < PATH,
+            as_rows=table.varies == PATH,
+        )
+        # The loop works the figures out too, with policies in the place of paths. One more sum shows any that failed.
+        figures = self._each.figures
+        risky = np.flatnonzero((table.varies == POLICY) & np.isin(table.codes, _MAY_FAIL))
+        risky = risky[np.isin(risky, recording.needed)]
+        watched = np.column_stack([risky, np.full(len(risky), len(figures))])
+        self._figures = Once(table, np.vstack([each_in_turn(figures), watched]), len(figures) + 1)
+        self._by_numpy = Steps(
+            recording.graph, [node for node in self._figures.reads.tolist() if recording.graph.kinds[node]]
+        )
+
+        inputs = recording.inputs.random_nodes
+        row_of = np.zeros(len(table.codes), dtype=np.int32)
+        row_of[np.append(inputs, pooled).astype(int)] = np.arange(len(inputs) + len(pooled))
+        self._shared = Once(table, each_in_turn(self._each.reads), len(self._each.reads))
+        self._shared_reads = row_of[self._shared.reads]
+        self._onward = Once(table, onward, len(inputs)) if pooled else None
+        self._onward_reads = row_of[self._onward.reads] if self._onward else None
+
+    def __len__(self) -> int:
+        """Return the number of instructions for each policy on each path."""
+        return len(self._each)
+
+    @property
+    def most_policies(self) -> int:
+        """How many policies' figures to hold at once."""
+        return max(_MOST_CELLS // (len(self._each.figures) + len(self._figures.reads) + 1), 1)
+
+    def figures(self, inputs: Mapping[int, Any], policies: int) -> tuple[Array, Array]:
+        """Return the figures as (policies, figures), and which policies had none that overflowed or divided by 0."""
+        values = self._by_numpy(inputs)
+        given = np.array([values[node] for node in self._figures.reads.tolist()]).reshape(-1, policies)
+        sums = self._figures(given)
+        figures, watched = sums[:-1], sums[-1]
+        return figures.T.copy(), np.isfinite(watched) & ~np.isnan(figures).any(axis=0)
+
+    def run(self, figures: Array, inputs: Array) -> Sums:
+        """Return each policy's values, and any derivatives by the random inputs, which have a row each."""
+        paths = inputs.shape[1]
+        step = max(_MOST_CELLS // (len(self._each.reads) + len(inputs) + 1) // WIDTH, 1) * WIDTH
+        parts = [self._on(figures, inputs[:, start : start + step]) for start in range(0, paths, step)]
+        return parts[0] if len(parts) == 1 else Sums(*(np.concatenate(each, -1) for each in zip(*parts, strict=True)))
+
+    def _on(self, figures: Array, inputs: Array) -> Sums:
+        sums = self._each.run(figures, self._shared(inputs[self._shared_reads]))
+        if self._onward is None:
+            return sums
+        return sums._replace(pooled=self._onward(np.vstack([inputs, sums.pooled])[self._onward_reads]))
