@@ -16,6 +16,7 @@ from framework._simulation.sobol import Sobol
 
 _MARKET_DIMENSIONS = 48
 _MOST_MODES = 24
+_ROUGH_MODES = 8
 _FEWEST_MODES = 6
 MOST_YEARS = 200
 
@@ -32,6 +33,7 @@ class Grid:
         last_read: The last date on which it reads each price, by name.
         shared: Whether many contracts are valued on each block, so that Python's overhead counts for more.
         supplied: Whether the market has a stock of paths. Its one driver then holds each path's number in the stock.
+        rough: Whether the market's paths are so rough that only the slowest modes gain from Sobol points.
     """
 
     dates: Array
@@ -43,6 +45,7 @@ class Grid:
     last_read: Mapping[str, float]
     shared: bool = False
     supplied: bool = False
+    rough: bool = False
 
     @classmethod
     def covering(cls, probe: Probe, bases: Sequence[Basis]) -> "Grid":
@@ -60,6 +63,7 @@ class Grid:
             last_read=dict(probe.last_read),
             shared=len(bases) > 8,
             supplied=bases[0].market.stock_of_paths() is not None,
+            rough=bases[0].market.has_rough_paths(),
         )
 
     @property
@@ -78,7 +82,9 @@ class Grid:
     @functools.cached_property
     def slow_modes(self) -> tuple[Array, Array]:
         """The patterns of steps that Sobol points drive, for the market and for mortality."""
-        most = min(max(_MARKET_DIMENSIONS // max(self.drivers, 1), _FEWEST_MODES), _MOST_MODES)
+        most = min(
+            max(_MARKET_DIMENSIONS // max(self.drivers, 1), _FEWEST_MODES), _ROUGH_MODES if self.rough else _MOST_MODES
+        )
         return _modes(self.dates, most), _modes(np.arange(self.years + 1.0), _FEWEST_MODES)
 
 
