@@ -81,7 +81,8 @@ def _prices_on(market: GaussianMarket, dates: Array) -> _Prices:
     covariance = market.transition(np.zeros_like(dates), dates)[1]
 
     def variance(loadings: Array) -> Array:
-        return np.asarray(np.maximum((loadings[..., None, :] @ covariance @ loadings[..., None])[:, 0, 0], 0))
+        pairs = loadings[..., :, None] * loadings[..., None, :]
+        return np.asarray(np.maximum(np.einsum("...ij,...ij->...", covariance, pairs), 0))
 
     return _Prices(
         bond=np.exp(deflator_mean + variance(deflator) / 2),

@@ -12,7 +12,7 @@ import numpy as np
 from framework._algebra.terms import Terms
 from framework._core.arrays import Array
 
-_ALIKE = 1e-10  # As a share of an option's size.
+_ALIKE = 1e-10  # As a share of an option's gains or its losses, whichever are less.
 
 
 class Netting(NamedTuple):
@@ -41,7 +41,8 @@ def netting_of(spreads: Terms) -> Netting:
         own, model = spreads.take(copies), spreads.take(models[copies]).scaled(sizes[copies] / sizes[models[copies]])
         same_lognormal = ((own.atoms == model.atoms) & (own.powers == model.powers)).all(axis=1)
         mismatch = own.totals(np.where(same_lognormal, np.abs(own.weights - model.weights), np.inf))
-        alike = mismatch <= _ALIKE * sizes[copies]
+        lesser_side = (sizes[copies] - np.abs(own.totals(own.weights))) / 2
+        alike = mismatch <= _ALIKE * lesser_side
         mismatches[copies[alike]] = mismatch[alike]
         models[copies[~alike]] = copies[~alike]
     distinct, kinds = np.unique(models, return_inverse=True)

@@ -69,7 +69,9 @@ def value_of(trace: Trace, method: Method) -> Valuation:
     value = by_payment.sum()
     parts = np.bincount(trace.label_of_payment, by_payment).tolist()
     misses = np.sort(positions * (np.stack([options.lower, options.upper]) - options.estimates), axis=0).sum(axis=1)
-    mismatch = netting.mismatches.sum() if options.any_bounded else 0.0
+    mismatch = netting.mismatches.sum()
+    if not options.any_bounded:  # It is nearly always rounding, which a closed form need not show.
+        gross, mismatch = gross + mismatch / _ROUNDING, 0.0
     found = Valuation(
         value=value,
         lower=value + misses[0] - mismatch,
@@ -93,7 +95,7 @@ class _OptionValues:
     """The values of options, given their spreads with each term's value today as its weight.
 
     Attributes:
-        gross: For each exact value, the size of the amounts that went into it.
+        gross: For each value, the size of the amounts that went into it.
     """
 
     def __init__(self, spreads: Terms, positions: Array, method: Method) -> None:
@@ -145,6 +147,7 @@ class _OptionValues:
         self.lower[places] = np.maximum(lower - margin, 0)
         self.upper[places] = np.minimum(upper + margin, at_most)
         self.estimates[places] = np.clip(estimates, self.lower[places], self.upper[places])
+        self.gross[places] = self.upper[places]
         if len(places):
             self.any_bounded = True
 

@@ -33,7 +33,7 @@ def _row(job, ours, theirs, least=None, *, holds=True):
     """`least` is the target for the peer's time over ours."""
 
     def words(ratio):
-        return f"{ratio:.3g} times faster" if ratio >= 1 else f"{1 / ratio:.3g} times its time"
+        return f"{ratio:.3g} times faster" if ratio > 1 else f"{1 / ratio:.3g} times its time"
 
     verdict = "" if least is None else f"{words(least)}: {'met' if theirs / ours >= least and holds else 'MISSED'}"
     return job, _seconds(ours), _seconds(theirs), words(theirs / ours), verdict

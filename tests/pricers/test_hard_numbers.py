@@ -65,6 +65,22 @@ def test_amounts_that_cancel_widen_the_bounds(contract, truth, large):
     assert "widened for rounding" in found.method
 
 
+@pytest.mark.parametrize("width", [1e-4, 1e-9, 1e-12])
+def test_a_narrow_call_spread_holds_the_digital_that_it_stands_for(width):
+    spread = at_ten_years(lambda x: (np.maximum(x - 100, 0) - np.maximum(x - 100 - width, 0)) / width)
+    found = EXACT.price(spread, Basis(market=hjm(0.03, 0, 0, 0.2)))
+    digital = np.exp(-0.3) * stats.norm.cdf(0.1 / 0.4**0.5)
+    assert found.lower - width / 100 <= digital <= found.upper + width / 100
+
+
+def test_one_remote_cap_in_two_payments_is_not_netted_into_rounding():
+    def paid(cap):
+        return Pays([10, 11], lambda s: [[1], [0.7]] * np.clip(np.array([[100], [170]]) * s.fund(10), 100, cap))
+
+    found = EXACT.price(paid(1e20), BASIS)
+    assert found.lower == found.upper == pytest.approx(EXACT.price(paid(None), BASIS).value, rel=1e-13)
+
+
 def test_a_value_of_0_between_ordinary_amounts_stays_exact():
     found = EXACT.price(Pays(10, lambda s: 1e5 * (s.fund(10) - s.cash(10))), BASIS)
     assert found.lower == found.upper == pytest.approx(0, abs=1e-8)

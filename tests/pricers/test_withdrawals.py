@@ -1,8 +1,12 @@
 """Accounts that are floored at 0, and other maxima of maxima, as users write them."""
 
+import contextlib
+
 import attrs
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from framework import Basis, BoundsPricer, Cashflow, Contract, Unsupported, parameter
 from tests.cases import EXACT, MAKEHAM, PLAIN, Pays, assert_agrees, hjm
@@ -115,13 +119,34 @@ ONE_OPTION_AFTER_ALL = {
 }
 
 
-@pytest.mark.parametrize("name", ONE_OPTION_AFTER_ALL)
-def test_a_maximum_of_a_maximum_matches_quadrature(name):
+def by_quadrature(payoff):
+    """Return the value of a function of the fund, paid at year 5."""
     z = np.linspace(-9, 9, 200_001)
     chances = np.exp(-z * z / 2) / np.exp(-z * z / 2).sum()
-    expected = np.exp(-0.25) * ONE_OPTION_AFTER_ALL[name](np.exp(0.15 + 0.2 * 5**0.5 * z)) @ chances
+    return np.exp(-0.25) * payoff(np.exp(0.15 + 0.2 * 5**0.5 * z)) @ chances
+
+
+@pytest.mark.parametrize("name", ONE_OPTION_AFTER_ALL)
+def test_a_maximum_of_a_maximum_matches_quadrature(name):
     found = EXACT.price(Pays(5, lambda s: ONE_OPTION_AFTER_ALL[name](s.fund(5))), BLACK_SCHOLES)
-    assert found.value == pytest.approx(expected, abs=1e-8)
+    assert found.value == pytest.approx(by_quadrature(ONE_OPTION_AFTER_ALL[name]), abs=1e-8)
+
+
+STEPS = st.tuples(st.sampled_from([np.maximum, np.minimum]), *[st.sampled_from([-1, 0, 0.5, 1, 2])] * 3)
+
+
+@settings(max_examples=60)
+@given(st.lists(STEPS, min_size=2, max_size=3))
+def test_any_nest_of_maxima_is_right_or_refused(steps):
+    def nest(x):
+        value = x
+        for choose, scale, share, level in steps:
+            value = choose(scale * value - 0.3, share * x + level)
+        return value
+
+    with contextlib.suppress(Unsupported):
+        found = EXACT.price(Pays(5, lambda s: nest(s.fund(5))), BLACK_SCHOLES)
+        assert found.value == pytest.approx(by_quadrature(nest), abs=1e-7)
 
 
 @pytest.mark.parametrize(
