@@ -103,8 +103,9 @@ def _on_each_date(amount: Callable[[Scenario, Any], Any], scenario: Scenario, da
     if are_numbers and len(dates) > _FEW_DATES:
         with contextlib.suppress(Exception):  # It need only take one date. Any other fault comes up again below.
             rows = amount(scenario, np.array(dates))
-            pairs = [(rows[place], amount(scenario, dates[place])) for place in (0, len(dates) // 2, -1)]
-            if rows.ndim == 2 and all(np.allclose(*map(np.asarray, pair), rtol=1e-9) for pair in pairs):
+            singles = {place: np.asarray(amount(scenario, dates[place])) for place in (0, len(dates) // 2, -1)}
+            agree = [np.allclose(np.asarray(rows)[place], single, rtol=1e-9) for place, single in singles.items()]
+            if rows.ndim == 2 and len(rows) == len(dates) and all(agree):
                 amounts: Array = no_amounts + rows
                 return amounts
     return np.stack([row + amount(scenario, date) for row, date in zip(no_amounts, dates, strict=True)])

@@ -46,5 +46,5 @@ for kind in (c.InvestmentGuarantee, c.ContributionGuarantee, c.SurplusParticipat
     for penalty in (0.1, 0.02):
         right = c.Surrenderable(contract=scheme, dates=range(1, term), penalty=penalty)
         fair = solve(simulation, right, central, "contract.contract.investment_fraction")
-        row.append(f"{fair.value:.2%} ± {100 * fair.standard_error:.2f}")
+        row.append(f"{fair.value:.2%} ± {100 * fair.standard_error:.3f}")
     print(f"| {' | '.join(row)} |")

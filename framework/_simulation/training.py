@@ -1,5 +1,6 @@
 """Exercise rules, fitted on paths other than those that they decide on."""
 
+import math
 from collections.abc import Sequence
 
 import attrs
@@ -16,7 +17,8 @@ from framework._simulation.knowledge import Sample
 from framework._simulation.paths import Paths
 
 _TRAINING = 2**31  # Their replicate.
-_LEAST_PATHS, _USUAL_PATHS, _MOST_PATHS = 2**12, 2**14, 2**15
+_LEAST_PATHS, _MOST_PATHS = 2**12, 2**15
+_USUAL_VALUATION = 2**16  # Paths.
 _MOST_CELLS = 2**25
 _LEAST_IN_STOCK = 32
 
@@ -57,6 +59,7 @@ def fitted_rules(
         half = stock // 2
         halves = [fitted_on(draw(grid, seed, _TRAINING, min(half, affordable), first=first)) for first in (0, half)]
         return [_CrossFitted(first, second, half) for first, second in zip(*halves, strict=True)]
-    count = min(max(paths // 4, _LEAST_PATHS) if paths else _USUAL_PATHS, affordable)
+    # A rule's shortfall falls as 1 / count, and a price's error as 1 / sqrt(paths). This keeps them in step.
+    count = min(max(48 * math.isqrt(paths or _USUAL_VALUATION), _LEAST_PATHS), affordable)
     normals = draw(grid, seed, _TRAINING, 1 << (count.bit_length() - 1), sobol=True)
     return [attrs.evolve(rule, controls=controls and rule.knowledge.branches) for rule in fitted_on(normals)]

@@ -22,7 +22,7 @@ from framework import (
 from framework._analysis.future import outlook
 from framework.mortality import NoMortality
 from tests.analysis import later_cases as cases
-from tests.cases import EXACT, LEE_CARTER, MAKEHAM, Pays, assert_agrees, hjm
+from tests.cases import EXACT, LEE_CARTER, MAKEHAM, VAR, Pays, assert_agrees, hjm
 
 QUICK = SimulationPricer(paths=2**10)
 FAIR = SimulationPricer(paths=2**13)
@@ -127,6 +127,27 @@ def test_a_holder_may_have_surrendered_by_then():
     assert_agrees(future.mean(), 100 * np.exp(-0.12) * stays)
 
 
+def test_a_state_that_only_a_crash_would_show_is_found():
+    """A put far out of the money, which lives only if the fund was above 1 after a year."""
+    put = Pays(3, lambda s: (s.fund(1) > 1) * np.maximum(0.5 - s.fund(3) / s.fund(2), 0))
+    basis = Basis(market=hjm(0, 0, 0, 0.4, risk_prices=(0, 0)))
+    future = future_value(FAIR, put, basis, horizon=2)
+    alive = EXACT.price(Pays(1, lambda s: np.maximum(0.5 - s.fund(1), 0)), basis).value
+    assert future.quantile(0.25).value == pytest.approx(0, abs=0.05 * alive)
+    assert future.quantile(0.8).value == pytest.approx(alive, rel=0.05)
+
+
+def test_a_large_amount_that_is_settled_by_the_horizon():
+    future = future_value(QUICK, Pays(3, lambda s: 1e12 / 3 * s.fund(1)), cases.RATCHET_BASIS, horizon=2)
+    assert future.check.fitted == pytest.approx(future.check.nested, rel=1e-3)
+
+
+def test_prices_of_risk_that_vary_with_the_state():
+    future = future_value(QUICK, Pays(5, lambda s: s.fund(5)), Basis(market=VAR))
+    funds = simulate(Basis(market=VAR), [1], paths=2**13, real_world=True).fund(1)
+    assert future.mean().value == pytest.approx(funds.mean(), abs=4 * funds.std() / np.sqrt(len(funds)))
+
+
 def test_without_prices_of_risk_the_mean_earns_interest():
     basis = Basis(market=hjm(0.04, 0, 0, 0.2))
     with pytest.raises(Unsupported, match="risk_prices"):
@@ -148,7 +169,7 @@ def test_the_check_warns_of_a_state_that_the_fit_cannot_see(monkeypatch):
 
     def without_the_past(self, block):
         pasts, futures = outcomes(self, block)
-        return pasts._replace(known=pasts.known[2:]), futures
+        return pasts._replace(known=pasts.known[2:], carried=pasts.carried[:0]), futures
 
     monkeypatch.setattr(outlook.Outlook, "outcomes", without_the_past)
     with pytest.warns(UserWarning, match="differ from a nested simulation"):

@@ -16,6 +16,7 @@ from framework._payoff.scenario import Scenario
 from framework._pricers.job import Job
 from framework._pricers.preparing import valuers_for
 from framework._pricers.simulation import SimulationPricer
+from framework._recording.state import carried_state
 from framework._simulation.draws import Grid, draw
 from framework._simulation.exercise import Decider
 from framework._simulation.horizon import Block, Horizon
@@ -25,6 +26,8 @@ from framework._simulation.stretch import can_branch, cannot_branch
 from framework._simulation.training import fitted_rules
 
 _PAID, _LATER = "paid", "later"
+_FEW_CONTRACTS = 4
+_MOST_CARRIED = 64
 _Totals: TypeAlias = Callable[[Paths], dict[str, Array]]
 
 
@@ -51,12 +54,14 @@ class Pasts(NamedTuple):
 
     Attributes:
         known: Rows of what is known then.
+        carried: Rows of the state that the payoffs carry past it, if they are few.
         paid: The payments until then.
         weights: How likely each path is.
         idle: Whether nothing more would be paid on it, if the market then rose or if it fell.
     """
 
     known: Array
+    carried: Array
     paid: Array
     weights: Array
     idle: Array
@@ -98,6 +103,10 @@ class Outlook:
         grid = Grid.covering(joint, [attrs.evolve(basis, market=market) for basis in bases])
         self._grid = grid = attrs.evolve(grid, shared=len(job.contracts) > 8)
 
+        few = zip(job.contracts, job.bases, strict=True) if len(job.contracts) <= _FEW_CONTRACTS else ()
+        states = [(carried_state(contract, basis, np.array([date])), basis) for contract, basis in few]
+        self._states = [(state, basis) for state, basis in states if state and len(state._nodes[0]) <= _MOST_CARRIED]
+
         trial = Paths(market, grid, draw(grid, pricer.seed, 0, 2))
         self._totals()(trial)
         self._names = list(trial.names)
@@ -107,7 +116,6 @@ class Outlook:
 
     def _totals(self) -> _Totals:
         """Return what gives the book's deflated payments on any paths, by label."""
-
         parts = [part for valuer in self._valuers for part in valuer.in_parts(self._grid.block)]
         ready = [(self._counts[part.places], part.ready()) for part in parts]
 
@@ -139,7 +147,9 @@ class Outlook:
         prices = market_state(paths.scenario(self._basis), self._names, np.array([horizon.date]))
         mortality = horizon.past.of(normals)[1].sum(axis=0)
         known = np.vstack([*steady, *np.broadcast_arrays(*prices, later)[:-1], mortality])
-        return Pasts(known, paid, weights, idle=~np.any(steady, axis=0)), self._futures(totals, normals, later)
+        states = [state(paths.scenario(basis))[0] for state, basis in self._states]
+        carried = np.nan_to_num(np.vstack([known[:0], *states]), posinf=0, neginf=0)
+        return Pasts(known, carried, paid, weights, idle=~np.any(steady, axis=0)), self._futures(totals, normals, later)
 
     def past_of(self, block: Block, path: int) -> list[Array]:
         """Return the draws up to the horizon of one path of a block."""
