@@ -96,6 +96,13 @@ def history(public_data):
     return read_history(public_data / "history/us_monthly_1951_2003.csv")
 
 
+def test_six_months_of_2003_moved_a_pension_by_6_1_percent(history, public_data):
+    men = read_table(public_data / "mortality/PerLifeTables_M_Hist_TR2020.csv", year=2003)
+    months = np.arange(1, 661) / 12
+    june, december = (men.survival(65, months) @ np.exp(-history.bond_yields[row][1] * months) for row in (-7, -1))
+    assert june / december - 1 == pytest.approx(0.061, abs=5e-4)
+
+
 def test_table_2s_bond_columns_describe_yields(history):
     yields, stock = np.array(history.bond_yields)[1:], history.log_returns()[:, 0]
     assert (stats.skew(stock), stats.kurtosis(stock)) == pytest.approx((-0.71, 2.73), abs=5e-3)
