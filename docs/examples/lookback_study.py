@@ -57,7 +57,11 @@ for index, (sex, mortality) in enumerate(lives.items()):
         print(
             f"{name}, {sex}, 2 to 4 years:", *(f"{share_of_annuity(kind, mortality, years):.2f}" for years in (2, 3, 4))
         )
-volatility.set(title="Options on a fixed income,\nby rate volatility (Figure 2)", xlabel="rate volatility, % of the estimate", ylabel="% of the annuity")
+volatility.set(
+    title="Options on a fixed income,\nby rate volatility (Figure 2)",
+    xlabel="rate volatility, % of the estimate",
+    ylabel="% of the annuity",
+)
 
 rates, highest = np.linspace(0.02, 0.11, 37), attrs.evolve(vasicek, short_rate=0.11)
 lowest = highest.discount(4) / highest.discount(3)  # The forward price is lowest when the rate is highest.
@@ -69,7 +73,11 @@ for kind, name, line in ((c.BondStraddleStrip, "straddle", "--"), (c.BondLookbac
         holdings.plot(
             100 * rates, [each[maturity] for each in held], f"C{index + 2}{line}", label=f"{maturity}-year bond, {name}"
         )
-holdings.set(title="Bonds that hedge the option on one payment,\nafter a low set at 11% (Figure 3)", xlabel="short rate, %", ylabel="face amount")
+holdings.set(
+    title="Bonds that hedge the option on one payment,\nafter a low set at 11% (Figure 3)",
+    xlabel="short rate, %",
+    ylabel="face amount",
+)
 
 terms = {"wealth": 100, **retiring_in(3), "carried_rate": 0.0442}
 base = c.LookbackConversion(**terms)
@@ -80,7 +88,9 @@ studies = {
         **{f"{rate:.0%} fixed": c.GuaranteedRateConversion(**terms, guaranteed_rate=rate) for rate in (0.05, 0.06)},
     },
     "by years to retirement (Figure 5)": {str(years): attrs.evolve(base, age=65 - years) for years in (2, 3, 4, 5)},
-    "by today's ten-year yield (Figure 6)": {f"{rate:.2%}": attrs.evolve(base, carried_rate=rate) for rate in (0.04, 0.0442, 0.05, 0.06)},
+    "by today's ten-year yield (Figure 6)": {
+        f"{rate:.2%}": attrs.evolve(base, carried_rate=rate) for rate in (0.04, 0.0442, 0.05, 0.06)
+    },
     "by how wealth is invested (Figure 7)": {
         "thirds": base,
         "stock": attrs.evolve(base, fund_weight=1, bond_weights=(0, 0)),
