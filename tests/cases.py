@@ -5,7 +5,7 @@ import numpy as np
 
 from contracts import Contributions, GuaranteedAnnuityOption
 from framework import Basis, Cashflow, ClosedFormPricer, Contract, SimulationPricer, parameter
-from framework.mortality import CairnsBlakeDowd, LeeCarter, Makeham, cmi92
+from framework.mortality import CairnsBlakeDowd, LeeCarter, Makeham, NoMortality, cmi92
 from markets import BrennanXia, FlatCurve, GaussianHJM, VarMarket, Vasicek
 
 EXACT = ClosedFormPricer()
@@ -23,7 +23,7 @@ def hjm(rate=0.04, rate_volatility=0.01, mean_reversion=0.15, fund_volatility=0.
 
 BALLOTTA = Basis(market=hjm(correlation=1.0), mortality=cmi92("PMA92", calendar_year=2020))
 OPTION = GuaranteedAnnuityOption(fund_value=100, annuity_rate=0.111, age=50, retirement_age=65, guarantee_period=5)
-YANG = Basis(market=hjm(0.03, 0.01, 0.1, 0.1, correlation=-0.2))
+YANG = Basis(market=hjm(0.03, 0.01, 0.1, 0.1, correlation=-0.2), mortality=NoMortality())
 NIELSEN = Basis(market=hjm(0.04, 0.15, 0.25, 0.25), mortality=MAKEHAM)
 BLACK_SCHOLES = Basis(market=hjm(0.04, 0, 0, 0.25))
 TWO_FACTORS = hjm(

@@ -10,6 +10,7 @@ from framework._core.progress import Progress
 from framework._core.valuation import Estimate, Valuation, named
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
+from framework._payoff.mistakes import check_payoff, checks_put_off
 from framework._pricers.pricer import Pricer, check_arguments, check_pricer_type
 
 # How closely a root is found, as a share of the field's scale: for exact values, and for others.
@@ -49,10 +50,14 @@ def solve(
     with Progress(None, f"solving for {found.label}") as advance:
         first = pricer.price(contract, basis)
         pinned = pricer._pinned(first)
+        unchecked: list[Contract] = []
 
         def price(x: float) -> Valuation:
             advance()
-            return pinned.price(*found.set(contract, basis, x))
+            with checks_put_off() as waiting:
+                value = pinned.price(*found.set(contract, basis, x))
+            unchecked.extend(waiting)
+            return value
 
         search = Search(price, found, bracket)
         if pinned == pricer and search.lowest <= found.value <= search.highest:
@@ -60,6 +65,8 @@ def solve(
         if (root := _root(search, target, like=first)) is None:
             why = contract.why_unfair(basis) if target == 0 else ""
             raise NoSolution(f"{_never_reached(search, target)} {why.strip()}".strip())
+        if unchecked:
+            check_payoff(*found.set(contract, basis, root))
         _refuse_a_jump(search, root, target)
         solution = _solution(search, root, target)
     return named(solution, found.label.replace("_", " "), rate=found.is_rate(root))

@@ -200,11 +200,25 @@ def _with_lapses(job: Job, new_rate: Callable[[Any], Any]) -> Iterator[Contract]
     refusals: dict[str, None] = {}
     for contract in job.contracts:
         try:
+            _require_own_lapses(type(contract))
             yield contract.with_lapses(new_rate)
         except Unsupported as error:
             refusals[str(error)] = None
     if refusals:
         raise Unsupported("\n".join(["a stress on lapses cannot reach every policy:", *refusals]))
+
+
+@functools.lru_cache(maxsize=256)
+def _require_own_lapses(kind: type) -> None:
+    """Refuse a new payoff on another package's class, whose method cannot know of any lapses that it adds."""
+    payoff = next(base for base in kind.__mro__ if "cashflows" in vars(base))
+    lapses = next(base for base in kind.__mro__ if "with_lapses" in vars(base))
+    elsewhere = payoff.__module__.partition(".")[0] != lapses.__module__.partition(".")[0]
+    if elsewhere and lapses is not Contract and issubclass(payoff, lapses):
+        raise Unsupported(
+            f"{payoff.__name__} has a payoff of its own and inherits with_lapses(); override that too, returning "
+            "super().with_lapses(change) if it adds no lapses"
+        )
 
 
 def checked_stresses(stresses: Mapping[str, AnyStress]) -> dict[str, AnyStress]:

@@ -4,6 +4,9 @@ What a path is paid may depend only on that path, and only on what is known by t
 paths test both. They use plain arrays, so they serve any payoff and every pricer.
 """
 
+import contextlib
+from collections.abc import Iterator
+from contextvars import ContextVar
 from typing import Any, NamedTuple
 
 import attrs
@@ -56,6 +59,29 @@ def check_payoff(contract: Contract, basis: Basis) -> Probe:
     if alone.labels:
         _Check(contract, basis, probe, alone).run()
     return probe
+
+
+_PUT_OFF: ContextVar[list[Contract] | None] = ContextVar("checks put off", default=None)
+
+
+@contextlib.contextmanager
+def checks_put_off() -> Iterator[list[Contract]]:
+    """Gather the contracts that `check_or_put_off` is given. A search checks its first and last alone."""
+    waiting: list[Contract] = []
+    token = _PUT_OFF.set(waiting)
+    try:
+        yield waiting
+    finally:
+        _PUT_OFF.reset(token)
+
+
+def check_or_put_off(contract: Contract, basis: Basis) -> None:
+    """Check a payoff, unless this is one step of a search."""
+    waiting = _PUT_OFF.get()
+    if waiting is None:
+        check_payoff(contract, basis)
+    else:
+        waiting.append(contract)
 
 
 def _run(contract: Contract, basis: Basis, source: Source, paths: int) -> _Paid:

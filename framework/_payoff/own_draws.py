@@ -19,7 +19,8 @@ _NAMES_OF_DRAWS = {"random", "default_rng", "rvs", "binomial", "integers", "rand
 
 def may_draw(contract: Contract) -> bool:
     """Look at a contract's methods, at the functions among its terms, and at the contracts that it is made of."""
-    fields = attrs.astuple(contract, recurse=False) if attrs.has(type(contract)) else ()
+    kind = type(contract)
+    fields = [getattr(contract, field.name, None) for field in attrs.fields(kind)] if attrs.has(kind) else []
     terms = [*fields, *getattr(contract, "__dict__", {}).values()]
     parts = [part for term in terms for part in (term if isinstance(term, tuple) else [term])]
     return (

@@ -24,7 +24,7 @@ class Probe:
         decides: Whether the holder has a choice.
     """
 
-    def __init__(self, _: object = None) -> None:
+    def __init__(self) -> None:
         self._asked = [np.zeros(1)]
         self._unsorted = 0
         self.widest = 1

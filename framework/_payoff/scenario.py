@@ -123,24 +123,19 @@ class Scenario:
         chances = self._source.lives(mortality, start).outlook(age, start, np.maximum(t - start, 0).ravel())
         return chances.reshape(*t.shape, chances.shape[-1])
 
-    def annuity(
-        self,
-        age: float,
-        t: ArrayLike,
-        *,
-        indexed: bool = False,
-        spouse_age: float | None = None,
-        spouse_share: float = 0.0,
-        form: AnnuityTerms | None = None,
-        **terms: Any,
-    ) -> Array:
+    def annuity(self, age: float, t: ArrayLike, *, indexed: bool = False, **terms: Any) -> Array:
         """Return the price at `t` of a life annuity of 1 a year from then on, for one alive then.
 
-        Ages are today's. If `indexed`, payments follow the price index from `t`. A spouse, who is the life
-        `"spouse"` and is alive at `t` too, gets `spouse_share` of them after the first death. Give the other terms
-        together as `form`, or by name: `per_year=1`, `in_advance=True`, `guarantee_period=0`, `escalation=0` and
-        `last_age=120`. Once that age has passed the price is 0.
+        Ages are today's. If `indexed`, payments follow the price index from `t`. The terms are `per_year=1`,
+        `in_advance=True`, `guarantee_period=0`, `escalation=0` and `last_age=120`, or else all of them together as
+        `form=AnnuityTerms(...)`. Once the last age has passed the price is 0.
+
+        With `spouse_age` and `spouse_share`, a spouse gets that share of the payments after the first death. The
+        spouse is the basis's life `"spouse"`, and is alive at `t` too.
         """
+        form: AnnuityTerms | None = terms.pop("form", None)
+        spouse_age: float | None = terms.pop("spouse_age", None)
+        spouse_share: float = terms.pop("spouse_share", 0.0)
         if form is not None and terms:
             raise ValueError(f"give an annuity's terms as form= or by name, got both form and {', '.join(terms)}")
         if not 0 <= spouse_share <= 1 or (spouse_age is None and spouse_share):

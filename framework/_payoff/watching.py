@@ -129,7 +129,7 @@ class _Column(_Watched):
         flat = any(np.shape(each) == (rows,) and not isinstance(each, _Watched) for each in others)
         return flat and rows not in (0, 1, self.watcher.width)
 
-    def __array_ufunc__(self, function: np.ufunc, method: str, /, *operands: Any, **options: Any) -> Any:
+    def __array_ufunc__(self, function: np.ufunc, method: Any, /, *operands: Any, **options: Any) -> Any:
         if "out" in options:
             options["out"] = tuple(map(_unwatched, options["out"]))
         result = getattr(function, method)(*map(_unwatched, operands), **options)

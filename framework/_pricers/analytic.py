@@ -22,7 +22,7 @@ from framework._core.parameter import flag, parameter
 from framework._core.valuation import Valuation, combine
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Combination, Contract
-from framework._payoff.mistakes import check_payoff
+from framework._payoff.mistakes import check_or_put_off, check_payoff
 from framework._pricers.formulas import formulas_for
 from framework._pricers.job import ALL, Sheet
 from framework._pricers.pricer import Pricer, check_arguments
@@ -38,7 +38,7 @@ class _UnsupportedMistake(Unsupported, ValueError):
 
 def _check(contract: Contract, basis: Basis) -> None:
     try:
-        check_payoff(contract, basis)
+        check_or_put_off(contract, basis)
     except ValueError as mistake:
         if reason := _why_not_followed(contract, basis):
             raise _UnsupportedMistake(f"{reason}. {mistake}") from mistake

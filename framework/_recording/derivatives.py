@@ -81,6 +81,7 @@ def _to_operands(graph: Graph, node: int, adjoint: Change) -> Iterator[tuple[int
 def _slope(graph: Graph, node: int, by_first: bool) -> int:
     """Return the derivative of a smooth function by one of its operands."""
     operation, x, y = graph[node]
+    assert operation is not None
     apply, one = graph.apply, graph.one
     if operation is np.exp:
         return node

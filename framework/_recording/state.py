@@ -15,11 +15,15 @@ from framework._recording.terms import families_of
 
 
 class CarriedState:
-    """Works out a contract's state on some dates, on the paths of any scenario of plain arrays."""
+    """Works out a contract's state on some dates, on the paths of any scenario of plain arrays.
+
+    Attributes:
+        nodes: For each date, a number for each value that is carried past it. One value keeps its number.
+    """
 
     def __init__(self, recording: Recording, policy: Policies, dates: Array) -> None:
-        self._nodes = _carried(recording, dates)
-        self._steps = Steps(recording.graph, {node for nodes in self._nodes for node in nodes})
+        self.nodes = _carried(recording, dates)
+        self._steps = Steps(recording.graph, {node for nodes in self.nodes for node in nodes})
         self._reach = Reach(recording)
         self._figures = self._reach.figures(policy)
 
@@ -28,7 +32,7 @@ class CarriedState:
         paths = scenario.deflator(0).shape[-1]
         rows = self._reach.random_inputs(scenario._source, scenario._basis, paths)
         values = self._steps(self._figures | dict(zip(self._reach.inputs.random_nodes.tolist(), rows, strict=True)))
-        return [np.array([values[node] for node in nodes]).reshape(len(nodes), paths) for nodes in self._nodes]
+        return [np.array([values[node] for node in nodes]).reshape(len(nodes), paths) for nodes in self.nodes]
 
 
 def carried_state(contract: Contract, basis: Basis, dates: Array) -> CarriedState | None:

@@ -41,6 +41,6 @@ class Steps:
         with np.errstate(all="ignore"):
             for node, kind, first, second in self._steps.tolist():
                 operands = (values[first],) if second == NO_NODE else (values[first], values[second])
-                value = self._operations[kind](*operands)  # type: ignore[misc]
+                value = self._operations[kind](*operands)
                 values[node] = value if value.dtype == float else value.astype(float)
         return values

@@ -69,7 +69,7 @@ def knowledge_for(choice: Choice, sample: Sample) -> Knowledge:
     plain = Knowledge(sample.grid, sample.names, branches)
     for carrier in choice.carriers[len(dates) > _MOST_OFFERS_RECORDED :]:
         carried = carried_state(carrier, basis, dates)
-        if carried and sum(map(len, carried._nodes)) <= _MOST_CARRIED:
+        if carried and sum(map(len, carried.nodes)) <= _MOST_CARRIED:
             periods, states = Periods(plain, choice, sample), carried(choice.scenario)
             tried = np.unique(np.linspace(0, len(dates) - 1, _DATES_TRIED).astype(int))
             if not all(follows_from(periods.known(date + 1), states[date]) for date in tried):

@@ -155,3 +155,13 @@ def test_bad_stresses_are_refused():
         stress_table(EXACT, LINKED, BASIS, {"market": lambda basis: basis.market})
     with pytest.raises(ValueError, match="agree on losses_only"):
         Stress(fund=-0.1) + Stress(lapses=0.5, losses_only=True)
+
+
+def test_a_lapse_stress_does_not_pass_over_lapses_that_a_subclass_adds():
+    class Lapsing(LifeAnnuity):
+        def cashflows(self, scenario):
+            for flow in super().cashflows(scenario):
+                yield attrs.evolve(flow, amount=flow.amount * 0.95 ** flow.time[:, None])
+
+    with pytest.raises(Unsupported, match="Lapsing has a payoff of its own"):
+        stress_table(EXACT, Lapsing(income=10, age=85), BASIS, {"lapses": Stress(lapses=0.5)})

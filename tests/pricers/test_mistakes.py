@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from framework import Basis, BoundsPricer, Cashflow, Contract, FirstOf, SimulationPricer, project, value_book
+from framework import Basis, BoundsPricer, Cashflow, Contract, FirstOf, SimulationPricer, project, solve, value_book
 from framework.mortality import cmi92
 from tests.cases import BLACK_SCHOLES, EXACT, LEE_CARTER, Pays, assert_agrees, hjm
 
@@ -166,3 +166,15 @@ def test_too_many_dates_are_refused_before_the_payoff_has_read_them_all():
     with pytest.raises(ValueError, match="the limit is 100,000"):
         FEW.price(Pays(100, daily), BASIS)
     assert len(read) < 400
+
+
+def test_solve_does_not_end_on_a_payoff_that_reads_a_later_date():
+    @attrs.frozen
+    class Reads(Contract):
+        date: float
+
+        def cashflows(self, scenario):
+            yield Cashflow(5, scenario.fund(self.date))
+
+    with pytest.raises(ValueError, match=LATER):
+        solve(EXACT, Reads(4.0), BASIS, "contract.date", target=1.03, bracket=(3, 8))

@@ -105,7 +105,7 @@ class Outlook:
 
         few = zip(job.contracts, job.bases, strict=True) if len(job.contracts) <= _FEW_CONTRACTS else ()
         states = [(carried_state(contract, basis, np.array([date])), basis) for contract, basis in few]
-        self._states = [(state, basis) for state, basis in states if state and len(state._nodes[0]) <= _MOST_CARRIED]
+        self._states = [(state, basis) for state, basis in states if state and len(state.nodes[0]) <= _MOST_CARRIED]
 
         trial = Paths(market, grid, draw(grid, pricer.seed, 0, 2))
         self._totals()(trial)
