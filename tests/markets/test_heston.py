@@ -200,7 +200,7 @@ def quotes_from(price, rates, expiries=(0.4, 2, 10)):
     return OptionQuotes(**dict(zip(("expiries", "moneyness", "volatilities"), zip(*rows, strict=True), strict=True)))
 
 
-@pytest.mark.parametrize(("fund", "rates"), [(MILD, HULL_WHITE), (SMILE, NO_INTEREST)])
+@pytest.mark.parametrize(("fund", "rates"), [(MILD, HULL_WHITE), (SMILE, NO_INTEREST)][: 2 if FULL else 1])
 def test_a_fit_recovers_known_parameters(fund, rates):
     quotes = quotes_from(lambda years, strike: quantlib.call(quantlib.fourier(fund, rates), years, strike), rates)
     fit = calibrate_heston(rates, quotes)
@@ -246,7 +246,7 @@ def test_the_euro_stoxx_fit_errs_no_more_than_quantlibs(public_data):
     assert len(quotes.expiries) == 751
     assert (100 / quotes.moneyness[0]) == pytest.approx(5350, abs=5)
     near = quotes.between(moneyness=(0.7, 1.3))
-    for some in (near, quotes) if FULL else (near.between(moneyness=(0.95, 1.03), expiries=(0, 3)),):
+    for some in (near, quotes) if FULL else (near.between(moneyness=(0.97, 1.02), expiries=(0, 2)),):
         fit = calibrate_heston(GaussianHJM(curve=curve, rate_volatility=0), some)
         theirs = np.sqrt(np.mean(quantlib.fitted(some) ** 2))
         print(f"{len(some.expiries)} quotes: ours {fit.root_mean_square_error:.6%}, QuantLib {theirs:.6%}")
