@@ -240,13 +240,23 @@ def test_a_fit_allows_for_a_correlation_with_rates():
     assert ignored.fund.long_run_variance**0.5 > 0.21
 
 
-def test_the_euro_stoxx_fit_errs_no_more_than_quantlibs(public_data):
+@pytest.fixture
+def euro_stoxx(public_data):
     curve = read_curve(public_data / "curves/estr_swaps_2025-02-10.csv", compounding="annual")
     quotes = read_options(public_data / "options/eurostoxx50_2025-02-10.csv", curve=curve, valuation_date="2025-02-10")
+    return curve, quotes
+
+
+def test_parity_gives_the_euro_stoxx_forward(euro_stoxx):
+    _, quotes = euro_stoxx
     assert len(quotes.expiries) == 751
     assert (100 / quotes.moneyness[0]) == pytest.approx(5350, abs=5)
-    near = quotes.between(moneyness=(0.7, 1.3))
-    for some in (near, quotes) if FULL else (near.between(moneyness=(0.97, 1.02), expiries=(0, 2)),):
+
+
+@pytest.mark.skipif(not FULL, reason="QuantLib's fit takes a minute; set ANNUITAS_FULL=1")
+def test_the_euro_stoxx_fit_errs_no_more_than_quantlibs(euro_stoxx):
+    curve, quotes = euro_stoxx
+    for some in (quotes.between(moneyness=(0.7, 1.3)), quotes):
         fit = calibrate_heston(GaussianHJM(curve=curve, rate_volatility=0), some)
         theirs = np.sqrt(np.mean(quantlib.fitted(some) ** 2))
         print(f"{len(some.expiries)} quotes: ours {fit.root_mean_square_error:.6%}, QuantLib {theirs:.6%}")
