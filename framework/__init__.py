@@ -10,15 +10,9 @@ from framework._books.book import BookValuation, Policy, value_book
 from framework._books.cashflows import CashflowTable, cashflow_table
 from framework._books.policies import BadRows, read_policies
 from framework._books.report import write_report
-from framework._books.risk import RiskTable, hedge, risk_table
-from framework._books.saving import load, save
-from framework._books.solvency import SolvencyII
-from framework._books.stress import Stress, stress_table
 from framework._books.time_value import time_value
 from framework._core.errors import NoSolution, Unsupported
 from framework._core.parameter import parameter
-from framework._core.results import Hedge, ValuationTable
-from framework._core.valuation import Valuation
 from framework._core.version import __version__
 from framework._market.gaussian import GaussianMarket
 from framework._market.market import Market
@@ -29,6 +23,12 @@ from framework._pricers.analytic import BoundsPricer, ClosedFormPricer, Geometri
 from framework._pricers.formulas import register_formula
 from framework._pricers.pricer import FirstOf, Pricer
 from framework._pricers.simulation import SimulationPricer
+from framework._results.tables import Hedge, ValuationTable
+from framework._results.valuation import Valuation
+from framework._risk.solvency import SolvencyII
+from framework._risk.stress import Stress, stress_table
+from framework._risk.table import RiskTable, hedge, risk_table
+from framework._saving import load, save
 from framework.mortality import MortalityModel
 
 __all__ = [

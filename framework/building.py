@@ -12,12 +12,8 @@ from framework._core.arrays import (
     steps_back_from,
     weighted_sum,
 )
-from framework._core.compiling import compiled
-from framework._core.figures import BasisPoints, Rate
 from framework._core.parameter import choice, field_error, flag, part, parts
-from framework._core.plotting import labelled_axes
-from framework._core.tabular import Tabular
-from framework._core.writing import replacing
+from framework._machine.compiling import compiled
 from framework._market.factors import FactorMarket
 from framework._market.gaussian import cholesky, is_correlation
 from framework._market.market import Prices
@@ -27,6 +23,10 @@ from framework._payoff.annuity import AnnuityTerms, Payments
 from framework._payoff.contract import LapseChange
 from framework._payoff.decision import Decision, right_to_stop
 from framework._payoff.life import LifeContract
+from framework._results.figures import BasisPoints, Rate
+from framework._results.plotting import labelled_axes
+from framework._results.tabular import Tabular
+from framework._results.writing import replacing
 from framework.mortality._model import checked_survival
 
 __all__ = [

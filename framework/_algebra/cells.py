@@ -21,7 +21,7 @@ from framework._algebra.law import chunks
 from framework._algebra.options import Options
 from framework._algebra.skeleton import Skeleton, shortened, whole
 from framework._core.arrays import Array
-from framework._core.machine import stop_if_cancelled
+from framework._machine.tasks import stop_if_cancelled
 
 _CELLS = (110, 60, 18, 6, 4)  # Along each direction, for an option that is a whole contract and has `_PAIRS`.
 _PAIRS = 4000

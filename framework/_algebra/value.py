@@ -15,9 +15,10 @@ from framework._algebra.products import product_values
 from framework._algebra.terms import Terms
 from framework._algebra.trace import Trace
 from framework._core.arrays import Array
-from framework._core.machine import one_blas_thread, run_all
-from framework._core.progress import Progress
-from framework._core.valuation import Valuation
+from framework._machine.process import one_blas_thread
+from framework._machine.progress import Progress
+from framework._machine.tasks import run_all
+from framework._results.valuation import Valuation
 
 
 class Method(NamedTuple):

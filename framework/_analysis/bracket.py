@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from framework._core.errors import Unsupported
-from framework._core.machine import one_blas_thread, run_all
-from framework._core.progress import Progress
-from framework._core.valuation import Estimate, Valuation, combine, standard_error
+from framework._machine.process import one_blas_thread
+from framework._machine.progress import Progress
+from framework._machine.tasks import run_all
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Cashflow, Contract
 from framework._payoff.decision import right_to_stop
@@ -18,6 +18,7 @@ from framework._payoff.probe import probe_of
 from framework._payoff.scenario import Scenario
 from framework._pricers.pricer import FirstOf, Pricer, check_arguments, check_pricer_type
 from framework._pricers.simulation import SimulationPricer
+from framework._results.valuation import Estimate, Valuation, combine, standard_error
 from framework._simulation.duality import Shortfall, effort
 from framework._simulation.exercise import Rule
 from framework._simulation.stretch import cannot_branch

@@ -17,7 +17,7 @@ import attrs
 import numpy as np
 
 from framework._analysis.fields import Field
-from framework._core.valuation import Estimate, Valuation, combine
+from framework._results.valuation import Estimate, Valuation, combine
 
 T = TypeVar("T")
 

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from framework._core.arrays import Array
-from framework._core.display import Tabular
-from framework._core.plotting import labelled_axes
+from framework._results.display import Tabular
+from framework._results.plotting import labelled_axes
 
 _LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 

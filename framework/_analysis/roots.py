@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple, TypeAlias
 
 from framework._analysis.fields import Field
-from framework._core.valuation import Valuation
+from framework._results.valuation import Valuation
 
 Gap: TypeAlias = Callable[[Valuation], float]
 """How far a valuation is above the level that is sought."""

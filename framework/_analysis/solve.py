@@ -5,13 +5,13 @@ import math
 from framework._analysis.differences import within_error
 from framework._analysis.fields import find_field
 from framework._analysis.roots import Search
+from framework._checks.mistakes import check_payoff, checks_put_off
 from framework._core.errors import NoSolution
-from framework._core.progress import Progress
-from framework._core.valuation import Estimate, Valuation, named
+from framework._machine.progress import Progress
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
-from framework._payoff.mistakes import check_payoff, checks_put_off
 from framework._pricers.pricer import Pricer, check_arguments, check_pricer_type
+from framework._results.valuation import Estimate, Valuation, named
 
 # How closely a root is found, as a share of the field's scale: for exact values, and for others.
 _EXACT_PRECISION, _PRECISION = 1e-12, 1e-6

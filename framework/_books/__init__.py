@@ -1,1 +1,1 @@
-"""Many policies at once: reading, valuing, stressing and writing them."""
+"""Many policies at once: reading them, valuing them, and reporting on them."""

@@ -9,14 +9,14 @@ import attrs
 import numpy as np
 
 from framework._books.book import BookValuation
-from framework._core.brief import brief, has_plain_repr
-from framework._core.display import Tabular
-from framework._core.figures import Rate
-from framework._core.valuation import Estimate
 from framework._core.version import __version__
 from framework._payoff.basis import Basis
 from framework._pricers.policy import MOST_LISTED
 from framework._pricers.pricer import FirstOf, Pricer
+from framework._results.brief import brief, has_plain_repr
+from framework._results.display import Tabular
+from framework._results.figures import Rate
+from framework._results.valuation import Estimate
 from framework.mortality._model import NOT_GIVEN
 
 Row: TypeAlias = tuple[str, object]

@@ -10,15 +10,15 @@ import attrs
 import numpy as np
 
 from framework._core.arrays import Array
-from framework._core.display import Tabular, side_by_side
-from framework._core.progress import Progress
-from framework._core.results import ValuationTable, columns_of
-from framework._core.valuation import Valuation
+from framework._machine.progress import Progress
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
 from framework._pricers.job import Sheet
 from framework._pricers.policy import MOST_LISTED, Policy, checked_entries, job_for, valued
 from framework._pricers.pricer import Pricer
+from framework._results.display import Tabular, side_by_side
+from framework._results.tables import ValuationTable, columns_of
+from framework._results.valuation import Valuation
 
 __all__ = ["MOST_LISTED", "BookValuation", "Policy", "job_for", "value_book"]
 

@@ -11,12 +11,12 @@ from pathlib import Path
 from typing import Any
 
 from framework._books.assumptions import assumptions
-from framework._core.display import Tabular
-from framework._core.figures import Figures, figures_for, figures_for_a_manager
-from framework._core.progress import Progress
-from framework._core.writing import new_cell, new_workbook, replacing, require_room
+from framework._machine.progress import Progress
 from framework._payoff.basis import Basis
 from framework._pricers.pricer import Pricer, check_basis_type, check_pricer_type
+from framework._results.display import Tabular
+from framework._results.figures import Figures, figures_for, figures_for_a_manager
+from framework._results.writing import new_cell, new_workbook, replacing, require_room
 
 _ASSUMPTIONS = "Assumptions"
 _HEADING_ROW = 4  # Under the title, the caption and a gap.

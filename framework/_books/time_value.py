@@ -8,9 +8,7 @@ from numpy.typing import ArrayLike
 
 from framework._core.arrays import Array
 from framework._core.errors import Unsupported
-from framework._core.progress import Progress
-from framework._core.results import ValuationTable
-from framework._core.valuation import Valuation, combine
+from framework._machine.progress import Progress
 from framework._market.market import Market, Prices
 from framework._market.risks import Risks
 from framework._payoff.basis import Basis, with_each_life
@@ -18,6 +16,8 @@ from framework._pricers.job import Job
 from framework._pricers.policy import Book, Ids, as_list, job_for, raise_failures, valued
 from framework._pricers.pricer import Pricer
 from framework._pricers.simulation import SimulationPricer
+from framework._results.tables import ValuationTable
+from framework._results.valuation import Valuation, combine
 
 # The paths are all alike. A few of them show up a payoff that draws on more than prices.
 _ON_ONE_PATH = SimulationPricer(paths=2, replicates=2, control_variates=False)

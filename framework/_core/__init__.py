@@ -1,1 +1,1 @@
-"""Fields, errors, results and other parts that every layer uses."""
+"""What every layer is written in: dates, fields and errors."""

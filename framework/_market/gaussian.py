@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from framework._core.arrays import Array
-from framework._core.compiling import compiled
+from framework._machine.compiling import compiled
 from framework._market.market import Market, Prices
 
 _MOST_REMEMBERED = 2**16  # Numbers in the matrices of all steps.

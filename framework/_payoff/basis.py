@@ -5,9 +5,9 @@ from typing import Any
 
 import attrs
 
-from framework._core.brief import brief_repr
 from framework._core.parameter import field_error, part
 from framework._market.market import Market
+from framework._results.brief import brief_repr
 from framework.mortality._model import NOT_GIVEN, MortalityModel
 
 

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from framework._core.arrays import Array
-from framework._core.machine import Luggage
-from framework._core.parcel import Parcel
+from framework._machine.parcel import Parcel
+from framework._machine.tasks import Luggage
 from framework._market.market import Market
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract

@@ -8,9 +8,9 @@ import attrs
 import numpy as np
 
 from framework._core.arrays import Array
-from framework._core.valuation import Estimate, Valuation, standard_error
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
+from framework._results.valuation import Estimate, Valuation, standard_error
 from framework._simulation.slopes import Move as Move
 from framework._simulation.sorting import Programs
 

@@ -9,8 +9,8 @@ import attrs
 import numpy as np
 
 from framework._core.errors import Unsupported
-from framework._core.machine import require_memory
 from framework._core.parameter import field_error, parameter, part
+from framework._machine.memory import require_memory
 from framework._payoff.basis import Basis, named_lives
 from framework._payoff.contract import Contract
 from framework._pricers.job import Job, Sheet

@@ -6,11 +6,11 @@ from typing import TypeAlias
 import attrs
 import numpy as np
 
+from framework._checks.mistakes import check_payoff
 from framework._core.errors import Unsupported
-from framework._core.machine import stop_if_cancelled
+from framework._machine.tasks import stop_if_cancelled
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
-from framework._payoff.mistakes import check_payoff
 from framework._payoff.probe import Probe
 from framework._pricers.job import Job
 from framework._recording.program import Purpose

@@ -8,14 +8,11 @@ import attrs
 import numpy as np
 
 from framework._core.errors import Unsupported
-from framework._core.machine import run_all
-from framework._core.valuation import Valuation
+from framework._machine.tasks import run_all
 from framework._payoff.basis import Basis
 from framework._payoff.contract import DECORATOR, Contract
-from framework._pricers.job import Job as Job
-from framework._pricers.job import Move as Move
-from framework._pricers.job import Sheet as Sheet
-from framework._pricers.job import Slopes as Slopes
+from framework._pricers.job import Job, Move, Sheet, Slopes
+from framework._results.valuation import Valuation
 
 _UNBUILT_FIELD = type(attrs.field())
 

@@ -8,10 +8,11 @@ import attrs
 import numpy as np
 
 from framework._core.arrays import Array
-from framework._core.machine import one_blas_thread, require_memory, run_all
 from framework._core.parameter import field_error, flag, parameter, part
-from framework._core.progress import Progress
-from framework._core.valuation import Estimate, Valuation, standard_error
+from framework._machine.memory import require_memory
+from framework._machine.process import one_blas_thread
+from framework._machine.progress import Progress
+from framework._machine.tasks import run_all
 from framework._market.market import Market
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
@@ -20,6 +21,7 @@ from framework._pricers.job import Job, Sheet, Slopes
 from framework._pricers.preparing import Preparation
 from framework._pricers.pricer import Pricer, check_arguments
 from framework._recording.program import Purpose
+from framework._results.valuation import Estimate, Valuation, standard_error
 from framework._simulation.control import control_for
 from framework._simulation.exercise import Decider
 from framework._simulation.plan import Group, sharing_paths

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from framework._core.arrays import Array
-from framework._core.compiling import compiled
+from framework._machine.compiling import compiled
 from framework._recording.graph import NO_NODE, Operation, kept_if, kept_unless
 
 WIDTH = 64

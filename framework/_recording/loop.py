@@ -5,7 +5,7 @@ import math
 import numba
 
 from framework._core.arrays import Array
-from framework._core.compiling import compiled
+from framework._machine.compiling import compiled
 from framework._recording import strips as s
 from framework._recording.instructions import CODE_BITS, WIDTH, Do
 

@@ -1,1 +1,1 @@
-"""Sampling: normal draws, paths, control variates and exercise rules."""
+"""Sampling: normal draws, paths, runs, control variates, and regression on what is known."""

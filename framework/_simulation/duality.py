@@ -13,7 +13,7 @@ import attrs
 import numpy as np
 
 from framework._core.arrays import Array
-from framework._core.machine import stop_if_cancelled
+from framework._machine.tasks import stop_if_cancelled
 from framework._payoff.basis import Basis
 from framework._payoff.choice import Choice, Outcome
 from framework._payoff.contract import Contract

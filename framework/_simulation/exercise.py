@@ -10,7 +10,7 @@ from typing import TypeAlias
 import attrs
 import numpy as np
 
-from framework._core.machine import stop_if_cancelled
+from framework._machine.tasks import stop_if_cancelled
 from framework._payoff.choice import Choice, Outcome
 from framework._simulation.knowledge import Knowledge, Periods, Sample, knowledge_for
 from framework._simulation.regression import Expectation, Surprise, fit_expectation

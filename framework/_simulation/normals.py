@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from framework._core.arrays import Array
-from framework._core.compiling import compiled
+from framework._machine.compiling import compiled
 
 _WORTH_LOADING = 2**27  # By then NumPy has spent about as long as Numba takes to load.
 _drawn = 0

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from framework._core.arrays import Array
-from framework._core.machine import stop_if_cancelled
+from framework._machine.tasks import stop_if_cancelled
 from framework._market.market import Market
 from framework._simulation.draws import Draws, Grid
 from framework._simulation.paths import Paths

@@ -11,7 +11,7 @@ import numpy as np
 
 from framework._core.arrays import Array
 from framework._core.errors import Unsupported
-from framework._core.machine import stop_if_cancelled
+from framework._machine.tasks import stop_if_cancelled
 from framework._market.market import Market
 from framework._market.shifted import log_shift
 from framework._simulation.draws import Grid

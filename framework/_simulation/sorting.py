@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from framework._checks.mistakes import check_payoff
+from framework._checks.rehearsal import PATHS, Rehearsal
 from framework._core.arrays import Array
 from framework._core.errors import Unsupported
-from framework._core.machine import stop_if_cancelled
+from framework._machine.tasks import stop_if_cancelled
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
-from framework._payoff.mistakes import check_payoff
 from framework._payoff.probe import deflated
-from framework._payoff.rehearsal import PATHS, Rehearsal
 from framework._payoff.scenario import Scenario
 from framework._recording.graph import NotRecordable
 from framework._recording.policies import Policies

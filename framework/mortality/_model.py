@@ -14,7 +14,7 @@ from scipy import special
 
 from framework._core.arrays import Array, as_years
 from framework._core.parameter import field_error, parameter, part
-from framework._core.plotting import labelled_axes
+from framework._results.plotting import labelled_axes
 
 _OLDEST_DRAWN = 110
 

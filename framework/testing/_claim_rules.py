@@ -7,11 +7,11 @@ from typing import TypeAlias, TypeVar
 import numpy as np
 
 from framework._analysis.fields import find_field
-from framework._core.valuation import Valuation, combine
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
 from framework._pricers.analytic import ClosedFormPricer
 from framework._pricers.pricer import FirstOf, Pricer
+from framework._results.valuation import Valuation, combine
 from framework.claims import Claim, ConvexIn, DominatedBy, FallsWith, HomogeneousIn, NeverNegative, RisesWith
 from framework.testing._harness import NotApplicable, require
 from framework.testing._sampling import Bench, on_shared_paths, require_agreement

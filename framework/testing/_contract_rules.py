@@ -8,15 +8,15 @@ import attrs
 import numpy as np
 
 from framework._analysis.projection import Projection, project
+from framework._checks.mistakes import check_payoff
 from framework._core.arrays import SAME_DATE, Array
 from framework._core.errors import Unsupported
-from framework._core.valuation import Valuation, combine
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
-from framework._payoff.mistakes import check_payoff
 from framework._pricers.analytic import BoundsPricer, ClosedFormPricer, GeometricBoundsPricer
 from framework._pricers.formulas import formulas_for
 from framework._pricers.pricer import FirstOf, Pricer
+from framework._results.valuation import Valuation, combine
 from framework.testing._harness import NotApplicable, require, require_close
 from framework.testing._probes import Pays
 from framework.testing._sampling import Bench, exactly, on_shared_paths, require_agreement

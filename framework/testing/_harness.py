@@ -13,8 +13,8 @@ import hypothesis
 from hypothesis import configuration
 from hypothesis import strategies as st
 
-from framework._core.display import Keyed
 from framework._core.errors import Unsupported
+from framework._results.display import Keyed
 
 PASSED = "passed"
 _SHRINK_SECONDS = 3

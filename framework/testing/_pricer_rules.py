@@ -3,11 +3,11 @@
 import attrs
 
 from framework._core.errors import Unsupported
-from framework._core.valuation import Valuation, combine
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
 from framework._pricers.analytic import BoundsPricer
 from framework._pricers.pricer import FirstOf, Pricer
+from framework._results.valuation import Valuation, combine
 from framework.testing._harness import require, require_close
 from framework.testing._sampling import require_agreement
 

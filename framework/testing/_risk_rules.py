@@ -11,15 +11,15 @@ from typing import TypeAlias
 import attrs
 
 from framework._analysis.differences import NoSlope
-from framework._books.directions import Direction, directions_of
-from framework._books.formula_check import FormulaMissesStress
-from framework._books.risk import RiskTable, risk_table
 from framework._core.errors import Unsupported
-from framework._core.valuation import Valuation, combine
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
 from framework._pricers.analytic import ClosedFormPricer
 from framework._pricers.pricer import Pricer
+from framework._results.valuation import Valuation, combine
+from framework._risk.directions import Direction, directions_of
+from framework._risk.formula_check import FormulaMissesStress
+from framework._risk.table import RiskTable, risk_table
 from framework.testing._harness import NotApplicable
 from framework.testing._sampling import on_shared_paths, require_agreement
 

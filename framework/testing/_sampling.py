@@ -7,12 +7,12 @@ import attrs
 import numpy as np
 
 from framework._core.arrays import Array
-from framework._core.valuation import Valuation, combine
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract, rows_of
 from framework._payoff.probe import deflated, probe_of
 from framework._payoff.scenario import Scenario
 from framework._pricers.simulation import SimulationPricer
+from framework._results.valuation import Valuation, combine
 from framework._simulation.draws import Grid, draw
 from framework._simulation.paths import Paths
 from framework._simulation.training import fitted_rules

@@ -28,7 +28,7 @@ from framework import (
     risk_table,
     value_book,
 )
-from framework._core.machine import run_all
+from framework._machine.tasks import run_all
 from framework.mortality import cmi92
 from markets import FlatCurve, GaussianHJM
 

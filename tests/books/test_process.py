@@ -14,8 +14,10 @@ import pytest
 import threadpoolctl
 
 from framework import value_book
-from framework._core import machine, memory, progress
-from framework._core.machine import one_blas_thread, require_memory, run_all, stop_if_cancelled
+from framework._machine import memory, progress, tasks
+from framework._machine.memory import require_memory
+from framework._machine.process import one_blas_thread
+from framework._machine.tasks import run_all, stop_if_cancelled
 from tests.cases import BALLOTTA, EXACT, OPTION
 
 GB = 2**30
@@ -23,7 +25,7 @@ GB = 2**30
 
 @pytest.fixture(autouse=True)
 def two_cores(monkeypatch):
-    monkeypatch.setattr(machine, "cores", lambda: 2)
+    monkeypatch.setattr(tasks, "cores", lambda: 2)
 
 
 def blas_threads():

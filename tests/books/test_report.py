@@ -23,8 +23,8 @@ from framework import (
     value_book,
     write_report,
 )
-from framework._core.valuation import named
 from framework._core.version import __version__
+from framework._results.valuation import named
 from framework.mortality import cmi92
 from markets import ZeroCurve
 from tests.cases import BALLOTTA, EXACT, OPTION, hjm

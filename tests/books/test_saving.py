@@ -16,7 +16,7 @@ import contracts as c
 import framework as f
 import markets as m
 from framework import SolvencyII, Stress, load, mortality, save
-from framework._books.saving.classes import library_names
+from framework._saving.classes import library_names
 from framework.testing import instances
 from tests.cases import BALLOTTA, BRENNAN_XIA, CBD, EXACT, LEE_CARTER, MAKEHAM, OPTION, VAR, MoneyBack, Pays, hjm
 from tests.kit import subjects

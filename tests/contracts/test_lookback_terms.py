@@ -10,7 +10,7 @@ from scipy import optimize, stats
 
 import contracts as c
 from framework import Basis, Valuation, simulate
-from framework._books.stress import Stress, stress_table
+from framework._risk.stress import Stress, stress_table
 from framework.mortality import cmi92
 from tests.cases import EXACT, LEE_CARTER, MAKEHAM, PLAIN, TWO_FACTORS, VASICEK, assert_agrees, hjm
 from tests.markets.hybrids import HYBRID, SMILING

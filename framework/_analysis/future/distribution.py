@@ -8,9 +8,9 @@ import attrs
 import numpy as np
 
 from framework._core.arrays import Array
-from framework._core.display import Tabular
 from framework._core.extras import need
-from framework._core.valuation import Estimate, Valuation, combine, standard_error
+from framework._results.display import Tabular
+from framework._results.valuation import Estimate, Valuation, combine, standard_error
 
 _LEVELS = (0.005, 0.05, 0.25, 0.5, 0.75, 0.95, 0.995)
 _FEWEST_BEYOND = 8

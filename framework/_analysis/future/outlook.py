@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from framework._core.arrays import SAME_DATE, Array
-from framework._core.machine import stop_if_cancelled
+from framework._machine.tasks import stop_if_cancelled
 from framework._market.market import Market
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Cashflow, Contract, rows_of

@@ -10,7 +10,7 @@ import numpy as np
 from framework._analysis.future.distribution import NestedCheck, Ranked
 from framework._analysis.future.outlook import Outlook, Pasts
 from framework._core.arrays import Array
-from framework._core.valuation import standard_error
+from framework._results.valuation import standard_error
 from framework._simulation.features import follows_from
 from framework._simulation.regression import Shocks, fit_expectation
 

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import special
 
 from framework._core.arrays import Array
-from framework._core.display import Tabular
-from framework._core.figures import BasisPoints, Rate
+from framework._results.display import Tabular
+from framework._results.figures import BasisPoints, Rate
 
 
 def _number(value: float | None) -> float | None:

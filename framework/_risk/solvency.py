@@ -7,14 +7,14 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 
-from framework._books.death_rates import DeathRatesTimes
-from framework._books.stress import Stress
 from framework._core.arrays import Array
 from framework._core.parameter import field_error, parameter
-from framework._core.results import ValuationTable
-from framework._core.valuation import Valuation, combine
 from framework._payoff.basis import Basis
 from framework._pricers.pricer import check_basis_type
+from framework._results.tables import ValuationTable
+from framework._results.valuation import Valuation, combine
+from framework._risk.death_rates import DeathRatesTimes
+from framework._risk.stress import Stress
 
 # Articles 166 and 167: the relative moves of zero rates, in percent, with straight lines between maturities.
 _MATURITIES = (*range(1, 21), 90)

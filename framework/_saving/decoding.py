@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from framework._books.saving.classes import built, has_fields, library_names
-from framework._core.brief import brief
+from framework._results.brief import brief
+from framework._saving.classes import built, has_fields, library_names
 
 
 class Decoder:

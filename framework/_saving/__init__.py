@@ -6,11 +6,11 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from framework._books.saving.decoding import Decoder
-from framework._books.saving.encoding import Encoder, laid_out
-from framework._core.machine import require_memory
 from framework._core.version import __version__
-from framework._core.writing import replacing
+from framework._machine.memory import require_memory
+from framework._results.writing import replacing
+from framework._saving.decoding import Decoder
+from framework._saving.encoding import Encoder, laid_out
 
 _FORMAT = "annuitas"
 _FORMAT_VERSION = 1

@@ -17,9 +17,9 @@ from typing import Any
 
 import numpy as np
 
-from framework._books.saving.classes import arguments_of, built, has_fields, is_ours, library_names, terms_of
-from framework._core.brief import brief
 from framework._market.market import Market
+from framework._results.brief import brief
+from framework._saving.classes import arguments_of, built, has_fields, is_ours, library_names, terms_of
 from framework.mortality._model import NOT_GIVEN
 
 _WIDTH = 100

@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 import attrs
 
 from framework._core.extras import need
-from framework._core.figures import figures_for
-from framework._core.writing import write_table
+from framework._results.figures import figures_for
+from framework._results.writing import write_table
 
 K = TypeVar("K")
 V = TypeVar("V")

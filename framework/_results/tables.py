@@ -5,8 +5,8 @@ from typing import TypeVar
 
 import attrs
 
-from framework._core.display import Keyed, Tabular
-from framework._core.valuation import Valuation
+from framework._results.display import Keyed, Tabular
+from framework._results.valuation import Valuation
 
 K = TypeVar("K")
 

@@ -13,11 +13,8 @@ from typing import Any, Generic, TypeVar
 
 import attrs
 
-from framework._core.memory import require_memory
-from framework._core.process import Warned, collecting_warnings, one_blas_thread
-from framework._core.progress import show_no_progress
-
-__all__ = ["Luggage", "cores", "one_blas_thread", "require_memory", "run_all", "stop_if_cancelled"]
+from framework._machine.process import Warned, collecting_warnings, one_blas_thread
+from framework._machine.progress import show_no_progress
 
 T = TypeVar("T")
 

@@ -8,7 +8,6 @@ import attrs
 import numpy as np
 
 from framework._core.errors import Unsupported
-from framework._core.valuation import Valuation, combine
 from framework._market.shifted import shifted
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract, legs_of
@@ -16,6 +15,7 @@ from framework._pricers.analytic import BoundsPricer
 from framework._pricers.formulas import formulas_for
 from framework._pricers.job import Job, Sheet
 from framework._pricers.pricer import Pricer
+from framework._results.valuation import Valuation, combine
 
 _BY_PAYOFF = BoundsPricer(factors=1, formulas=False)
 _LEEWAY = 0.05  # A formula may be an approximation.

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from framework._checks.rehearsal import Rehearsal
 from framework._core.arrays import Array
 from framework._payoff.choice import Choice, Outcome
-from framework._payoff.rehearsal import Rehearsal
 from framework.mortality._model import Lives, MortalityModel
 
 _ALONG_THE_PATHS = (

@@ -12,17 +12,17 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
+from framework._checks.own_draws import may_draw
+from framework._checks.rehearsal import PATHS, Rehearsal
+from framework._checks.watching import Watcher
 from framework._core.arrays import SAME_DATE, Array, distinct_dates
 from framework._core.errors import Unsupported
 from framework._market.gaussian import GaussianMarket
 from framework._market.market import Market
 from framework._payoff.basis import Basis, every_life
 from framework._payoff.contract import PATHS_LAST, Contract, rows_of
-from framework._payoff.own_draws import may_draw
 from framework._payoff.probe import Probe, require_paths
-from framework._payoff.rehearsal import PATHS, Rehearsal
 from framework._payoff.scenario import Scenario, Source
-from framework._payoff.watching import Watcher
 
 _MOST_CELLS = 2**21
 _MOST_TWINS = 720

@@ -10,13 +10,10 @@ import attrs
 import numpy as np
 
 from framework._analysis.fields import volatilities_of
-from framework._books.revaluing import Revaluer, with_bases
 from framework._core.arrays import Array
 from framework._core.errors import Unsupported
 from framework._core.parameter import field_error, flag
-from framework._core.progress import Progress
-from framework._core.results import ValuationTable
-from framework._core.valuation import Valuation
+from framework._machine.progress import Progress
 from framework._market.market import Market
 from framework._market.shifted import shifted
 from framework._payoff.basis import Basis, with_each_life
@@ -24,6 +21,9 @@ from framework._payoff.contract import Contract
 from framework._pricers.job import Job
 from framework._pricers.policy import Book
 from framework._pricers.pricer import Pricer, check_basis_type
+from framework._results.tables import ValuationTable
+from framework._results.valuation import Valuation
+from framework._risk.revaluing import Revaluer, with_bases
 from framework.mortality._model import MortalityModel
 
 

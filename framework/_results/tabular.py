@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 
-from framework._core import display
+from framework._results import display
 
 
 class Tabular(display.Tabular):

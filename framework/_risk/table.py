@@ -5,15 +5,15 @@ from concurrent.futures import Executor
 
 import numpy as np
 
-from framework._books.directions import directions_of, fund_directions, key_rate_direction, key_rate_name
-from framework._books.revaluing import Revaluer
-from framework._books.stress import AnyStress, Stress, change_under, checked_stresses
-from framework._core.progress import Progress
-from framework._core.results import Hedge, ValuationTable
-from framework._core.valuation import Valuation, combine
+from framework._machine.progress import Progress
 from framework._payoff.basis import Basis
 from framework._pricers.policy import Book
 from framework._pricers.pricer import Pricer, check_basis_type
+from framework._results.tables import Hedge, ValuationTable
+from framework._results.valuation import Valuation, combine
+from framework._risk.directions import directions_of, fund_directions, key_rate_direction, key_rate_name
+from framework._risk.revaluing import Revaluer
+from framework._risk.stress import AnyStress, Stress, change_under, checked_stresses
 
 _KEY_RATES = (1.0, 2.0, 5.0, 10.0, 15.0, 20.0, 30.0, 50.0)
 

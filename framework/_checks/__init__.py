@@ -1,0 +1,1 @@
+"""The runs on made-up paths that refuse a mistaken payoff."""

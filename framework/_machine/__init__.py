@@ -1,0 +1,1 @@
+"""Cores, memory, other processes, compiled loops and progress bars."""

@@ -1,0 +1,1 @@
+"""Valuations and tables: how they add up, print, plot and are written."""

@@ -1,0 +1,1 @@
+"""How a value moves: risk tables, hedges, stresses and their aggregation."""
