@@ -45,12 +45,16 @@ class Rehearsal:
         turns: The date after which each turns aside, or None if none does.
         unmoved: The prices that do not turn, or None for all of them.
         later_survival: What multiplies random survival, from the first year that is unknown at the turn.
+        later_deflator: What multiplies the deflator, and divides cash, after the turn.
+        every_deflator: What does so after today.
     """
 
     numbers: Array
     turns: Array | None = None
     unmoved: Collection[str] | None = ()
     later_survival: float = 1.0
+    later_deflator: float = 1.0
+    every_deflator: float = 1.0
 
     def _log(self, name: str, t: Array) -> Array:
         walks = _walks_at(t)
@@ -63,10 +67,13 @@ class Rehearsal:
     def price(self, name: str, t: Array, maturity: Array) -> Array:
         log = self._log(name, t)
         if name in BONDS:
-            rate = 0.03 + 0.04 * np.tanh(log)
+            rate = 0.03 + 0.05 * log
             return np.asarray(np.exp(rate * (t - maturity)[..., None]))
         if name in ("cash", "deflator"):
-            log = (0.03 * t[..., None] + log / 10) * (1 if name == "cash" else -1)
+            log = 0.03 * t[..., None] + log / 10 - math.log(self.every_deflator) * (t[..., None] > SAME_DATE)
+            if self.turns is not None:
+                log = log - math.log(self.later_deflator) * (t[..., None] > self.turns + SAME_DATE)
+            log = log if name == "cash" else -log
         return np.asarray(np.exp(log))
 
     def lives(self, mortality: MortalityModel, until: float) -> Lives:

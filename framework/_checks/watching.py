@@ -5,10 +5,12 @@ as `fund.min() < 0.6`, comes out the same on any large set of them. And survival
 length 1, along which NumPy will do anything without complaint.
 """
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from framework._checks.loan import Loan
 from framework._checks.rehearsal import Rehearsal
 from framework._core.arrays import Array
 from framework._payoff.choice import Choice, Outcome
@@ -22,7 +24,9 @@ _SQUARE = (
     "multiplies a column, such as survival, by a flat vector, which makes a square, and then adds that up. Combine "
     "them as `weights @ values` or `weights[:, None] * values`"
 )
-_AXIS_ARGUMENT = {np.diff: 2, np.sort: 1, np.argsort: 1}
+# Functions that run along an axis: the place of that argument, and its default.
+_AXES: dict[Any, tuple[int, int | None]] = {np.diff: (2, -1), np.sort: (1, -1), np.argsort: (1, -1), np.fliplr: (1, -1)}
+_AXES |= {np.trapezoid: (3, -1), np.flip: (1, None), np.roll: (2, None)}
 
 
 class Watcher:
@@ -46,12 +50,12 @@ class Watcher:
             return values
         if self.width in values.shape:
             return _Watched.of(values, _OnPaths, self)
-        return _Watched.of(values, _Column, self) if values.ndim > 1 and values.shape[-1] == 1 else values
+        return _Watched.of(values, _Column, self) if values.shape[-1:] == (1,) else values
 
     def spoilt(self, result: Any, misuse: str) -> Any:
         """Note a misuse, and return another result than NumPy's."""
         self.misuse = misuse
-        return np.asarray(result) * 0.7 + 0.1 if np.result_type(result).kind == "f" else np.flip(result)
+        return np.asarray(result) * 0.7 + 0.1 if np.asarray(result).dtype.kind == "f" else np.flip(result)
 
     def price(self, name: str, t: Array, maturity: Array) -> Any:
         return self.watched(self._paths.price(name, t, maturity))
@@ -113,7 +117,7 @@ class _Column(_Watched):
     """Values that are the same on all paths, or what has been made of them.
 
     Attributes:
-        square: Whether it came of a column and a flat vector, and has not since been masked or picked from.
+        square: Whether it came of a column and a flat vector, and has not since been masked, or had entries picked from it.
     """
 
     square = False
@@ -129,6 +133,18 @@ class _Column(_Watched):
         flat = any(np.shape(each) == (rows,) and not isinstance(each, _Watched) for each in others)
         return flat and rows not in (0, 1, self.watcher.width)
 
+    def _as_square(self, values: Array) -> Any:
+        square = self.of(values, _Column, self.watcher)
+        square.square = True
+        return square
+
+    def __getitem__(self, key: Any) -> Any:
+        part = super().__getitem__(key)
+        return self._as_square(part) if self.square and isinstance(key, slice) else part
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self.watcher.spoilt(self, _SQUARE)) if self.square else (self[row] for row in range(len(self)))
+
     def __array_ufunc__(self, function: np.ufunc, method: Any, /, *operands: Any, **options: Any) -> Any:
         if "out" in options:
             options["out"] = tuple(map(_unwatched, options["out"]))
@@ -140,15 +156,16 @@ class _Column(_Watched):
             summed = any(column.square for column in columns)
             return self.watcher.spoilt(result, _SQUARE) if summed else self.watcher.watched(result)
         if method == "__call__" and any(column._makes_a_square(operands) for column in columns):
-            result = self.of(result, _Column, self.watcher)
-            result.square = True
+            return self._as_square(result)
         return self.watcher.watched(result)
 
     def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
         result = super().__array_function__(function, types, arguments, options)
-        if function in _AXIS_ARGUMENT and arguments and arguments[0] is self:
-            place = _AXIS_ARGUMENT[function]
-            if self._is_along_paths(arguments[place] if len(arguments) > place else options.get("axis", -1)):
+        if function is np.where and self._makes_a_square(arguments):
+            return self._as_square(result)
+        if function in _AXES and arguments and arguments[0] is self:
+            place, default = _AXES[function]
+            if self._is_along_paths(arguments[place] if len(arguments) > place else options.get("axis", default)):
                 return self.watcher.spoilt(result, _ALONG_THE_PATHS.format(function=f"np.{function.__name__}"))
         if function in (np.dot, np.nansum) and self.square:
             return self.watcher.spoilt(result, _SQUARE)
@@ -157,3 +174,17 @@ class _Column(_Watched):
 
 def _unwatched(value: Any) -> Any:
     return value.view(np.ndarray) if isinstance(value, _Column) else value
+
+
+def _holds_watched(value: Any) -> bool:
+    return any(map(_holds_watched, value)) if type(value) in (list, tuple) else isinstance(value, _Watched)
+
+
+def _watching(function: Any) -> Any:
+    def rule(watcher: Watcher, *arguments: Any, **options: Any) -> Any:
+        return watcher.watched(function(*arguments, **options)) if _holds_watched(arguments[:1]) else NotImplemented
+
+    return rule
+
+
+WATCHED_NUMPY = Loan({function: _watching(function) for function in (np.array, np.asarray)})

@@ -52,20 +52,9 @@ class Pricer(ABC):
                 sheet.failures[place] = error
         return sheet
 
-    def _batches(self, job: Job) -> list[list[int]]:
-        """Return the places of contracts that share a class and a basis, a task's worth at a time."""
-        groups: dict[tuple[type, int], list[int]] = {}
-        for place, key in enumerate(zip(map(type, job.contracts), map(id, job.bases), strict=True)):
-            groups.setdefault(key, []).append(place)
-        batches = []
-        for places in groups.values():
-            size = self._batch_size(job.contracts[places[0]], job.bases[places[0]])
-            batches += [places[start : start + size] for start in range(0, len(places), size)]
-        return batches
-
     def _price_book(self, job: Job) -> Sheet:
         """Value any contracts."""
-        batches = self._batches(job)
+        batches = _batches(self, job)
         tasks = [
             functools.partial(self._price_batch, [job.contracts[place] for place in places], job.bases[places[0]])
             for places in batches
@@ -76,6 +65,18 @@ class Pricer(ABC):
             sheet.absorb(np.array(places), result)
             job.advance(len(places) - len(result.failures))
         return sheet
+
+
+def _batches(pricer: Pricer, job: Job) -> list[list[int]]:
+    """Return the places of contracts that share a class and a basis, a task's worth at a time."""
+    groups: dict[tuple[type, int], list[int]] = {}
+    for place, key in enumerate(zip(map(type, job.contracts), map(id, job.bases), strict=True)):
+        groups.setdefault(key, []).append(place)
+    batches = []
+    for places in groups.values():
+        size = pricer._batch_size(job.contracts[places[0]], job.bases[places[0]])
+        batches += [places[start : start + size] for start in range(0, len(places), size)]
+    return batches
 
 
 def check_pricer_type(pricer: object) -> None:

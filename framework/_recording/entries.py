@@ -209,6 +209,7 @@ class Entries:
     def chosen(self, then: Any, otherwise: Any) -> Self:
         """Record `np.where`, with this as the condition."""
         pair = [self.lift(then), self.lift(otherwise)]
+        self.recorder.doubtful |= any(_make_a_square(self.shape, each.shape) for each in pair)
         dtype = np.result_type(*(PYTHON_TYPES[each.dtype](0) if each.python else each.dtype for each in pair))
         rule = functools.partial(choose, self.recorder.graph)
         return self.with_codes(self.each_entry(rule, self.astype(bool, copy=False), *pair), dtype)

@@ -187,7 +187,8 @@ def _accumulate(run: StandIn, function: np.ufunc, array: Any, axis: int | None =
 
 
 def _fold(rule: Any, function: np.ufunc, run: StandIn, array: Any, axis: Any = None, **options: Any) -> Any:
-    return rule(run, function, array, axis, **options)
+    dtype = options.pop("dtype", None)
+    return rule(run, function, array if dtype is None else array.astype(dtype), axis, **options)
 
 
 _TOTALS: dict[Any, np.ufunc] = {np.sum: np.add, np.prod: np.multiply, np.any: np.logical_or, np.all: np.logical_and}
@@ -195,6 +196,8 @@ _TOTALS |= {np.max: np.maximum, np.amax: np.maximum, np.min: np.minimum, np.amin
 FUNCTIONS |= {each: functools.partial(_fold, _reduce, function) for each, function in _TOTALS.items()}
 FUNCTIONS[np.cumsum] = functools.partial(_fold, _accumulate, np.add)
 FUNCTIONS[np.cumprod] = functools.partial(_fold, _accumulate, np.multiply)
+FUNCTIONS[np.ptp] = lambda run, array, axis=None: np.max(array, axis) - np.min(array, axis)
+FUNCTIONS[np.polyval] = lambda run, p, x: functools.reduce(lambda total, each: total * x + each, p, 0 * run.lift(x))
 FUNCTIONS[np.count_nonzero] = lambda run, array, axis=None: np.sum(array.astype(bool), axis)
 
 

@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 from framework._core.arrays import SAME_DATE, Array, as_years
 from framework._payoff.basis import Basis, mortality_of
 from framework._payoff.contract import Contract, rows_of
-from framework._payoff.probe import Probe
+from framework._payoff.probe import Probe, probe_of
 from framework._payoff.scenario import Scenario
 from framework._recording.dependence import dependence_of
 from framework._recording.entries import MIXES_PATHS
 from framework._recording.graph import PATH, Graph, NotRecordable
 from framework._recording.inputs import Chances, Inputs, Prices
-from framework._recording.lending import lent_to
+from framework._recording.lending import NUMPY_OF_STAND_INS
 from framework._recording.policies import Policies
 from framework._recording.recorder import Recorder
 from framework._recording.stand_in import StandIn
@@ -75,7 +75,9 @@ def record(policies: Policies, family: Family, modules: dict[int, Any], *, large
     for runs_left in reversed(range(_MOST_RUNS)):
         recorder = Recorder()
         try:
-            with lent_to(modules.values(), recorder), np.errstate(all="ignore"):
+            if modules:  # A run on numbers fills the payoff's own caches, which would otherwise keep stand-ins.
+                probe_of(*policies.one(0))
+            with NUMPY_OF_STAND_INS.to(modules.values(), StandIn(recorder, 0)), np.errstate(all="ignore"):
                 recording = _run(recorder, policies, family, large)
         except (NotRecordable, Exception) as error:  # If the fault is the payoff's own, it shows on plain arrays too.
             recorder.graph.refusal = recorder.graph.refusal or f"it does what stand-ins do not support: {error}"

@@ -81,6 +81,9 @@ class StandIn(Entries):
     # NumPy's functions.
 
     def __array_ufunc__(self, function: np.ufunc, method: str, *operands: Any, **options: Any) -> Any:
+        if self.python:  # NumPy's functions give NumPy's numbers, whatever they take.
+            twin = self.with_codes(self.codes)
+            return twin.__array_ufunc__(function, method, *(twin if x is self else x for x in operands), **options)
         entry_by_entry = method == "__call__" and function is not np.matmul
         if entry_by_entry and not options:
             return self.apply(function, *operands)

@@ -27,7 +27,8 @@ Programs = dict[Hashable, list[Program]]
 
 _MOST_MISSES = 4
 _MOST_LONE_POLICIES = 32
-_CHECKS_IF_DOUBTFUL = 8
+_CHECKS_IF_DOUBTFUL = 4
+_UNLIKE_NUMBERS = "it does not do on stand-ins what it does on numbers"
 _NOTHING_SHARED = "its policies differ in a term that it needs as a plain number, such as a date"
 
 
@@ -82,19 +83,22 @@ class _Sorter:
                 waiting = waiting[given_up:]
                 continue
             recorded += 1
+            waiting = waiting[~holds]
             # A recording shows most of what could be a mistake. Where it shows none, a thinning sample is checked.
-            checks = _CHECKS_IF_DOUBTFUL if doubtful else int(recorded.bit_count() == 1)
-            if checks and self._purpose > Purpose.LOOKING:
-                if error := _mistake_in(batch.policies, checks):
-                    yield Refused(batch.places, error)
-                    waiting, recorded = waiting[~holds], 0
+            if self._purpose > Purpose.LOOKING and (doubtful or recorded.bit_count() == 1):
+                refused = list(_mistakes_in(batch, doubtful=doubtful))
+                if refused:
+                    yield from refused
+                    passed = ~np.isin(batch.places, np.concatenate([each.places for each in refused]))
+                    if passed.any():
+                        yield Batch(program=batch.program, policies=batch.policies[passed])
+                    recorded = 0
                     continue
                 if not _does_as_on_numbers(batch):
-                    yield Plain(waiting.places, "it does not do on stand-ins what it does on numbers")
+                    yield Plain(np.append(batch.places, waiting.places), _UNLIKE_NUMBERS)
                     return
             self._programs.append(batch.program)
             yield batch
-            waiting = waiting[~holds]
             misses = 0
             lone = lone + 1 if len(batch.policies) == 1 else 0
             if lone >= _MOST_LONE_POLICIES and len(waiting) > _MOST_LONE_POLICIES:
@@ -113,13 +117,29 @@ class _Sorter:
         return Batch(program=program, policies=policies), holds, recording.doubtful
 
 
-def _mistake_in(policies: Policies, checks: int) -> Exception | None:
-    for row in np.unique(np.linspace(0, len(policies) - 1, checks).astype(int)).tolist():
+def _mistakes_in(batch: Batch, *, doubtful: bool) -> Iterator[Refused]:
+    """Check the payoff of one policy, or if there is a doubt of a few of each kind."""
+    policies = batch.policies
+    for rows in _kinds_in(batch) if doubtful else [np.arange(len(policies))]:
+        sample = np.linspace(0, len(rows) - 1, _CHECKS_IF_DOUBTFUL if doubtful else 1, dtype=int)
         try:
-            check_payoff(*policies.one(row))
+            for row in np.unique(rows[sample]):
+                stop_if_cancelled()
+                check_payoff(*policies.one(row))
         except (Unsupported, ValueError) as error:
-            return error
-    return None
+            yield Refused(policies.places[rows], error)
+
+
+def _kinds_in(batch: Batch) -> list[Array]:
+    """Return the rows of policies whose figures have the same signs. A figure of 0 can switch a mistake off."""
+    kinds: dict[bytes, list[int]] = {}
+    program, step = batch.program, batch.program.values.most_policies
+    for start in range(0, len(batch.policies), step):
+        some = batch.policies[start : start + step]
+        figures, _ = program.values.figures(program.reach.figures(some), len(some))
+        for row, positive, negative in zip(range(start, start + step), figures > 0, figures < 0, strict=False):
+            kinds.setdefault(np.packbits([positive, negative]).tobytes(), []).append(row)
+    return [np.array(rows) for rows in kinds.values()]
 
 
 def _does_as_on_numbers(batch: Batch) -> bool:

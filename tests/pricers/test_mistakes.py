@@ -1,5 +1,6 @@
 """Slips in a payoff are refused by every pricer, and payoffs that only look like them are not."""
 
+import functools
 import random
 
 import attrs
@@ -10,10 +11,11 @@ from scipy import special, stats
 from framework import Basis, BoundsPricer, Cashflow, Contract, FirstOf, SimulationPricer, project, solve, value_book
 from framework.mortality import cmi92
 from tests.cases import BLACK_SCHOLES, EXACT, LEE_CARTER, Pays, assert_agrees, hjm
+from tests.recording.harness import taken_as
 
 BASIS = Basis(market=hjm(0.03, 0.01, 0.1, 0.2), mortality=cmi92("PMA92", calendar_year=2020))
 FEW = SimulationPricer(paths=256)
-PRICERS = [EXACT, BoundsPricer(), FEW, SimulationPricer(paths=2**20), FirstOf(EXACT, FEW)]
+PRICERS = [EXACT, BoundsPricer(), FEW, FirstOf(EXACT, FEW)]
 YEARS = np.arange(1.0, 11)
 GENERATOR = np.random.default_rng(0)
 
@@ -24,6 +26,10 @@ def put(s):
 
 def alive(s):
     return s.survival(60, YEARS)
+
+
+def listed(read):
+    return np.array([read(year) for year in YEARS])
 
 
 def unfollowed(values):
@@ -50,6 +56,16 @@ MISTAKES = {
     "square summed whole": (10, lambda s: (alive(s) * YEARS).sum(), SQUARE),
     "square averaged": (10, lambda s: np.mean(100 * (1 - alive(s)) * YEARS / 2) * s.fund(10), SQUARE),
     "square summed by row": (YEARS, lambda s: (YEARS * alive(s)).sum(axis=1), SQUARE),
+    "deaths from a list": (YEARS, lambda s: np.diff(listed(lambda t: s.survival(60, t)), prepend=1), AXIS),
+    "deaths from a stack": (YEARS, lambda s: np.diff(np.stack([s.survival(60, t) for t in YEARS]), prepend=1), AXIS),
+    "an integral across paths": (10, lambda s: np.trapezoid(alive(s)).sum(), AXIS),
+    "square from a list": (10, lambda s: (listed(lambda t: s.survival(60, t)) * YEARS).sum(), SQUARE),
+    "square by Python's sum": (10, lambda s: sum(sum(alive(s) * YEARS)), SQUARE),
+    "square by where": (10, lambda s: np.where(YEARS > 2, alive(s), 0).sum(), SQUARE),
+    "knock-in from a list": (10, lambda s: put(s) * (np.min([s.fund(t) for t in YEARS]) < 0.6), PATHS),
+    "negative rates on all paths": (10, lambda s: 100 * (s.spot_rate(YEARS, 1).min() < -0.01), PATHS),
+    "whole numbers by vectorize": (10, lambda s: np.vectorize(lambda x: max(0.8 - x, 0))(s.fund(10)), "otypes"),
+    "a count of events": (10, lambda s: s.fund(10) * GENERATOR.poisson(0.3), DRAWS),
     "a draw a path": (10, lambda s: 100 * s.fund(10) * (GENERATOR.random(s.fund(10).shape) < 0.7), DRAWS),
     "one draw": (10, lambda s: 100 * s.fund(10) * (GENERATOR.random() < 0.7), DRAWS),
     "one draw of Python's": (10, lambda s: 100.0 * (random.random() < 0.5), DRAWS),
@@ -58,6 +74,9 @@ MISTAKES = {
     "fund a day later": (5, lambda s: np.maximum(s.fund(5 + 1 / 365) - 1.5, 0), LATER),
     "later growth": (5, lambda s: s.fund(7) / s.fund(6), LATER),
     "later rate": (5, lambda s: s.spot_rate(6, 1), LATER),
+    "later high rate": (5, lambda s: np.maximum(s.spot_rate(6, 1) - 0.08, 0), LATER),
+    "discounted twice": (5, lambda s: s.fund(6) * s.deflator(6), LATER),
+    "option on later deflators": (5, lambda s: np.maximum(s.deflator(9) / s.deflator(5) - 0.8, 0), LATER),
     "later cash": (5, lambda s: s.cash(6), LATER),
     "a year early": (YEARS - 1, lambda s: s.fund(YEARS), LATER),
     "maximum of all years": (YEARS, lambda s: s.fund(YEARS).max(axis=0) + 0 * s.fund(YEARS), LATER),
@@ -78,14 +97,14 @@ class WithAFee(Contract):
 
 @pytest.mark.parametrize(("time", "amount", "mend"), MISTAKES.values(), ids=MISTAKES)
 def test_every_pricer_refuses_a_mistake_and_names_the_cash_flow_and_the_mend(time, amount, mend):
-    for contract in (WithAFee(time, amount), WithAFee(time, lambda s: unfollowed(amount(s)))):
-        for pricer in PRICERS:
-            with pytest.raises(ValueError, match=f"WithAFee's 'benefit'.*{mend}"):
-                pricer.price(contract, BASIS)
-    with pytest.raises(ValueError, match=mend):
-        project(WithAFee(time, amount), BASIS, real_world=False)
-    with pytest.raises(ValueError, match=f"'benefit'.*{mend}"):
-        value_book(FEW, [WithAFee(time, amount, 1 + size) for size in range(130)], BASIS)
+    contract, on_plain_arrays = WithAFee(time, amount), WithAFee(time, lambda s: unfollowed(amount(s)))
+    jobs = [functools.partial(pricer.price, contract, BASIS) for pricer in PRICERS]
+    jobs.append(functools.partial(FEW.price, on_plain_arrays, BASIS))
+    jobs.append(functools.partial(project, contract, BASIS, real_world=False))
+    jobs.append(functools.partial(value_book, FEW, [contract, WithAFee(time, amount, 2.0)], BASIS))
+    for job in jobs:
+        with taken_as(large=job.func is value_book), pytest.raises(ValueError, match=f"WithAFee's 'benefit'.*{mend}"):
+            job()
 
 
 def test_one_policy_that_reads_a_later_date_is_found_in_a_large_book():
@@ -148,8 +167,28 @@ RIGHT = {
 def test_a_payoff_that_only_looks_like_a_mistake_is_valued(amount, multiple):
     truth = multiple * EXACT.price(Pays(10, put), BASIS).value
     assert_agrees(SimulationPricer(paths=4096).price(Pays(10, amount), BASIS), truth, rounding=1e-9)
-    book = value_book(FEW, [Pays(10, amount)] * 130, BASIS)
-    assert_agrees(book[129], truth)
+    with taken_as(large=True):
+        assert_agrees(value_book(FEW, [Pays(10, amount)] * 2, BASIS)[1], truth)
+
+
+def test_a_later_payment_may_be_discounted_by_hand():
+    truth = EXACT.price(Pays(10, put), BASIS).value
+    for paid in (Pays(0, lambda s: put(s) / s.cash(10)), Pays(4, lambda s: put(s) * s.deflator(10) / s.deflator(4))):
+        assert EXACT.price(paid, BASIS).value == pytest.approx(truth)
+
+
+def test_a_mistake_that_a_term_switches_on_is_found_in_the_policies_that_have_it():
+    @attrs.frozen
+    class Switched(Contract):
+        size: float
+        late: float
+
+        def cashflows(self, scenario):
+            yield Cashflow(5, self.size * np.where(self.late > 0, scenario.fund(6), scenario.fund(5)))
+
+    book = [Switched(1.0 + place, float(10 <= place < 13)) for place in range(300)]
+    with pytest.raises(ValueError, match=r"3 of 300 .*\npolicy 10: .*after that date"):
+        value_book(FEW, book, BASIS)
 
 
 def test_a_later_price_that_is_certain_may_be_read():

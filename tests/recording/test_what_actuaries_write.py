@@ -1,5 +1,6 @@
 """Each way of writing a payoff gives the same values compiled as on plain arrays."""
 
+import functools
 import math
 from math import exp
 
@@ -96,6 +97,8 @@ FOLLOWED = {
     "comparisons": lambda c, s, f: (f[1] > c.size) * 2 + (f[2] <= c.size) + (c.size >= f[3]) + (f[0] != c.size),
     "truths add as `or`": lambda c, s, f: (f[1] > c.size) + (f[2] > c.size),
     "Python's truths add as numbers": lambda c, s, f: f[6] * ((c.size > 0.85) + (c.rate > 0.015)),
+    "NumPy's truths of terms add as `or`": lambda c, s, f: f[6] * (np.less(c.size, 1) + (c.rate < 0.015)),
+    "polynomials": lambda c, s, f: np.polyval([c.rate, 1, 2], f[6]) + np.ptp(f, axis=0) + (f > 1).sum(0, dtype=float),
     "logic": lambda c, s, f: np.logical_and(f[1] > 1, f[2] < c.size) | ((f > 1.3 * c.size).any(axis=0) ^ (f[3] > 1)),
     "where": lambda c, s, f: np.where(f[3] > c.size, f[6], c.rate) + np.where(YEARS[:, None] > 2, f, 0).sum(axis=0),
     "where hides a NaN": lambda c, s, f: np.where(f[6] > c.size, np.sqrt(np.abs(f[6] - c.size)), 0),
@@ -152,6 +155,18 @@ NOT_FOLLOWED = {
 @pytest.mark.parametrize(("reason", "payoff"), NOT_FOLLOWED.items(), ids=NOT_FOLLOWED)
 def test_it_runs_on_plain_arrays_and_says_why(reason, payoff):
     assert_same_either_way(book_of(payoff), how=f"on plain arrays ({reason})")
+
+
+def test_no_stand_in_is_left_in_a_cache_of_the_payoffs_own():
+    @functools.cache
+    def charges(years):
+        return np.full(years, 0.05)
+
+    def payoff(c, s, fund):
+        return filled_row_by_row(c, s, fund) + charges(7) @ fund
+
+    assert_same_either_way(book_of(payoff))
+    assert type(charges(7)) is np.ndarray
 
 
 def test_a_payoff_that_catches_everything_cannot_hide_a_refusal():
