@@ -10,6 +10,7 @@ import numpy as np
 
 from framework._books.book import BookValuation
 from framework._core.version import __version__
+from framework._market.market import Market
 from framework._payoff.basis import Basis
 from framework._pricers.policy import MOST_LISTED
 from framework._pricers.pricer import FirstOf, Pricer
@@ -24,6 +25,9 @@ Row: TypeAlias = tuple[str, object]
 _MATURITIES = (1, 5, 10, 20, 30)
 _IS_A_RATE = re.compile(r"(^|_)(rates?|volatility)$")
 _INDENT = "    "
+_FOR_DRAWN_PATHS = ("sobol", "replicates")
+HOW_IT_RAN = re.compile(r", ((?:compiled, but for [0-9,]+ )?on plain arrays \((?:[^()]|\([^()]*\))*\)|compiled)")
+"""The part of a caption that bears on speed alone."""
 
 
 def assumptions(
@@ -35,11 +39,26 @@ def assumptions(
     run.append(("Written", f"{datetime.datetime.now(datetime.UTC):%Y-%m-%d %H:%M} UTC"))
     sections = {
         "Run": run,
-        "Method": [*_described("pricer", pricer), *_paths_simulated(tables)],
+        "Method": [*_pricer(pricer, basis), *_paths_simulated(tables), *_how_payoffs_ran(tables)],
         "Market": [*_described("market", basis.market), *_zero_rates(basis)],
         "Mortality": list(_mortality(basis, tables)),
     }
     return {heading: rows for heading, rows in sections.items() if rows}
+
+
+def _pricer(pricer: Pricer, basis: Basis) -> list[Row]:
+    """Return the pricer's settings, without those that supplied paths have no use for."""
+    unused = () if basis.market.stock_of_paths() is None else _FOR_DRAWN_PATHS
+    return [(name, value) for name, value in _described("pricer", pricer) if name.strip() not in unused]
+
+
+def _how_payoffs_ran(tables: Mapping[str, Tabular]) -> list[Row]:
+    ways = (way for table in tables.values() for way in HOW_IT_RAN.findall(_method_of(table)))
+    return [("payoffs ran", way) for way in dict.fromkeys(ways)]
+
+
+def _method_of(table: Tabular) -> str:
+    return table.total.method if isinstance(table, BookValuation) else table._table()[0]
 
 
 def _described(name: str, value: Any, indent: str = "") -> Iterator[Row]:
@@ -52,6 +71,9 @@ def _described(name: str, value: Any, indent: str = "") -> Iterator[Row]:
     elif attrs.has(type(value)) and has_plain_repr(value):
         shown = type(value).__name__
         inside = [(field.alias, getattr(value, field.name)) for field in attrs.fields(type(value)) if field.repr]
+    elif isinstance(value, Market) and value.stock_of_paths() is not None:
+        shown, *choices = repr(value).strip("<>").splitlines()  # A line for each choice made in reading it.
+        inside = [(choice.strip(), made) for choice, _, made in (line.partition(": ") for line in choices)]
     elif isinstance(value, Mapping) and 0 < len(value) <= MOST_LISTED:
         shown = None
         inside = [(", ".join(map(str, key)) if isinstance(key, tuple) else str(key), value[key]) for key in value]

@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from framework._books.assumptions import assumptions
+from framework._books.assumptions import HOW_IT_RAN, assumptions
 from framework._machine.progress import Progress
 from framework._payoff.basis import Basis
 from framework._pricers.pricer import Pricer, check_basis_type, check_pricer_type
@@ -61,7 +61,7 @@ def write_report(
         book.properties.creator = "Annuitas"
         for title, caption, columns, totals in contents:
             sheet = _Sheet(book, _sheet_name(title, [*book.sheetnames, _ASSUMPTIONS]))
-            sheet.write_table(title, caption, columns, totals, advance)
+            sheet.write_table(title, HOW_IT_RAN.sub("", caption), columns, totals, advance)
         _Sheet(book, _ASSUMPTIONS).write_sections(_ASSUMPTIONS, sections)
 
 

@@ -69,6 +69,7 @@ class Found:
         trials: The number that the file gives each path.
         real_world: What the layout says of the measure, if anything.
         today: Today's price of a bond due on each date, for `"bond"` and `"real_bond"`.
+        unchosen_funds: The heading of each fund, if nothing but the order of columns says which is the first.
     """
 
     title: str
@@ -78,6 +79,7 @@ class Found:
     real_world: bool | None = None
     curves: dict[str, Curves] = attrs.field(factory=dict)
     today: dict[str, Array] = attrs.field(factory=dict)
+    unchosen_funds: dict[str, str] = attrs.field(factory=dict)
 
     def require(self, series: object, values: Array, good: Array, rule: str) -> None:
         """Raise an error that names the first trial and date on which a series breaks a rule."""

@@ -57,6 +57,15 @@ def _series_columns(table: Table, given: Mapping[str, str | int], economy: str |
     return columns
 
 
+def _unchosen_funds(table: Table, given: Mapping[str, str | int], prices: Mapping[Series, int]) -> dict[str, str]:
+    """Return the heading of each of a generator's funds, if there are several and the user has named none."""
+    funds = {str(series): table.headings[column] for series, column in prices.items() if series.kind == "fund"}
+    is_named = any(series.kind == "fund" for series in named_series(given))
+    if len(funds) < 2 or is_named or "fund" in funds or all(map(series_called, funds.values())):
+        return {}
+    return funds
+
+
 def _key_column(table: Table, key: str, given: str | int | None, names: tuple[str, ...]) -> int:
     if given is not None:
         return table.named(given, f"series[{key!r}]")
@@ -152,6 +161,7 @@ def read_table(bulk: Bulk, series: Mapping[str, str | int], per_year: float | No
         _check_steps(title, steps, heading)
     is_rounded = not ours and (steps % 1).any()
     found = Found(title=title, times=on_months(times) if is_rounded else times, trials=trials, series={})
+    found.unchosen_funds = _unchosen_funds(table, given, prices)
     found.real_world = bool(stated[REAL_WORLD]) if REAL_WORLD in stated else None
     for name, today in TODAY.items():
         if today in ours:

@@ -14,6 +14,7 @@ from markets._reading.bulk import Bulk
 from markets._reading.scenario_grids import is_dutch, read_dutch, read_folder
 from markets._reading.scenario_series import Found
 from markets._reading.scenario_table import read_table
+from markets._scenarios.screening import warn_unless_martingale
 from markets._scenarios.supplied import BETWEEN_DATES, BETWEEN_TENORS, SuppliedMarket
 
 
@@ -56,6 +57,7 @@ def read_scenarios(
 
     A valuation uses each path once, and its standard error is theirs. More paths than the file has are refused, and
     so is a date or a tenor that it lacks, unless you choose a rule for it. Printing the market shows what was read.
+    Paths that grossly fail the martingale test get a warning.
 
     Args:
         path: A long table with a row for each trial and date, as `write_scenarios` and commercial generators write;
@@ -64,12 +66,14 @@ def read_scenarios(
         series: The heading, file or sheet of each series that does not name itself. The names are `"deflator"`,
             `"cash"`, `"price_index"`, `"fund"` or `"fund:NAME"`, and with a tenor in years `"bond:10"`,
             `"real_bond:10"`, `"zero_rate:10"` and `"par_yield:10"` (half-yearly). In a long table there are also
-            `"trial"` and `"time"`. The first fund is the first named here, or else the first in the file.
+            `"trial"` and `"time"`. The first fund is the first named here, or else the first in the file; to use
+            that one of a generator's several gives a warning.
         per_year: How many steps make a year. A folder has 12 by default.
         real_world: Whether the paths are real-world ones, which `project` takes. By default they are if the file
             says so or has no deflator. If False, and there is no deflator, cash gives it.
         between_dates: For a date between two of the file's, `"previous"` takes the earlier prices and `"log_linear"`
-            interpolates their logs. Both understate volatility, and the second looks ahead.
+            interpolates their logs. Both understate volatility. The first takes the earlier deflator too, so it
+            discounts too little; the second looks ahead.
         between_tenors: Either keeps the forward rate constant between tenors. After the last, `"flat_forward"` keeps
             that forward rate and `"flat_zero"` the zero rate. Par yields beyond a year need one of them.
         curve: Today's nominal curve, in place of the file's.
@@ -100,7 +104,7 @@ def read_scenarios(
     if real_world is False and "deflator" not in levels and "cash" in levels:
         levels["deflator"] = 1 / levels["cash"]
     stated = found.real_world if real_world is None else real_world
-    return SuppliedMarket(
+    market = SuppliedMarket(
         source=found.title,
         times=found.times,
         count=len(found.trials),
@@ -111,4 +115,7 @@ def read_scenarios(
         is_real_world="deflator" not in levels if stated is None else bool(stated),
         between_dates=between_dates,
         between_tenors=between_tenors,
+        unchosen_funds=found.unchosen_funds,
     )
+    warn_unless_martingale(market)
+    return market

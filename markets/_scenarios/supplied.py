@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import warnings
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ from markets._scenarios.curves import Chosen, Curves
 _SAME_TIME = 1e-7
 BETWEEN_DATES = ("previous", "log_linear")
 BETWEEN_TENORS = ("flat_forward", "flat_zero")
+_BIASES = {"previous": " (no growth or discounting within a step)", "log_linear": " (looks ahead within a step)"}
 
 
 class _Place(NamedTuple):
@@ -59,6 +61,7 @@ class SuppliedMarket(Market):
         curves: For `"bond"` and `"real_bond"`, if the file has them.
         today: For the same two names, any further bond prices of today, on each of `times`.
         curve: Today's nominal curve, if the user gave it.
+        unchosen_funds: The heading of each fund, if nothing but the order of columns says which is the first.
     """
 
     source: str
@@ -71,6 +74,7 @@ class SuppliedMarket(Market):
     is_real_world: bool
     between_dates: str | None
     between_tenors: str | None
+    unchosen_funds: Mapping[str, str] = attrs.field(factory=dict)
 
     @property
     def drivers(self) -> int:
@@ -163,6 +167,14 @@ class SuppliedMarket(Market):
         held = ", ".join(map(repr, [*self.series, *self.curves]))
         return Unsupported(f"{self.source} has no {name!r}; it has {held}. Name any other in series=")
 
+    def _warn_of_first_fund(self) -> None:
+        choices = [f"series={{{name!r}: {heading!r}}}" for name, heading in self.unchosen_funds.items()]
+        warnings.warn(
+            f"{self.source} has {len(choices)} funds and none was chosen, so a contract that names no fund is invested "
+            f"in the leftmost, {self.fund_names()[0]}. Choose by reading it with {' or '.join(choices[:8])}",
+            stacklevel=2,
+        )
+
     def simulate(self, times: Array, normals: Array) -> Prices:
         chosen = self._chosen(normals)
         first_fund = next((name for name in self.series if name.partition(":")[0] == "fund"), "fund")
@@ -186,6 +198,8 @@ class SuppliedMarket(Market):
                 return np.repeat(np.asarray(today)[..., None], normals.shape[-1], axis=-1)
             if name in ("bond", "real_bond"):
                 return self._bonds(name, curves_of(name), t, maturities)
+            if name == "fund" and self.unchosen_funds:
+                self._warn_of_first_fund()
             values, dates = held(first_fund if name == "fund" else name), self._dates(t)
             if not dates.weight.any():
                 return np.array(values[dates.lower])
@@ -226,4 +240,13 @@ class SuppliedMarket(Market):
     def __repr__(self) -> str:
         prices = [*self.series, *(f"{name}s of {_listed(each.tenors)} years" for name, each in self.curves.items())]
         paths = f"{self.count:,} {'real-world ' * self.is_real_world}paths"
-        return f"<{self.source}: {paths} on {len(self.times):,} dates to year {self.times[-1]:g}; {', '.join(prices)}>"
+        lines = [f"{self.source}: {paths} on {len(self.times):,} dates to year {self.times[-1]:g}; {', '.join(prices)}"]
+        if len(self.fund_names()) > 1:
+            lines.append(f"default fund: {self.fund_names()[0]}" + " (the leftmost)" * bool(self.unchosen_funds))
+        if self.between_dates:
+            lines.append(f"between dates: {self.between_dates}{_BIASES[self.between_dates]}")
+        if self.between_tenors:
+            lines.append(f"between tenors: {self.between_tenors}")
+        if self.curve is not None:
+            lines.append(f"today's curve: a {type(self.curve).__name__}, given in place of the file's")
+        return "<" + "\n ".join(lines) + ">"
