@@ -2,6 +2,7 @@
 
 import contextlib
 import numbers
+import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, Self
 
@@ -27,7 +28,7 @@ class Surrenderable(Contract):
         contract: What may be surrendered.
         dates: When it may be.
         penalty: The share of the surrender value that is withheld, or one for each date. Above 1, leaving
-            costs the holder money. For a `UnitLinkedGuarantee` it is a share of the fund.
+            costs the holder money, with a warning. For a `UnitLinkedGuarantee` it is a share of the fund.
         value: `value(scenario, t)` gives the surrender value, weighted by the chance of being in force. The
             default is the contract's own `surrender_value`.
     """
@@ -44,6 +45,12 @@ class Surrenderable(Contract):
             raise field_error(self, "penalty", "one number, or one for each of dates", self.penalty)
         if self.value is not None and not callable(self.value):
             raise field_error(self, "value", "a function of (scenario, t)", self.value)
+        if (largest := np.max(self.penalty)) > 1:
+            warnings.warn(
+                f"Surrenderable.penalty is a decimal (0.02 is 2%), so {largest:g} withholds {largest:.0%} and leaving "
+                "costs the holder money",
+                stacklevel=3,
+            )
 
     def cashflows(self, scenario: Scenario) -> Iterator[Cashflow]:
         yield from right_to_stop(scenario, self.contract, self.dates, self._offers).cashflows
@@ -70,7 +77,10 @@ class Surrenderable(Contract):
         return self.contract.track(scenario, times)
 
     def with_lapses(self, change: LapseChange) -> Self:
-        return attrs.evolve(self, contract=self.contract.with_lapses(change))
+        changed: object = self.contract.with_lapses(change)
+        if not isinstance(changed, Contract):
+            raise TypeError(f"{type(self.contract).__name__}.with_lapses must return a contract, got {changed!r}")
+        return attrs.evolve(self, contract=changed)
 
     def bracket(self, pricer: Pricer, basis: Basis) -> tuple[Valuation, Valuation]:
         """Return a low-biased and a high-biased estimate of the value. Neither is proven: each has a standard error."""

@@ -1,5 +1,6 @@
 """The assumptions of a valuation."""
 
+import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -11,10 +12,16 @@ from framework._results.brief import brief_repr
 from framework.mortality._model import NOT_GIVEN, MortalityModel
 
 
+class StressedLives(dict[str, MortalityModel]):
+    """The `lives` of a basis whose mortality a `Stress` has changed. It equals a plain dictionary, and saves as one."""
+
+
 def named_lives() -> Any:
     """Declare a field that holds a mortality model for each of some names."""
 
     def copied(lives: object) -> object:
+        if isinstance(lives, StressedLives):
+            return StressedLives(lives)
         return dict(lives) if isinstance(lives, Mapping) else lives
 
     def check(owner: object, field: "attrs.Attribute[Any]", lives: object) -> None:
@@ -52,6 +59,16 @@ def mortality_of(basis: Basis, life: str | None) -> MortalityModel:
     if life not in basis.lives:
         raise ValueError(f"the basis has no life {life!r}; give it lives={{{life!r}: table}}")
     return basis.lives[life]
+
+
+def warn_if_stress_is_missed(basis: Basis) -> None:
+    """Warn, for policies that have tables of their own, if the basis is under a stress on mortality."""
+    if isinstance(basis.lives, StressedLives):
+        warnings.warn(
+            "the basis is under a Stress on mortality, which does not reach the tables that some policies have of "
+            "their own. To stress those too, give the stress and the unstressed basis to stress_table",
+            stacklevel=2,
+        )
 
 
 def every_life(basis: Basis) -> list[MortalityModel]:

@@ -11,6 +11,9 @@ from framework._core.errors import Unsupported
 from framework._payoff.choice import Choice
 from framework._payoff.contract import Cashflow, Contract, rows_of
 from framework._payoff.scenario import Scenario
+from framework._payoff.slips import warn_of_slips
+
+_TRIAL_PATHS = 64  # A pricer first tries a payoff on a few paths, where it costs little to look for slips.
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -81,6 +84,10 @@ def right_to_stop(
         last = max(last, times.max())
     if 0 < last < dates[-1] - SAME_DATE:
         raise ValueError(f"dates must be no later than the contract's last cash flow, at {last:g}, got {dates[-1]:g}")
+
+    if deflators.shape[1] <= _TRIAL_PATHS:
+        rows = [(np.asarray(flow.time), amounts, flow) for flow, amounts, _ in flows]
+        warn_of_slips(scenario, contract, dates, offers, rows)
 
     end, tracked = max(last, dates[-1]), list(contract.track(scenario, dates).values())
     carriers = _WithOffers(contract, dates, offers), contract

@@ -11,7 +11,7 @@ import numpy as np
 from framework._core.errors import Unsupported
 from framework._core.parameter import field_error, parameter, part
 from framework._machine.memory import require_memory
-from framework._payoff.basis import Basis, named_lives
+from framework._payoff.basis import Basis, named_lives, warn_if_stress_is_missed
 from framework._payoff.contract import Contract
 from framework._pricers.job import Job, Sheet
 from framework._pricers.pricer import Pricer, check_basis_type, check_pricer_type
@@ -78,6 +78,8 @@ def job_for(contracts: Iterable[Contract | Policy], basis: Basis, executor: Exec
             ids[place] = policy.id or place
             bases[place] = shared.basis_of(policy)
             counts[place] = policy.count
+    if any(own is not basis for own in bases):
+        warn_if_stress_is_missed(basis)
     return Job(entries, bases, executor, counts=counts), ids
 
 

@@ -16,8 +16,8 @@ from framework._core.parameter import field_error, flag
 from framework._machine.progress import Progress
 from framework._market.market import Market
 from framework._market.shifted import shifted
-from framework._payoff.basis import Basis, with_each_life
-from framework._payoff.contract import Contract
+from framework._payoff.basis import Basis, StressedLives, with_each_life
+from framework._payoff.contract import Combination, Contract
 from framework._pricers.job import Job
 from framework._pricers.policy import Book
 from framework._pricers.pricer import Pricer, check_basis_type
@@ -94,11 +94,12 @@ class Stress:
     losses_only: bool = flag(default=False)
 
     def __call__(self, basis: Basis) -> Basis:
-        """Return the basis under the stress."""
+        """Return the basis under the stress. Policies' own tables are no part of it: `stress_table` reaches those."""
         check_basis_type(basis)
         if _each(self.lapses) or self.losses_only:
             raise ValueError(f"{self!r} acts on policies, which a basis does not hold; give it to stress_table")
-        return self._basis_with(self._market(basis), basis)
+        stressed = self._basis_with(self._market(basis), basis)
+        return attrs.evolve(stressed, lives=StressedLives(stressed.lives)) if _each(self.mortality) else stressed
 
     def __add__(self, other: "Stress") -> "Stress":
         if not isinstance(other, Stress):
@@ -201,11 +202,21 @@ def _with_lapses(job: Job, new_rate: Callable[[Any], Any]) -> Iterator[Contract]
     for contract in job.contracts:
         try:
             _require_own_lapses(type(contract))
-            yield contract.with_lapses(new_rate)
+            yield _checked_result(contract, contract.with_lapses(new_rate))
         except Unsupported as error:
             refusals[str(error)] = None
     if refusals:
         raise Unsupported("\n".join(["a stress on lapses cannot reach every policy:", *refusals]))
+
+
+def _checked_result(contract: Contract, changed: object) -> Contract:
+    """Return what `with_lapses` gave, or name the class whose method gave no contract."""
+    if not isinstance(changed, Contract):
+        raise TypeError(f"{type(contract).__name__}.with_lapses must return a contract, got {changed!r}")
+    if isinstance(contract, Combination) and isinstance(changed, Combination):
+        for leg, changed_leg in zip(contract.legs, changed.legs, strict=False):
+            _checked_result(leg, changed_leg)
+    return changed
 
 
 @functools.lru_cache(maxsize=256)

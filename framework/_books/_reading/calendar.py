@@ -72,18 +72,23 @@ STEPS_A_YEAR = {"month": 12, "year": 1}
 
 @attrs.frozen(kw_only=True)
 class Calendar:
-    """A valuation date, and how years are counted from it."""
+    """A valuation date, and how years are counted from it.
+
+    Attributes:
+        put_off: The dates so far that were nearer to today than to the first step, and were rounded to that step.
+    """
 
     today: datetime.date
     day_count: str
     round_to: str | None
+    put_off: set[datetime.date] = attrs.field(factory=set, eq=False)
 
-    def _between(self, start: datetime.date, end: datetime.date, fewest_steps: int = 0) -> float:
+    def _between(self, start: datetime.date, end: datetime.date) -> float:
         years = DAY_COUNTS[self.day_count](start, end)
         if self.round_to is None:
             return years
         steps = STEPS_A_YEAR[self.round_to]
-        return max(int(years * steps + 0.5), fewest_steps) / steps
+        return int(years * steps + 0.5) / steps
 
     def years(self, date: datetime.date, timing: Timing) -> float:
         """Return what a date means in a field. Rounding never brings a future date forward to today."""
@@ -94,7 +99,10 @@ class Calendar:
                 raise ValueError(f"the date of birth {date} is after the valuation date, {self.today}")
             return self._between(date, self.today)
         if date >= self.today:
-            years = self._between(self.today, date, fewest_steps=int(date > self.today))
+            years = self._between(self.today, date)
+            if self.round_to and date > self.today and not years:
+                self.put_off.add(date)
+                years = 1 / STEPS_A_YEAR[self.round_to]
         elif timing is Timing.MATURITY:
             raise Matured
         else:

@@ -75,6 +75,15 @@ def defaults(export: Export, name: str, layout: Layout, count: int) -> None:
         export.findings.notes.append(f"fields of {name} left at their defaults: {', '.join(fields)}")
 
 
+def rounding(export: Export) -> None:
+    """Note the dates that rounding has more than doubled the time to."""
+    if (calendar := export.calendar) and calendar.put_off:
+        export.findings.notes.append(
+            f"dates less than half a {calendar.round_to} away, which round_to puts a whole {calendar.round_to} away: "
+            + some(sorted(calendar.put_off))
+        )
+
+
 def ids(export: Export, ids: Sequence[str], drop_matured: bool) -> None:
     """Find the ids that are repeated, and the policies that have matured."""
     repeated = [repr(each) for each, times in Counter(ids).items() if times > 1 and each]

@@ -9,6 +9,7 @@ import attrs
 from framework._books._reading.calendar import Matured, Timing, timing_of
 from framework._books._reading.export import Export, Gap, Places
 from framework._books._reading.functions import Call, as_time
+from framework._books._reading.units import foreign_unit, refuse_bare_numbers
 from framework._core.parameter import limits_of, shape_of
 from framework._core.schema import literals, options_of
 from framework._files import Cell, words
@@ -68,14 +69,22 @@ class FieldReader:
         return values if self.is_required else [Gap.BLANK if value is None else value for value in values]
 
     def _read(self, column: int, rows: Places) -> list[Any]:
-        shape = shape_of(self.field)
-        if _holds_numbers(self.owner, self.field) and shape.number and not shape.whole:
+        shape, holds_numbers = shape_of(self.field), _holds_numbers(self.owner, self.field)
+        heading = self.export.table.headings[column]
+        unit = foreign_unit(heading, self.field.name, is_time=self.timing is not None) if holds_numbers else None
+        if holds_numbers and shape.number and not shape.whole and unit is None:
             numbers = self.export.numbers(column, rows, blanks=not self.is_required)
             may_be_dates = self.timing is not None and self.export.calendar is not None
             if numbers and not (may_be_dates and any(x is not Gap.BLANK and x > _MOST_YEARS for x in numbers)):
                 return numbers
         convert, optional = self._converter(), not self.is_required
-        return self.export.read(column, rows, lambda cell: Gap.BLANK if optional and cell.blank else convert(cell))
+
+        def value_in(cell: Cell) -> Any:
+            if unit is not None:
+                refuse_bare_numbers(cell, unit, self.field.name)
+            return Gap.BLANK if optional and cell.blank else convert(cell)
+
+        return self.export.read(column, rows, value_in)
 
     def _converter(self) -> Callable[[Cell], Any]:
         options, values = options_of(self.owner, self.field.name), literals(self.owner, self.field.name)

@@ -1,0 +1,57 @@
+"""Units in the headings of a policy file.
+
+They are refused and not converted: under "AMC (%)", exports write both 0.75 and 0.0075 for the same fee.
+"""
+
+import re
+from typing import NamedTuple
+
+from framework._files import Cell, words
+from framework._files.spelling import readings
+
+_FIRST_SERIAL = 2_500  # A larger number of months is a spreadsheet's date.
+
+
+class Unit(NamedTuple):
+    """A unit other than ours, the words for it, and the arithmetic that converts it."""
+
+    name: str
+    pattern: str
+    conversion: str
+    is_time: bool = False
+
+
+_UNITS = (
+    Unit("percent", r"%|pct|perc|per ?cent|percentage", "/ 100"),
+    Unit("parts per thousand", r"‰|per ?mille|per (1 ?000|thousand)", "/ 1000"),
+    Unit("basis points", r"bps?|basis points?", "/ 10_000"),
+    Unit("millions", r"millions?|mn|mio|000 ?000s?|(money|bracket) m", "* 1_000_000"),
+    Unit("thousands", r"thousands?|1?000s?|(money|bracket) k|k(eur|gbp|usd)", "* 1000"),
+    Unit("months", r"months?|mths?|mos?|bracket m", "/ 12", is_time=True),
+    Unit("quarters", r"quarters|qtrs", "/ 4", is_time=True),
+    Unit("weeks", r"weeks|wks", "/ 52.18", is_time=True),
+    Unit("days", r"days", "/ 365.25", is_time=True),
+)
+
+
+def _names(text: str, unit: Unit) -> bool:
+    spelt = re.sub(r"(?i)[€$£¥]|(?<![a-z])(eur|gbp|usd)", " money ", re.sub(r"[(\[]", " bracket ", text))
+    return re.search(f" ({unit.pattern}) ", f" {words(spelt)} ") is not None
+
+
+def foreign_unit(heading: str, field: str, *, is_time: bool) -> Unit | None:
+    """Return the unit that a heading states, unless the field's own name states it too."""
+    stated = (unit for unit in _UNITS if unit.is_time == is_time and _names(heading, unit))
+    return next((unit for unit in stated if not _names(field, unit)), None)
+
+
+def refuse_bare_numbers(cell: Cell, unit: Unit, field: str) -> None:
+    """Raise if a cell holds a number that the heading's unit would change. One with its own % is clear."""
+    for text in re.split("[;|]", cell.text):
+        found, own_unit = readings(text.strip())
+        size = max(map(abs, found.values()), default=0)
+        if size and not own_unit and not (unit.name == "months" and size > _FIRST_SERIAL):
+            raise cell.error(
+                f"the heading says {unit.name}, and {field} is not in {unit.name}. Convert it in columns= with "
+                f"lambda row: row[{cell.heading!r}] {unit.conversion}, or with no arithmetic if the heading is wrong"
+            )
