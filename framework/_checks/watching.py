@@ -145,14 +145,14 @@ class _Column(_Watched):
     def __iter__(self) -> Iterator[Any]:
         return iter(self.watcher.spoilt(self, _SQUARE)) if self.square else (self[row] for row in range(len(self)))
 
-    def __array_ufunc__(self, function: np.ufunc, method: Any, /, *operands: Any, **options: Any) -> Any:
+    def __array_ufunc__(self, ufunc: np.ufunc, method: Any, *operands: Any, **options: Any) -> Any:
         if "out" in options:
             options["out"] = tuple(map(_unwatched, options["out"]))
-        result = getattr(function, method)(*map(_unwatched, operands), **options)
+        result = getattr(ufunc, method)(*map(_unwatched, operands), **options)
         columns = [each for each in operands if isinstance(each, _Column)]
         if method == "accumulate" and self._is_along_paths(options.get("axis", 0)):
             return self.watcher.spoilt(result, _ALONG_THE_PATHS.format(function="a running total"))
-        if method in ("reduce", "accumulate") or function is np.matmul:
+        if method in ("reduce", "accumulate") or ufunc is np.matmul:
             summed = any(column.square for column in columns)
             return self.watcher.spoilt(result, _SQUARE) if summed else self.watcher.watched(result)
         if method == "__call__" and any(column._makes_a_square(operands) for column in columns):

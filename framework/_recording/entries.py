@@ -144,7 +144,7 @@ class Entries:
                 theirs, python = None, False
             if theirs:
                 node = graph.apply(function, theirs[0], own[0]) if swapped else graph.apply(function, own[0], theirs[0])
-                return self._of_row(node, max(own[1], theirs[1]), python)
+                return self._of_row(node, own[1] if own[1] > theirs[1] else theirs[1], python)
         return self._applied(function, (other, self) if swapped else (self, other))
 
     # Operations entry by entry.

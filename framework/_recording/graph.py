@@ -65,6 +65,7 @@ class Graph:
         self.limit = MOST_NODES
         self.refusal: str | None = None
         self._kind_of: dict[Operation | None, int] = {None: 0}
+        self._applied: dict[int, int] = {}
         self._made: dict[object, Any] = {}
         self.zero = self.constant(0.0)
         self.one = self.constant(1.0)
@@ -87,31 +88,28 @@ class Graph:
 
     # One node at a time. One that is asked for twice is made once.
 
-    def input(self, varies: int) -> int:
-        """Return a new node whose values will be given."""
-        return self._add(None, NO_NODE, NO_NODE, varies, 0.0)
-
     def constant(self, value: float) -> int:
         """Return the node of a number."""
         node: int | None = self._made.get(value)
         if node is None:
-            node = self._made[value] = self._add(None, NO_NODE, NO_NODE, 0, value)
+            node = self._made[value] = self._add(0, NO_NODE, NO_NODE, 0, value)
         return node
 
     def apply(self, operation: Operation, first: int, second: int = NO_NODE) -> int:
         """Return the node of an operation on one or two others."""
-        key = (operation, first, second)
-        node: int | None = self._made.get(key)
+        kind = self._kind_of.get(operation) or self._kind(operation)
+        key = (first << 32 | second + 1) << 8 | kind  # Unlike a tuple, it gives the garbage collector no work.
+        node = self._applied.get(key)
         if node is not None:
             return node
         varies = self.varies[first] if second == NO_NODE else self.varies[first] | self.varies[second]
         if not varies:
-            node = self.constant(float(operation(*(self.values[each] for each in key[1:] if each != NO_NODE))))
+            node = self.constant(float(operation(*(self.values[each] for each in (first, second) if each != NO_NODE))))
         elif first <= self.one or NO_NODE < second <= self.one:
             node = self._without_work(operation, first, second)
         if node is None:
-            node = self._add(operation, first, second, varies, 0.0)
-        self._made[key] = node
+            node = self._add(kind, first, second, varies, 0.0)
+        self._applied[key] = node
         return node
 
     def _without_work(self, operation: Operation, first: int, second: int) -> int | None:
@@ -128,11 +126,11 @@ class Graph:
             return first if (second == self.one) == (operation is kept_if) else self.zero
         return None
 
-    def _add(self, operation: Operation | None, first: int, second: int, varies: int, value: float) -> int:
+    def _add(self, kind: int, first: int, second: int, varies: int, value: float) -> int:
         node = len(self.kinds)
         if node >= self.limit:
             self._refuse_as_too_long()
-        self.kinds.append(self._kind_of.get(operation) or self._kind(operation))
+        self.kinds.append(kind)
         self.firsts.append(first)
         self.seconds.append(second)
         self.varies.append(varies)

@@ -87,7 +87,7 @@ class _Backward:
         own = [node for node in operations if graph.varies[node] > PATH]
         self.goals += [pooled(node, adjoint) for node, adjoint in backward(graph, seeds, own)]
 
-        self.pooled = [graph.input(PATH) for _ in sums]
+        self.pooled = graph.inputs(PATH, len(sums)).tolist()
         shared = [node for node in operations if graph.varies[node] == PATH]
         rows = {node: row for row, node in enumerate(recording.inputs.random_nodes.tolist())}
         seeds = list(zip(sums, self.pooled, strict=True))

@@ -24,7 +24,6 @@ from framework._recording.terms import Family
 from framework.mortality._model import Lives, MortalityModel
 
 _MOST_PRICES = 20_000
-_MOST_RUNS = 4
 _JUMPS = {np.less, np.less_equal, np.equal, np.floor}
 
 
@@ -66,27 +65,46 @@ class Recording:
     jumps: bool
 
 
-def record(policies: Policies, family: Family, modules: dict[int, Any], *, large: bool) -> Recording:
-    """Record the first of some members of a family, or raise `NotRecordable`.
+class Borrowers:
+    """The modules that have asked for plain numbers, as their globals by identity.
 
-    `modules` are the globals that are lent a NumPy which makes stand-ins. It gains those that turn out to need one.
-    `large` says that the job will be compiled.
+    Attributes:
+        helped: Those whose payoffs do better with a NumPy that makes stand-ins.
+        tried: All that have been lent one.
     """
-    for runs_left in reversed(range(_MOST_RUNS)):
-        recorder = Recorder()
-        try:
-            if modules:  # A run on numbers fills the payoff's own caches, which would otherwise keep stand-ins.
-                probe_of(*policies.one(0))
-            with NUMPY_OF_STAND_INS.to(modules.values(), StandIn(recorder, 0)), np.errstate(all="ignore"):
-                recording = _run(recorder, policies, family, large)
-        except (NotRecordable, Exception) as error:  # If the fault is the payoff's own, it shows on plain arrays too.
-            recorder.graph.refusal = recorder.graph.refusal or f"it does what stand-ins do not support: {error}"
-        if not runs_left or recorder.askers.keys() <= modules.keys():
-            break
-        modules |= recorder.askers
-    if recorder.graph.refusal:
+
+    def __init__(self) -> None:
+        self.helped: dict[int, Any] = {}
+        self.tried: set[int] = set()
+
+
+def record(policies: Policies, family: Family, borrowers: Borrowers, *, large: bool) -> Recording:
+    """Record the first of some members of a family, or raise `NotRecordable`. A `large` job is one to be compiled."""
+    modules = borrowers.helped
+    best, recorder = _attempt(policies, family, modules, large)
+    while recorder.askers.keys() - (modules.keys() if best is None else borrowers.tried):
+        modules = modules | recorder.askers
+        borrowers.tried.update(modules)
+        recording, recorder = _attempt(policies, family, modules, large)
+        if recording and (best is None or len(recording.conditions) < len(best.conditions)):
+            best, borrowers.helped = recording, modules
+    if best is None:
         raise NotRecordable(recorder.graph.refusal)
-    return recording
+    return best
+
+
+def _attempt(
+    policies: Policies, family: Family, modules: dict[int, Any], large: bool
+) -> tuple[Recording | None, Recorder]:
+    recorder = Recorder()
+    try:
+        if modules:  # A run on numbers fills the payoff's own caches, which would otherwise keep stand-ins.
+            probe_of(*policies.one(0))
+        with NUMPY_OF_STAND_INS.to(modules.values(), StandIn(recorder, 0)), np.errstate(all="ignore"):
+            recording = _run(recorder, policies, family, large)
+    except (NotRecordable, Exception) as error:  # If the fault is the payoff's own, it shows on plain arrays too.
+        recorder.graph.refusal = recorder.graph.refusal or f"it does what stand-ins do not support: {error}"
+    return None if recorder.graph.refusal else recording, recorder
 
 
 def _run(recorder: Recorder, policies: Policies, family: Family, large: bool) -> Recording:

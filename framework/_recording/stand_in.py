@@ -104,13 +104,6 @@ class StandIn(Entries):
         result = FUNCTIONS[function](self, *arguments, **options) if function in FUNCTIONS else NotImplemented
         return self.call_on_plain_values(function, arguments, options) if result is NotImplemented else result
 
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("_") or not hasattr(self.__class__, name):
-            raise AttributeError(name)
-        if name in _ALSO_FUNCTIONS:
-            return functools.partial(getattr(np, name), self)
-        return getattr(self.plain(f"through .{name}")[()], name)
-
     # Shapes, indexing and assignment.
 
     @property
@@ -219,3 +212,17 @@ class StandIn(Entries):
     __floor__ = _rounding(np.floor)
     __ceil__ = _rounding(np.ceil)
     _nearest = _rounding(np.rint)
+
+
+def _other_attribute(name: str, self: StandIn) -> Any:
+    if not hasattr(self.__class__, name):
+        raise AttributeError(name)
+    if name in _ALSO_FUNCTIONS:
+        return functools.partial(getattr(np, name), self)
+    return getattr(self.plain(f"through .{name}")[()], name)
+
+
+# A `__getattr__` would do this too, but would slow the reading of every attribute.
+for _name in {*dir(np.ndarray), *dir(float), *dir(int)} - set(dir(StandIn)):
+    if not _name.startswith("_"):
+        setattr(StandIn, _name, property(functools.partial(_other_attribute, _name)))

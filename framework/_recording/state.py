@@ -9,7 +9,7 @@ from framework._payoff.scenario import Scenario
 from framework._recording.graph import NO_NODE, PATH, NotRecordable
 from framework._recording.policies import Policies
 from framework._recording.reach import Reach
-from framework._recording.recording import Recording, record
+from framework._recording.recording import Borrowers, Recording, record
 from framework._recording.steps import Steps
 from framework._recording.terms import families_of
 
@@ -40,7 +40,7 @@ def carried_state(contract: Contract, basis: Basis, dates: Array) -> CarriedStat
     (family,) = families_of([contract])
     policy = Policies.among([contract], [basis], np.ones(1), places=family.places, terms=family.terms)
     try:
-        return CarriedState(record(policy, family, {}, large=False), policy, dates)
+        return CarriedState(record(policy, family, Borrowers(), large=False), policy, dates)
     except NotRecordable:
         return None
 

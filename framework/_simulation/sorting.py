@@ -18,7 +18,7 @@ from framework._recording.graph import NotRecordable
 from framework._recording.policies import Policies
 from framework._recording.program import Program, Purpose
 from framework._recording.reach import Reach
-from framework._recording.recording import record
+from framework._recording.recording import Borrowers, record
 from framework._recording.terms import Family, families_of
 from framework._simulation.valuers import Batch, Running
 
@@ -50,20 +50,19 @@ def sorted_by_program(
     contracts: Sequence[Contract], bases: Sequence[Basis], counts: Array, known: Programs, purpose: Purpose
 ) -> Iterator[Batch | Plain | Refused]:
     """Yield every contract once. `known` has the programs that earlier valuations made, and gains the new ones."""
-    modules: dict[int, object] = {}
     for family in families_of(contracts):
         policies = Policies.among(contracts, bases, counts, places=family.places, terms=family.terms)
-        yield from _Sorter(family, known.setdefault(family.form, []), purpose, modules).sorted(policies)
+        yield from _Sorter(family, known.setdefault(family.form, []), purpose).sorted(policies)
 
 
 class _Sorter:
     """Records the members of one family until each has a program, or recording has shown that it does not pay."""
 
-    def __init__(self, family: Family, programs: list[Program], purpose: Purpose, modules: dict[int, object]) -> None:
+    def __init__(self, family: Family, programs: list[Program], purpose: Purpose) -> None:
         self._family = family
         self._programs = programs
         self._purpose = purpose
-        self._modules = modules
+        self._borrowers = Borrowers()
 
     def sorted(self, waiting: Policies) -> Iterator[Batch | Plain | Refused]:
         for program in list(self._programs):
@@ -107,7 +106,7 @@ class _Sorter:
 
     def _batch(self, waiting: Policies) -> tuple[Batch, Array, bool]:
         """Record the first policy. Return the batch of all that do as it does, their marks, and any doubt."""
-        recording = record(waiting, self._family, self._modules, large=self._purpose > Purpose.LOOKING)
+        recording = record(waiting, self._family, self._borrowers, large=self._purpose > Purpose.LOOKING)
         reach = Reach(recording)
         holds = reach.holds_for(waiting)
         if not holds[0]:

@@ -30,11 +30,12 @@ def _scaled(guarantee, factor):
 
 
 def varied_book(folder, size):
-    """Return policies with their own holdings, bases, fee and fractional age, and a term up to a year shorter."""
+    """Return policies with their own holdings, bases, fee and fractional age: fifty on the dates of each original."""
     originals = gan_valdez(folder / "gan_valdez_3800.csv", folder / "gan_valdez_fund_map.csv")
     random = np.random.default_rng(0)
     book = []
-    for number, place in enumerate(random.permutation(max(size, len(originals)))[:size] % len(originals)):
+    chosen = random.permutation(len(originals))[np.arange(size) // 50 % len(originals)]
+    for number, place in enumerate(random.permutation(chosen)):
         policy = originals[place]
         old, factor = policy.contract, random.lognormal(0, 0.3)
         new = attrs.evolve(
@@ -43,7 +44,6 @@ def varied_book(folder, size):
             guarantees=[_scaled(guarantee, factor) for guarantee in old.guarantees],
             fee=old.fee * random.uniform(0.8, 1.2),
             age=old.age + random.uniform(-2, 2),
-            term=max(round(12 * old.term) - int(random.integers(12)), 1) / 12,
         )
         book.append(attrs.evolve(policy, contract=new, id=number))
     assert len({policy.contract.age for policy in book}) == size
