@@ -11,7 +11,8 @@ from markets._scenarios.martingales import martingale_report
 from markets._scenarios.supplied import SuppliedMarket
 
 _YEARS = (1, 2, 3, 5, 10, 20, 30, 50)
-_STANDARD_ERRORS = 6
+_ERRORS_ABOVE = 6
+_ERRORS_BELOW = 10  # Paths that miss a rare high price understate both the mean and its error.
 _ALLOWANCE = 0.02  # For a generator's time steps and rounding.
 
 # With fewer paths, or a higher ratio of standard deviation to mean, a standard error is itself too uncertain.
@@ -32,7 +33,8 @@ def warn_unless_martingale(market: SuppliedMarket) -> None:
     rows = zip(report.assets, report.times, report.today, report.means, report.standard_errors, strict=True)
     for asset, t, today, mean, error in rows:
         is_measured = error * math.sqrt(market.count) < _WIDEST_SPREAD * mean
-        if is_measured and abs(math.log(mean / today)) > _ALLOWANCE + _STANDARD_ERRORS * error / mean:
+        errors = _ERRORS_ABOVE if mean > today else _ERRORS_BELOW
+        if is_measured and abs(math.log(mean / today)) > _ALLOWANCE + errors * error / mean:
             misses[asset] = f"{asset} averages {mean:.4g} at year {t:g} against {today:.4g}"
     if misses:
         warnings.warn(
