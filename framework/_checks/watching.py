@@ -117,7 +117,7 @@ class _Column(_Watched):
     """Values that are the same on all paths, or what has been made of them.
 
     Attributes:
-        square: Whether it came of a column and a flat vector, and has not since been masked, or had entries picked from it.
+        square: Whether it came of a column and a flat vector, and has not since been masked or picked from.
     """
 
     square = False

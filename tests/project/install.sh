@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Installs the wheel, the source distribution and the git URL with core dependencies alone, and runs the quickstart
-# and a compiled book outside the checkout. With --oldest, it runs all the tests on the minimum versions that pyproject.toml declares.
+# and a compiled book outside the checkout.
+# With --oldest, it runs all the tests on the minimum versions that pyproject.toml declares.
 set -euo pipefail
 checkout=$(cd "$(dirname "$0")/../.." && pwd)
 work=$(mktemp -d)
@@ -12,7 +13,7 @@ pip=("$work/venv/bin/pip" --quiet --disable-pip-version-check)
 if [[ ${1:-} == --oldest ]]; then
     grep -oP '"\K[\w.\[\]-]+>=[\d.]+(?=")' "$checkout/pyproject.toml" | sed 's/\[.*\]//; s/>=/==/' > "$work/oldest.txt"
     cat "$work/oldest.txt"
-    "${pip[@]}" install --constraint "$work/oldest.txt" -e "$checkout[all]" pytest-xdist statsmodels
+    "${pip[@]}" install --constraint "$work/oldest.txt" -e "$checkout[all]" pytest-xdist statsmodels xlwt
     cd "$checkout"
     "$work/venv/bin/pytest" -n auto "${@:2}"
     exit
