@@ -13,12 +13,14 @@ from scipy.special import ndtr
 from framework._algebra.conditioning import sure_level
 from framework._algebra.geometric import published_bounds
 from framework._algebra.law import Law, chunks
+from framework._algebra.sharing import shared
 from framework._algebra.terms import Terms
 from framework._core.arrays import Array
 
 _FEWEST_TERMS = 1000  # In all. Below this, little is saved.
 _MOST_NODES = 32
 _MISS = 1e-11  # Of an interpolation, as a share of what it is applied to.
+_MISSES = 10  # In a variance: under 4.3 in the mean square, and 2.1 in that given z. See docs/bounds.md.
 _LEAST_VARIANCE = 1e-7  # As a share of the mean square. Below it, the allowance for the miss would show.
 _NONE = np.zeros(0, dtype=np.intp), np.zeros((3, 0))
 
@@ -46,8 +48,29 @@ def ladder_bounds(spreads: Terms, law: Law) -> tuple[Array, Array]:
         return _NONE
     weights, covariance, strikes = ladder.weights, ladder.covariance, ladder.strikes
     each, held = np.arange(len(weights)), weights != 0
+    variances, exponents, deviation, slopes, rebasing = _conditioned(held, strikes, covariance)
+    sure = sure_level(np.abs(weights / weights[each, strikes, None]), exponents, variances, deviation)
 
-    # Take the strike as numeraire, and condition on the mean of the other terms' logs.
+    # The mean product of two terms is that of the two lognormals, times a factor for each that rebases it.
+    variance = _variance(weights, weights * rebasing, np.exp(covariance), slopes, sure)
+    mean_square = (np.abs(weights) * np.exp(variances / 2)).sum(axis=1) ** 2  # At most, by Minkowski's inequality.
+    is_clear = variance > _LEAST_VARIANCE * mean_square
+    is_exact = held.sum(axis=1) == 2
+    variance = np.where(is_exact, 0, variance + _MISSES * _MISS * mean_square)
+    done = (is_clear | is_exact) & (deviation**2 > 2 * _LEAST_VARIANCE)
+    if not (done & ~is_exact).any():
+        return _NONE
+    return ladder.places[done], published_bounds(weights[done], slopes[done], sure[done], variance[done])
+
+
+@shared
+def _conditioned(held: Array, strikes: Array, covariance: Array) -> tuple[Array, Array, Array, Array, Array]:
+    """Take each strike as numeraire, and condition on the mean of the other terms' logs.
+
+    Return the variances of the logs, their shares in the mean, its deviation, their slopes on it, and the factors that
+    rebase the terms.
+    """
+    each = np.arange(len(held))
     with_strike, strike_variance = covariance[strikes], covariance.diagonal()[strikes, None]
     variances = (covariance.diagonal() - 2 * with_strike + strike_variance) * held
     exponents = held / np.maximum(held.sum(axis=1, keepdims=True) - 1, 1)
@@ -56,19 +79,7 @@ def ladder_bounds(spreads: Terms, law: Law) -> tuple[Array, Array]:
     with_mean -= with_mean[each, strikes, None]
     deviation = np.sqrt(np.maximum((exponents * with_mean).sum(axis=1), _LEAST_VARIANCE))
     slopes = with_mean * held / deviation[:, None]
-    sure = sure_level(np.abs(weights / weights[each, strikes, None]), exponents, variances, deviation)
-
-    # The mean product of two terms is that of the two lognormals, times a factor for each that rebases it.
-    rebased = weights * np.exp(strike_variance / 2 - with_strike)
-    variance = _variance(weights, rebased, np.exp(covariance), slopes, sure)
-    mean_square = (np.abs(weights) * np.exp(variances / 2)).sum(axis=1) ** 2  # At most, by Minkowski's inequality.
-    is_clear = variance > _LEAST_VARIANCE * mean_square
-    is_exact = held.sum(axis=1) == 2
-    variance = np.where(is_exact, 0, variance + 10 * _MISS * mean_square)
-    done = (is_clear | is_exact) & (deviation**2 > 2 * _LEAST_VARIANCE)
-    if not (done & ~is_exact).any():
-        return _NONE
-    return ladder.places[done], published_bounds(weights[done], slopes[done], sure[done], variance[done])
+    return variances, exponents, deviation, slopes, np.exp(strike_variance / 2 - with_strike)
 
 
 def _as_ladder(spreads: Terms, law: Law) -> _Ladder | None:
@@ -112,7 +123,7 @@ def _variance(weights: Array, rebased: Array, mean_products: Array, slopes: Arra
             continue
         nodes, shares = interpolation  # The shares are laid out as (options, nodes, terms).
         given_z = shares @ weights[some, used, None]
-        shares *= rebased[some, None, used]
+        shares = shares * rebased[some, None, used]
         squares = (shares.reshape(-1, used.stop) @ mean_products[used, used]).reshape(shares.shape)
         squares = squares @ shares.swapaxes(1, 2)
         squares -= given_z * given_z.swapaxes(1, 2) * np.exp(np.outer(nodes, nodes))
@@ -120,6 +131,7 @@ def _variance(weights: Array, rebased: Array, mean_products: Array, slopes: Arra
     return variance
 
 
+@shared
 def _interpolation(slopes: Array) -> tuple[Array, Array] | None:
     """Return Chebyshev's nodes, and Lagrange's polynomials at the slopes, or None if the miss would be too large.
 

@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 from scipy import sparse
 
+from framework._algebra.sharing import shared
 from framework._algebra.terms import Terms
 from framework._core.arrays import Array
 
@@ -36,24 +37,25 @@ class Law:
 
     def valued(self, terms: Terms) -> Terms:
         """Return the terms with each one's expected value as its weight."""
-        return terms._replace(weights=terms.weights * np.exp(self._log_variances(terms) / 2))
+        return terms._replace(weights=terms.weights * _means(self.factor, terms.atoms, terms.powers))
 
     @functools.cached_property
     def covariances(self) -> Array:
         """Those of the atoms' normals."""
-        return np.asarray(self.factor @ self.factor.T)
+        return _covariances(self.factor)
 
-    def _log_variances(self, terms: Terms) -> Array:
-        count, atoms = len(terms.weights), len(self.factor)
+    def log_variances(self, atoms: Array, powers: Array) -> Array:
+        """Return the variance of the log of each term."""
+        (count, width), known = atoms.shape, len(self.factor)
         variances = np.zeros(count)
-        if terms.width <= 6 and 4 * atoms <= count and atoms <= 4096:  # Many short terms on few atoms.
-            columns, powers = terms.atoms.T.copy(), terms.powers.T.copy()
-            for i, j in itertools.combinations_with_replacement(range(terms.width), 2):
-                pair = self.covariances.take(columns[i] * atoms + columns[j]) * powers[i] * powers[j]
+        if width <= 6 and 4 * known <= count and known <= 4096:  # Many short terms on few atoms.
+            columns, exponents = atoms.T.copy(), powers.T.copy()
+            for i, j in itertools.combinations_with_replacement(range(width), 2):
+                pair = self.covariances.take(columns[i] * known + columns[j]) * exponents[i] * exponents[j]
                 variances += pair if i == j else 2 * pair
             return variances
         for rows in chunks(count, self.factor.shape[1]):
-            loadings = self.loadings(terms.atoms[rows], terms.powers[rows])
+            loadings = self.loadings(atoms[rows], powers[rows])
             variances[rows] = np.einsum("ij,ij->i", loadings, loadings)
         return variances
 
@@ -72,3 +74,14 @@ class Law:
         """Return the law of the atoms up to one, without the last normals, which only later atoms need."""
         needed = self.factor[: atom + 1].any(axis=0)
         return Law(self.factor[: atom + 1, : np.flatnonzero(needed).max(initial=0) + 1])
+
+
+@shared
+def _covariances(factor: Array) -> Array:
+    return np.asarray(factor @ factor.T)
+
+
+@shared
+def _means(factor: Array, atoms: Array, powers: Array) -> Array:
+    """Return the expected value of each term, at a weight of 1."""
+    return np.asarray(np.exp(Law(factor).log_variances(atoms, powers) / 2))

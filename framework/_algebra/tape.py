@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from framework._algebra.law import Law
+from framework._algebra.sharing import shared
 from framework._algebra.terms import BUNDLE, OPTION, Terms
 from framework._core.arrays import SAME_DATE, Array, distinct_dates, locate
 from framework._core.errors import Unsupported
@@ -127,16 +128,22 @@ class Tape:
         normals = max((len(dates) - 1) * drivers, 1)
         if len(times) * normals > _MOST_LOADINGS:
             raise Unsupported(f"it reads {len(times):,} prices on {len(dates):,} dates, which is too many")
-        decay, root = steps_of(self._market, dates)
-        steps = locate(dates, times)
-        order = steps.argsort(kind="stable")
-        ends = steps[order].searchsorted(np.arange(len(dates)), side="right").tolist()
-        loadings = loadings[order]
-        in_order = np.zeros((len(times), normals))
-        state = np.zeros((drivers, normals))
-        for step in range(len(dates) - 1):
-            state = decay[step] @ state
-            state[:, step * drivers : (step + 1) * drivers] = root[step]
-            read = slice(ends[step], ends[step + 1])
-            in_order[read] = loadings[read] @ state
-        return Law(in_order[order.argsort()])
+        return Law(_factor(loadings, locate(dates, times), *steps_of(self._market, dates)))
+
+
+@shared
+def _factor(loadings: Array, steps: Array, decay: Array, root: Array) -> Array:
+    """Turn loadings on the market's state, each after some steps, into loadings on the normals of every step."""
+    drivers = loadings.shape[1]
+    normals = max(len(root) * drivers, 1)
+    order = steps.argsort(kind="stable")
+    ends = steps[order].searchsorted(np.arange(len(root) + 1), side="right").tolist()
+    loadings = loadings[order]
+    in_order = np.zeros((len(steps), normals))
+    state = np.zeros((drivers, normals))
+    for step in range(len(root)):
+        state = decay[step] @ state
+        state[:, step * drivers : (step + 1) * drivers] = root[step]
+        read = slice(ends[step], ends[step + 1])
+        in_order[read] = loadings[read] @ state
+    return np.asarray(in_order[order.argsort()])

@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from framework._algebra.sharing import shared
 from framework._core.arrays import Array
 from framework._core.errors import Unsupported
 
@@ -209,27 +210,35 @@ class Terms(NamedTuple):
 
     def simplified(self) -> "Terms":
         """Return the same sums with like terms merged, in a standard order, and terms of no weight dropped."""
-        tidy, owners = self.tidied(), self.owners
-        weights, rows = tidy.weights, np.arange(len(owners))
-        same_sum = owners[1:] == owners[:-1]
-        if same_sum.any():
-            # The key only brings like terms together; whether they are alike is then tested exactly.
-            keys = np.einsum("ta,ta->t", tidy.powers, tidy.atoms * 2654435761 % 1000003)
-            rows = np.lexsort((keys, owners))
-            keys, weights = keys[rows], weights[rows]
-            like_previous = np.append(False, same_sum & (keys[1:] == keys[:-1]))
-            if like_previous.any():
-                later = np.flatnonzero(like_previous)
-                like_previous[later] = tidy._alike(rows[later - 1], rows[later])
-                firsts = np.flatnonzero(~like_previous)
-                weights, rows = _merged(weights, firsts), rows[firsts]
-        rows, weights = rows[weights != 0], weights[weights != 0]
-        starts = owners[rows].searchsorted(np.arange(self.size + 1))
-        return tidy.picked(rows, starts)._replace(weights=weights)
+        order, firsts, starts, atoms, powers = _like_terms(self.starts, self.atoms, self.powers)
+        weights = self.weights[order]
+        merged = Terms(starts, _merged(weights, firsts) if len(firsts) < len(order) else weights, atoms, powers)
+        return merged if merged.weights.all() else merged.only(merged.weights != 0)
 
     def _alike(self, rows: Array, others: Array) -> Array:
         same = (self.atoms[rows] == self.atoms[others]) & (self.powers[rows] == self.powers[others])
         return np.asarray(same.all(axis=1))
+
+
+@shared
+def _like_terms(starts: Array, atoms: Array, powers: Array) -> tuple[Array, Array, Array, Array, Array]:
+    """Return an order of the terms, where each run of like ones begins, and the merged starts, atoms and powers."""
+    tidy = Terms(starts, np.ones(len(atoms)), atoms, powers).tidied()
+    owners = tidy.owners
+    order = firsts = np.arange(len(owners))
+    same_sum = owners[1:] == owners[:-1]
+    if same_sum.any():
+        # The key only brings like terms together; whether they are alike is then tested exactly.
+        keys = np.einsum("ta,ta->t", tidy.powers, tidy.atoms * 2654435761 % 1000003)
+        order = np.lexsort((keys, owners))
+        keys = keys[order]
+        like_previous = np.append(False, same_sum & (keys[1:] == keys[:-1]))
+        if like_previous.any():
+            later = np.flatnonzero(like_previous)
+            like_previous[later] = tidy._alike(order[later - 1], order[later])
+            firsts = np.flatnonzero(~like_previous)
+    merged = tidy.picked(order[firsts], firsts.searchsorted(starts))
+    return order, firsts, merged.starts, merged.atoms, merged.powers
 
 
 def _merged(weights: Array, firsts: Array) -> Array:

@@ -2,6 +2,7 @@
 
 import math
 
+from framework._algebra.sharing import sharing_work
 from framework._analysis.differences import within_error
 from framework._analysis.fields import find_field
 from framework._analysis.roots import Search
@@ -47,7 +48,7 @@ def solve(
     if bracket is not None and not found.legal[0] <= bracket[0] < bracket[1] <= found.legal[1]:
         raise ValueError(f"bracket must be (low, high) within {found.legal}, got {bracket}")
 
-    with Progress(None, f"solving for {found.label}") as advance:
+    with Progress(None, f"solving for {found.label}") as advance, sharing_work():
         first = pricer.price(contract, basis)
         pinned = pricer._pinned(first)
         unchecked: list[Contract] = []
