@@ -1,6 +1,5 @@
 """Life annuities, and the option to buy one at a guaranteed rate (Ballotta and Haberman, 2003)."""
 
-import warnings
 from collections.abc import Iterator
 from typing import Any, Self
 
@@ -13,14 +12,18 @@ from framework.building import (
     Array,
     LapseChange,
     LifeContract,
+    built_in,
     field_error,
     flag,
+    later_terms,
     locate,
+    payment_schedule,
     steps_back_from,
 )
 from framework.claims import Claim, ConvexIn, HomogeneousIn, NeverNegative, RisesWith
 
 
+@later_terms("spouse_age", "spouse_share")
 @attrs.frozen(kw_only=True)
 class _OnAnAnnuity(AnnuityTerms, LifeContract):
     """A contract on an annuity, which may go on to a spouse.
@@ -36,26 +39,14 @@ class _OnAnAnnuity(AnnuityTerms, LifeContract):
 
     @spouse_share.validator
     def _needs_a_spouse(self, _: object, share: float) -> None:
-        if share and self.spouse_age is None:
+        if share and self.spouse_age is None and built_in(self, "spouse_share"):
             raise field_error(self, "spouse_age", "given along with spouse_share", self.spouse_age)
-
-    def _spouse_age(self, scenario: Scenario) -> float | None:
-        """Return the spouse's age, unless a subclass has a field of that name for a spouse that it values itself."""
-        field = attrs.fields(type(self)).spouse_age
-        declared_again = field.validator is not attrs.fields(_OnAnAnnuity).spouse_age.validator
-        if self.spouse_age is not None and declared_again and "spouse" not in scenario.basis.lives:
-            warnings.warn(
-                f"{type(self).__name__} has a spouse_age of its own and the basis has no life 'spouse', so the "
-                "built-in spouse's pension is left out",
-                stacklevel=2,
-            )
-            return None
-        return self.spouse_age
 
     def with_lapses(self, change: LapseChange) -> Self:
         return self
 
 
+@later_terms("index_floor", "index_cap")
 @attrs.frozen(kw_only=True)
 class LifeAnnuity(_OnAnAnnuity):
     """Pays an income for life.
@@ -79,39 +70,41 @@ class LifeAnnuity(_OnAnAnnuity):
 
     @index_floor.validator
     @index_cap.validator
-    def _needs_indexing(self, _: object, limit: float | None) -> None:
-        if limit is not None and not self.indexed:
+    def _needs_indexing(self, field: Any, limit: float | None) -> None:
+        if limit is not None and not self.indexed and built_in(self, field.name) is not None:
             raise field_error(self, "indexed", "True when index_floor or index_cap is given", self.indexed)
 
     def cashflows(self, scenario: Scenario) -> Iterator[Cashflow]:
         start = 0.0 if self.retirement_age is None else self.retirement_age - self.age
-        horizons, amounts, certain = self.payment_schedule(self.age + start)
+        horizons, amounts, certain = payment_schedule(self, self.age + start)
         holders = scenario.survival(self.age, start + np.where(certain, 0.0, horizons))
-        incomes = self.income * amounts[:, None] * self._indexation(scenario, start, horizons)
+        incomes = self.income * amounts[:, None] * self.__indexation(scenario, start, horizons)
         yield Cashflow(start + horizons, incomes * holders, "annuity", in_advance=self.in_advance)
-        spouse_age = self._spouse_age(scenario)
+        spouse_age = built_in(self, "spouse_age")
         if spouse_age is not None and spouse_age + start <= self.last_age:
-            horizons, amounts, _ = self.payment_schedule(spouse_age + start)
+            horizons, amounts, _ = payment_schedule(self, spouse_age + start)
+            share = built_in(self, "spouse_share")
             bereaved = scenario.survival(self.age, start) - _with_length(holders, len(horizons))
             spouses = bereaved * scenario.survival(spouse_age, start + horizons, life="spouse")
-            incomes = self.income * self.spouse_share * amounts[:, None] * self._indexation(scenario, start, horizons)
+            incomes = self.income * share * amounts[:, None] * self.__indexation(scenario, start, horizons)
             yield Cashflow(start + horizons, incomes * spouses, "spouse's pension", in_advance=self.in_advance)
 
-    def _indexation(self, scenario: Scenario, start: float, horizons: Array) -> Array | float:
+    def __indexation(self, scenario: Scenario, start: float, horizons: Array) -> Array | float:
         """Return the rise from today to each payment."""
         if not self.indexed:
             return 1.0
-        if self.index_floor is None and self.index_cap is None:
+        floor, cap = built_in(self, "index_floor"), built_in(self, "index_cap")
+        if floor is None and cap is None:
             return scenario.price_index(start + horizons)
         years_in_payment = np.arange(len(horizons)) // self.per_year
         reviews = np.append(steps_back_from(start, 1), start + np.arange(1, years_in_payment[-1] + 1))
         previous = np.append(0.0, reviews[:-1])
         years = (reviews - previous)[:, None]
         rises: Any = scenario.price_index(reviews) / scenario.price_index(previous)
-        if self.index_floor is not None:
-            rises = np.maximum(rises, (1 + self.index_floor) ** years)
-        if self.index_cap is not None:
-            rises = np.minimum(rises, (1 + self.index_cap) ** years)
+        if floor is not None:
+            rises = np.maximum(rises, (1 + floor) ** years)
+        if cap is not None:
+            rises = np.minimum(rises, (1 + cap) ** years)
         levels: Array = np.cumprod(rises, axis=0)[locate(reviews, start + years_in_payment)]
         return levels
 
@@ -144,15 +137,16 @@ class GuaranteedAnnuityOption(_OnAnAnnuity):
         if self.retirement_age > self.last_age and not self.guarantee_period:
             raise field_error(self, "last_age", f"at least retirement_age ({self.retirement_age:g})", self.last_age)
         term = self.retirement_age - self.age
-        gain = self._gain(scenario, term)
-        spouse_age = self._spouse_age(scenario)
+        gain = self.__gain(scenario, term)
+        spouse_age = built_in(self, "spouse_age")
         if spouse_age is not None:
             married = scenario.survival(spouse_age, term, life="spouse")
-            gain_if_married = self._gain(scenario, term, spouse_age=spouse_age, spouse_share=self.spouse_share)
+            share = built_in(self, "spouse_share")
+            gain_if_married = self.__gain(scenario, term, spouse_age=spouse_age, spouse_share=share)
             gain = married * gain_if_married + (1 - married) * gain
         yield Cashflow(term, self.fund_value * scenario.fund(term) * gain * scenario.survival(self.age, term), "option")
 
-    def _gain(self, scenario: Scenario, term: float, **spouse: Any) -> Array:
+    def __gain(self, scenario: Scenario, term: float, **spouse: Any) -> Array:
         """Return what the guaranteed annuity is worth above the fund that buys it, for a fund of 1."""
         annuity = scenario.annuity(self.age, term, form=self, indexed=self.indexed, **spouse)
         gain: Array = np.maximum(self.annuity_rate * annuity - 1, 0)

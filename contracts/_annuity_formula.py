@@ -9,7 +9,7 @@ from scipy.special import exprel, ndtr
 
 from contracts import GuaranteedAnnuityOption
 from framework import Basis, GaussianMarket, Market, Unsupported, register_formula
-from framework.building import SAME_DATE, Array, FactorMarket, Payments, checked_survival
+from framework.building import SAME_DATE, Array, FactorMarket, Payments, checked_survival, payment_schedule
 
 _FORM = operator.attrgetter("per_year", "in_advance", "guarantee_period", "escalation", "last_age")
 _TERMS = operator.attrgetter("fund_value", "annuity_rate", "age", "retirement_age")
@@ -40,7 +40,7 @@ def _annuity_options(options: Sequence[GuaranteedAnnuityOption], basis: Basis) -
     values = np.empty(len(options))
     for places in alike.values():
         youngest = min((options[place] for place in places), key=operator.attrgetter("retirement_age"))
-        payments = youngest.payment_schedule(youngest.retirement_age)
+        payments = payment_schedule(youngest, youngest.retirement_age)
         rows = max(_CELLS // len(payments.horizons), 1)
         for first in range(0, len(places), rows):
             some = places[first : first + rows]

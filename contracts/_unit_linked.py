@@ -40,7 +40,7 @@ class UnitLinkedGuarantee(LifeContract):
         dates = steps_back_from(self.term, self.per_year)
         ends = dates[1:]
         alive = scenario.survival(self.age, dates)
-        staying = self._staying(dates)
+        staying = self.__staying(dates)
 
         shortfall = np.maximum(self.maturity_guarantee - self._account(scenario, dates[-1]), 0)
         yield Cashflow(self.term, shortfall * (alive[-1] * staying[-1]), "maturity guarantee")
@@ -50,18 +50,18 @@ class UnitLinkedGuarantee(LifeContract):
             yield Cashflow(ends, shortfalls * deaths, "death guarantee")
         if self.fee:
             paying = alive[:-1] * staying[:-1]
-            yield Cashflow(ends, -self._fees(scenario, dates[:-1], ends) * paying, "fees")
+            yield Cashflow(ends, -self.__fees(scenario, dates[:-1], ends) * paying, "fees")
 
     def _account(self, scenario: Scenario, t: Array) -> Array:
         """Return the fund after fees."""
         return self.fund_value * np.exp(-self.fee * t)[..., None] * scenario.fund(t)
 
-    def _fees(self, scenario: Scenario, start: Array, end: Array) -> Array:
+    def __fees(self, scenario: Scenario, start: Array, end: Array) -> Array:
         """Return what the fees taken since `start` would be worth in the fund at `end`."""
         fees: Array = self._account(scenario, end) * np.expm1(self.fee * (end - start))[..., None]
         return fees
 
-    def _staying(self, t: Array) -> Array:
+    def __staying(self, t: Array) -> Array:
         """Return the share of policies that have not lapsed."""
         return np.exp(-self.lapse_rate * t)[..., None]
 
@@ -74,16 +74,16 @@ class UnitLinkedGuarantee(LifeContract):
         now = as_years("t", t)
         dates = steps_back_from(self.term, self.per_year)
         start = dates[locate(dates, now)]
-        paying = scenario.survival(self.age, start) * self._staying(start)
-        deaths = paying - scenario.survival(self.age, now) * self._staying(start)
+        paying = scenario.survival(self.age, start) * self.__staying(start)
+        deaths = paying - scenario.survival(self.age, now) * self.__staying(start)
         shortfall = np.maximum(self.death_guarantee - self._account(scenario, now), 0)
-        owed: Array = shortfall * deaths - self._fees(scenario, start, now) * paying
+        owed: Array = shortfall * deaths - self.__fees(scenario, start, now) * paying
         return owed
 
     def surrender_penalty_base(self, scenario: Scenario, t: ArrayLike) -> Array:
         """Return the fund of the policies in force."""
         now = as_years("t", t)
-        in_force: Array = self._account(scenario, now) * scenario.survival(self.age, now) * self._staying(now)
+        in_force: Array = self._account(scenario, now) * scenario.survival(self.age, now) * self.__staying(now)
         return in_force
 
     def with_lapses(self, change: LapseChange) -> Self:

@@ -19,9 +19,10 @@ from framework._market.gaussian import cholesky, is_correlation
 from framework._market.market import Prices
 from framework._market.piecewise import Piecewise, volatility_field
 from framework._market.risks import Risks
-from framework._payoff.annuity import AnnuityTerms, Payments
+from framework._payoff.annuity import AnnuityTerms, Payments, payment_schedule
 from framework._payoff.contract import LapseChange
 from framework._payoff.decision import Decision, right_to_stop
+from framework._payoff.later_terms import built_in, later_terms
 from framework._payoff.life import LifeContract
 from framework._results.figures import BasisPoints, Rate
 from framework._results.plotting import labelled_axes
@@ -46,6 +47,7 @@ __all__ = [
     "Tabular",
     "as_years",
     "bracket_of",
+    "built_in",
     "checked_survival",
     "choice",
     "cholesky",
@@ -56,10 +58,12 @@ __all__ = [
     "flag",
     "is_correlation",
     "labelled_axes",
+    "later_terms",
     "locate",
     "option_value",
     "part",
     "parts",
+    "payment_schedule",
     "replacing",
     "right_to_stop",
     "steps_back_from",

@@ -22,10 +22,21 @@ from contracts import Contributions
 from contracts._equity_linked.fairness import benefit_split, break_even_return, frontier
 from contracts._equity_linked.leavers import InForce, leavers, period_ends
 from framework import Basis, Cashflow, NoSolution, Pricer, Scenario, ValuationTable, parameter
-from framework.building import SAME_DATE, Array, LapseChange, LifeContract, field_error, flag, part
+from framework.building import (
+    SAME_DATE,
+    Array,
+    LapseChange,
+    LifeContract,
+    built_in,
+    field_error,
+    flag,
+    later_terms,
+    part,
+)
 from framework.claims import Claim, ConvexIn, RisesWith
 
 
+@later_terms("paid_immediately")
 @attrs.frozen(kw_only=True)
 class _Scheme(LifeContract):
     """A scheme that invests part of each contribution, and keeps the rest to pay for a guarantee.
@@ -93,7 +104,9 @@ class _Scheme(LifeContract):
         return scenario.survival(self.age, times) * np.exp(-self.lapse_rate * times)[:, None]
 
     def _leavers(self, in_force: InForce) -> tuple[Array, Array]:
-        return leavers(period_ends(self.contributions, self.term), in_force, immediately=self.paid_immediately)
+        return leavers(
+            period_ends(self.contributions, self.term), in_force, immediately=built_in(self, "paid_immediately")
+        )
 
     def track(self, scenario: Scenario, times: Array) -> Mapping[str, Array]:
         """Return `"survival"`, and the `"account"` and `"guaranteed benefit"` of a member who stays."""

@@ -14,7 +14,7 @@ from contracts._pensions.liabilities import Liabilities
 from contracts._pensions.pension import Pension, Position
 from contracts._pensions.promise import Promise
 from framework import Basis, Scenario, Unsupported, parameter
-from framework.building import Array, as_years, field_error, flag
+from framework.building import Array, as_years, built_in, field_error, flag, later_terms
 from framework.claims import Claim, HomogeneousIn, NeverNegative
 
 
@@ -33,7 +33,7 @@ class _ConsumptionPension(Pension):
 
     def _incomes(self, scenario: Scenario, times: Array) -> Array:
         promise = self._promise(scenario.basis)
-        incomes: Array = self.income * promise.trend(scenario, times) * promise.moves(scenario, times)(len(times) - 1)
+        incomes: Array = self.income * promise.trend(scenario, times) * promise.moves(scenario, times)
         return incomes
 
     @abstractmethod
@@ -99,6 +99,7 @@ class DefinedBenefitPension(_ConsumptionPension):
         return Promise(inflation_link=float(self.indexed), per_year=self.per_year, bond_tenors=self.bond_tenors)
 
 
+@later_terms("funding_ratios", "funding_horizons")
 @attrs.frozen(kw_only=True)
 class DefinedAmbitionPension(_ConsumptionPension):
     """An income with a chosen median growth and a chosen volatility.
@@ -134,15 +135,15 @@ class DefinedAmbitionPension(_ConsumptionPension):
             base_growth=self.base_growth,
             inflation_link=self.inflation_link,
             real_rate_link=self.real_rate_link,
-            exposures=self._exposures(basis),
+            exposures=self.__exposures(basis),
             buffer=self.buffer,
-            funding_ratios=self.funding_ratios,
-            funding_horizons=self.funding_horizons,
+            funding_ratios=built_in(self, "funding_ratios"),
+            funding_horizons=built_in(self, "funding_horizons"),
             per_year=self.per_year,
             bond_tenors=self.bond_tenors,
         )
 
-    def _exposures(self, basis: Basis) -> Array | None:
+    def __exposures(self, basis: Basis) -> Array | None:
         """Return the exposure to each of the market's risks, if the income bears any."""
         if not self.fund_exposure and not any(self.factor_exposures):
             return None
@@ -166,4 +167,4 @@ class DefinedAmbitionPension(_ConsumptionPension):
         return super()._terms_in_force(position, t) | funding_terms(position.funding_ratios[:, 0], self.per_year)
 
     def __attrs_post_init__(self) -> None:
-        check_funding(self, self.funding_ratios, self.funding_horizons)
+        check_funding(self, built_in(self, "funding_ratios"), built_in(self, "funding_horizons"))

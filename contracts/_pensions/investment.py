@@ -17,13 +17,14 @@ from contracts._pensions.exposures import (
     weights_that_bear,
 )
 from contracts._pensions.pension import Pension, Position
-from contracts._pensions.returns import Returns, portfolio_exposures, portfolio_returns
+from contracts._pensions.returns import portfolio_exposures, portfolio_returns
 from contracts._pensions.spending import Spending
 from framework import Basis, Scenario, parameter
-from framework.building import SAME_DATE, Array, as_years, field_error
+from framework.building import SAME_DATE, Array, as_years, built_in, field_error, later_terms
 from framework.claims import Claim, HomogeneousIn, NeverNegative
 
 
+@later_terms("nominal_rate_share", "real_rate_share", "funding_horizons")
 @attrs.frozen(kw_only=True)
 class InvestmentPension(Pension):
     """Spends a capital that is invested as the member chooses. With no buffer it is a variable annuity.
@@ -62,20 +63,16 @@ class InvestmentPension(Pension):
 
     def _incomes(self, scenario: Scenario, times: Array) -> Array:
         returns = portfolio_returns(scenario, times, self._weights(times), self.bond_tenors)
-        wealth, conversion_factors = self._wealth(scenario, returns)
-        incomes: Array = wealth / conversion_factors
-        return incomes
-
-    def _wealth(self, scenario: Scenario, returns: Returns) -> tuple[Array, Array]:
-        """Return a survivor's wealth and conversion factor before each payment."""
-        spending = self._spending(scenario.basis)
+        spending = self.__spending(scenario.basis)
         later = spending.cost_of_later_payments(scenario, returns)
         conversion_factors = 1 / self.per_year + later
 
         kept = later / conversion_factors  # The share of wealth that a payment leaves.
         inherited = spending.alive[:-1, None] / spending.alive[1:, None]  # Those who die leave theirs to the pool.
         unspent = np.cumprod(np.concatenate([np.ones_like(kept[:1]), kept[:-1] * inherited]), axis=0)
-        return self.capital * unspent * returns.growth, conversion_factors
+        wealth = self.capital * unspent * returns.growth
+        incomes: Array = wealth / conversion_factors
+        return incomes
 
     def _weights(self, times: Array) -> Array:
         """Return a row for each time: the weight in each bond, and last that in the fund."""
@@ -83,19 +80,21 @@ class InvestmentPension(Pension):
         bonds, fund = np.atleast_2d(self.bond_weights), np.atleast_1d(self.fund_weight)
         return np.column_stack([bonds[np.minimum(years, len(bonds) - 1)], fund[np.minimum(years, len(fund) - 1)]])
 
-    def _exposures_today(self, basis: Basis) -> Array:
+    def __exposures_today(self, basis: Basis) -> Array:
         return portfolio_exposures(basis, self._weights(np.zeros(1))[0], self.bond_tenors)
 
-    def _spending(self, basis: Basis) -> Spending:
+    def __spending(self, basis: Basis) -> Spending:
         times, alive = self._pool(basis)
         return Spending(
             basis=basis,
             per_year=self.per_year,
             times=times,
             alive=alive,
-            past_moves=funding_ratios_at(times, self.funding_ratios, self.funding_horizons),
+            past_moves=funding_ratios_at(times, self.funding_ratios, built_in(self, "funding_horizons")),
             assumed_rates=np.atleast_1d(self.assumed_rate),
-            discount=MarketDiscount(nominal=self.nominal_rate_share, real=self.real_rate_share),
+            discount=MarketDiscount(
+                nominal=built_in(self, "nominal_rate_share"), real=built_in(self, "real_rate_share")
+            ),
             buffer=self.buffer,
         )
 
@@ -104,7 +103,7 @@ class InvestmentPension(Pension):
 
     def first_payment(self, basis: Basis) -> float:
         """Return today's payment. The yearly income is `per_year` times it."""
-        return self.capital / self._spending(basis).conversion_factor() / self.per_year
+        return self.capital / self.__spending(basis).conversion_factor() / self.per_year
 
     def median_growth(self, basis: Basis) -> float:
         """Return today's median growth of income.
@@ -112,31 +111,39 @@ class InvestmentPension(Pension):
         It is the median return, less the assumed rate and a buffer's cost, plus what past shocks add up to the
         next payment.
         """
-        return self._spending(basis).median_growth(self._exposures_today(basis))
+        return self.__spending(basis).median_growth(self.__exposures_today(basis))
 
     def volatility(self, basis: Basis, horizons: ArrayLike) -> Array:
         """Return the yearly volatility that today's shocks give the payment at each horizon."""
-        exposures = self._exposures_today(basis)
-        return self._spending(basis).volatility(exposures, as_years("horizons", horizons))
+        exposures = self.__exposures_today(basis)
+        return self.__spending(basis).volatility(exposures, as_years("horizons", horizons))
 
     def portfolio(self, basis: Basis) -> Portfolio:
         """Return today's portfolio, split into what hedges the market's part of the assumed rates, and the rest.
 
         A hedge needs `bond_tenors` that span the rate factors. They may have weights of 0.
         """
-        hedge = weights_that_bear(self._spending(basis).hedge(), priced_risks(basis), self.bond_tenors)
+        hedge = weights_that_bear(self.__spending(basis).hedge(), priced_risks(basis), self.bond_tenors)
         held = np.zeros(len(hedge))
         held[: len(self.bond_tenors) + 1] = self._weights(np.zeros(1))[0]
         return portfolio_of(self.bond_tenors, held - hedge, hedge)
 
     def _positions(self, scenario: Scenario, steps: Array) -> Iterator[Position]:
-        spending = self._spending(scenario.basis)
+        spending = self.__spending(scenario.basis)
         weights = self._weights(spending.times)
         returns = portfolio_returns(scenario, spending.times, weights, self.bond_tenors)
-        wealth, conversion_factors = self._wealth(scenario, returns)
-        for step, funding_ratios in zip(steps, spending.funding_ratios(scenario, returns, steps), strict=True):
-            held = by_asset(self.bond_tenors, weights[step], " weight")
-            yield Position(wealth[step] / conversion_factors[step], wealth[step], funding_ratios, held)
+        wanted = set(steps.tolist())
+        unspent: Array = np.ones(1)
+        for step, plan in enumerate(spending.plans(scenario, returns)):
+            conversion_factor = 1 / self.per_year + plan.cost_of_later
+            if step in wanted:
+                wealth = self.capital * unspent * returns.growth[step]
+                held = by_asset(self.bond_tenors, weights[step], " weight")
+                yield Position(wealth / conversion_factor, wealth, spending.funding_ratios(plan, step), held)
+            if step == steps[-1]:
+                return
+            inherited = spending.alive[step] / spending.alive[step + 1]
+            unspent = unspent * (plan.cost_of_later / conversion_factor * inherited)
 
     def _terms_in_force(self, position: Position, t: float) -> dict[str, Any]:
         terms = {"capital": position.wealth[0], **funding_terms(position.funding_ratios[:, 0], self.per_year)}
@@ -158,4 +165,4 @@ class InvestmentPension(Pension):
         for row in self.bond_weights if gliding else [self.bond_weights]:
             if np.shape(row) != (len(self.bond_tenors),):
                 raise field_error(self, "bond_weights", "one for each of bond_tenors", self.bond_weights)
-        check_funding(self, self.funding_ratios, self.funding_horizons)
+        check_funding(self, self.funding_ratios, built_in(self, "funding_horizons"))

@@ -149,9 +149,9 @@ class Liabilities:
     def positions(self, scenario: Scenario, steps: Array, income_today: float) -> Iterator[Position]:
         """Yield a survivor's position before each of some payments."""
         c = self._c(len(self.times) - 1)
-        moves_after = self.promise.moves(scenario, self.times)
+        buffers = self.promise.buffered_shocks(scenario, self.times)
         for step in steps:
-            t, moves = self.times[step], moves_after(step)[step:]
+            t, moves = self.times[step], self.promise.moves_known_after(step, self.times, buffers)[step:]
             income = income_today * self.promise.trend(scenario, t) * moves[0]
             funding_ratios = moves / moves[0]
             surviving = self.alive[step:, None] / self.alive[step]

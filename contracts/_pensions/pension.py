@@ -18,7 +18,8 @@ class Position(NamedTuple):
     Attributes:
         income: The yearly rate of that payment.
         wealth: What pays for it and all later ones.
-        funding_ratios: A row for it and for each later one: how past shocks will have moved income by then.
+        funding_ratios: A row for it and the later ones: how past shocks will have moved income by then. The last
+            holds from then on.
         weights: The portfolio, by name.
     """
 

@@ -6,6 +6,7 @@ their level, so the budget holds on every path. Numbers in brackets are van Bils
 
 import functools
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -17,10 +18,36 @@ from framework import Basis, Scenario, Unsupported, simulate
 from framework.building import Array, weighted_sum
 
 
+class Plan(NamedTuple):
+    """What is planned on one date.
+
+    Attributes:
+        incomes: This payment's and the later ones', relative to each other. The last row stands for all the rest.
+        cost_of_later: The cost of the later payments, for an income of 1 now.
+    """
+
+    incomes: Array
+    cost_of_later: Array
+
+
+class _Buffer(NamedTuple):
+    """The share of a shock that reaches each later payment, and the risks whose shocks are spread so."""
+
+    reach: Array
+    risks: list[int]
+
+
 def _by_row(costs: Array, plan: Array) -> Array:
     """Return the costs of the payments by the plan's rows, of which the last stands for all that are later."""
     rest = len(plan) - 1
     return np.concatenate([costs[:rest], costs[rest:].sum(axis=0, keepdims=True)])
+
+
+def _raised(incomes: Array, rises: Array) -> Array:
+    """Return incomes after continuously compounded rises, which are overwritten for speed."""
+    factors = np.exp(rises, out=rises)
+    raised: Array = np.multiply(incomes, factors, out=factors)
+    return raised
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -66,46 +93,46 @@ class Spending:
             expected = self.alive * self.past_moves
             sums = np.convolve(expected[::-1], np.append(0.0, self._fixed_costs))[: len(expected)]
             return np.asarray(sums[::-1] / expected)[:, None]
-        return np.stack([cost for _, cost in self._plans(scenario, returns)])
+        return np.stack([plan.cost_of_later for plan in self.plans(scenario, returns)])
 
-    def funding_ratios(self, scenario: Scenario, returns: Returns, steps: Array) -> Iterator[Array]:
-        """Yield (22) for each of some steps in order: a row for its payment and for each later one."""
-        plans = self._plans(scenario, returns)
-        for step in range(steps[-1] + 1):
-            plan = np.ones((1, 1)) if self.buffer is None else next(plans)[0]
-            if step in steps:
-                planned = (plan / plan[0]).take(np.arange(len(self.times) - step), axis=0, mode="clip")
-                yield planned * (self.past_moves[step:, None] / self.past_moves[step])
+    def funding_ratios(self, plan: Plan, step: int) -> Array:
+        """Return (22): a row for this step's payment and the later ones. The last row holds from then on."""
+        past_moves = self.past_moves[step:] / self.past_moves[step]
+        still_moving = np.flatnonzero(past_moves != past_moves[-1]).max(initial=-1) + 1
+        rows = min(max(len(plan.incomes), still_moving + 1), len(past_moves))
+        planned = (plan.incomes / plan.incomes[0]).take(np.arange(rows), axis=0, mode="clip")
+        return np.asarray(planned * past_moves[:rows, None])
 
-    def _plans(self, scenario: Scenario, returns: Returns) -> Iterator[tuple[Array, Array]]:
-        """Yield, on each date, the plan and the cost of its later payments for an income of 1."""
+    def plans(self, scenario: Scenario, returns: Returns) -> Iterator[Plan]:
+        """Yield the plan on each date. In between, a payment is made and the step's gain is spread over the rest."""
         steps = len(self.times) - 1
         buffers, cost_exposures = self._buffers(returns)
-        longest = max((int((reach != reach[-1:]).sum()) for reach, _ in buffers), default=0)
-        plan = np.ones((longest + 1, *scenario.deflator(0).shape))  # Beyond the buffers all payments move as one.
+        longest = max((int((buffer.reach != buffer.reach[-1:]).sum()) for buffer in buffers), default=0)
+        incomes = np.ones((longest + 1, *scenario.deflator(0).shape))  # Beyond the buffers all payments move as one.
         for step in range(steps):
-            later = np.concatenate([plan[1:], plan[-1:]])[: steps - step]
+            later = np.concatenate([incomes[1:], incomes[-1:]])[: steps - step]
             costs = self._costs(scenario, step)
             row_costs = _by_row(costs, later)
-            cost = weighted_sum(row_costs, later)
-            yield plan, cost / plan[0]
+            liability = weighted_sum(row_costs, later)
+            yield Plan(incomes, liability / incomes[0])
 
-            plan = later
-            for reach, places in buffers:
-                shock = np.zeros_like(cost)
-                for risk in places:
-                    speculative = returns.exposures[step, risk]
-                    if self.discount:  # (41): what hedges the cost is no speculation.
-                        exposed = _by_row(costs * cost_exposures[: len(costs), risk, None], later)
-                        speculative = speculative - weighted_sum(exposed, later) / cost
-                    shock = shock + speculative * returns.shocks(risk)[step]
-                mean_reach = weighted_sum(row_costs * reach[: len(later), None], later) / cost  # (20) scales it to 1.
-                moves = reach[: len(plan), None] * (shock / mean_reach)
-                plan = np.multiply(plan, np.exp(moves, out=moves), out=moves)  # In place, for speed.
-        yield plan, np.zeros_like(plan[0])
+            incomes = later
+            for buffer in buffers:
+                gain = np.zeros_like(liability)  # The speculative return on wealth.
+                for risk in buffer.risks:
+                    exposure = returns.exposures[step, risk]
+                    if self.discount:  # (41): what hedges the liability is no speculation.
+                        exposed_costs = _by_row(costs * cost_exposures[: len(costs), risk, None], later)
+                        exposure = exposure - weighted_sum(exposed_costs, later) / liability
+                    gain = gain + exposure * returns.shocks(risk)[step]
+                # (20): each payment takes its share of the gain, scaled so that together they take it all.
+                reach = buffer.reach[: len(later), None]
+                mean_reach = weighted_sum(row_costs * reach, later) / liability
+                incomes = _raised(incomes, reach * (gain / mean_reach))
+        yield Plan(incomes, np.zeros_like(incomes[0]))
 
-    def _buffers(self, returns: Returns) -> tuple[list[tuple[Array, list[int]]], Array]:
-        """Return each buffer's reach by payment with the risks that it serves, and each cost's exposures."""
+    def _buffers(self, returns: Returns) -> tuple[list[_Buffer], Array]:
+        """Return the buffers, and the exposure of each payment's cost to each risk."""
         horizons = within_steps(len(self.times) - 1, self.per_year)
         if returns.risks is not None:
             cost_exposures = STEP_WEIGHTS @ self.discount.exposures(returns.risks, horizons)
@@ -118,7 +145,7 @@ class Spending:
             cost_exposures = np.zeros(returns.exposures.shape)
         borne = np.flatnonzero(returns.exposures.any(axis=0) | cost_exposures.any(axis=0))
         buffers = [
-            (buffered(buffer, horizons) @ STEP_WEIGHTS, [risk for risk in places if risk in borne])
+            _Buffer(buffered(buffer, horizons) @ STEP_WEIGHTS, [risk for risk in places if risk in borne])
             for buffer, places in risks_by_buffer(self.buffer, cost_exposures.shape[1])
             if buffer is not None
         ]

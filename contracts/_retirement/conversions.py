@@ -9,13 +9,24 @@ import numpy as np
 
 from contracts._retirement.option import RetirementOption
 from framework import Cashflow, Scenario, parameter
-from framework.building import Array, choice, distinct_dates, field_error, locate, steps_back_from, weighted_sum
+from framework.building import (
+    Array,
+    built_in,
+    choice,
+    distinct_dates,
+    field_error,
+    later_terms,
+    locate,
+    steps_back_from,
+    weighted_sum,
+)
 from framework.claims import Claim, HomogeneousIn, NeverNegative, RisesWith
 
 _MONTHS = 12
 _PriceAt: TypeAlias = Callable[[Array | float], Array]
 
 
+@later_terms("compounding")
 @attrs.frozen(kw_only=True)
 class _Conversion(RetirementOption):
     """The right to turn wealth into a life annuity priced at one flat yield, if that beats the yield at retirement.
@@ -49,7 +60,7 @@ class _Conversion(RetirementOption):
         dates, amounts = scenario.annuity_payments(self.age, self._term, self)
 
         def price_at(rate: Array | float) -> Array:
-            return weighted_sum(amounts, np.exp((self._term - dates)[:, None] * self._force(rate)))
+            return weighted_sum(amounts, np.exp((self._term - dates)[:, None] * self.__force(rate)))
 
         market_price = price_at(self._yields(scenario, ())[-1])
         offered_price = self._offered_price(scenario, price_at)
@@ -60,11 +71,12 @@ class _Conversion(RetirementOption):
     def _offered_price(self, scenario: Scenario, price_at: _PriceAt) -> Array:
         """Return the price at which the holder may buy an income of 1, given its price at any yield."""
 
-    def _force(self, rate: Array | float) -> Array | float:
+    def __force(self, rate: Array | float) -> Array | float:
         """Return the force of interest at which a yield discounts."""
-        if self.compounding == "continuous":
+        compounding = built_in(self, "compounding")
+        if compounding == "continuous":
             return rate
-        per_year = _MONTHS if self.compounding == "monthly" else 1
+        per_year = _MONTHS if compounding == "monthly" else 1
         force: Array = per_year * np.log1p(rate / per_year)
         return force
 
@@ -126,6 +138,7 @@ class LookbackConversion(_Conversion):
         return price_at(highest)
 
 
+@later_terms("averaged")
 @attrs.frozen(kw_only=True)
 class AverageRateConversion(_Conversion):
     """Converts at the mean of the yields observed, or at the mean of the prices that they give.
@@ -143,7 +156,7 @@ class AverageRateConversion(_Conversion):
     def _offered_price(self, scenario: Scenario, price_at: _PriceAt) -> Array:
         yields = self._yields(scenario, self.observation_dates)
         count = len(self.past_rates) + len(yields)
-        if self.averaged == "rates":
+        if built_in(self, "averaged") == "rates":
             return price_at((sum(self.past_rates) + yields.sum(axis=0)) / count)
         prices = [price_at(rate) for rate in (*self.past_rates, *yields)]
         return sum(prices[1:], start=prices[0]) / count

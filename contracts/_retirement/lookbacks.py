@@ -12,7 +12,7 @@ from contracts._retirement.forwards import forward_annuity, lowest_annuity, lowe
 from contracts._retirement.option import RetirementOption
 from contracts._retirement.strips import Strip, strip_of
 from framework import Basis, Cashflow, GaussianMarket, Hedge, Scenario, parameter, register_formula
-from framework.building import Array, field_error, weighted_sum
+from framework.building import Array, field_error, payment_schedule, weighted_sum
 from framework.claims import Claim, HomogeneousIn, NeverNegative
 
 
@@ -95,7 +95,7 @@ class _BondStrip(_OnIncome):
         return lows
 
     def _strip(self, basis: Basis) -> Strip:
-        payments = self.payment_schedule(self.retirement_age)
+        payments = payment_schedule(self, self.retirement_age)
         return strip_of(basis, self.age, self._term, payments, self._or_earlier_lows, self.income, self.early_death)
 
 

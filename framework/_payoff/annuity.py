@@ -50,22 +50,23 @@ class AnnuityTerms:
     escalation: float = parameter(above=-1, at_most=1, typical=(0, 0.03), default=0.0)
     last_age: float = parameter(above=0, at_most=200, default=120.0)
 
-    def payment_schedule(self, first_age: float) -> Payments:
-        """Return the payments of an annuity that begins at `first_age`.
 
-        One in arrears that begins too near `last_age` for any has a single payment of 0, at once.
-        """
-        years_left = self.last_age - first_age + 2 * SAME_DATE
-        delay = 0 if self.in_advance else 1
-        lifelong = count_steps(years_left, self.per_year) - delay
-        certain = count_steps(self.guarantee_period, self.per_year)
-        if max(lifelong, certain) < 1:
-            if years_left < SAME_DATE:
-                raise ValueError(f"last_age must be at least the annuity's first, {first_age:g}, got {self.last_age:g}")
-            return _no_payments()
-        index = np.arange(max(lifelong, certain))
-        amounts = (1 + self.escalation) ** (index // self.per_year) / self.per_year
-        return Payments((index + delay) / self.per_year, amounts, index < certain)
+def payment_schedule(terms: AnnuityTerms, first_age: float) -> Payments:
+    """Return the payments of an annuity that begins at `first_age`.
+
+    One in arrears that begins too near `last_age` for any has a single payment of 0, at once.
+    """
+    years_left = terms.last_age - first_age + 2 * SAME_DATE
+    delay = 0 if terms.in_advance else 1
+    lifelong = count_steps(years_left, terms.per_year) - delay
+    certain = count_steps(terms.guarantee_period, terms.per_year)
+    if max(lifelong, certain) < 1:
+        if years_left < SAME_DATE:
+            raise ValueError(f"last_age must be at least the annuity's first, {first_age:g}, got {terms.last_age:g}")
+        return _no_payments()
+    index = np.arange(max(lifelong, certain))
+    amounts = (1 + terms.escalation) ** (index // terms.per_year) / terms.per_year
+    return Payments((index + delay) / terms.per_year, amounts, index < certain)
 
 
 def payments_from(terms: AnnuityTerms, age: float, t: float) -> Payments:
@@ -74,9 +75,9 @@ def payments_from(terms: AnnuityTerms, age: float, t: float) -> Payments:
     if age <= terms.last_age < first_age - SAME_DATE and not terms.guarantee_period:
         return _no_payments()
     if issubclass(type(age), numbers.Real | np.ndarray) or first_age > terms.last_age:
-        return terms.payment_schedule(first_age)
+        return payment_schedule(terms, first_age)
     # The age is a recording's stand-in. So that one program serves many ages, they share the schedule of the
     # youngest, with 0 for the payments that come too late.
-    horizons, amounts, certain = terms.payment_schedule(_AGES_ALIKE * math.floor(first_age / _AGES_ALIKE))
+    horizons, amounts, certain = payment_schedule(terms, _AGES_ALIKE * math.floor(first_age / _AGES_ALIKE))
     in_time = first_age + horizons < terms.last_age + SAME_DATE
     return Payments(horizons, amounts * np.where(certain, 1.0, in_time), certain)

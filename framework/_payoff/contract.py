@@ -18,7 +18,8 @@ from framework.claims import Claim
 
 PATHS_LAST = (
     "Paths are the last axis of whatever a scenario returns: combine fixed weights as `weights @ values` or "
-    "`weights[:, None] * values`, and give axis=0 to sums and means"
+    "`weights[:, None] * values`, and give axis=0 to sums and means. In Cashflow(time, amount) the time comes "
+    "first, and is the same on every path"
 )
 LapseChange: TypeAlias = Callable[[Any], Any]
 
@@ -180,6 +181,11 @@ def rows_of(contract: Contract, scenario: Scenario) -> Iterator[tuple[Array, Arr
         if not isinstance(flow, Cashflow):
             raise TypeError(f"{name}.cashflows must yield Cashflow(time, amount), got {type(flow).__name__}")
         times = as_years(f"the time of {name}'s {flow.label!r}", flow.time)
+        if times.ndim > 1:
+            raise ValueError(
+                f"the time of {name}'s {flow.label!r} must be one date or a vector of them, got shape {times.shape}. "
+                "If the last axis is of paths, the arguments of Cashflow(time, amount) are probably swapped"
+            )
         amounts: Any = flow.amount if hasattr(flow.amount, "__array_function__") else np.asarray(flow.amount, float)
         if amounts.ndim == 0:
             amounts = np.full((times.size, 1), amounts)
@@ -187,7 +193,7 @@ def rows_of(contract: Contract, scenario: Scenario) -> Iterator[tuple[Array, Arr
             amounts = amounts[None]
         elif amounts.ndim == 1 and isinstance(amounts, np.ndarray):
             amounts = amounts[:, None]
-        if times.ndim > 1 or amounts.ndim != 2 or len(amounts) != times.size:
+        if amounts.ndim != 2 or len(amounts) != times.size:
             raise ValueError(
                 f"{name}'s {flow.label!r} must have a row of amounts for each date, got amounts of shape "
                 f"{np.shape(flow.amount)} for times of shape {times.shape}. {PATHS_LAST}"
