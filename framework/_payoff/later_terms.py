@@ -18,7 +18,7 @@ def later_terms(*names: str) -> Callable[[Product], Product]:
     """Mark fields of a product as added since its release. Its payoff must read them with `built_in`."""
 
     def mark(product: Any) -> Any:
-        def note_own_names(subclass: Any, **options: Any) -> None:
+        def note_own_names(subclass: Any, /, **options: Any) -> None:
             super(product, subclass).__init_subclass__(**options)
             for name in names:
                 _note_if_own(subclass, product, name)
