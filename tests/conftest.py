@@ -1,8 +1,13 @@
+import gc
 import os
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+# Each core has a worker already, so threads of the linear algebra library would only spin. NumPy reads this on import.
+for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ.setdefault(variable, "1")
 
 settings.register_profile(
     "seeded",
@@ -13,6 +18,16 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    if config.getoption("dist", None) == "load":  # A worker that runs out of tests takes some of another's.
+        config.option.dist = "worksteal"
+
+
+def pytest_collection_finish():
+    gc.collect()
+    gc.freeze()  # The modules and the tests last for the whole run, so later collections need not visit them.
 
 
 @pytest.fixture(scope="session")

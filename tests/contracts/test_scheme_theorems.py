@@ -4,6 +4,7 @@ A claim fails only if the proven intervals contradict it.
 """
 
 import itertools
+import os
 
 import attrs
 import numpy as np
@@ -32,7 +33,8 @@ TERMS = st.fixed_dictionaries(
         "term": st.integers(1, 6),
     }
 )
-quick = settings(max_examples=10)
+FULL = bool(os.environ.get("ANNUITAS_FULL"))
+quick = settings(max_examples=10 if FULL else 6)
 
 
 def fair(kind, terms, basis, g):
@@ -127,7 +129,7 @@ def test_4_2_and_strict_decrease_need_some_risk():
         ).value == pytest.approx(0, abs=1e-8)
 
 
-@settings(max_examples=25)
+@settings(max_examples=25 if FULL else 15)
 @given(st.sampled_from(KINDS), TERMS, BASES, RATES, st.floats(0.1, 1))
 def test_a_simulation_lies_within_both_pairs_of_bounds(kind, terms, basis, g, fraction):
     contract = scheme(kind, **terms, guaranteed_return=g, investment_fraction=fraction)

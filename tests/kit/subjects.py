@@ -1,5 +1,7 @@
 """How each built-in class is put through the kit."""
 
+import os
+
 import attrs
 from hypothesis import strategies as st
 
@@ -11,6 +13,7 @@ from framework.testing import instances
 from tests.cases import BRENNAN_XIA, CBD, LEE_CARTER, MAKEHAM, TWO_FACTORS, VAR, hjm, scheme
 from tests.markets.hybrids import HYBRID, SMILING, VARYING
 
+FULL = bool(os.environ.get("ANNUITAS_FULL"))
 HUMPED = m.ZeroCurve(times=(1, 5, 12, 30), rates=(-0.005, 0.035, 0.045, 0.02))
 CURVES = instances(m.FlatCurve) | st.just(HUMPED)
 ONE_FACTOR = instances(m.GaussianHJM, curve=CURVES, fund_volatility=st.sampled_from([0.2, 0.0, 0.1]))
@@ -26,6 +29,17 @@ GUARANTEES = st.lists(
     max_size=3,
 )
 
+
+def retiring(kind, **terms):
+    """Draw an option on an annuity that stops at 80, or in a full run at the usual last age."""
+    return instances(kind, **terms, last_age=120 if FULL else 80)
+
+
+def pension(kind, **terms):
+    """Draw a pension that stops at 92, or in a full run at the usual last age."""
+    return instances(kind, **terms, last_age=120 if FULL else 92)
+
+
 CONTRACTS = {
     c.LifeAnnuity: (c.LifeAnnuity, BASES | INFLATION),
     c.GuaranteedAnnuityOption: (c.GuaranteedAnnuityOption, BASES | INFLATION),
@@ -35,16 +49,16 @@ CONTRACTS = {
     c.InvestmentGuarantee: (c.InvestmentGuarantee, BASES),
     c.ContributionGuarantee: (c.ContributionGuarantee, BASES),
     c.SurplusParticipation: (c.SurplusParticipation, BASES),
-    c.AnnuityLookback: (instances(c.AnnuityLookback, observation_dates=DATES), BASES),
-    c.AnnuityAverageOption: (instances(c.AnnuityAverageOption, observation_dates=DATES), BASES),
-    c.BondLookbackStrip: (c.BondLookbackStrip, BASES),
-    c.BondStraddleStrip: (c.BondStraddleStrip, BASES),
-    c.LookbackConversion: (c.LookbackConversion, BASES),
-    c.AverageRateConversion: (c.AverageRateConversion, BASES),
-    c.GuaranteedRateConversion: (c.GuaranteedRateConversion, BASES),
-    c.InvestmentPension: (instances(c.InvestmentPension, buffer=BUFFERS), INFLATION),
-    c.DefinedBenefitPension: (c.DefinedBenefitPension, INFLATION),
-    c.DefinedAmbitionPension: (instances(c.DefinedAmbitionPension, buffer=BUFFERS), INFLATION),
+    c.AnnuityLookback: (retiring(c.AnnuityLookback, observation_dates=DATES), BASES),
+    c.AnnuityAverageOption: (retiring(c.AnnuityAverageOption, observation_dates=DATES), BASES),
+    c.BondLookbackStrip: (retiring(c.BondLookbackStrip), BASES),
+    c.BondStraddleStrip: (retiring(c.BondStraddleStrip), BASES),
+    c.LookbackConversion: (retiring(c.LookbackConversion), BASES),
+    c.AverageRateConversion: (retiring(c.AverageRateConversion), BASES),
+    c.GuaranteedRateConversion: (retiring(c.GuaranteedRateConversion), BASES),
+    c.InvestmentPension: (pension(c.InvestmentPension, buffer=BUFFERS), INFLATION),
+    c.DefinedBenefitPension: (pension(c.DefinedBenefitPension), INFLATION),
+    c.DefinedAmbitionPension: (pension(c.DefinedAmbitionPension, buffer=BUFFERS), INFLATION),
     c.VariableAnnuity: (instances(c.VariableAnnuity, guarantees=GUARANTEES, term=st.sampled_from([5, 3.3])), BASES),
     c.WithProfits: (c.WithProfits, BASES),
     c.CashBalancePlan: (c.CashBalancePlan, BASES),

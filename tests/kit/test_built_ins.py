@@ -8,7 +8,7 @@ import contracts
 import framework
 import markets
 from framework.testing import check_contract, check_market, check_mortality, check_pricer
-from tests.kit.subjects import CONTRACTS, COUPLES, FURTHER_TERMS, MARKETS, MORTALITY, PRICERS
+from tests.kit.subjects import CONTRACTS, COUPLES, FULL, FURTHER_TERMS, MARKETS, MORTALITY, PRICERS
 
 pytestmark = pytest.mark.filterwarnings("error:.*could not run")
 
@@ -19,7 +19,7 @@ def name(key):
 
 @pytest.mark.parametrize("kind", CONTRACTS, ids=name)
 def test_contract(kind):
-    assert len(check_contract(*CONTRACTS[kind]).passed) >= 6
+    assert len(check_contract(*CONTRACTS[kind], examples=6 if FULL else 4).passed) >= 6
 
 
 @pytest.mark.parametrize("name", FURTHER_TERMS)
