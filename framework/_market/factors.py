@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from framework._core.arrays import Array
 from framework._core.errors import Unsupported
 from framework._market.gaussian import GaussianMarket, covariance_of, steps_of
-from framework._market.market import Market, Prices, not_quoted
+from framework._market.market import Market, Prices, funds_of, not_quoted
 from framework._market.risks import Risks, duration
 from framework._market.state import State
 
@@ -107,7 +107,7 @@ class FactorMarket(GaussianMarket):
         return np.asarray((0 if own is None else state.shocked(own)) - state.accrued(self._real_rate))
 
     def _fund_volatilities(self, name: str) -> Array:
-        risks, names = self._described, self.fund_names()
+        risks, names = self._described, funds_of(self)
         if name == "fund" and risks.fund is not None:
             return risks.fund
         if name == "fund" and not names:
@@ -204,7 +204,7 @@ class RealWorld(GaussianMarket):
         return self.market.refine(times)
 
     def fund_names(self) -> tuple[str, ...]:
-        return self.market.fund_names()
+        return funds_of(self.market)
 
     def has_rough_paths(self) -> bool:
         return self.market.has_rough_paths()

@@ -107,11 +107,16 @@ class Market(ABC):
         return None
 
 
+def funds_of(market: Market) -> tuple[str, ...]:
+    """Return a market's named funds: none, if it keeps data of its own under the name `fund_names`."""
+    return market.fund_names() if callable(market.fund_names) else ()
+
+
 def not_quoted(market: Market, name: str) -> Unsupported:
     """Return the error for a price that a market lacks."""
     owner = type(market).__name__
     if name.startswith("fund:"):
-        names = market.fund_names()
+        names = funds_of(market)
         hint = f"its funds are {', '.join(map(repr, names))}" if names else "HybridMarket has funds by name"
         return Unsupported(f"this {owner} has no fund {name.removeprefix('fund:')!r}; {hint}")
     has_inflation = "BrennanXia has inflation, and so can HybridMarket"

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from framework._core.arrays import Array, as_years
 from framework._market.gaussian import GaussianMarket
-from framework._market.market import Market, Prices
+from framework._market.market import Market, Prices, funds_of
 from framework._market.risks import Risks
 
 _ByTime: TypeAlias = Callable[[Array], Array]
@@ -103,7 +103,7 @@ class _Shifted(Market):
         return self.market.bond_index_name(tenor)
 
     def fund_names(self) -> tuple[str, ...]:
-        return self.market.fund_names()
+        return funds_of(self.market)
 
     def has_rough_paths(self) -> bool:
         return self.market.has_rough_paths()
@@ -143,7 +143,7 @@ def shifted(
         log_discount: The move in log discount factors, real and nominal alike.
         log_index: The move in the log of the price level on each date. Nominal prices stay, so real rates move.
     """
-    names = market.fund_names()
+    names = funds_of(market)
     if isinstance(fund, Mapping) and (unknown := [name for name in fund if name not in names]):
         known = f"its funds are {list(names)}" if names else "it does not name its funds, so give one number"
         raise ValueError(f"{type(market.before_stress()).__name__} has no fund {unknown[0]!r}: {known}")

@@ -10,7 +10,7 @@ from framework._analysis.differences import Steps, steps_for
 from framework._analysis.fields import Volatility, volatilities_of
 from framework._core.arrays import Array
 from framework._core.errors import Unsupported
-from framework._market.market import Market
+from framework._market.market import Market, funds_of
 from framework._market.shifted import shifted
 from framework._payoff.basis import Basis
 
@@ -46,7 +46,7 @@ def fund_directions(market: Market) -> list[Direction]:
         )
 
     together = Direction("fund delta", "money in the fund", lambda size: shifted(market, fund=size), _PRICE_STEPS)
-    return [together, *map(one_fund, market.fund_names())]
+    return [together, *map(one_fund, funds_of(market))]
 
 
 def _volatility_direction(basis: Basis, volatility: Volatility) -> Direction:

@@ -6,6 +6,7 @@ from concurrent.futures import Executor
 import numpy as np
 
 from framework._machine.progress import Progress
+from framework._market.market import funds_of
 from framework._payoff.basis import Basis
 from framework._pricers.policy import Book
 from framework._pricers.pricer import Pricer, check_basis_type
@@ -133,7 +134,7 @@ def hedge(
     faces = in_bonds / market.discount(keys)
     return Hedge(
         fund=in_all_funds,
-        funds=dict(zip(market.fund_names(), in_each_fund, strict=True)),
+        funds=dict(zip(funds_of(market), in_each_fund, strict=True)),
         bonds=dict(zip(keys, faces.tolist(), strict=True)),
         cash=book.value.value - in_all_funds - float(in_bonds.sum()),
     )

@@ -4,7 +4,8 @@ import attrs
 import pytest
 
 import contracts as c
-from framework import Basis, Cashflow, Contract, SimulationPricer
+from framework import Basis, Cashflow, Contract, SimulationPricer, risk_table
+from markets import FlatCurve, GaussianHJM
 from tests.cases import BRENNAN_XIA, MAKEHAM
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*of its own")
@@ -71,3 +72,15 @@ def test_swapped_arguments_of_a_cash_flow_are_named():
 
     with pytest.raises(ValueError, match="probably swapped"):
         PRICER.price(Swapped(), BASIS)
+
+
+def test_a_market_may_keep_its_own_list_of_funds():
+    class Mine(GaussianHJM):
+        fund_names = ("shares", "offices")
+
+    terms = {"curve": FlatCurve(rate=0.03), "rate_volatility": 0.01, "mean_reversion": 0.1, "fund_volatility": 0.2}
+    book = [UNIT_LINKED[0](**UNIT_LINKED[1])]
+    mine, plain = (
+        risk_table(PRICER, book, Basis(market=kind(**terms), mortality=MAKEHAM)) for kind in (Mine, GaussianHJM)
+    )
+    assert str(mine) == str(plain)
