@@ -20,6 +20,8 @@ RESULTS = {
     "Estimates",
     "Fan",
     "FutureValue",
+    "HestonCalibration",
+    "MartingaleReport",
     "CashflowTable",
     "Portfolio",
     "Projection",
