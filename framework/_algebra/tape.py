@@ -142,8 +142,8 @@ def _factor(loadings: Array, steps: Array, decay: Array, root: Array) -> Array:
     in_order = np.zeros((len(steps), normals))
     state = np.zeros((drivers, normals))
     for step in range(len(root)):
-        state = decay[step] @ state
+        state = decay[step].dot(state)
         state[:, step * drivers : (step + 1) * drivers] = root[step]
         read = slice(ends[step], ends[step + 1])
-        in_order[read] = loadings[read] @ state
+        np.dot(loadings[read], state, out=in_order[read])
     return np.asarray(in_order[order.argsort()])

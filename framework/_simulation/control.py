@@ -70,18 +70,19 @@ class _Exercise:
 
 
 def _rough_region(weights: Array, slopes: Array, step: float) -> Region:
-    """Return where each of many sums with the same slopes is positive, to a step. Any region leaves no bias."""
+    """Return where each of many sums, alike in slopes and signs, is positive, to a step. Any region leaves no bias."""
     z = np.linspace(slopes.min() - 7, slopes.max() + 7, 32)
     densities = np.exp(-((z - slopes[:, None]) ** 2) / 2)
-    gains, losses = (np.maximum(sign * weights, 0) @ densities + 1e-300 for sign in (1, -1))
-    log_ratios = np.log(gains) - np.log(losses)  # It is nearly straight between the points.
-    positive = log_ratios > 0
+    is_gain = weights.sum(axis=0) > 0
+    gains, losses = (np.abs(weights[:, side] @ densities[side]) + 1e-300 for side in (is_gain, ~is_gain))
+    positive = gains > losses
     sums, points = np.nonzero(positive[:, 1:] != positive[:, :-1])
-    before, after = log_ratios[sums, points], log_ratios[sums, points + 1]
+    # The log of gains over losses is nearly straight between the points.
+    before, after = (np.log(gains[sums, each]) - np.log(losses[sums, each]) for each in (points, points + 1))
     turns = np.arange(len(sums)) - sums.searchsorted(sums)
     roots, jumps = np.zeros((2, len(weights), turns.max(initial=0) + 1))
-    roots[sums, turns] = z[points] + (z[1] - z[0]) * before / (before - after)
-    jumps[sums, turns] = np.where(before > 0, 1, -1)
+    roots[sums, turns] = z[points] + (z[1] - z[0]) * np.abs(before) / (np.abs(before - after) + 1e-300)
+    jumps[sums, turns] = np.where(positive[sums, points], 1, -1)
     return Region(np.round(roots / step) * step, jumps, positive[:, -1])
 
 
@@ -89,7 +90,7 @@ def _blurred_mean(weights: Array, slopes: Array, region: Region, blur: float) ->
     """Return the total value of sums with the same slopes, each counted on its region with blurred edges."""
     levels, places = np.unique(region.roots, return_inverse=True)
     below = ndtr((levels[:, None] - slopes) / math.hypot(1, blur))[places.reshape(region.roots.shape)]
-    return float(region.last @ weights.sum(axis=1) + np.vdot(region.jumps, below @ weights[:, :, None]))
+    return float(region.last @ weights.sum(axis=1) + np.vdot(region.jumps, np.vecdot(below, weights[:, None])))
 
 
 def _blur(mix: Array, slopes: Array, rest: Array, across: Array) -> float:

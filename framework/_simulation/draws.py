@@ -85,6 +85,8 @@ class Grid:
         most = min(
             max(_MARKET_DIMENSIONS // max(self.drivers, 1), _FEWEST_MODES), _ROUGH_MODES if self.rough else _MOST_MODES
         )
+        if not self.mortality_drivers:
+            return _modes(self.dates, most), np.empty((self.years, 0))
         return _modes(self.dates, most), _modes(np.arange(self.years + 1.0), _FEWEST_MODES)
 
 
@@ -166,4 +168,6 @@ def draw(
 
 
 def _generator(seed: int, *key: int) -> np.random.Generator:
+    if isinstance(seed, int) and 0 <= seed < 2**32 and max(key) < 2**32:  # The same generator, made sooner.
+        return np.random.Generator(np.random.SFC64(np.array([seed, 0, 0, 0, *key], dtype=np.uint32)))
     return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key)))

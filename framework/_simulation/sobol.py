@@ -40,9 +40,11 @@ class Sobol:
         bits = max(length - 1, 1).bit_length()
         random = np.stack([_random_words(each, dimensions, _BITS + 1) for each in generators], axis=1)
         # The scramble is a lower-triangular matrix of bits with ones on its diagonal. These are its columns.
-        columns = _PLACES[:bits] | (random[..., :bits] & (_PLACES[:bits] - np.uint32(1)))
-        digits = (_direction_numbers(dimensions)[:, None, :bits, None] & _PLACES[:bits]) > 0
-        self._numbers = np.bitwise_xor.reduce(columns[:, :, None] * digits, axis=-1)
+        places = _PLACES[:bits, None, None]
+        columns = places | (np.moveaxis(random[..., :bits], -1, 0).copy() & (places - np.uint32(1)))
+        digits = (_direction_numbers(dimensions).T[:bits] & places) > 0
+        numbers = np.bitwise_xor.reduce(columns[:, None] * digits[..., None], axis=0)
+        self._numbers = np.moveaxis(numbers, 0, -1)
         self._shift = random[..., -1]
 
     def points(self, start: int, count: int) -> Array:
