@@ -1,11 +1,16 @@
 """QuantLib as an independent oracle. Months are twelfths of a year and there are no holidays, so times are exact."""
 
+import pytest
 import QuantLib as ql
 
 TODAY = ql.Date(1, 1, ql.Date.todaysDate().year() + 1)
 DAYS = ql.SimpleDayCounter()
 CALENDAR = ql.NullCalendar()
 YEAR = ql.Period(1, ql.Years)
+
+needs_bond_options = pytest.mark.skipif(
+    not hasattr(ql.HullWhite, "discountBondOption"), reason="this QuantLib has no bond options"
+)
 
 
 def after(years):

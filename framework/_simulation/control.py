@@ -50,7 +50,7 @@ class _Exercise:
         self._centres = across.T @ (loadings[0] - rebased[0])
         by_cell = weights[None]
         for edges, means in zip(self._edges, (rest @ across).T, strict=True):
-            by_cell = (by_cell[:, None] * masses(edges, means).T).reshape(-1, len(weights))
+            by_cell = (by_cell[:, None] * masses(edges, means).T.copy()).reshape(-1, len(weights))
         own_slopes = loadings @ along
         self._blur = _blur(mix, slopes, rest, across)
         if self._blur > _BLURRED:
@@ -90,7 +90,7 @@ def _blurred_mean(weights: Array, slopes: Array, region: Region, blur: float) ->
     """Return the total value of sums with the same slopes, each counted on its region with blurred edges."""
     levels, places = np.unique(region.roots, return_inverse=True)
     below = ndtr((levels[:, None] - slopes) / math.hypot(1, blur))[places.reshape(region.roots.shape)]
-    return float(region.last @ weights.sum(axis=1) + np.vdot(region.jumps, np.vecdot(below, weights[:, None])))
+    return float((region.last @ weights).sum() + np.vdot(region.jumps, np.vecdot(below, weights[:, None])))
 
 
 def _blur(mix: Array, slopes: Array, rest: Array, across: Array) -> float:

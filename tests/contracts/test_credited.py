@@ -10,7 +10,7 @@ from contracts import CashBalancePlan, Surrenderable, WithProfits
 from framework import Basis, SimulationPricer, project, simulate
 from framework.mortality import LifeTable, NoMortality
 from tests.cases import PLAIN, assert_agrees, hjm
-from tests.oracle import flat_curve, ql
+from tests.oracle import flat_curve, needs_bond_options, ql
 
 GROSEN = Basis(market=hjm(0.08, 0, 0, 0.15), mortality=NoMortality())
 POLICY = WithProfits(reserve=100, assets=100, guaranteed_rate=0.045, distribution_ratio=0.25, term=20, age=40)
@@ -60,6 +60,7 @@ def test_the_yield_is_that_of_the_tenor_when_the_year_begins():
     assert PLAN.track(scenario, np.array([2.0]))["balance"][0] == pytest.approx(100 * math.exp(0.03) * second)
 
 
+@needs_bond_options
 def test_a_year_on_the_one_year_yield_is_a_bond_option():
     """A balance of 1 at year 1 is then worth max(1, 1.03 bonds), which is 1 and a call."""
     call = ql.HullWhite(flat_curve(0.03), 0.15, 0.01).discountBondOption(ql.Option.Call, 1 / 1.03, 1, 2)

@@ -14,6 +14,7 @@ from markets import FlatCurve, GaussianHJM, Vasicek
 from tests.cases import BRENNAN_XIA, EXACT, Pays
 from tests.markets.hybrids import NOMINAL
 from tests.markets.quantlib_heston import flat
+from tests.oracle import needs_bond_options
 
 T = 7.0
 
@@ -38,6 +39,7 @@ def assert_law(market, names, mixes, mean, covariance):
     assert found[1] == pytest.approx(mixes @ covariance @ np.transpose(mixes), rel=1e-9)
 
 
+@needs_bond_options
 def test_vasicek():
     market = Vasicek(
         short_rate=0.02,
@@ -70,6 +72,7 @@ def test_vasiceks_fit_is_the_regression_of_each_rate_on_the_last():
     assert (mean[0], variance[0, 0]) == pytest.approx((constant + share * rates[-1], noise))
 
 
+@needs_bond_options
 def test_gaussian_hjm():
     market = GaussianHJM(
         curve=NOMINAL,

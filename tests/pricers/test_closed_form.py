@@ -35,6 +35,7 @@ from tests.cases import (
     assert_agrees,
     hjm,
 )
+from tests.oracle import needs_bond_options
 
 BASIS = Basis(market=hjm(correlation=-0.4), mortality=NoMortality())
 YEARS = np.arange(1.0, 6)
@@ -45,7 +46,7 @@ def receiver(strike, expiry=15, years=40):
     return Pays(expiry, lambda s: np.maximum(coupons @ s.bond(expiry, expiry + np.arange(1, years + 1)) - 1, 0))
 
 
-@pytest.mark.skipif(not hasattr(ql.HullWhite, "discountBondOption"), reason="this QuantLib has no bond options")
+@needs_bond_options
 @pytest.mark.parametrize("strike", [0.5, 0.75, 0.9])
 def test_bond_options(strike):
     call = Pays(5, lambda s: np.maximum(s.bond(5, 12) - strike, 0))
