@@ -9,7 +9,19 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+_SECONDS_TO_LOAD = 1.0  # About what importing Numba takes.
 _first_call = threading.RLock()
+_seconds_in_numpy = 0.0
+
+
+def worth_compiling(seconds: float) -> bool:
+    """Say whether to use a compiled loop for work that NumPy would do in about this time, with the same result.
+
+    It is worth it once such work adds up to the time that the loop takes to load, so a short script never waits.
+    """
+    global _seconds_in_numpy
+    _seconds_in_numpy += seconds
+    return _seconds_in_numpy > (_SECONDS_TO_LOAD / 32 if "numba" in sys.modules else _SECONDS_TO_LOAD)
 
 
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:

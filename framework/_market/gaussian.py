@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from framework._core.arrays import Array
-from framework._machine.compiling import compiled
+from framework._machine.compiling import compiled, worth_compiling
 from framework._market.market import Market, Prices
 
 _MOST_REMEMBERED = 2**16  # Numbers in the matrices of all steps.
@@ -50,7 +50,21 @@ class GaussianMarket(Market):
                 f"{type(self).__name__}.transition gave matrices of shapes {decay.shape} and {root.shape}, which do "
                 f"not suit normals of shape {normals.shape}"
             )
-        return _sampled_prices(self, times, _walk(decay, root, np.ascontiguousarray(normals, dtype=float)))
+        steps, size, paths = normals.shape
+        seconds = steps * size * (5e-6 + 2e-9 * size * paths)
+        walk = _walk if worth_compiling(seconds) else _walk_in_numpy
+        return _sampled_prices(self, times, walk(decay, root, np.ascontiguousarray(normals, dtype=float)))
+
+
+def _walk_in_numpy(decay: Array, root: Array, normals: Array) -> Array:
+    """Return the very numbers of `_walk`, by adding in the same order."""
+    steps, size, paths = normals.shape
+    states = np.zeros((steps + 1, size, paths))
+    for step in range(steps):
+        for column in range(size):
+            kept, shocked = decay[step, :, column, None], root[step, :, column, None]
+            states[step + 1] += kept * states[step, column] + shocked * normals[step, column]
+    return states
 
 
 @compiled

@@ -6,25 +6,20 @@ recipe, the ziggurat on SFC64, with the state in registers. It is used only if i
 
 import functools
 import math
-import sys
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from framework._core.arrays import Array
-from framework._machine.compiling import compiled
+from framework._machine.compiling import compiled, worth_compiling
 
-_WORTH_LOADING = 2**27  # By then NumPy has spent about as long as Numba takes to load.
-_drawn = 0
+_SECONDS_A_DRAW = 8e-9
 
 
 def standard_normals(generators: Sequence[np.random.Generator], rows: int, points: int) -> Array:
     """Return `rows` of normals, with `points` columns from each generator side by side."""
-    global _drawn
-    _drawn += len(generators) * rows * points
-    worth_compiling = _drawn > (_WORTH_LOADING // 32 if "numba" in sys.modules else _WORTH_LOADING)
-    if worth_compiling and (ziggurat := _ziggurat()):
+    if worth_compiling(_SECONDS_A_DRAW * len(generators) * rows * points) and (ziggurat := _ziggurat()):
         return _by_loop(generators, rows, points, ziggurat)
     drawn = [each.standard_normal((rows, points)) for each in generators]
     return drawn[0] if len(drawn) == 1 else np.concatenate(drawn, axis=1)
