@@ -18,11 +18,11 @@ from framework._payoff.probe import probe_of
 from framework._payoff.scenario import Scenario
 from framework._pricers.pricer import FirstOf, Pricer, check_arguments, check_pricer_type
 from framework._pricers.simulation import SimulationPricer
+from framework._regression.duality import Shortfall, effort
+from framework._regression.exercise import Rule
+from framework._regression.training import fitted_rules
 from framework._results.valuation import Estimate, Valuation, combine, standard_error
-from framework._simulation.duality import Shortfall, effort
-from framework._simulation.exercise import Rule
-from framework._simulation.stretch import cannot_branch
-from framework._simulation.training import fitted_rules
+from framework._sampling.stretch import cannot_branch
 
 
 def simulation_in(pricer: Pricer, job: str) -> SimulationPricer:

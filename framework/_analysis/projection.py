@@ -13,21 +13,21 @@ from framework._analysis.fan import Fan
 from framework._checks.mistakes import check_payoff
 from framework._core.arrays import SAME_DATE, Array, as_years, distinct_dates
 from framework._core.errors import Unsupported
+from framework._engine.job import Job
+from framework._engine.policy import Book, Policy, as_list, job_for
 from framework._machine.memory import require_memory
 from framework._machine.progress import Progress
 from framework._machine.tasks import run_all, stop_if_cancelled
-from framework._payoff.basis import Basis, with_each_life
+from framework._payoff.basis import Basis, check_basis_type, with_each_life
 from framework._payoff.contract import Contract, rows_of
 from framework._payoff.probe import Probe, probe_of
 from framework._payoff.scenario import Scenario
-from framework._pricers.job import Job
-from framework._pricers.policy import Book, Policy, as_list, job_for
-from framework._pricers.pricer import check_arguments, check_basis_type
+from framework._pricers.pricer import check_arguments
+from framework._regression.training import fitted_rules
 from framework._results.display import Keyed
-from framework._simulation.draws import Grid, draw
-from framework._simulation.paths import Paths
-from framework._simulation.stock import paths_to_use
-from framework._simulation.training import fitted_rules
+from framework._sampling.draws import Grid, draw
+from framework._sampling.paths import Paths
+from framework._sampling.stock import paths_to_use
 
 _PAYMENTS, _REAL_PAYMENTS = "payments", "real payments"
 

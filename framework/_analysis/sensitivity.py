@@ -6,9 +6,9 @@ import attrs
 
 from framework._analysis.differences import Line, steps_for
 from framework._analysis.fields import find_field
+from framework._engine.job import Job
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
-from framework._pricers.job import Job
 from framework._pricers.pricer import Pricer, check_arguments, check_pricer_type
 from framework._results.valuation import Valuation
 

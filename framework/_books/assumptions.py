@@ -10,9 +10,9 @@ import numpy as np
 
 from framework._books.book import BookValuation
 from framework._core.version import __version__
+from framework._engine.policy import MOST_LISTED
 from framework._market.market import Market
 from framework._payoff.basis import Basis
-from framework._pricers.policy import MOST_LISTED
 from framework._pricers.pricer import FirstOf, Pricer
 from framework._results.brief import brief, has_plain_repr
 from framework._results.display import Tabular

@@ -10,12 +10,12 @@ import attrs
 import numpy as np
 
 from framework._core.arrays import Array
+from framework._engine.job import Sheet
+from framework._engine.policy import MOST_LISTED, Policy, checked_entries, job_for
 from framework._machine.progress import Progress
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
-from framework._pricers.job import Sheet
-from framework._pricers.policy import MOST_LISTED, Policy, checked_entries, job_for, valued
-from framework._pricers.pricer import Pricer
+from framework._pricers.pricer import Pricer, valued
 from framework._results.display import Tabular, side_by_side
 from framework._results.tables import ValuationTable, columns_of
 from framework._results.valuation import Valuation

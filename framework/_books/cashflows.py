@@ -7,12 +7,12 @@ import attrs
 import numpy as np
 
 from framework._core.arrays import SAME_DATE, Array
+from framework._engine.policy import Book, as_list, job_for
 from framework._machine.progress import Progress
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Cashflow, Contract, rows_of
 from framework._payoff.scenario import Scenario
-from framework._pricers.policy import Book, as_list, job_for, valued
-from framework._pricers.pricer import Pricer
+from framework._pricers.pricer import Pricer, valued
 from framework._results.display import Tabular, side_by_side
 from framework._results.valuation import Valuation
 

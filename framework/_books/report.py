@@ -12,8 +12,8 @@ from typing import Any
 
 from framework._books.assumptions import HOW_IT_RAN, assumptions
 from framework._machine.progress import Progress
-from framework._payoff.basis import Basis
-from framework._pricers.pricer import Pricer, check_basis_type, check_pricer_type
+from framework._payoff.basis import Basis, check_basis_type
+from framework._pricers.pricer import Pricer, check_pricer_type
 from framework._results.display import Tabular
 from framework._results.figures import Figures, figures_for, figures_for_a_manager
 from framework._results.writing import new_cell, new_workbook, replacing, require_room

@@ -8,13 +8,13 @@ from numpy.typing import ArrayLike
 
 from framework._core.arrays import Array
 from framework._core.errors import Unsupported
+from framework._engine.job import Job
+from framework._engine.policy import Book, Ids, as_list, job_for, raise_failures
 from framework._machine.progress import Progress
 from framework._market.market import Market, Prices
 from framework._market.risks import Risks
 from framework._payoff.basis import Basis, with_each_life
-from framework._pricers.job import Job
-from framework._pricers.policy import Book, Ids, as_list, job_for, raise_failures, valued
-from framework._pricers.pricer import Pricer
+from framework._pricers.pricer import Pricer, valued
 from framework._pricers.simulation import SimulationPricer
 from framework._results.tables import ValuationTable
 from framework._results.valuation import Valuation, combine

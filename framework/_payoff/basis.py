@@ -52,6 +52,12 @@ class Basis:
         return brief_repr(self)
 
 
+def check_basis_type(basis: object) -> None:
+    """Raise unless given a basis."""
+    if not isinstance(basis, Basis):
+        raise TypeError(f"basis must be a Basis(market=..., mortality=...), got {type(basis).__name__}")
+
+
 def mortality_of(basis: Basis, life: str | None) -> MortalityModel:
     """Return the mortality of a named life, or of the first."""
     if life is None:

@@ -20,10 +20,10 @@ from framework._checks.mistakes import check_or_put_off, check_payoff
 from framework._core.arrays import Array
 from framework._core.errors import Unsupported
 from framework._core.parameter import flag, parameter
+from framework._engine.job import ALL, Sheet
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Combination, Contract
 from framework._pricers.formulas import formulas_for
-from framework._pricers.job import ALL, Sheet
 from framework._pricers.pricer import Pricer, check_arguments
 from framework._results.valuation import Valuation, combine
 

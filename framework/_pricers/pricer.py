@@ -8,10 +8,11 @@ import attrs
 import numpy as np
 
 from framework._core.errors import Unsupported
+from framework._engine.job import Job, Move, Sheet, Slopes
+from framework._engine.policy import Ids, raise_failures
 from framework._machine.tasks import run_all
-from framework._payoff.basis import Basis
+from framework._payoff.basis import Basis, check_basis_type
 from framework._payoff.contract import DECORATOR, Contract
-from framework._pricers.job import Job, Move, Sheet, Slopes
 from framework._results.valuation import Valuation
 
 _UNBUILT_FIELD = type(attrs.field())
@@ -79,16 +80,18 @@ def _batches(pricer: Pricer, job: Job) -> list[list[int]]:
     return batches
 
 
+def valued(pricer: Pricer, job: Job, ids: Ids) -> Sheet:
+    """Return the results of a job, or raise one error for all the policies that failed."""
+    check_pricer_type(pricer)
+    sheet = pricer._price_book(job) if job.contracts else Sheet(0)
+    raise_failures(sheet.failures, ids)
+    return sheet
+
+
 def check_pricer_type(pricer: object) -> None:
     """Raise unless given a pricer."""
     if not isinstance(pricer, Pricer):
         raise TypeError(f"pricer must be an instance such as ClosedFormPricer(), got {pricer!r}")
-
-
-def check_basis_type(basis: object) -> None:
-    """Raise unless given a basis."""
-    if not isinstance(basis, Basis):
-        raise TypeError(f"basis must be a Basis(market=..., mortality=...), got {type(basis).__name__}")
 
 
 def check_arguments(contract: object, basis: object) -> None:

@@ -9,6 +9,13 @@ import numpy as np
 
 from framework._core.arrays import Array
 from framework._core.parameter import field_error, flag, parameter, part
+from framework._engine.groups import Group, sharing_paths
+from framework._engine.job import Job, Sheet, Slopes
+from framework._engine.plan import Preparation
+from framework._engine.run import Totals
+from framework._engine.slopes import Move, can_follow, has_backward_pass
+from framework._engine.sorting import sorted_by_program
+from framework._engine.valuers import Batch, Case, Valuer
 from framework._machine.memory import require_memory
 from framework._machine.process import one_blas_thread
 from framework._machine.progress import Progress
@@ -17,21 +24,14 @@ from framework._market.market import Market
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
 from framework._payoff.probe import Probe
-from framework._pricers.job import Job, Sheet, Slopes
-from framework._pricers.preparing import Preparation
 from framework._pricers.pricer import Pricer, check_arguments
 from framework._recording.program import Purpose
+from framework._regression.training import fitted_rules
 from framework._results.valuation import Estimate, Valuation, standard_error
-from framework._simulation.control import control_for
-from framework._simulation.exercise import Decider
-from framework._simulation.plan import Group, sharing_paths
-from framework._simulation.run import Totals
-from framework._simulation.slopes import Move, can_follow, has_backward_pass
-from framework._simulation.sorting import sorted_by_program
-from framework._simulation.stock import paths_to_use, replicates_of
-from framework._simulation.tilt import warn_of_heavy_tails
-from framework._simulation.training import fitted_rules
-from framework._simulation.valuers import Batch, Case, Valuer
+from framework._sampling.control import control_for
+from framework._sampling.paths import Decider
+from framework._sampling.stock import paths_to_use, replicates_of
+from framework._sampling.tilt import warn_of_heavy_tails
 
 _DEFAULT_PATHS = 2**16
 _FIRST_PATHS_FOR_TOLERANCE = 2**12

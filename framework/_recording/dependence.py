@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from framework._compiler.graph import NO_NODE, Graph
 from framework._core.arrays import Array
 from framework._machine.compiling import compiled
-from framework._recording.graph import NO_NODE, Graph
 from framework._recording.inputs import Inputs
 
 

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from framework._compiler.evaluation import Steps
+from framework._compiler.graph import PATH, POLICY
+from framework._compiler.instructions import WIDTH, Do
+from framework._compiler.routine import Goal, Once, Routine, Sums, Table, each_in_turn
 from framework._core.arrays import Array
-from framework._recording.graph import PATH, POLICY
-from framework._recording.instructions import WIDTH, Do
 from framework._recording.recording import Recording
-from framework._recording.routine import Goal, Once, Routine, Sums, Table, each_in_turn
-from framework._recording.steps import Steps
 
 _MOST_CELLS = 2**21
 _MAY_FAIL = [Do.DIVIDE, Do.POWER, Do.EXP, Do.LOG, Do.SQRT]  # Where Python's own numbers would raise an error.

@@ -5,12 +5,12 @@ from enum import IntEnum
 
 import numpy as np
 
-from framework._recording.derivatives import backward
-from framework._recording.graph import PATH
+from framework._compiler.derivatives import backward
+from framework._compiler.graph import PATH
+from framework._compiler.routine import Goal, Table
 from framework._recording.passes import Pass
 from framework._recording.reach import Reach
 from framework._recording.recording import Recording
-from framework._recording.routine import Goal, Table
 
 
 class Purpose(IntEnum):

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from framework._compiler.evaluation import Steps
 from framework._core.arrays import Array
 from framework._payoff.basis import Basis, mortality_of
 from framework._recording.inputs import Chances
 from framework._recording.policies import Policies
 from framework._recording.recording import Recording
-from framework._recording.steps import Steps
 from framework.mortality._model import Lives, MortalityModel
 
 _POLICIES_AT_ONCE = 4096

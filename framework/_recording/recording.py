@@ -7,20 +7,20 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
+from framework._compiler.graph import PATH, Graph, NotRecordable
 from framework._core.arrays import SAME_DATE, Array, as_years
 from framework._payoff.basis import Basis, mortality_of
 from framework._payoff.contract import Contract, rows_of
 from framework._payoff.probe import Probe, probe_of
 from framework._payoff.scenario import Scenario
 from framework._recording.dependence import dependence_of
-from framework._recording.entries import MIXES_PATHS
-from framework._recording.graph import PATH, Graph, NotRecordable
 from framework._recording.inputs import Chances, Inputs, Prices
-from framework._recording.lending import NUMPY_OF_STAND_INS
 from framework._recording.policies import Policies
-from framework._recording.recorder import Recorder
-from framework._recording.stand_in import StandIn
 from framework._recording.terms import Family
+from framework._tracing.entries import MIXES_PATHS
+from framework._tracing.lending import NUMPY_OF_STAND_INS
+from framework._tracing.recorder import Recorder
+from framework._tracing.stand_in import StandIn
 from framework.mortality._model import Lives, MortalityModel
 
 _MOST_PRICES = 20_000

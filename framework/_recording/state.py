@@ -2,15 +2,15 @@
 
 import numpy as np
 
+from framework._compiler.evaluation import Steps
+from framework._compiler.graph import NO_NODE, PATH, NotRecordable
 from framework._core.arrays import SAME_DATE, Array
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
 from framework._payoff.scenario import Scenario
-from framework._recording.graph import NO_NODE, PATH, NotRecordable
 from framework._recording.policies import Policies
 from framework._recording.reach import Reach
 from framework._recording.recording import Borrowers, Recording, record
-from framework._recording.steps import Steps
 from framework._recording.terms import families_of
 
 

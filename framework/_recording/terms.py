@@ -12,9 +12,9 @@ from framework._core.arrays import Array
 from framework._market.market import Market
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
-from framework._recording.entries import FLOAT, WHOLE
-from framework._recording.recorder import Recorder
-from framework._recording.stand_in import StandIn
+from framework._tracing.entries import FLOAT, WHOLE
+from framework._tracing.recorder import Recorder
+from framework._tracing.stand_in import StandIn
 from framework.mortality._model import MortalityModel
 
 _NUMBERS = {float: FLOAT, np.float64: FLOAT, int: WHOLE, np.int64: WHOLE}

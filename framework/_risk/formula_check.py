@@ -8,12 +8,12 @@ import attrs
 import numpy as np
 
 from framework._core.errors import Unsupported
+from framework._engine.job import Job, Sheet
 from framework._market.shifted import shifted
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract, legs_of
 from framework._pricers.analytic import BoundsPricer
 from framework._pricers.formulas import formulas_for
-from framework._pricers.job import Job, Sheet
 from framework._pricers.pricer import Pricer
 from framework._results.valuation import Valuation, combine
 

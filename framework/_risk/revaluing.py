@@ -8,11 +8,11 @@ import attrs
 import numpy as np
 
 from framework._analysis.differences import Line, quotient
+from framework._engine.job import ALL, Job, Places, Sheet, Slopes
+from framework._engine.policy import Book, as_list, job_for
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
-from framework._pricers.job import ALL, Job, Places, Sheet, Slopes
-from framework._pricers.policy import Book, as_list, job_for, valued
-from framework._pricers.pricer import Pricer, check_pricer_type
+from framework._pricers.pricer import Pricer, check_pricer_type, valued
 from framework._results.valuation import Valuation, combine
 from framework._risk.directions import Direction
 from framework._risk.formula_check import check_formulas_follow_stresses

@@ -13,14 +13,14 @@ from framework._analysis.fields import volatilities_of
 from framework._core.arrays import Array
 from framework._core.errors import Unsupported
 from framework._core.parameter import field_error, flag
+from framework._engine.job import Job
+from framework._engine.policy import Book
 from framework._machine.progress import Progress
 from framework._market.market import Market
 from framework._market.shifted import shifted
-from framework._payoff.basis import Basis, StressedLives, with_each_life
+from framework._payoff.basis import Basis, StressedLives, check_basis_type, with_each_life
 from framework._payoff.contract import Combination, Contract
-from framework._pricers.job import Job
-from framework._pricers.policy import Book
-from framework._pricers.pricer import Pricer, check_basis_type
+from framework._pricers.pricer import Pricer
 from framework._results.tables import ValuationTable
 from framework._results.valuation import Valuation
 from framework._risk.revaluing import Revaluer, with_bases

@@ -5,11 +5,11 @@ from concurrent.futures import Executor
 
 import numpy as np
 
+from framework._engine.policy import Book
 from framework._machine.progress import Progress
 from framework._market.market import funds_of
-from framework._payoff.basis import Basis
-from framework._pricers.policy import Book
-from framework._pricers.pricer import Pricer, check_basis_type
+from framework._payoff.basis import Basis, check_basis_type
+from framework._pricers.pricer import Pricer
 from framework._results.tables import Hedge, ValuationTable
 from framework._results.valuation import Valuation, combine
 from framework._risk.directions import directions_of, fund_directions, key_rate_direction, key_rate_name

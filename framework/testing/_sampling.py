@@ -12,10 +12,10 @@ from framework._payoff.contract import Contract, rows_of
 from framework._payoff.probe import deflated, probe_of
 from framework._payoff.scenario import Scenario
 from framework._pricers.simulation import SimulationPricer
+from framework._regression.training import fitted_rules
 from framework._results.valuation import Valuation, combine
-from framework._simulation.draws import Grid, draw
-from framework._simulation.paths import Paths
-from framework._simulation.training import fitted_rules
+from framework._sampling.draws import Grid, draw
+from framework._sampling.paths import Paths
 from framework.testing._harness import NotApplicable, require
 
 LEVEL = 1 - 1e-5

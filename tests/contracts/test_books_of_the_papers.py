@@ -5,7 +5,7 @@ import pytest
 import contracts as c
 from framework import Basis
 from framework._books.book import job_for
-from framework._pricers.preparing import valuers_for
+from framework._engine.plan import valuers_for
 from tests.cases import BRENNAN_XIA, MAKEHAM
 from tests.recording.harness import assert_same_either_way, taken_as
 

@@ -10,7 +10,7 @@ from scipy.special import ndtr
 import contracts as c
 from framework import Basis, Cashflow, Contract, Market, Policy, SimulationPricer, Unsupported, simulate, value_book
 from framework._payoff.choice import Outcome
-from framework._simulation import duality, exercise, paths
+from framework._regression import duality, exercise, training
 from markets import read_scenarios, write_scenarios
 from tests.cases import CBD, EXACT, Pays, assert_agrees, hjm
 from tests.contracts.exercise_cases import BERMUDANS, GRID_ERROR, WITH_PROFITS, Nothing
@@ -110,7 +110,7 @@ def test_no_supplied_path_is_decided_on_by_a_rule_that_has_seen_it(tmp_path, mon
         seen = training.normals[0][0, 0]
         return lambda choice, sample: Outcome(np.where(np.isin(sample.normals[0][0, 0], seen), 0, len(choice.dates)))
 
-    monkeypatch.setattr(paths, "fit_rule", stops_on_the_paths_it_saw)
+    monkeypatch.setattr(training, "fit_rule", stops_on_the_paths_it_saw)
     assert SimulationPricer().price(right, basis).parts["surrender"] == 0
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from framework._market import gaussian
-from framework._simulation import normals
+from framework._sampling import normals
 
 
 def test_the_compiled_loop_draws_numpys_normals_and_leaves_its_state(monkeypatch):

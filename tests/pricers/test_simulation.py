@@ -10,7 +10,7 @@ from scipy import stats
 
 from contracts import Contributions, MaturityGuarantee
 from framework import Basis, SimulationPricer, simulate
-from framework._simulation.sobol import Sobol
+from framework._sampling.sobol import Sobol
 from markets import ZeroCurve
 from tests.cases import BALLOTTA, BLACK_SCHOLES, EXACT, OPTION, PLAIN, YANG, AsianPut, Pays, assert_agrees, hjm
 

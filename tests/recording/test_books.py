@@ -16,8 +16,8 @@ import pytest
 import framework
 from contracts import GuaranteedAnnuityOption, UnitLinkedGuarantee
 from framework import Cashflow, Contract, MortalityModel, Policy, SimulationPricer, risk_table, value_book
+from framework._engine.sorting import sorted_by_program
 from framework._recording.program import Purpose
-from framework._simulation.sorting import sorted_by_program
 from framework.mortality import cmi92
 from tests.cases import LEE_CARTER, MAKEHAM, MoneyBack, Pays, assert_agrees
 from tests.recording.harness import BASIS, PRICER, assert_same_either_way, compiled_and_plain, taken_as

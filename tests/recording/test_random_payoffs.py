@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from scipy import special
 
 from framework import Cashflow, Contract, value_book
+from framework._engine.job import Job
 from framework._market.shifted import shifted
-from framework._pricers.job import Job
 from tests.recording.harness import BASIS, PRICER, assert_same_either_way, taken_as
 
 YEARS = np.arange(1.0, 6)

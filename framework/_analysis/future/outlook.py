@@ -7,23 +7,22 @@ import attrs
 import numpy as np
 
 from framework._core.arrays import SAME_DATE, Array
+from framework._engine.job import Job
+from framework._engine.plan import valuers_for
 from framework._machine.tasks import stop_if_cancelled
 from framework._market.market import Market
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Cashflow, Contract, rows_of
 from framework._payoff.probe import Probe
 from framework._payoff.scenario import Scenario
-from framework._pricers.job import Job
-from framework._pricers.preparing import valuers_for
 from framework._pricers.simulation import SimulationPricer
 from framework._recording.state import carried_state
-from framework._simulation.draws import Grid, draw
-from framework._simulation.exercise import Decider
-from framework._simulation.horizon import Block, Horizon
-from framework._simulation.knowledge import market_state
-from framework._simulation.paths import Paths
-from framework._simulation.stretch import can_branch, cannot_branch
-from framework._simulation.training import fitted_rules
+from framework._regression.knowledge import market_state
+from framework._regression.training import fitted_rules
+from framework._sampling.draws import Grid, draw
+from framework._sampling.horizon import Block, Horizon
+from framework._sampling.paths import Decider, Paths
+from framework._sampling.stretch import can_branch, cannot_branch
 
 _PAID, _LATER = "paid", "later"
 _FEW_CONTRACTS = 4

@@ -10,9 +10,9 @@ import numpy as np
 from framework._analysis.future.distribution import NestedCheck, Ranked
 from framework._analysis.future.outlook import Outlook, Pasts
 from framework._core.arrays import Array
+from framework._regression.features import follows_from
+from framework._regression.regression import Shocks, fit_expectation
 from framework._results.valuation import standard_error
-from framework._simulation.features import follows_from
-from framework._simulation.regression import Shocks, fit_expectation
 
 _REPLICATES = 16
 _FIRST_REPLICATE = 2**30  # Past those of today's price.

@@ -18,16 +18,16 @@ from framework._analysis.future.distribution import FutureValue
 from framework._analysis.future.outlook import Outlook
 from framework._analysis.future.study import Study
 from framework._core.arrays import SAME_DATE
+from framework._engine.policy import Policy, as_list, job_for
 from framework._machine.process import one_blas_thread
 from framework._machine.progress import Progress
 from framework._machine.tasks import run_all
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
-from framework._pricers.policy import Policy, as_list, job_for, valued
-from framework._pricers.pricer import Pricer
+from framework._pricers.pricer import Pricer, valued
 from framework._pricers.simulation import SimulationPricer
 from framework._results.valuation import Estimate, Valuation
-from framework._simulation.stretch import cannot_branch
+from framework._sampling.stretch import cannot_branch
 
 _LEAST_PATHS, _USUAL_PATHS, _MOST_PATHS = 2**11, 2**16, 2**17
 

@@ -1,0 +1,1 @@
+"""Graphs of single operations, their derivatives, and the native loops that run them."""

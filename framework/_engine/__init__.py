@@ -1,0 +1,1 @@
+"""Policies, jobs, the plan and its runs."""

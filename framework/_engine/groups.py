@@ -1,0 +1,100 @@
+"""Cutting a simulation into runs. The cuts depend on the work alone, and so are the same on any number of cores."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import attrs
+import numpy as np
+
+from framework._core.arrays import Array, distinct_dates
+from framework._engine.run import Run
+from framework._engine.slopes import Move
+from framework._engine.valuers import Batch, Valuer
+from framework._market.market import Market
+from framework._payoff.probe import Probe
+from framework._sampling.draws import Grid
+from framework._sampling.tilt import Tilt, tilt_for
+
+_MOST_SHARED_DATES = 4096
+_A_DRAW = 20.0  # Nanoseconds, roughly.
+_WORK_FOR_A_DRAW = 25  # A run draws its own paths, so it must do many times that work on them.
+_LEAST_WORK = 2e7  # Nanoseconds.
+_MOST_VALUERS = 256
+_COMPILED_BLOCK = 2048  # The compiled loop has little overhead to hide, and holds many policies at once.
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Group:
+    """Contracts that share paths."""
+
+    valuers: Sequence[Valuer]
+    market: Market
+    dates_read: Array
+    grid: Grid
+    tilt: Tilt | None
+
+    @classmethod
+    def of(cls, valuers: Sequence[Valuer], probe: Probe) -> "Group":
+        """Return the group of some contracts, given all that they read."""
+        bases = [basis for valuer in valuers for basis in valuer.bases]
+        grid = Grid.covering(probe, bases)
+        market = bases[0].market
+        return cls(valuers=valuers, market=market, dates_read=probe.dates, grid=grid, tilt=tilt_for(market, grid))
+
+    @property
+    def cost(self) -> float:
+        """The nanoseconds that a path takes, roughly."""
+        return _A_DRAW * self.grid.cells + sum(valuer.cost for valuer in self.valuers)
+
+    def runs(self, replicates: int, points: range, *, seed: int, sobol: bool, moves: Sequence[Move]) -> Iterator[Run]:
+        """Yield runs that value every contract on some points of each replicate."""
+        compiled = any(isinstance(valuer, Batch) for valuer in self.valuers)
+        wanted = min(self.grid.block, _COMPILED_BLOCK) if compiled else self.grid.block
+        together = min(max(wanted // len(points), 1), replicates)  # Replicates to fill a block.
+        block = together * min(len(points), self.grid.block)
+        work = max(_WORK_FOR_A_DRAW * _A_DRAW * self.grid.cells, _LEAST_WORK / (together * len(points)))
+        parts = (part for valuer in self.valuers for part in valuer.in_parts(block))
+        for valuers in _gathered(parts, work):
+            for first in range(0, replicates, together):
+                yield Run(
+                    valuers=valuers,
+                    market=self.market,
+                    grid=self.grid,
+                    tilt=self.tilt,
+                    seed=seed,
+                    sobol=sobol,
+                    replicates=range(first, min(first + together, replicates)),
+                    points=points,
+                    moves=moves,
+                )
+
+
+def _gathered(valuers: Iterable[Valuer], work: float) -> Iterator[list[Valuer]]:
+    """Yield lists whose paths each take about so many nanoseconds."""
+    gathered: list[Valuer] = []
+    cost = 0.0
+    for valuer in valuers:
+        gathered.append(valuer)
+        cost += valuer.cost
+        if cost >= work or len(gathered) == _MOST_VALUERS:
+            yield gathered
+            gathered, cost = [], 0.0
+    if gathered:
+        yield gathered
+
+
+def sharing_paths(valuers: Iterable[Valuer]) -> Iterator[Group]:
+    """Yield groups of contracts that share paths: one, unless they have too many dates between them."""
+    joint = Probe()
+    members: list[Valuer] = []
+    for valuer in valuers:
+        if members and _dates_between(joint.dates, valuer.probe.dates) > _MOST_SHARED_DATES:
+            yield Group.of(members, joint)
+            joint, members = Probe(), []
+        joint.absorb(valuer.probe)
+        members.append(valuer)
+    if members:
+        yield Group.of(members, joint)
+
+
+def _dates_between(known: Array, more: Array) -> int:
+    return len(distinct_dates(np.append(known, more)))

@@ -1,0 +1,182 @@
+"""Many contracts to value at once, and their results."""
+
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor
+from typing import NamedTuple, TypeAlias
+
+import attrs
+import numpy as np
+
+from framework._core.arrays import Array
+from framework._engine.slopes import Move as Move
+from framework._engine.sorting import Programs
+from framework._payoff.basis import Basis
+from framework._payoff.contract import Contract
+from framework._results.valuation import Estimate, Valuation, standard_error
+
+Places: TypeAlias = Array | Sequence[int] | slice
+"""Some of the contracts, by their positions."""
+
+ALL = slice(None)
+
+
+class Sheet:
+    """The results for a list of contracts. Each entry is for one contract; only totals allow for counts.
+
+    Attributes:
+        counts: How many there are of each contract.
+        values: The value of each.
+        lower: Its lower bound, or NaN.
+        upper: Its upper bound, or NaN.
+        standard_errors: Its sampling error, or NaN.
+        parts: By label, that part of the value of each.
+        replicates: As (contracts, replicates), the value on each replicate, for the contracts that are `paired`.
+        paired: Whether a contract has replicates. Sums over such contracts get errors that allow for shared paths.
+        paths: The most paths that were simulated for any contract.
+        methods: How the values were found, in words.
+        failures: The error of each contract that has no value, by its place.
+    """
+
+    def __init__(self, size: int, counts: Array | None = None) -> None:
+        self.counts = np.ones(size) if counts is None else counts
+        self.values = np.full(size, np.nan)
+        self.lower = np.full(size, np.nan)
+        self.upper = np.full(size, np.nan)
+        self.standard_errors = np.full(size, np.nan)
+        self.parts: dict[str, Array] = {}
+        self.replicates = np.zeros((size, 0))
+        self.paired = np.zeros(size, dtype=bool)
+        self.paths = 0
+        self.methods: list[str] = []
+        self.failures: dict[int, Exception] = {}
+
+    def enter(self, place: int, valuation: Valuation) -> None:
+        """Enter the result for one contract."""
+        self.values[place] = valuation.value
+        self.lower[place] = valuation.lower
+        self.upper[place] = valuation.upper
+        self.standard_errors[place] = valuation.standard_error
+        self._enter_parts([place], valuation.parts, [valuation.method])
+        if isinstance(valuation, Estimate):
+            self._enter_replicates([place], valuation.replicates[None], valuation.paths)
+
+    def enter_exact(self, places: Places, parts: Mapping[str, Array], method: str) -> None:
+        """Enter exact values, given by label."""
+        self.values[places] = self.lower[places] = self.upper[places] = sum(parts.values())
+        self._enter_parts(places, parts, [method])
+
+    def enter_simulated(
+        self, places: Places, replicates: Array, parts: Mapping[str, Array], method: str, paths: int
+    ) -> None:
+        """Enter each contract's mean on each replicate, as (contracts, replicates), and its value by label."""
+        self.values[places] = replicates.mean(axis=1)
+        self.standard_errors[places] = standard_error(replicates)
+        self._enter_parts(places, parts, [method])
+        self._enter_replicates(places, replicates, paths)
+
+    def absorb(self, places: Array, other: "Sheet") -> None:
+        """Take in the results for some of the contracts."""
+        self.values[places] = other.values
+        self.lower[places] = other.lower
+        self.upper[places] = other.upper
+        self.standard_errors[places] = other.standard_errors
+        self._enter_parts(places, other.parts, other.methods)
+        if other.paired.any():
+            self._enter_replicates(places[other.paired], other.replicates[other.paired], other.paths)
+        self.failures |= {int(places[place]): error for place, error in other.failures.items()}
+
+    def _enter_parts(self, places: Places, parts: Mapping[str, Array | float], methods: Sequence[str]) -> None:
+        for label, amounts in parts.items():
+            if label not in self.parts:
+                self.parts[label] = np.zeros(len(self.values))
+            self.parts[label][places] = amounts
+        self.methods += [method for method in methods if method not in self.methods]
+
+    def _enter_replicates(self, places: Places, replicates: Array, paths: int) -> None:
+        if not self.paired.any():
+            self.replicates = np.zeros((len(self.values), replicates.shape[1]))
+        if replicates.shape[1] == self.replicates.shape[1]:  # Another number of replicates cannot be paired.
+            self.replicates[places] = replicates
+            self.paired[places] = True
+        self.paths = max(self.paths, paths)
+
+    def total(self, places: Places = ALL) -> Valuation:
+        """Return the value of some contracts, each times its count. Those that failed are left out.
+
+        Errors that cannot be paired are added, which is the most that they can come to.
+        """
+        chosen = np.arange(len(self.values))[places] if isinstance(places, slice) else np.asarray(places, dtype=int)
+        chosen = chosen[~np.isnan(self.values[chosen])]
+
+        def summed(column: Array, rows: Array = chosen) -> Array:
+            return np.asarray((column[rows].T * self.counts[rows]).sum(axis=-1))
+
+        value, method = float(summed(self.values)), "; ".join(self.methods)
+        parts = {label: float(summed(amounts)) for label, amounts in self.parts.items()}
+        simulated = chosen[~np.isnan(self.standard_errors[chosen])]
+        if not len(simulated):
+            lower, upper = float(summed(self.lower)), float(summed(self.upper))
+            if np.isnan(lower + upper):
+                return Valuation(value=value, method=method, parts=parts)
+            return Valuation(value=value, lower=lower, upper=upper, method=method, parts=parts)
+        if not self.paired[simulated].all():
+            error = float(summed(self.standard_errors, simulated))
+            return Valuation(value=value, standard_error=error, method=method, parts=parts)
+        replicates = summed(self.replicates, simulated) + (value - summed(self.values, simulated))
+        error = float(standard_error(replicates))
+        return Estimate(
+            value=value, standard_error=error, method=method, parts=parts, replicates=replicates, paths=self.paths
+        )
+
+
+def _one_of_each(job: "Job") -> Array:
+    return np.ones(len(job.contracts))
+
+
+@attrs.frozen(eq=False)
+class Job:
+    """Contracts to value.
+
+    Attributes:
+        contracts: Any contracts.
+        bases: The basis of each. All have one market.
+        executor: Where to work, if not here.
+        advance: Is told how many more contracts are done.
+        counts: How many there are of each contract.
+        programs: The payoffs that have been recorded. Jobs that are made from this one share them.
+    """
+
+    contracts: Sequence[Contract]
+    bases: Sequence[Basis]
+    executor: Executor | None = None
+    advance: Callable[[float], None] = lambda done: None
+    counts: Array = attrs.field(default=attrs.Factory(_one_of_each, takes_self=True), kw_only=True)
+    programs: Programs = attrs.field(factory=dict, kw_only=True)
+
+    def only(self, places: Sequence[int]) -> "Job":
+        """Return the job for some of the contracts."""
+        return attrs.evolve(
+            self,
+            contracts=[self.contracts[place] for place in places],
+            bases=[self.bases[place] for place in places],
+            counts=self.counts[list(places)],
+        )
+
+    def blank_sheet(self) -> Sheet:
+        """Return a sheet for the results."""
+        return Sheet(len(self.contracts), self.counts)
+
+
+class Slopes(NamedTuple):
+    """Derivatives that were found in one pass.
+
+    Attributes:
+        sheet: The value of every contract.
+        by_move: For each move, the derivative of the total of the contracts that are not `left`. It is None for a
+            move that takes differences for all of them.
+        left: The places of the contracts whose derivatives must be found by revaluing them.
+    """
+
+    sheet: Sheet
+    by_move: list[Valuation | None]
+    left: list[int]

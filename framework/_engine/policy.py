@@ -1,0 +1,130 @@
+"""Policies, and the job of valuing some."""
+
+import contextlib
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from concurrent.futures import Executor
+from typing import Any, TypeAlias
+
+import attrs
+import numpy as np
+
+from framework._core.errors import Unsupported
+from framework._core.parameter import field_error, parameter, part
+from framework._engine.job import Job
+from framework._machine.memory import require_memory
+from framework._payoff.basis import Basis, check_basis_type, named_lives, warn_if_stress_is_missed
+from framework._payoff.contract import Contract
+from framework.mortality._model import MortalityModel
+
+MOST_LISTED = 20
+_BYTES_A_POLICY = 250
+
+Ids: TypeAlias = Sequence[str | int]
+
+
+def _check_columns(policy: object, field: "attrs.Attribute[Any]", columns: object) -> None:
+    if not isinstance(columns, dict | Mapping):
+        raise field_error(policy, field.name, "a value for each heading, as in {'product': 'UL'}", columns)
+
+
+@attrs.frozen(kw_only=True)
+class Policy:
+    """A contract in a book, with what the book knows of it.
+
+    Attributes:
+        contract: What is paid.
+        id: Its name in results and errors.
+        mortality: That of the first life, if it differs from the basis's.
+        lives: That of further lives, by name. They are added to the basis's, and replace those of the same name.
+        count: How many such policies there are, if this is a model point. It need not be whole.
+        columns: Whatever else is kept of it, by heading, to group results by: `{"product": "UL"}`. They
+            change no value, and play no part in comparing policies.
+    """
+
+    contract: Contract = part(Contract)
+    id: str = attrs.field(default="", converter=str)
+    mortality: MortalityModel | None = part(MortalityModel, default=None)
+    lives: Mapping[str, MortalityModel] = named_lives()
+    count: float = parameter(at_least=0, default=1.0)
+    columns: Mapping[str, Hashable] = attrs.field(factory=dict, validator=_check_columns, eq=False)
+
+
+Book: TypeAlias = Contract | Policy | Iterable[Contract | Policy]
+
+
+def as_list(book: Book) -> Iterable[Contract | Policy]:
+    """Return one contract or policy as a book of one, and a book as it is."""
+    return [book] if isinstance(book, Contract | Policy) else book
+
+
+def job_for(contracts: Iterable[Contract | Policy], basis: Basis, executor: Executor | None) -> tuple[Job, Ids]:
+    """Return the job of valuing some policies, and their ids."""
+    check_basis_type(basis)
+    if executor is not None and not isinstance(executor, Executor):
+        raise TypeError(
+            f"executor must be a concurrent.futures.Executor, such as client.get_executor(), got {executor!r}"
+        )
+    entries = checked_entries(contracts)
+    bases = [basis] * len(entries)
+    if not any(issubclass(kind, Policy) for kind in set(map(type, entries))):
+        return Job(entries, bases, executor), range(len(entries))
+    ids: list[str | int] = list(range(len(entries)))
+    counts = np.ones(len(entries))
+    shared = _SharedBases(basis)
+    for place, policy in enumerate(entries):
+        if isinstance(policy, Policy):
+            entries[place] = policy.contract
+            ids[place] = policy.id or place
+            bases[place] = shared.basis_of(policy)
+            counts[place] = policy.count
+    if any(own is not basis for own in bases):
+        warn_if_stress_is_missed(basis)
+    return Job(entries, bases, executor, counts=counts), ids
+
+
+def checked_entries(contracts: Iterable[Contract | Policy]) -> list[Any]:
+    """Return a book as a new list, or raise if it is no book or too large."""
+    if not isinstance(contracts, Iterable) or hasattr(contracts, "columns"):
+        raise TypeError(
+            f"contracts must be a list of contracts or policies, as read_policies gives, got {type(contracts).__name__}"
+        )
+    if isinstance(contracts, Sequence):
+        require_memory(_BYTES_A_POLICY * len(contracts), f"a book of {len(contracts):,} policies", "value it in parts")
+    entries = list(contracts)
+    for kind in set(map(type, entries)):
+        if not issubclass(kind, Contract | Policy):
+            raise TypeError(f"contracts must hold contracts or policies, got a {kind.__name__}")
+    return entries
+
+
+class _SharedBases:
+    """Gives policies with equal tables one basis, and so one batch."""
+
+    def __init__(self, basis: Basis) -> None:
+        self._basis = basis
+        self._by_identity: dict[object, Basis] = {(id(None),): basis}  # Hashing a table is slow.
+        self._by_value: dict[object, Basis] = {}
+
+    def basis_of(self, policy: Policy) -> Basis:
+        identity = (id(policy.mortality), *policy.lives, *map(id, policy.lives.values()))
+        if identity not in self._by_identity:
+            mortality = self._basis.mortality if policy.mortality is None else policy.mortality
+            lives = {**self._basis.lives, **policy.lives}
+            own = attrs.evolve(self._basis, mortality=mortality, lives=lives)
+            with contextlib.suppress(TypeError):  # A user's model need not have a hash.
+                own = self._by_value.setdefault((mortality, *lives.items()), own)
+            self._by_identity[identity] = own
+        return self._by_identity[identity]
+
+
+def raise_failures(failures: Mapping[int, Exception], ids: Ids) -> None:
+    """Raise one error for all the policies that failed, if any did."""
+    if not failures:
+        return
+    places = sorted(failures)
+    lines = [f"{len(places):,} of {len(ids):,} policies cannot be valued:"]
+    lines += [f"policy {ids[place]!r}: {failures[place]}" for place in places[:MOST_LISTED]]
+    if len(places) > MOST_LISTED:
+        lines.append(f"and {len(places) - MOST_LISTED:,} more")
+    kind = Unsupported if all(isinstance(error, Unsupported) for error in failures.values()) else ValueError
+    raise kind("\n".join(lines)) from failures[places[0]]

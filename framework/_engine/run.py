@@ -1,0 +1,118 @@
+"""The unit of work of a simulation: some contracts, on some replicates."""
+
+import functools
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from framework._core.arrays import Array
+from framework._engine.slopes import Move, SlopeSums
+from framework._engine.valuers import Valuer
+from framework._machine.tasks import stop_if_cancelled
+from framework._market.market import Market
+from framework._sampling.draws import Draws, Grid
+from framework._sampling.paths import Paths
+from framework._sampling.tilt import Tilt, tilt_paths
+
+
+class Totals(NamedTuple):
+    """Deflated payments, added over the paths of each replicate.
+
+    Attributes:
+        places: Those of the contracts in their job.
+        replicates: Which they are.
+        by_replicate: As (contracts, replicates).
+        by_label: For each label, the total of each contract over all these replicates.
+        slopes: As (moves, replicates), the derivative of the count-weighted total of those that have a backward pass.
+    """
+
+    places: Array
+    replicates: range
+    by_replicate: Array
+    by_label: dict[str, Array]
+    slopes: Array
+
+    @classmethod
+    def of_nothing(cls, places: Array, replicates: range, moves: int) -> "Totals":
+        """Return totals of 0, to add to."""
+        return cls(places, replicates, np.zeros((len(places), len(replicates))), {}, np.zeros((moves, len(replicates))))
+
+    def of_label(self, label: str) -> Array:
+        """Return the totals of a label, to add to."""
+        if label not in self.by_label:
+            self.by_label[label] = np.zeros(len(self.places))
+        return self.by_label[label]
+
+    def add(self, part: "Totals") -> None:
+        """Add the totals of a run to those of its whole job."""
+        columns = slice(part.replicates.start, part.replicates.stop)
+        self.by_replicate[part.places, columns] += part.by_replicate
+        self.slopes[:, columns] += part.slopes
+        for label, amounts in part.by_label.items():
+            self.of_label(label)[part.places] += amounts
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Run:
+    """Some points of some replicates. Its result does not depend on who works it out."""
+
+    valuers: Sequence[Valuer]
+    market: Market
+    grid: Grid
+    tilt: Tilt | None
+    seed: int
+    sobol: bool
+    replicates: range
+    points: range
+    moves: Sequence[Move] = ()
+
+    def __call__(self) -> Totals:
+        _keep_blocks_on_the_heap()
+        places = np.concatenate([valuer.places for valuer in self.valuers])
+        totals = Totals.of_nothing(places, self.replicates, len(self.moves))
+        slopes = SlopeSums(self.market, self.moves, self.grid, len(self.replicates))
+        ready = [slopes.ready(valuer) if self.moves else valuer.ready() for valuer in self.valuers]
+        for normals, weights in self._blocks():
+            paths = Paths(self.market, self.grid, normals)
+            first = 0
+            for valuer, values_on in zip(self.valuers, ready, strict=True):
+                stop_if_cancelled()
+                rows = slice(first, first + len(valuer.places))
+                first = rows.stop
+                for label, values in _controlled(valuer, values_on(paths), paths, weights):
+                    sums = values.reshape(len(values), len(self.replicates), -1).sum(axis=2)
+                    totals.by_replicate[rows] += sums
+                    totals.of_label(label)[rows] += sums.sum(axis=1)
+            slopes.end_block(paths, normals, weights)
+        return totals._replace(slopes=slopes.totals())
+
+    def _blocks(self) -> Iterator[tuple[list[Array], Array | None]]:
+        """Yield the normal draws of each block of paths, and the weight of each path if they are not all 1."""
+        draws = Draws(self.grid, self.seed, self.replicates, self.points, sobol=self.sobol)
+        for start in self.points[:: self.grid.block]:
+            normals = draws.next(min(self.grid.block, self.points.stop - start))
+            yield normals, None if self.tilt is None else tilt_paths(normals[0], self.tilt)
+
+
+@functools.cache
+def _keep_blocks_on_the_heap() -> None:
+    """Make and drop one large array. Until it has seen one, the C library on Linux hands the memory of each block of
+    paths back to the system and asks for it again, which takes longer than the arithmetic."""
+    np.empty(2**24, dtype=np.uint8)
+
+
+def _controlled(
+    valuer: Valuer, values: dict[str, Array], paths: Paths, weights: Array | None
+) -> Iterator[tuple[str, Array]]:
+    """Yield the values of each label, weighted, with any control variate replaced by its known mean."""
+    controls = {} if valuer.control is None else valuer.control.values(paths.market_normals)
+    for label, each in values.items():
+        if label in controls:
+            each = each - controls[label]
+        if weights is not None:
+            each = each * weights
+        if valuer.control is not None and label in controls:
+            each = each + valuer.control.means[label]
+        yield label, each

@@ -1,0 +1,1 @@
+"""Least squares: the rules by which a holder decides, and values on a later date."""

@@ -1,1 +1,0 @@
-"""Sampling: normal draws, paths, runs, control variates, and regression on what is known."""

@@ -1,0 +1,228 @@
+"""What a payoff is given in place of arrays and numbers. It follows the protocols of NumPy and of Python."""
+
+import functools
+import operator
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from framework._core.arrays import Array
+from framework._tracing.entries import FLOAT, PYTHON_TYPES, TRUTH, Entries
+from framework._tracing.functions import FUNCTIONS
+from framework._tracing.spellings import truth_of
+
+_ALSO_FUNCTIONS = {"ravel", "squeeze", "swapaxes", "repeat", "take", "clip", "dot"}
+_ALSO_FUNCTIONS |= {"sum", "mean", "prod", "max", "min", "any", "all", "cumsum", "cumprod", "std", "var"}
+
+
+def _operators(function: np.ufunc) -> tuple[Any, Any, Any]:
+    """Return the methods for `x + y`, `y + x` and `x += y`, or those of another operator."""
+
+    def in_place(self: "StandIn", other: Any) -> Any:
+        result = self.combined(function, other)
+        return self.overwritten(result) if self.ndim else result
+
+    return (
+        lambda self, other: self.combined(function, other),
+        lambda self, other: self.combined(function, other, True),
+        in_place,
+    )
+
+
+def _of_itself(function: np.ufunc) -> Any:
+    return lambda self: self.apply(function, self)
+
+
+def _rounding(function: np.ufunc) -> Any:
+    """Return a method such as that behind `math.ceil`. It holds the recording to its result, not to its argument."""
+    return lambda self: int(self.apply(function, self).plain("as a whole number").item())
+
+
+class StandIn(Entries):
+    """An array or a number that records what is done with it."""
+
+    __slots__ = ()
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:
+        """What `isinstance` takes it for, so that a payoff takes the branch that it would on numbers."""
+        return np.ndarray if self.ndim else PYTHON_TYPES[self.dtype] if self.python else self.dtype.type
+
+    __add__, __radd__, __iadd__ = _operators(np.add)
+    __sub__, __rsub__, __isub__ = _operators(np.subtract)
+    __mul__, __rmul__, __imul__ = _operators(np.multiply)
+    __truediv__, __rtruediv__, __itruediv__ = _operators(np.divide)
+    __floordiv__, __rfloordiv__, __ifloordiv__ = _operators(np.floor_divide)
+    __mod__, __rmod__, __imod__ = _operators(np.remainder)
+    __pow__, __rpow__, __ipow__ = _operators(np.power)
+    __and__, __rand__, __iand__ = _operators(np.bitwise_and)
+    __or__, __ror__, __ior__ = _operators(np.bitwise_or)
+    __xor__, __rxor__, __ixor__ = _operators(np.bitwise_xor)
+    __lt__, __gt__ = _operators(np.less)[:2]
+    __le__, __ge__ = _operators(np.less_equal)[:2]
+    __eq__ = _operators(np.equal)[0]
+    __ne__ = _operators(np.not_equal)[0]
+    __neg__ = _of_itself(np.negative)
+    __pos__ = _of_itself(np.positive)
+    __abs__ = _of_itself(np.absolute)
+    __invert__ = _of_itself(np.invert)
+
+    def __matmul__(self, other: Any) -> Any:
+        return np.matmul(self, other)
+
+    def __rmatmul__(self, other: Any) -> Any:
+        return np.matmul(other, self)
+
+    def __divmod__(self, other: Any) -> tuple[Any, Any]:
+        return self // other, self % other
+
+    # NumPy's functions.
+
+    def __array_ufunc__(self, function: np.ufunc, method: str, *operands: Any, **options: Any) -> Any:
+        if self.python:  # NumPy's functions give NumPy's numbers, whatever they take.
+            twin = self.with_codes(self.codes)
+            return twin.__array_ufunc__(function, method, *(twin if x is self else x for x in operands), **options)
+        entry_by_entry = method == "__call__" and function is not np.matmul
+        if entry_by_entry and not options:
+            return self.apply(function, *operands)
+        if "out" in options and type(options["out"][0]) is not StandIn:
+            self.recorder.note_asker()
+            return self.call_on_plain_values(getattr(function, method), operands, options)
+        (target,) = options.pop("out", (None,))
+        if entry_by_entry and set(options) <= {"where"}:
+            result = self.apply(function, *operands)
+            result = np.where(options["where"], result, 0 if target is None else target) if options else result
+        elif method == "__call__":
+            result = self.__array_function__(function, (), operands, options)
+        else:
+            result = self.__array_function__(getattr(np.ufunc, method), (), (function, *operands), options)
+        return result if target is None else target.overwritten(result)
+
+    def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
+        result = FUNCTIONS[function](self, *arguments, **options) if function in FUNCTIONS else NotImplemented
+        return self.call_on_plain_values(function, arguments, options) if result is NotImplemented else result
+
+    # Shapes, indexing and assignment.
+
+    @property
+    def T(self) -> "StandIn":
+        return self.transpose()
+
+    def transpose(self, *axes: Any) -> "StandIn":
+        return self.with_codes(self.codes.transpose(*axes))
+
+    def reshape(self, *shape: Any) -> "StandIn":
+        return self.with_codes(self.codes.reshape(*self._plain_index(shape)))
+
+    def flatten(self) -> "StandIn":
+        return self.with_codes(self.codes.flatten())
+
+    def copy(self) -> "StandIn":
+        return StandIn(self.recorder, self.codes.copy(), self.dtype, self.python)
+
+    __copy__ = copy
+
+    def __deepcopy__(self, _: object) -> "StandIn":
+        return self.copy()
+
+    def item(self) -> "StandIn":
+        return StandIn(self.recorder, self.codes.item(), self.dtype, python=True)
+
+    def tolist(self) -> Any:
+        return [row.tolist() for row in self] if self.ndim else self.item()
+
+    def fill(self, value: Any) -> None:
+        self[...] = value
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    def __iter__(self) -> Iterator["StandIn"]:
+        return (self.with_codes(row) for row in self.codes)
+
+    def __getitem__(self, key: Any) -> "StandIn":
+        return StandIn(self.recorder, self.codes[key if type(key) is int else self._plain_index(key)], self.dtype)
+
+    def __setitem__(self, key: Any, value: Any) -> None:
+        value = self.lift(value)
+        if type(key) is StandIn and key.dtype == TRUTH and key.shape == self.shape and not value.ndim:
+            key, value = ..., key.chosen(value, self)
+        self.codes[self._plain_index(key)] = self.lift(value.astype(self.dtype, copy=False)).codes
+
+    def overwritten(self, result: Any) -> "StandIn":
+        """Take on new values in place, as `x += y` does."""
+        result = self.lift(result)
+        if not np.can_cast(result.dtype, self.dtype, "same_kind") or result.ndim > self.ndim:
+            raise TypeError("the result does not fit the array that it is to replace")
+        self[...] = result
+        return self
+
+    def _plain_index(self, key: Any) -> Any:
+        if type(key) is tuple:
+            return tuple(map(self._plain_index, key))
+        return key.plain("as an index or a mask")[()] if type(key) is StandIn else key
+
+    # Plain numbers.
+
+    def _plain_for_asker(self, use: str) -> Array:
+        if self.ndim or self.dtype == FLOAT:  # A single whole number is a count, which no NumPy could do without.
+            self.recorder.note_asker()
+        return self.plain(use)
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
+        return np.array(self._plain_for_asker("in a plain array"), dtype=dtype, copy=copy or None)
+
+    def __float__(self) -> float:
+        return float(self._plain_for_asker("as a plain number").item())
+
+    def __bool__(self) -> bool:
+        if self.dtype is TRUTH and not self.ndim:
+            return bool(*self.recorder.plain_values([self.codes.item() >> 1], "in an `if`"))
+        if row := self.as_row():
+            return bool(*self.recorder.plain_values([truth_of(self.recorder.graph, row[0])], "in an `if`"))
+        return bool(self.astype(bool, copy=False).plain("in an `if`"))
+
+    def __index__(self) -> int:
+        if self.dtype == FLOAT or self.ndim:
+            raise TypeError("only a whole number can be an index")
+        return operator.index(self.plain("as an index").item())
+
+    def __hash__(self) -> int:
+        return hash(self.plain("as a key").item())
+
+    def _shown(self) -> Any:
+        values = self.plain("in text")
+        return values.item() if self.python else values[()]
+
+    def __format__(self, form: str) -> str:
+        return format(self._shown(), form)
+
+    def __str__(self) -> str:
+        return str(self._shown())
+
+    def __repr__(self) -> str:
+        return repr(self._shown())
+
+    def __round__(self, digits: int | None = None) -> Any:
+        return self._nearest() if digits is None else round(self.plain("as a plain number").item(), digits)
+
+    __int__ = __trunc__ = _rounding(np.trunc)
+    __floor__ = _rounding(np.floor)
+    __ceil__ = _rounding(np.ceil)
+    _nearest = _rounding(np.rint)
+
+
+def _other_attribute(name: str, self: StandIn) -> Any:
+    if not hasattr(self.__class__, name):
+        raise AttributeError(name)
+    if name in _ALSO_FUNCTIONS:
+        return functools.partial(getattr(np, name), self)
+    return getattr(self.plain(f"through .{name}")[()], name)
+
+
+# A `__getattr__` would do this too, but would slow the reading of every attribute.
+for _name in {*dir(np.ndarray), *dir(float), *dir(int)} - set(dir(StandIn)):
+    if not _name.startswith("_"):
+        setattr(StandIn, _name, property(functools.partial(_other_attribute, _name)))
