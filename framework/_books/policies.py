@@ -65,8 +65,10 @@ def read_policies(
         mortality: Gives a policy's mortality, as in `lambda sex: tables[sex]`.
         lives: The same for further lives, by name. A row whose cells for one are blank has no table for it.
         valuation_date: The date at which dates of birth become ages, and other dates become years to go.
-        day_count: How years are counted. `"actual/actual"` counts anniversaries, then days in the year that runs.
-        round_to: Rounds the ages and times that come from dates, so that policies share their dates.
+        day_count: How ages and terms are counted. `"actual/actual"` counts anniversaries, then days in the year that
+            runs. None changes how many anniversaries a policy has, or where its other dates fall among them.
+        round_to: Rounds the ages and times that come from dates, so that policies share their dates. Each keeps its
+            anniversaries, so a term is rounded up where the nearest would lose one.
         drop_matured: Whether policies that ended before the valuation date are left out, or are an error.
         keep: Columns to keep in each policy's `columns`, to group results by. `product` is always kept.
         ignore: Columns to leave out. Any other that is not used is an error, since it may be a misspelt field.
@@ -147,6 +149,7 @@ class _Reading:
     def policies(self, product: Any, places: Places) -> dict[int, Policy]:
         """Return the policies of one product, by row. A row that has a fault gives none."""
         export, request, layout = self._export, self._request, self.layouts[product]
+        layout.fix_schedules(places)
         contracts = layout.build(places)
         counts = rows.counts_of(export, self._count, places)
         tables: Sequence[Any] = [None] * len(places)

@@ -1,13 +1,27 @@
-"""Dates as ages and terms at a valuation date."""
+"""Dates as ages and terms at a valuation date.
 
-import calendar
+The day count and rounding apply to ages, and to the date that fixes a policy's `Schedule`. They never change how many
+anniversaries are left. The policy's other dates are then read off that schedule.
+"""
+
 import datetime
 import enum
+import math
 import re
 from collections.abc import Callable
 
 import attrs
 
+from framework._books._reading.schedule import (
+    Dated,
+    Schedule,
+    are_level,
+    is_whole,
+    month_between,
+    months_from,
+    months_on,
+    whole_part,
+)
 from framework._files import words
 
 OLDEST = 120
@@ -42,17 +56,9 @@ class YearsAhead(float):
     """The years until an event, which become an age once the holder's age today is added."""
 
 
-def years_on(date: datetime.date, years: int) -> datetime.date:
-    """Return an anniversary. That of 29 February falls on the 28th in other years."""
-    is_lost = (date.month, date.day) == (2, 29) and not calendar.isleap(date.year + years)
-    return date.replace(year=date.year + years, day=date.day - is_lost)
-
-
 def _by_anniversaries(start: datetime.date, end: datetime.date) -> float:
-    whole = end.year - start.year
-    if years_on(start, whole) > end:
-        whole -= 1
-    last, coming = years_on(start, whole), years_on(start, whole + 1)
+    whole = whole_part(months_from(start, end) / 12)
+    last, coming = months_on(start, 12 * whole), months_on(start, 12 * whole + 12)
     return whole + (end - last).days / (coming - last).days
 
 
@@ -70,49 +76,110 @@ DAY_COUNTS: dict[str, Callable[[datetime.date, datetime.date], float]] = {
 STEPS_A_YEAR = {"month": 12, "year": 1}
 
 
-@attrs.frozen(kw_only=True)
+@attrs.frozen(kw_only=True, eq=False)
 class Calendar:
-    """A valuation date, and how years are counted from it.
+    """A valuation date, how years are counted from it, and the schedule of each row.
 
     Attributes:
-        put_off: The dates so far that were nearer to today than to the first step, and were rounded to that step.
+        put_off: The dates so far whose next anniversary would have been rounded to today, and is a step away instead.
+        sources: For each row, the dates that were read before it had a schedule.
+        ends: For each row that has a schedule, the time that its anniversaries are counted from.
+        monthly: The rows whose periods are shorter than a year.
     """
 
     today: datetime.date
     day_count: str
     round_to: str | None
-    put_off: set[datetime.date] = attrs.field(factory=set, eq=False)
+    put_off: set[datetime.date] = attrs.Factory(set)
+    sources: dict[int, tuple[Dated, ...]] = attrs.Factory(dict)
+    monthly: set[int] = attrs.Factory(set)
+    ends: dict[int, float] = attrs.Factory(dict)
+    _origins: dict[object, Dated] = attrs.Factory(dict)
+    _known: dict[object, float] = attrs.Factory(dict)
 
-    def _between(self, start: datetime.date, end: datetime.date) -> float:
-        years = DAY_COUNTS[self.day_count](start, end)
+    def years(self, row: int, date: datetime.date, timing: Timing) -> float:
+        """Return what a date means in a field of a row."""
+        if date.year > self.today.year + 1000:
+            raise ValueError(f"{date} stands for no date; compute this field by a function in columns=")
+        if timing is Timing.BIRTH and date > self.today:
+            raise ValueError(f"the date of birth {date} is after the valuation date, {self.today}")
+        if timing is Timing.MATURITY and date < self.today:
+            raise Matured
+        if row not in self.ends:
+            years = self._as_source(row, date)
+        elif timing is Timing.BIRTH:
+            years = self._as_birth(date)
+        else:
+            years = self._on_schedule(row, date)
+        if timing is Timing.BIRTH:
+            return abs(years)
+        return YearsAhead(years) if timing is Timing.EVENT else years
+
+    def _counted(self, date: datetime.date) -> float:
+        """Return the years until a date by the day count alone. They are below 0 for one that is past."""
+        count = DAY_COUNTS[self.day_count]
+        return count(self.today, date) if date >= self.today else -count(date, self.today)
+
+    def _nearest(self, years: float) -> float:
         if self.round_to is None:
             return years
         steps = STEPS_A_YEAR[self.round_to]
-        return int(years * steps + 0.5) / steps
+        return int(years * steps + math.copysign(0.5, years)) / steps
 
-    def years(self, date: datetime.date, timing: Timing) -> float:
-        """Return what a date means in a field. Rounding never brings a future date forward to today."""
-        if date.year > self.today.year + 1000:
-            raise ValueError(f"{date} stands for no date; compute this field by a function in columns=")
-        if timing is Timing.BIRTH:
-            if date > self.today:
-                raise ValueError(f"the date of birth {date} is after the valuation date, {self.today}")
-            return self._between(date, self.today)
-        if date >= self.today:
-            years = self._between(self.today, date)
-            if self.round_to and date > self.today and not years:
-                self.put_off.add(date)
-                years = 1 / STEPS_A_YEAR[self.round_to]
-        elif timing is Timing.MATURITY:
-            raise Matured
-        else:
-            years = -self._between(date, self.today)
-        return YearsAhead(years) if timing is Timing.EVENT else years
+    def _as_birth(self, date: datetime.date) -> float:
+        """Return the years until a birth. The day count gives way if it would move a birthday across today."""
+        if date not in self._known:
+            years, exact = self._counted(date), -_by_anniversaries(date, self.today)
+            self._known[date] = self._nearest(years if are_level(years, exact) else exact)
+        return self._known[date]
+
+    def _as_source(self, row: int, date: datetime.date) -> float:
+        """Return the years until a date that a row's schedule may be counted from."""
+        per_year = 12 if row in self.monthly else 1
+        if (source := self._origins.get((date, per_year))) is None:
+            source = self._origins[date, per_year] = Dated(date, self._keeping_periods(date, per_year))
+        self.sources[row] = (*self.sources.get(row, ()), source)
+        return source.years
+
+    def _keeping_periods(self, date: datetime.date, per_year: int) -> float:
+        """Return the years until a date. The day count keeps its number of periods, and rounding its anniversaries."""
+        years, exact = self._counted(date), 0.0 - months_from(date, self.today) / 12
+        if is_whole(per_year * exact) or whole_part(-per_year * years) != whole_part(-per_year * exact):
+            years = exact
+        if self.round_to is None:
+            return years
+        steps, anniversaries = STEPS_A_YEAR[self.round_to], math.ceil(exact)
+        soonest = ((anniversaries - 1) * steps + 1) / steps
+        if self._nearest(years) < soonest:
+            self.put_off.add(date)
+        return max(self._nearest(years), soonest)
+
+    def _on_schedule(self, row: int, date: datetime.date) -> float:
+        end, sources = self.ends[row], self.sources.get(row, ())
+        if (key := (date, end, sources)) not in self._known:
+            self._known[key] = Schedule.ending(end, sources, self.today).years(date, rounded=bool(self.round_to))
+        return self._known[key]
+
+    def ages_around(self, row: int, age: float, wait: float) -> tuple[float, float]:
+        """Return the ages today and at a row's retirement, which must fall where it does among the birthdays.
+
+        Where `age + wait` does not, it is the age today that moves, since `wait` holds the policy's anniversaries.
+        """
+        dates = {each.years: each.date for each in self.sources.get(row, ())}
+        if not age or -age not in dates or wait not in dates:
+            return age, age + wait
+        reached = months_from(dates[-age], dates[wait]) / 12
+        per_year = 12 if row in self.monthly and not self.round_to else 1
+        if not is_whole(reached) and are_level(per_year * (age + wait), per_year * reached):
+            return age, age + wait
+        if not is_whole(reached) and self.round_to:
+            reached = month_between(reached, math.floor(reached), math.ceil(reached))
+        return max(reached - wait, 0.0), reached
 
     def in_its_century(self, date: datetime.date, timing: Timing) -> datetime.date:
         """Return a date that was given with two digits for its year: a birth is past, and the rest are near."""
         earliest = self.today.year - (99 if timing is Timing.BIRTH else 30)
-        placed = years_on(date, earliest + (date.year - earliest) % 100 - date.year)
+        placed = months_on(date, 12 * (earliest + (date.year - earliest) % 100 - date.year))
         if timing is Timing.BIRTH and self.today.year - placed.year + 100 <= OLDEST:
             raise ValueError(f"the year of birth may be {placed.year} or {placed.year - 100}; write it in full")
         return placed

@@ -76,11 +76,11 @@ def defaults(export: Export, name: str, layout: Layout, count: int) -> None:
 
 
 def rounding(export: Export) -> None:
-    """Note the dates that rounding has more than doubled the time to."""
+    """Note the dates that rounding has more than doubled the time to, or to whose next anniversary."""
     if (calendar := export.calendar) and calendar.put_off:
         export.findings.notes.append(
-            f"dates less than half a {calendar.round_to} away, which round_to puts a whole {calendar.round_to} away: "
-            + some(sorted(calendar.put_off))
+            f"dates that are, or have an anniversary, less than half a {calendar.round_to} away, which round_to puts a "
+            f"whole {calendar.round_to} away: " + some(sorted(calendar.put_off))
         )
 
 

@@ -176,8 +176,8 @@ class Export:
             raise cell.error("the day or the month may come first; give day_first=True or day_first=False")
         return dates[max(orders)]
 
-    def time(self, cell: Cell, timing: Timing) -> float:
-        """Return an age or a time in years, from a number or from a date."""
+    def time(self, cell: Cell, timing: Timing) -> float | datetime.date:
+        """Return the number of years, or the date, in a cell that holds an age or a time."""
         if self.calendar is None:
             if not cell.is_number and self._readings(cell):
                 raise cell.error("this is a date; give valuation_date= to count years from")
@@ -187,7 +187,27 @@ class Export:
             if not cell.is_number:
                 raise cell.expected("a number of years or a date")
             return cell.number()
-        return self.calendar.years(date if has_century(cell) else self.calendar.in_its_century(date, timing), timing)
+        return date if has_century(cell) else self.calendar.in_its_century(date, timing)
+
+    def in_years(self, rows: Places, values: list[Any], timing: Timing | None, column: int | None = None) -> list[Any]:
+        """Return the values of some rows with any dates in them as years, each on its own policy's calendar."""
+        if timing is None or (calendar := self.calendar) is None:
+            return values
+
+        def years(row: int, value: Any) -> Any:
+            if type(value) is not datetime.date:
+                if isinstance(value, list | tuple):
+                    items = [years(row, item) for item in value]
+                    return Gap.FAILED if any(item is Gap.FAILED for item in items) else items
+                if not isinstance(value, datetime.date):
+                    return value
+                value = datetime.date(value.year, value.month, value.day)
+            try:
+                return calendar.years(row, value, timing)
+            except ValueError as error:
+                return self.fail(row, error, None if column is None else self.cell(row, column))
+
+        return list(map(years, rows, values))
 
     def plain(self, cell: Cell) -> Any:
         """Return a cell as a function takes it: a number, text or, given a valuation date, a date."""

@@ -1,5 +1,7 @@
 """The values of one field, from a column or a function."""
 
+import datetime
+import math
 import re
 from collections.abc import Callable
 from typing import Any
@@ -8,7 +10,7 @@ import attrs
 
 from framework._books._reading.calendar import Matured, Timing, timing_of
 from framework._books._reading.export import Export, Gap, Places
-from framework._books._reading.functions import Call, as_time
+from framework._books._reading.functions import Call
 from framework._books._reading.units import foreign_unit, refuse_bare_numbers
 from framework._core.parameter import limits_of, shape_of
 from framework._core.schema import literals, options_of
@@ -63,9 +65,7 @@ class FieldReader:
         return values
 
     def _computed(self, call: Call, rows: Places) -> list[Any]:
-        values, timing = call.results(rows), self.timing
-        if timing is not None:
-            values = [as_time(self.export, row, value, timing) for row, value in zip(rows, values, strict=True)]
+        values = self.export.in_years(rows, call.results(rows), self.timing)
         return values if self.is_required else [Gap.BLANK if value is None else value for value in values]
 
     def _read(self, column: int, rows: Places) -> list[Any]:
@@ -84,7 +84,21 @@ class FieldReader:
                 refuse_bare_numbers(cell, unit, self.field.name)
             return Gap.BLANK if optional and cell.blank else convert(cell)
 
-        return self.export.read(column, rows, value_in)
+        values = self.export.read(column, rows, value_in)
+        years = self.export.in_years(rows, values, self.timing, column)
+        if shape.whole:
+            for place in (place for place, value in enumerate(values) if isinstance(value, datetime.date)):
+                years[place] = self._whole_years(years[place], rows[place], column)
+        return years
+
+    def _whole_years(self, years: Any, row: int, column: int) -> Any:
+        """Return the years until a date, for a field that counts whole ones."""
+        if years is Gap.FAILED or years.is_integer():
+            return years
+        if self.export.calendar and self.export.calendar.round_to == "year":
+            return type(years)(math.floor(years))
+        problem = f"{self.field.alias} must be a whole number of years; give round_to='year'"
+        return self.export.fail(row, self.export.cell(row, column).error(problem))
 
     def _converter(self) -> Callable[[Cell], Any]:
         options, values = options_of(self.owner, self.field.name), literals(self.owner, self.field.name)
@@ -96,15 +110,11 @@ class FieldReader:
             return lambda cell: cell.text
         shape, timing = shape_of(self.field), self.timing
 
-        def number(cell: Cell) -> float:
+        def number(cell: Cell) -> float | datetime.date:
             return cell.number() if timing is None else self.export.time(cell, timing)
 
-        def whole(cell: Cell) -> float:
-            if timing is None or (cell.is_number and cell.number() < _MOST_YEARS):
-                return cell.whole()
-            if not (years := number(cell)).is_integer():
-                raise cell.error(f"{self.field.alias} must be a whole number of years; give round_to='year'")
-            return years
+        def whole(cell: Cell) -> float | datetime.date:
+            return time if isinstance(time := number(cell), datetime.date) else cell.whole()
 
         def several(cell: Cell) -> Any:
             texts = re.split("[;|]", cell.value) if isinstance(cell.value, str) else []

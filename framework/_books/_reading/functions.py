@@ -1,6 +1,5 @@
 """A user's functions of the columns, as in `lambda sex: tables[sex]`."""
 
-import datetime
 import functools
 import inspect
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -38,21 +37,6 @@ def parameters_of(function: Callable[..., Any]) -> list[inspect.Parameter]:
     """Return the parameters of a function that can each name a column."""
     parameters = inspect.signature(function).parameters.values()
     return [each for each in parameters if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)]
-
-
-def as_time(export: Export, row: int, value: Any, timing: Timing | None) -> Any:
-    """Return a function's result for a field, with any dates in it as years."""
-    if timing is None or export.calendar is None:
-        return value
-    if isinstance(value, list | tuple):
-        items = [as_time(export, row, item, timing) for item in value]
-        return Gap.FAILED if any(item is Gap.FAILED for item in items) else items
-    if not isinstance(value, datetime.date):
-        return value
-    try:
-        return export.calendar.years(datetime.date(value.year, value.month, value.day), timing)
-    except ValueError as error:
-        return export.fail(row, error)
 
 
 class Call:
@@ -102,13 +86,18 @@ class Call:
         if callable(supply):
             inner = Call(export, supply, f"columns[{name!r}]", self._product, self._callers)
             self.is_whole &= inner.is_whole
-            return lambda rows: [as_time(export, *pair, timing) for pair in zip(rows, inner.results(rows), strict=True)]
+            return lambda rows: export.in_years(rows, inner.results(rows), timing)
         export.taken.add(supply)
         if self._first_column is None:
             self._first_column = supply
         if timing is not None and export.calendar is not None:
-            return lambda rows: export.read(supply, rows, lambda cell: "" if cell.blank else export.time(cell, timing))
+            return functools.partial(self._times, supply, timing)
         return lambda rows: export.plain_column(supply, rows)
+
+    def _times(self, column: int, timing: Timing, rows: Places) -> list[Any]:
+        export = self._export
+        times = export.read(column, rows, lambda cell: "" if cell.blank else export.time(cell, timing))
+        return export.in_years(rows, times, timing, column)
 
     def _whole_rows(self, rows: Places) -> list[Any]:
         @functools.cache

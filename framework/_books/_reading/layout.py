@@ -1,5 +1,6 @@
 """How a class of contract is built from columns."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
@@ -7,7 +8,7 @@ from typing import Any
 
 import attrs
 
-from framework._books._reading.calendar import Matured, Timing, YearsAhead
+from framework._books._reading.calendar import Calendar, Matured, Timing, YearsAhead, timing_of
 from framework._books._reading.export import Export, Gap, Places
 from framework._books._reading.fields import FieldReader, fits_a_cell
 from framework._books._reading.functions import Call
@@ -17,6 +18,12 @@ from framework._core.parameter import faults_in
 from framework._files import listed
 
 _NUMBER = (float, int)
+# The fields that a contract counts its anniversaries from, the likeliest first.
+_ENDS = (
+    "term|maturity|expiry",
+    ".*_(term|maturity|expiry)",
+    "(.*_)?(retirement|pension|vesting|conversion|maturity|end)_age",
+)
 
 
 class Layout:
@@ -33,6 +40,7 @@ class Layout:
         self._readers: dict[str, FieldReader] = {}
         self._parts: dict[str, Layout | list[Layout]] = {}
         self._unset: list[str] = []
+        self._read_early: dict[str, dict[int, Any]] = {}
         self._fields = {field.alias: field for field in attrs.fields(shape.kind) if field.init}
         self.defaults: Counter[str] = Counter()
         for alias in self._fields:
@@ -117,6 +125,59 @@ class Layout:
             return [items[0] if items else Gap.BLANK for items in found.values()]
         return [Gap.FAILED if any(item is Gap.FAILED for item in items) else items for items in found.values()]
 
+    def _core(self) -> Iterator["Layout"]:
+        """Yield this layout, and those of the parts that every policy has, such as the contract in a wrapper."""
+        yield self
+        for alias, inner in self._parts.items():
+            if isinstance(inner, Layout) and self._is_required(alias):
+                yield from inner._core()
+
+    def _early(self, alias: str, rows: Places) -> dict[int, float]:
+        """Return a field's number in each row that has one. It is read once, before the other fields."""
+        if alias in self._readers:
+            values = self._readers[alias].values(rows) if rows else []
+            self._read_early.setdefault(alias, {}).update(zip(rows, values, strict=True))
+        else:
+            values = [self._fixed.get(alias, getattr(self._fields.get(alias), "default", None))] * len(rows)
+        pairs = zip(rows, values, strict=True)
+        return {row: value for row, value in pairs if isinstance(value, _NUMBER) and math.isfinite(value)}
+
+    def _values(self, alias: str, rows: Places) -> list[Any]:
+        if (known := self._read_early.pop(alias, None)) is None:
+            return self._readers[alias].values(rows)
+        if others := [row for row in rows if row not in known]:
+            known.update(zip(others, self._readers[alias].values(others), strict=True))
+        return [known[row] for row in rows]
+
+    def _years_to(self, alias: str, rows: Places, calendar: Calendar) -> dict[int, float]:
+        """Return the years until a term or an age, in each row that gives it."""
+        ends = self._early(alias, rows)
+        if timing_of(alias) is Timing.MATURITY:
+            return ends
+        waits = {}
+        for row, age in self._early("age", list(ends)).items():
+            if type(ends[row]) is not YearsAhead:
+                waits[row] = ends[row] - age
+                continue
+            waits[row] = float(ends[row])
+            if "age" in self._read_early:
+                self._read_early["age"][row], self._read_early[alias][row] = calendar.ages_around(row, age, waits[row])
+        return waits
+
+    def fix_schedules(self, rows: Places) -> None:
+        """Count each policy's anniversaries from its term, or else from its retirement, or else from today."""
+        if (calendar := self._export.calendar) is None:
+            return
+        for layout in self._core():
+            calendar.monthly.update(row for row, count in layout._early("per_year", rows).items() if count > 1)
+        fields = [(layout, alias) for layout in self._core() for alias in layout._fields]
+        for layout, alias in [field for name in _ENDS for field in fields if re.fullmatch(name, field[1])]:
+            for row in calendar.sources.keys() & rows:
+                del calendar.sources[row]
+            calendar.ends.update(layout._years_to(alias, rows, calendar))
+            rows = [row for row in rows if row not in calendar.ends]
+        calendar.ends.update(dict.fromkeys(rows, 0.0))
+
     def _add_ages(self, terms: dict[str, list[Any]], rows: Places) -> None:
         """Turn the years until an event into the age at it. A policy has matured if the event that ends it is past."""
         for alias, reader in self._readers.items():
@@ -140,7 +201,7 @@ class Layout:
         """Return an instance for each row, or `Gap.FAILED`."""
         if not rows:
             return []
-        terms = {alias: reader.values(rows) for alias, reader in self._readers.items()}
+        terms = {alias: self._values(alias, rows) for alias in self._readers}
         terms |= {alias: self._part(alias, rows) for alias in self._parts}
         self._add_ages(terms, rows)
         if missing := list(filter(self._is_required, self._unset)):
