@@ -1,5 +1,6 @@
 """A Heston fund from the option market."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -8,9 +9,9 @@ import numpy as np
 
 from framework.building import Array, FactorMarket, Rate, Tabular
 from markets._heston.coupling import price_ratios, reach
-from markets._heston.fourier import Surface
+from markets._heston.fourier import LEAST_PRICE, Surface
 from markets._heston.model import Heston
-from markets._options import OptionQuotes, vega
+from markets._options import OptionQuotes, time_value, vega
 
 # For each field: the range searched, and the size of a step.
 _SEARCH = {
@@ -31,7 +32,7 @@ class HestonCalibration(Tabular):
 
     Attributes:
         fund: The fitted fund, for a `HybridMarket` that has the same rates and the same correlation with them.
-        options: The quotes.
+        options: The quotes that were fitted.
         volatilities: The fund's implied volatility for each quote.
         at_limits: The fields of `fund` that ended on a limit of the search.
     """
@@ -129,6 +130,26 @@ class _Search:
         return tuple(name for name, is_on_edge in zip(self.names, on_edge, strict=True) if is_on_edge)
 
 
+def _worth_something(options: OptionQuotes) -> OptionQuotes:
+    """Return the quotes whose prices are large enough to compute. The others say nothing of a fund."""
+    expiries, moneyness, volatilities = map(np.array, (options.expiries, options.moneyness, options.volatilities))
+    kept = time_value(moneyness, volatilities * np.sqrt(expiries)) >= LEAST_PRICE
+    if kept.all():
+        return options
+    problem = f"so far from the money that they are worth under {LEAST_PRICE:g} of the forward"
+    if not kept.any():
+        raise ValueError(f"options must have quotes that can be priced, but all are {problem}")
+    first = int(kept.argmin())
+    warnings.warn(
+        f"the fit leaves out {np.count_nonzero(~kept)} of {len(kept)} quotes, which are {problem}. The first has "
+        f"expiry {expiries[first]:.4g} and moneyness {moneyness[first]:.4g}",
+        stacklevel=3,
+    )
+    return OptionQuotes(
+        expiries=expiries[kept].tolist(), moneyness=moneyness[kept].tolist(), volatilities=volatilities[kept].tolist()
+    )
+
+
 def calibrate_heston(
     rates: FactorMarket,
     options: OptionQuotes,
@@ -143,7 +164,8 @@ def calibrate_heston(
 
     Args:
         rates: The rates of the `HybridMarket` that the fund will join.
-        options: The quotes. `OptionQuotes.between` leaves out far strikes, which are seldom firm.
+        options: The quotes. `OptionQuotes.between` leaves out far strikes, which are seldom firm. Those worth
+            under 1e-10 of the forward are always left out, with a warning.
         rate_correlation: The fund's correlation with `"rates"` in that market. At 0, prices are Fourier integrals.
             Otherwise a simulation on fixed random numbers corrects them.
         fixed: Values for any fields of `Heston` that are to be held.
@@ -152,7 +174,7 @@ def calibrate_heston(
         raise ValueError(f"rates must be a model of rates such as GaussianHJM, got {type(rates).__name__}")
     if not isinstance(options, OptionQuotes):
         raise ValueError(f"options must be OptionQuotes, got {type(options).__name__}")
-    fixed = {} if fixed is None else fixed
+    options, fixed = _worth_something(options), {} if fixed is None else fixed
     room = 1 - reach(rates, rate_correlation)
     if not room > 0.01:
         raise ValueError(f"rate_correlation must leave the fund a risk of its own, got {rate_correlation!r}")

@@ -22,6 +22,8 @@ _TURN = 10.0  # The radians of a wave that one panel of those nodes integrates t
 _PANELS = 24  # In each stretch of the integral.
 _MOST_STRETCHES = 100
 _NEGLIGIBLE = 1e-12
+LEAST_PRICE = 100 * _NEGLIGIBLE
+"""Over the forward. The integral cannot tell a smaller price from its own error."""
 
 
 def _log_moment(fund: Heston, expiry: float, u: Array) -> Array:

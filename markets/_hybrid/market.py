@@ -17,6 +17,7 @@ from markets._hybrid.parts import JarrowYildirim, Lognormal
 from markets._hybrid.risks import RESERVED, Composition
 
 _MOST_FUNDS = 50
+_DAY = 1 / 365
 
 
 def _copied(value: object) -> object:
@@ -60,7 +61,8 @@ class HybridMarket(FactorMarket):
         risk_prices: By name, the excess return for a unit of exposure. Only real-world paths need them, and then
             each fund needs one. Rates keep those of `rates`, a variance takes its fund's times their correlation,
             and any other is 0.
-        steps_per_year: The least number of steps a year in which a Heston fund is sampled.
+        steps_per_year: The least number of steps a year in which a Heston fund is sampled, and the least number up
+            to any nearer date.
     """
 
     rates: FactorMarket = part(FactorMarket)
@@ -116,11 +118,15 @@ class HybridMarket(FactorMarket):
         return super().real_discount(t) if self._risks.real is None else self.rates.real_discount(t)
 
     def refine(self, times: Array) -> Array:
-        """Return the times with each gap cut into equal steps, if there is a Heston fund."""
+        """Return the times with each gap cut into equal steps, if there is a Heston fund.
+
+        A date within a year gets as many steps as a whole year does, since a few would misprice an option due then.
+        """
         if not self._composition.heston or len(times) < 2:
             return times
         count_steps(times[-1], self.steps_per_year)  # Refuses too many.
-        counts = np.ceil(np.diff(times) * self.steps_per_year - 1e-6).clip(min=1)
+        longest = times[1:].clip(_DAY, 1) / self.steps_per_year
+        counts = np.ceil(np.diff(times) / longest - 1e-6).clip(min=1)
         ends = np.append(0, np.cumsum(counts))
         return np.asarray(np.interp(np.arange(ends[-1] + 1), ends, times))
 

@@ -180,9 +180,25 @@ def test_only_what_reads_a_heston_fund_needs_simulation():
 
 
 def test_steps_cover_the_dates_and_one_too_long_is_refused():
-    assert 12 * SMILING.refine(np.array([0, 0.25, 0.375])) == pytest.approx([0, 1, 2, 3, 3.75, 4.5])
+    assert 12 * SMILING.refine(np.array([0, 1, 1.125])) == pytest.approx([*range(13), 12.75, 13.5])
     with pytest.raises(ValueError, match="raise the market's steps_per_year"):
         PLAIN.price(call(2, 100), basis_of(heston(0.04, 0.04, 0.5, 3, 0.9), steps_per_year=1))
+
+
+@pytest.mark.parametrize("days", [7, 30, 91])
+def test_an_option_due_soon_is_priced_as_well_as_a_long_one(days):
+    rates = attrs.evolve(HULL_WHITE, rate_volatility=0)
+    expected = quantlib.call(quantlib.fourier(SMILE, rates), days / 365, 100)
+    found = SimulationPricer(paths=2**17).price(by_parity(days / 365, 100), basis_of(SMILE, rates))
+    assert found.standard_error < 0.002 * expected
+    assert_agrees(found, expected)
+
+
+def test_each_of_two_funds_has_shocks_of_its_own():
+    market = HybridMarket(rates=NO_INTEREST, funds={"first": MILD, "second": MILD})
+    paths = simulate(Basis(market=market), [1], paths=20_000)
+    returns = np.log([paths.fund(1, "first"), paths.fund(1, "second")])
+    assert abs(np.corrcoef(returns)[0, 1]) < 4 / 20_000**0.5
 
 
 def quotes_from(price, rates, expiries=(0.4, 2, 10)):
@@ -278,3 +294,15 @@ def test_bad_fits(arguments, message):
     quotes = OptionQuotes(expiries=(1, 2), moneyness=(1, 1), volatilities=(0.2, 0.2))
     with pytest.raises(ValueError, match=message):
         calibrate_heston(**{"rates": HULL_WHITE, "options": quotes, **arguments})
+
+
+def test_quotes_too_far_out_to_price_are_left_out_of_a_fit():
+    sound = quotes_from(lambda *terms: quantlib.call(quantlib.fourier(MILD, NO_INTEREST), *terms), NO_INTEREST)
+    far = {"expiries": (1 / 365, 7 / 365), "moneyness": (0.8, 1.2), "volatilities": (0.22, 0.12)}
+    options = OptionQuotes(**{name: (*getattr(sound, name), *values) for name, values in far.items()})
+    with pytest.warns(UserWarning, match="leaves out 2 of 14 quotes"):
+        fit = calibrate_heston(NO_INTEREST, options)
+    assert fit.options == sound and np.abs(fit.errors).max() < 1e-6
+    assert attrs.astuple(fit.fund) == pytest.approx(attrs.astuple(MILD), rel=1e-4)
+    with pytest.raises(ValueError, match="all are so far from the money"):
+        calibrate_heston(NO_INTEREST, OptionQuotes(**far))
