@@ -6,8 +6,8 @@ one plain table for other programs.
 """
 
 import contextlib
-import csv
 import os
+import re
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -44,6 +44,11 @@ def _is_real_world(market: Market) -> bool:
         return market.real_world() is market
     except (Unsupported, ValueError):
         return False
+
+
+def _heading(name: str) -> str:
+    """Return a name as a field. Quotes keep any line break or separator in it from starting a row or a formula."""
+    return name if re.fullmatch(r"[\w:. ]+", name) else '"' + name.replace('"', '""') + '"'
 
 
 def write_scenarios(
@@ -86,7 +91,7 @@ def write_scenarios(
         for name, values in prices.items():
             if not (np.isfinite(values) & (values > 0)).all():
                 raise ValueError(f"the market's {name} is not finite and above 0 on some paths")
-        csv.writer(file, lineterminator="\n").writerow(["trial", "time", *prices, TRIALS, REAL_WORLD, FORMAT])
+        file.write(",".join(map(_heading, ["trial", "time", *prices, TRIALS, REAL_WORLD, FORMAT])) + "\n")
         ending = f"{paths},{int(real_world or _is_real_world(market))},{VERSION}\n"
         row = f"%.{_DIGITS}g," * (2 + len(prices)) + ending
         series = [np.broadcast_to(values, (len(dates), paths)) for values in prices.values()]

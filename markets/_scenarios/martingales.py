@@ -10,9 +10,11 @@ import numpy as np
 from framework import Basis, Market, Scenario, Unsupported, simulate
 from framework.building import Array, Tabular, labelled_axes
 from markets._scenarios.sampling import checked_times, funds_of, quoted
+from markets._scenarios.supplied import SuppliedMarket
 
 _USUAL_TENORS = (5.0, 10.0, 30.0)
 _ROUNDING = 1e-12
+_DIGITS_LOST = 5  # A row rests on three rounded prices, of which one above 1 may have a decimal fewer.
 
 
 @attrs.frozen(kw_only=True)
@@ -24,7 +26,7 @@ class MartingaleReport(Tabular):
         times: The dates.
         today: The price today of the asset, delivered on the date.
         means: Its mean deflated price over the paths.
-        standard_errors: The sampling errors of those means.
+        standard_errors: The sampling errors of those means or, if that is more, the error from rounding in a file.
         paths: The number of paths.
         untested: How many rows are left out because the market has no price today to compare with.
     """
@@ -128,12 +130,15 @@ def martingale_report(
     scenario = simulate(basis, dates, paths=paths, seed=seed)
     deflators = np.broadcast_to(scenario.deflator(dates), (len(dates), paths))
     assets = _assets(market, scenario, dates, None if tenors is None else checked_times("tenors", tenors))
+    last_digit = market.last_digit() if isinstance(market, SuppliedMarket) else 0.0
     rows = []
     for name, asset in assets.items():
-        for t, deflated in zip(dates.tolist(), asset.prices * deflators, strict=True):
+        for t, deflated, discount in zip(dates.tolist(), asset.prices * deflators, deflators.mean(axis=1), strict=True):
             with contextlib.suppress(Unsupported):
-                error = deflated.std(ddof=1) / np.sqrt(paths)
-                rows.append((name, t, float(asset.today(t)), float(deflated.mean()), float(error)))
+                price = float(asset.today(t))
+                rounding = _DIGITS_LOST * last_digit * price / min(price, discount, 1)
+                error = max(deflated.std(ddof=1) / np.sqrt(paths), rounding)
+                rows.append((name, t, price, float(deflated.mean()), float(error)))
     if not rows:
         raise Unsupported("the market has no prices today to compare with; give read_scenarios a curve=")
     names, dated, today, means, errors = zip(*rows, strict=True)

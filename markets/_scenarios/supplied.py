@@ -18,6 +18,7 @@ from markets._scenarios.curves import Chosen, Curves
 _SAME_TIME = 1e-7
 BETWEEN_DATES = ("previous", "log_linear")
 BETWEEN_TENORS = ("flat_forward", "flat_zero")
+_PATHS_LOOKED_AT = 20
 _BIASES = {"previous": " (no growth or discounting within a step)", "log_linear": " (looks ahead within a step)"}
 
 
@@ -43,6 +44,13 @@ class _Place(NamedTuple):
         """Return what lies on the straight line between the values at the two indices."""
         low = values_at(self.lower)
         return low + self.weight[..., None] * (values_at(self.upper) - low) if self.weight.any() else low
+
+
+def _last_digit(prices: Array) -> float:
+    """Prices of three decimals or fewer are taken to be exact. Small ones are passed over, as they may have more."""
+    prices = prices[prices >= 0.1]
+    decimals = (count for count in range(3, 13) if np.allclose(prices, prices.round(count), rtol=1e-14, atol=0))
+    return 0.0 if (count := next(decimals, 3)) == 3 else 10.0**-count
 
 
 def _listed(values: Array) -> str:
@@ -83,6 +91,14 @@ class SuppliedMarket(Market):
 
     def stock_of_paths(self) -> int:
         return self.count
+
+    def last_digit(self) -> float:
+        """Return the size of the last digit to which deflators, cash and bond prices are rounded, or else 0."""
+        columns = [self.series[name][:, :_PATHS_LOOKED_AT] for name in ("deflator", "cash") if name in self.series]
+        for curves in self.curves.values():
+            few = curves.of_paths(slice(_PATHS_LOOKED_AT))
+            columns.append(np.exp(few.logs(np.arange(len(few.tenors)), np.zeros(1, dtype=int))))
+        return max(map(_last_digit, [*columns, *self.today.values()]), default=0.0)
 
     def fund_names(self) -> tuple[str, ...]:
         return tuple(name.removeprefix("fund:") for name in self.series if name.startswith("fund:"))

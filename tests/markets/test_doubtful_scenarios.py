@@ -1,6 +1,7 @@
 """Scenario files that can be read, and yet would mislead."""
 
 import ast
+import csv
 import re
 
 import numpy as np
@@ -11,7 +12,7 @@ import pytest
 from contracts import UnitLinkedGuarantee
 from framework import Basis, SimulationPricer, simulate, value_book, write_report
 from framework.mortality import NoMortality
-from markets import read_scenarios
+from markets import FlatCurve, GaussianHJM, HybridMarket, Lognormal, martingale_report, read_scenarios, write_scenarios
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -73,3 +74,29 @@ def test_a_report_states_the_choices_made_in_reading_and_no_setting_that_was_not
     assert not {"sobol", "replicates"} & set(stated)
     assert stated["payoffs ran"] == "on plain arrays (the job is small)"
     assert book["Groups"]["A2"].value == "Simulation, 200 supplied paths, each used once"
+
+
+@pytest.mark.parametrize("digits", [".4f", ".6f", ".6g", ".9f"])
+@pytest.mark.parametrize("leak", [0, 0.002])
+def test_rounding_is_no_miss_and_hides_no_leak(tmp_path, digits, leak):
+    def row(trial, t):
+        prices = np.exp([-0.03 * t, 0.03 * t, (0.03 - leak) * t, -0.3])
+        return ",".join([str(trial), str(t), *(format(price, digits) for price in prices)])
+
+    lines = ["trial,time,deflator,cash,fund,bond:10", *(row(trial, t) for trial in (1, 2, 3) for t in range(31))]
+    (tmp_path / "sure.csv").write_text("\n".join(lines))
+    report = martingale_report(read_scenarios(tmp_path / "sure.csv", curve=FlatCurve(rate=0.03)), range(31))
+    assert {"deflator", "cash", "fund", "bond:10"} == set(report.assets)
+    missed = {asset for asset, score in zip(report.assets, report.scores, strict=True) if abs(score) > 1}
+    assert missed == ({"fund"} if leak else set())
+
+
+@pytest.mark.parametrize("name", ["\r=1", "a\n=1", "a;=1", "a\t=1", 'a",=1'])
+def test_a_funds_name_stays_one_heading(tmp_path, name):
+    rates = GaussianHJM(curve=FlatCurve(rate=0.03), rate_volatility=0)
+    market = HybridMarket(rates=rates, funds={name: Lognormal(volatility=0.2)})
+    write_scenarios(market, tmp_path / "paths.csv", times=[1], paths=2, tenors=[1])
+    with (tmp_path / "paths.csv").open(newline="") as file:
+        header, *rows = csv.reader(file)
+    assert header[4] == f"fund:{name}" and len(rows) == 4
+    assert len(read_scenarios(tmp_path / "paths.csv").fund_names()) == 1
