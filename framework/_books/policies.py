@@ -118,6 +118,7 @@ def read_policies(
             if columns or calendar or ignore_others:
                 checks.defaults(export, request.name_of(product), reading.layouts[product], len(places))
     checks.unread(export, reading.layouts.values(), request.fields, strict=not ignore_others)
+    checks.thousands(export)
     checks.rounding(export)
     checks.ids(export, reading.ids, drop_matured)
     export.findings.report()

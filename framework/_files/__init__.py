@@ -29,15 +29,16 @@ from framework._files.dates import FIRST_SERIAL, as_date, date_readings, has_cen
 from framework._files.frames import is_frame
 from framework._files.series import find_series, is_value
 from framework._files.sheets import SMALL_FILE, FilePath, Sheet, Source, read_bytes, read_sheets
-from framework._files.spelling import PER_YEAR, Code, code_in, span_in, tenor_in, words
+from framework._files.spelling import PER_YEAR, TIME_UNITS, Code, code_in, span_in, tenor_in, words
 from framework._files.tables import Table, find_header, find_records, only_table
 from framework._files.text import decode
-from framework._files.where import Where
+from framework._files.where import Where, offering_where
 
 __all__ = [
     "FIRST_SERIAL",
     "PER_YEAR",
     "SMALL_FILE",
+    "TIME_UNITS",
     "UNITS",
     "Cell",
     "CellError",
@@ -65,6 +66,7 @@ __all__ = [
     "is_frame",
     "is_value",
     "listed",
+    "offering_where",
     "only_table",
     "read_bytes",
     "read_dates",

@@ -101,6 +101,11 @@ class Cell(NamedTuple):
         return isinstance(self.value, str) and self.value.lower() in _MISSING
 
     @property
+    def is_error(self) -> bool:
+        """Whether the cell holds a spreadsheet's error, such as `#VALUE!`."""
+        return isinstance(self.value, str) and bool(re.fullmatch(r"#(N/A|[A-Z/0]+[!?])", self.value))
+
+    @property
     def text(self) -> str:
         """The value as text. A workbook's 1001.0 is "1001", as the spreadsheet shows it."""
         value = self.value
@@ -150,6 +155,8 @@ class Cell(NamedTuple):
                 return float(value)
         found, unit = readings(value)
         mark = self.origin.decimal
+        if found and unit == "%":  # No percentage is in thousands, so it shows its own mark.
+            mark = min(found, key=lambda each: abs(found[each]))
         if found and mark is None:
             mark = next(iter(found))
             if len(set(found.values())) > 1:

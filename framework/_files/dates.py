@@ -7,6 +7,8 @@ from collections.abc import Sequence
 from framework._files.cells import Cell, Value
 
 _CLOCK = re.compile(r"(?i)[ T:][0-9]{1,2}:[0-9]{2}(:[0-9.]+)? ?([ap]m|z|[-+][0-9:]+)?$")
+_DAY_NAME = r"(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?\.?"
+_WEEKDAY = re.compile(rf"(?i)^{_DAY_NAME},? +|,? +\(?{_DAY_NAME}\)?$")
 _SHAPE = re.compile(r"(?i)([0-9]{1,4}|[a-z]{3,9})[-/., ]*([0-9]{1,2}|[a-z]{3,9})[-/., ]*([0-9]{1,4})")
 _COMPACT = re.compile("((?:19|2[01])[0-9]{2})([0-9]{2})([0-9]{2})")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -31,6 +33,7 @@ def _either_way(value: Value, from_1904: bool = False, first_serial: int = FIRST
     if isinstance(value, datetime.date):
         return {True: value, False: value}
     text = str(value)[:64]
+    text = _WEEKDAY.sub("", text) if " " in text else text
     text = (_CLOCK.sub("", text) if ":" in text else text).removesuffix(".0")
     if text.isdecimal() and first_serial <= int(text) <= _LAST_SERIAL:
         return _either_way(_SERIAL_ZERO[from_1904] + datetime.timedelta(days=int(text)))

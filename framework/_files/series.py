@@ -1,5 +1,6 @@
 """The table of values that runs along a key, such as age or maturity, above any notes and totals."""
 
+import contextlib
 import numbers
 import re
 from collections.abc import Callable, Sequence
@@ -9,9 +10,10 @@ import attrs
 
 from framework._files.cells import Cell
 from framework._files.dates import is_date
+from framework._files.folds import unfolded
 from framework._files.sheets import Sheet
 from framework._files.spelling import code_in, span_in, tenor_in, words
-from framework._files.tables import MOST_TITLE_ROWS, Table, table_at
+from framework._files.tables import MOST_TITLE_ROWS, NoSuchColumn, Table, table_at
 
 _TOTAL = re.compile(r"(grand |sub ?)?(totals?|totaal|sum|summe|average|mean)\b")
 _MOST_UNIT_ROWS = 3
@@ -26,10 +28,6 @@ class _Start(NamedTuple):
 def is_value(cell: Cell) -> bool:
     """Return whether a cell holds a number, a tenor, a date or a range of ages such as 110+."""
     return cell.is_number or bool(span_in(cell.text) or tenor_in(cell.text) or is_date(cell.value))
-
-
-def _has_numbers(sheet: Sheet, index: int) -> bool:
-    return any(cell.is_number for cell in sheet.row(index))
 
 
 def _is_total(sheet: Sheet, index: int) -> bool:
@@ -68,7 +66,7 @@ def _start(sheet: Sheet, keys: Sequence[str], named: str | int | None) -> _Start
         return is_value(sheet.cell(index, column))
 
     def has_code(index: int, column: int) -> bool:
-        return bool(code_in(sheet.cell(index, column).text)) and _has_numbers(sheet, index)
+        return bool(code_in(sheet.cell(index, column).text)) and sheet.has_numbers(index)
 
     if named is None:
         return _under_heading(top, keys, has_value) or _by_position(top, None, has_value)
@@ -76,9 +74,7 @@ def _start(sheet: Sheet, keys: Sequence[str], named: str | int | None) -> _Start
         if named < 1:
             raise ValueError(f"the position of a column counts from 1, got {named}")
         return _by_position(top, int(named) - 1, has_value) or _by_position(top, int(named) - 1, has_code)
-    return _under_heading(
-        top, [re.escape(words(named))], lambda *cell: has_value(*cell) or _has_numbers(sheet, cell[0])
-    )
+    return _under_heading(top, [re.escape(words(named))], lambda *cell: has_value(*cell) or sheet.has_numbers(cell[0]))
 
 
 def _is_spoiled(sheet: Sheet, index: int, key: int) -> bool:
@@ -117,10 +113,21 @@ def _beside(table: Table, column: str | int | None, argument: str) -> Table:
     if column is None or min(table.numeric(), default=0) < table.key:
         raise table.column(others[0])[0].error(
             f"this column differs from column {table.key + 1}, so tables may stand side by side; name the values "
-            f"with column= and their key with {argument}=, by heading or by position from 1"
+            f"with column= and their key with {argument}=, by heading or by position from 1. That reads "
+            "one of them, so if they are parts of one table, put those one below another"
         )
     values = table.pick([], column)
     return attrs.evolve(table, key=max(key for key in (table.key, *others) if key < values))
+
+
+def _whole(sheet: Sheet, header: int | None, body: range, key: int, column: str | int | None) -> Table:
+    """Return a table, unfolded if it is folded, unless `column` asks for a later block of it alone."""
+    if header is not None and (long := unfolded(sheet, header, body, key)):
+        with contextlib.suppress(NoSuchColumn):
+            table = table_at(long, header, range(body.start, len(long)), key)
+            if column is None or table.names[table.named(column, "column")]:
+                return table
+    return table_at(sheet, header, body, key)
 
 
 def find_series(
@@ -142,16 +149,16 @@ def find_series(
     if found is None:
         return None
     header, first, key = found
-    while header is not None and first - 1 > header and _has_numbers(sheet, first - 1):
+    while header is not None and first - 1 > header and sheet.has_numbers(first - 1):
         first -= 1
     if first and header in (None, first - 1) and _is_spoiled(sheet, first - 1, key):
         first, header = first - 1, None
     last = len(sheet) - 1
     while last > first and not is_value(sheet.cell(last, key)):
-        if _has_numbers(sheet, last) and not _is_total(sheet, last):
+        if sheet.has_numbers(last) and not _is_total(sheet, last):
             break
         last -= 1
-    table = table_at(sheet, header, range(first, last + 1), key)
+    table = _whole(sheet, header, range(first, last + 1), key, column)
     if named is None:
         if not any(re.fullmatch(pattern, table.names[key]) for pattern in keys) and _counts_rows(table):
             raise table.column(key)[0].error(

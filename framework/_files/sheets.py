@@ -41,6 +41,7 @@ class Sheet:
         separator: What separates the fields of a text file: a space if they are aligned.
         where: The filter on the rows of any table that is found in it.
         unnamed_index: How many of the first columns are a data frame's index, and have no name.
+        shifts: For a row that was moved, how many columns further right it stands in the file.
     """
 
     name: str = ""
@@ -51,6 +52,7 @@ class Sheet:
     load: Callable[[], Rows]
     counts_from_1904: bool = False
     unnamed_index: int = 0
+    shifts: Mapping[int, int] = attrs.Factory(dict)
 
     @property
     def title(self) -> str:
@@ -69,7 +71,8 @@ class Sheet:
     def cell(self, index: int, column: int, heading: str = "") -> Cell:
         """Return a cell, which is blank if the row ends before it."""
         number, values = self.origin.rows[index]
-        return Cell(values[column] if column < len(values) else "", self.origin, number, column + 1, heading)
+        place = column + 1 + self.shifts.get(index, 0)
+        return Cell(values[column] if column < len(values) else "", self.origin, number, place, heading)
 
     def row(self, index: int) -> list[Cell]:
         """Return a row's cells, up to the last that is not blank."""
@@ -78,6 +81,10 @@ class Sheet:
         while cells[-1].blank:
             cells.pop()
         return cells
+
+    def has_numbers(self, index: int) -> bool:
+        """Return whether any cell of a row holds a number."""
+        return any(cell.is_number for cell in self.row(index))
 
     def text(self, stop: int) -> str:
         """Return the `words` of the rows before `stop`."""

@@ -18,7 +18,15 @@ _NOTATIONS = {
     )
     for mark, group in (".,", ",.")
 }
-_TENOR_PART = r"([0-9]+(?:[.,][0-9]+)?) ?(y(?:ea)?rs?|y|months?|mths?|mos?|m|weeks?|wks?|w|days?|d)\.? ?"
+TIME_UNITS = {
+    "y": "years?|yrs?|y|jahren?|jahr|jaren|jaar|ann[eé]es?|ans?|a[nñ]os?|anni",
+    "m": "months?|mths?|mos?|m|monate?|maand(?:en)?|mois",
+    "w": "weeks?|wks?|w",
+    "d": "days?|d|tage?|dag(?:en)?|jours?",
+}
+_TENOR_PART = (
+    r"([0-9]+(?:[.,][0-9]+)?) ?(?:" + "|".join(f"({names})" for names in TIME_UNITS.values()) + r")(?![a-zñ])\.? ?"
+)
 _CODED_TENOR = re.compile(
     r"(?i)(?<![0-9.])((?:[0-9]+y(?=[0-9]+m))?[0-9]{1,3}(?:\.[0-9]+)?[ _]?"
     r"(?:y(?:ea)?rs?|y|months?|mths?|mos?|m|weeks?|wks?|w|days?|d))(?![a-z0-9])"
@@ -26,7 +34,8 @@ _CODED_TENOR = re.compile(
 _CODED_YEARS = re.compile(r"(?i)(?<![0-9.])((?:(?<![a-z])[ymwd])?[0-9]{1,3})(?![0-9.])(?=[^0-9]*$)")
 _SPAN = re.compile(
     r"(?:ages? |y_?)?(?:(?P<upto>≤|<=|up to|le)|(?P<under><|under|less than|lt)|(?P<least>≥|>=|ge))? ?"
-    r"(?P<first>[0-9]{1,3})(?: ?(?:-|—|to|t) ?y?(?P<last>[0-9]{1,3}))?(?: years?)? ?"
+    r"(?P<first>[0-9]{1,3})(?: ?(?:-|—|to|t) ?y?(?P<last>[0-9]{1,3}))?"
+    rf"(?: ?(?:{TIME_UNITS['y']})\.?)? ?"
     r"(?:(?P<over>\+|(?:and|or|&) (?:over|older|above|more))|(?P<younger>(?:and|or|&) (?:under|younger|less)))?"
 )
 PER_YEAR = {"y": 1, "m": 12, "w": 365 / 7, "d": 365}
@@ -61,7 +70,8 @@ def tenor_in(text: str) -> float | None:
     if len(text) > 32 or not re.fullmatch(f"(?:{_TENOR_PART})+", text):
         return None
     parts = re.findall(_TENOR_PART, text)
-    return sum(float(count.replace(",", ".")) / PER_YEAR[unit[0]] for count, unit in parts)
+    spans = ((count, unit) for count, *names in parts for unit, name in zip(TIME_UNITS, names, strict=True) if name)
+    return sum(float(count.replace(",", ".")) / PER_YEAR[unit] for count, unit in spans)
 
 
 class Code(NamedTuple):

@@ -50,13 +50,22 @@ class Survey:
     Attributes:
         faults: The errors and the formulas that were never calculated, with the text to show for each.
         merged: The merged cells.
+        codes: By row and column, the number format of each value that has one of `code_styles`.
     """
 
     def __init__(
-        self, part: IO[bytes], title: str, most_cells: int, stale: bool, long_texts: Mapping[str, int]
+        self,
+        part: IO[bytes],
+        title: str,
+        most_cells: int,
+        stale: bool,
+        long_texts: Mapping[str, int],
+        code_styles: Mapping[str, str],
     ) -> None:
         self.faults: list[tuple[Block, str]] = []
         self.merged: list[Block] = []
+        self.codes: dict[tuple[int, int], str] = {}
+        self._code_styles, self._style = code_styles, ""
         self._title, self._most_cells, self._stale = title, most_cells, stale
         self._row = self._column = self._height = self._width = self._cells = 0
         self._row_text, self._long_texts = "0", long_texts
@@ -78,13 +87,15 @@ class Survey:
                 self._column = column
             else:
                 self._move_to(*_place(address))
-            self._kind = attributes.get("t")
+            self._kind, self._style = attributes.get("t"), attributes.get("s", "")
             self._count(1)
             if self._kind == "e" or (self._kind == "s" and self._long_texts):
                 self._watch(self._here)
         elif name in ("v", "is"):
             if self._row > self._height or self._column > self._width:
                 self._reach(self._here)
+            if self._style in self._code_styles:
+                self.codes[self._row, self._column] = self._code_styles[self._style]
             if self._suspect:
                 self._text = []
                 self._parser.CharacterDataHandler = self._text.append

@@ -16,6 +16,7 @@ from framework._files.where import passing
 
 MOST_TITLE_ROWS = 100
 _MOST_GROUP_ROWS = 4
+_SIGN = re.compile(r"[^\w\s]")
 
 
 class NoSuchColumn(ValueError):
@@ -33,6 +34,7 @@ class Table:
         body: The sheet's index of each row of data.
         header: The cells of the header row, if there is one.
         key: The column that a series runs along.
+        is_marked: Whether the first column only holds a sign that marks the rows of data.
     """
 
     sheet: Sheet
@@ -42,6 +44,7 @@ class Table:
     body: Sequence[int]
     header: Sequence[Cell] = ()
     key: int = 0
+    is_marked: bool = False
 
     def __len__(self) -> int:
         return len(self.body)
@@ -183,9 +186,9 @@ def _labels(rows: Sequence[Sequence[Cell]], width: int) -> list[str]:
 
 
 def _filtered(table: Table) -> Table:
-    """Return the rows that pass the sheet's filter. One that does not fit the header stays, to be reported."""
+    """Return the rows that pass the sheet's filter. Data that do not fit the header stay, to be reported."""
     tests = [(table.named(name, "where"), wanted) for name, wanted in table.sheet.where.items()]
-    misfits = [index for index in table.body if table.misfit(index)] if tests else []
+    misfits = [index for index in table.body if table.misfit(index) and table.sheet.has_numbers(index)] if tests else []
     for column, wanted in tests:
         cells = [table.sheet.cell(index, column, table.headings[column]) for index in table.body]
         table = table.keep(passing(cells, wanted)) if cells else table
@@ -214,10 +217,20 @@ def table_at(sheet: Sheet, header: int | None, body: Sequence[int], key: int = 0
     return _filtered(table)
 
 
+def _marked(sheet: Sheet, header: int, body: Sequence[int]) -> list[int]:
+    """Return the rows of data, if a sign starts the header and one other sign starts every row that has a number."""
+    if not _SIGN.fullmatch(sheet.cell(header, 0).text):
+        return []
+    marks = {sheet.cell(index, 0).text for index in body if sheet.has_numbers(index)}
+    if len(marks) != 1 or not _SIGN.fullmatch(mark := marks.pop()):
+        return []
+    return [index for index in body if sheet.cell(index, 0).text == mark]
+
+
 def find_header(sheet: Sheet, names: Collection[str]) -> Table | None:
     """Return the table under the first of the top rows that has the most of `names`, as `words`.
 
-    Every row below the header is in the table: what to do with notes and totals is left to the caller.
+    Unless signs mark the rows of data, every row below the header is in it: notes and totals are left to the caller.
     """
     wanted = {words(name) for name in names}
     top = range(min(len(sheet), MOST_TITLE_ROWS))
@@ -225,14 +238,17 @@ def find_header(sheet: Sheet, names: Collection[str]) -> Table | None:
     if not any(counts):
         return None
     header = counts.index(max(counts))
-    return table_at(sheet, header, range(header + 1, len(sheet)))
+    body = range(header + 1, len(sheet))
+    if marked := _marked(sheet, header, body):
+        return attrs.evolve(table_at(sheet, header, marked), is_marked=True)
+    return table_at(sheet, header, body)
 
 
 def find_records(sheet: Sheet) -> Table | None:
     """Return the table that starts at the first row with a number, under the row before it if that is as wide."""
     for first in range(min(len(sheet), MOST_TITLE_ROWS)):
         cells = sheet.row(first)
-        if any(cell.is_number for cell in cells):
+        if sheet.has_numbers(first):
             has_header = first > 0 and len(sheet.row(first - 1)) >= len(cells)
             return table_at(sheet, first - 1 if has_header else None, range(first, len(sheet)))
     return None

@@ -1,16 +1,28 @@
 """The filter on rows that every reader takes."""
 
+import contextlib
 import datetime
 import fnmatch
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
-from framework._files.cells import Cell
+from framework._files.cells import Cell, CellError
 from framework._files.choices import listed
 from framework._files.dates import date_readings
 
 Where: TypeAlias = Mapping[Any, Any]
 """For a column, by heading or by position from 1: a value, a list of values, or a function that tests one."""
+
+
+@contextlib.contextmanager
+def offering_where() -> Iterator[None]:
+    """Offer the filter in the error for a cell that may belong to no row of data, unless the error has other advice."""
+    try:
+        yield
+    except CellError as error:
+        if "=" in error.problem:
+            raise
+        raise error.cell.error(f"{error.problem}; correct it, or leave the row out with where=") from None
 
 
 def _test_for(wanted: object, cells: Sequence[Cell]) -> Callable[[Cell], bool]:

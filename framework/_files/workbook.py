@@ -6,13 +6,15 @@ name as text, a formula that was never calculated holds `UNCALCULATED`, and a me
 
 import contextlib
 import datetime
-from collections.abc import Iterable, Iterator, Sequence
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
 from framework._files.cells import Rows, Value
 from framework._files.spelling import readings
 
 UNCALCULATED = "a formula with no saved value; open and save the workbook"
+_PIECE = re.compile(r'(0)|"([^"]*)"|\\(.)|([- /])')
 
 
 class Block(NamedTuple):
@@ -62,9 +64,36 @@ def _fill(row: list[Value], block: Block, value: Value) -> None:
     row[block.left - 1 : block.right] = [value] * (block.right + 1 - block.left)
 
 
-def laid_out(grid: Iterable[Sequence[Any]], faults: Iterable[tuple[Block, str]], merged: Iterable[Block]) -> Rows:
-    """Return the rows that are not empty, with the faults written in and the merged cells filled."""
+def is_for_codes(number_format: str) -> bool:
+    """Return whether a number format pads with zeros, as `0000000` and `"A-"0000` do for policy numbers."""
+    zeros = sum(bool(zero) for zero, *_ in _PIECE.findall(number_format))
+    return not _PIECE.sub("", number_format) and zeros > (1 if set(number_format) == {"0"} else 2)
+
+
+def _as_code(number: int, number_format: str) -> str:
+    """Return a number as such a format shows it. The first zero takes any digits that the others have no room for."""
+    pieces = _PIECE.findall(number_format)
+    zeros = sum(bool(zero) for zero, *_ in pieces)
+    text = str(number).zfill(zeros)
+    digits = iter([text[: len(text) - zeros + 1], *text[len(text) - zeros + 1 :]])
+    return "".join(next(digits) if zero else "".join(literal) for zero, *literal in pieces).strip()
+
+
+def laid_out(
+    grid: Iterable[Sequence[Any]],
+    faults: Iterable[tuple[Block, str]],
+    merged: Iterable[Block],
+    codes: Mapping[tuple[int, int], str],
+) -> Rows:
+    """Return the rows that are not empty, with the faults written in and the merged cells filled.
+
+    `codes` gives, by row and column, the number formats that are for codes.
+    """
     rows = {number: list(map(_plain, row)) for number, row in enumerate(grid, 1) if row.count("") < len(row)}
+    for (number, column), number_format in codes.items():
+        for value in rows.get(number, [])[column - 1 : column]:
+            if type(value) is float and value.is_integer() and value >= 0:
+                rows[number][column - 1] = _as_code(int(value), number_format)
     for block, shown in faults:
         for number in range(block.top, block.bottom + 1):
             _fill(rows.setdefault(number, []), block, shown)

@@ -6,7 +6,7 @@ from typing import Any
 
 from framework._core.extras import need
 from framework._files.cells import Rows, check_span
-from framework._files.workbook import UNCALCULATED, Block, laid_out, readable
+from framework._files.workbook import UNCALCULATED, Block, is_for_codes, laid_out, readable
 
 OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _FORMULA, _END_OF_SHEET = 0x06, 0x0A
@@ -50,10 +50,19 @@ class Xls:
             position += 4 + record[1]
         return formulas
 
+    def _codes(self, sheet: Any) -> dict[tuple[int, int], str]:
+        """Return the number formats that are for codes, by row and column."""
+        formats = {
+            key: each.format_str for key, each in self._book.format_map.items() if is_for_codes(each.format_str or "")
+        }
+        cells = ((row, column) for row in range(sheet.nrows if formats else 0) for column in range(sheet.row_len(row)))
+        keys = ((row, column, self._book.xf_list[sheet.cell_xf_index(row, column)].format_key) for row, column in cells)
+        return {(row + 1, column + 1): formats[key] for row, column, key in keys if key in formats}
+
     def rows(self, name: str) -> Rows:
         with readable(self._title, Exception):
             sheet = self._book.sheet_by_name(name)
-            faults = self._uncalculated(sheet)
+            faults, codes = self._uncalculated(sheet), self._codes(sheet)
         filled = [row for row in range(sheet.nrows) if any(value != "" for value in sheet.row_values(row))]
         height = max(filled, default=-1) + 1
         width = max(map(sheet.row_len, filled), default=0)
@@ -62,4 +71,4 @@ class Xls:
         merged = [
             Block(top + 1, left + 1, bottom, min(right, width)) for top, bottom, left, right in sheet.merged_cells
         ]
-        return laid_out(grid, faults, merged)
+        return laid_out(grid, faults, merged, codes)

@@ -13,7 +13,7 @@ from xml.parsers import expat
 from framework._core.extras import need
 from framework._files.cells import Rows
 from framework._files.survey import Damaged, Survey, new_parser
-from framework._files.workbook import laid_out, readable
+from framework._files.workbook import is_for_codes, laid_out, readable
 
 ZIP = b"PK\x03\x04"
 _LONG_TEXT = 500
@@ -74,17 +74,40 @@ class Xlsx:
                 starts.append(parser.CurrentByteIndex)
 
         parser.StartElementHandler = start
-        for member in self._archive.infolist():
-            if member.filename.lower() == "xl/sharedstrings.xml":
-                with self._archive.open(member) as part:
-                    parser.ParseFile(part)
-                starts.append(member.file_size)
+        for member in self._members("xl/sharedstrings.xml"):
+            with self._archive.open(member) as part:
+                parser.ParseFile(part)
+            starts.append(member.file_size)
         sizes = enumerate(end - start for start, end in itertools.pairwise(starts))
         return {str(number): size for number, size in sizes if size > _LONG_TEXT}
+
+    @functools.cached_property
+    def _code_styles(self) -> dict[str, str]:
+        """The number formats that are for codes, by the number of each style that has one."""
+        parser, formats, styles, lists = new_parser(), {}, [], [""]
+
+        def start(name: str, attributes: dict[str, str]) -> None:
+            name = name.rpartition(":")[2]
+            if name in ("numFmts", "cellStyleXfs", "cellXfs", "dxfs"):
+                lists.append(name)
+            elif (lists[-1], name) == ("numFmts", "numFmt") and is_for_codes(attributes.get("formatCode", "")):
+                formats[attributes.get("numFmtId")] = attributes["formatCode"]
+            elif (lists[-1], name) == ("cellXfs", "xf"):
+                styles.append(attributes.get("numFmtId"))
+
+        parser.StartElementHandler = start
+        for member in self._members("xl/styles.xml"):
+            with self._archive.open(member) as part:
+                parser.ParseFile(part)
+        return {str(style): formats[number] for style, number in enumerate(styles) if number in formats}
+
+    def _members(self, path: str) -> list[zipfile.ZipInfo]:
+        return [member for member in self._archive.infolist() if member.filename.lower() == path]
 
     def rows(self, name: str) -> Rows:
         with readable(self._title, *self._faults):
             with self._archive.open(self._parts[name]) as part:
-                survey = Survey(part, f"{self._title}, sheet {name!r}", self._most_cells, self._stale, self._long_texts)
+                title = f"{self._title}, sheet {name!r}"
+                survey = Survey(part, title, self._most_cells, self._stale, self._long_texts, self._code_styles)
             grid = self._book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-        return laid_out(grid, survey.faults, survey.merged)
+        return laid_out(grid, survey.faults, survey.merged, survey.codes)

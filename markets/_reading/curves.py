@@ -25,12 +25,12 @@ from framework._files import (
     words,
 )
 from framework.building import Array
-from markets._curves import COMPOUNDINGS, PERIODS, Compounding, ZeroCurve
+from markets._curves import COMPOUNDINGS, PERIODS, Compounding, ZeroCurve, continuous
 from markets._quantlib import bootstrap_curve
 from markets._reading import eiopa
 from markets._reading.layouts import Request, across, down, find_curve, of_currency, sideways
 from markets._reading.maturities import Tenors
-from markets._reading.quotes import VALUES, Quotes, in_order, warn_if_rows_count_from_0
+from markets._reading.quotes import KINDS, PLAIN_FORWARDS, VALUES, Quotes, in_order, warn_if_rows_count_from_0
 
 _EIOPA = {"values": "zero_rate", "compounding": "annual", "unit": "decimal"}
 _TREASURY = {"values": "par_rate", "compounding": "semiannual", "unit": "percent", "currency": "USD"}
@@ -50,7 +50,7 @@ def _settled(given: dict[str, Any], known: dict[str, str], title: str) -> dict[s
 def _publisher(table: Table) -> dict[str, str]:
     if _TREASURY_HEADINGS.issubset(table.names):
         return _TREASURY
-    if re.search(r"\buk\b.* spot curve", table.title) and "inflation" not in table.title:
+    if re.search(r"\buk\b.* spot curve", table.title):
         return _BANK_OF_ENGLAND
     return {}
 
@@ -58,6 +58,10 @@ def _publisher(table: Table) -> dict[str, str]:
 def _values(quotes: Quotes, file: str, compounding: str | None) -> str:
     """Return what the headings say the values are: zero rates unless they hint at something else."""
     heading, title = quotes.labels
+    # At uneven maturities, forward rates may be for a year each, or for all the time since the last.
+    is_even = np.ptp(np.diff(quotes.times, prepend=0)) < 1e-6
+    if re.fullmatch(PLAIN_FORWARDS, heading) and is_even and not re.search("instantaneous|inflation", title):
+        return "forward_rate"
     for label in quotes.labels:
         named = [values for values, pattern in VALUES.items() if re.search(pattern, label)]
         if "zero_rate" in named and "par_rate" in named and label == heading:
@@ -73,13 +77,13 @@ def _values(quotes: Quotes, file: str, compounding: str | None) -> str:
     if hint or is_coded:
         raise quotes.cells[0].error(
             f"the file speaks of {hint[0] if hint else quotes.family!r}, so these may not be zero rates; give values="
-            + " or ".join(map(repr, VALUES))
+            + " or ".join(map(repr, KINDS))
         )
     return "zero_rate"
 
 
 def _compounding(quotes: Quotes, values: str, given: str | None) -> str:
-    for label in quotes.labels if values == "zero_rate" else ():
+    for label in quotes.labels if values != "par_rate" else ():
         found = re.findall(rf"\b{_COMPOUNDED} compound|\bcompound(?:ed|ing) {_COMPOUNDED}\b|\b(continuous)", label)
         if len(named := {"".join(groups).replace(" ", "") for groups in found}) == 1:
             stated = {"compounding": named.pop()}
@@ -119,6 +123,8 @@ def _curve(quotes: Quotes, file: str, given: dict[str, Any], day_count: Any, is_
         return _from_discount_factors(quotes, given["unit"])
     compounding: Any = _compounding(quotes, values, given["compounding"])
     start = int(quotes.times[0] == 0)
+    if start and values == "forward_rate":
+        raise quotes.keys[0].error("a forward rate goes with the end of its period; give those as maturities=[...]")
     times, cells = quotes.times[start:], quotes.cells[start:]
     try:
         rates = read_rates(cells, given["unit"], quotes.labels, _unlike_decimals).tolist()
@@ -133,6 +139,10 @@ def _curve(quotes: Quotes, file: str, given: dict[str, Any], day_count: Any, is_
         warn_if_rows_count_from_0(quotes)
     if values == "par_rate":
         return bootstrap_curve(times=times, rates=rates, compounding=compounding, day_count=day_count or "30/360")
+    if values == "forward_rate":
+        periods = np.diff(times, prepend=0)
+        growth = np.cumsum(periods * continuous(np.array(rates), periods, compounding))
+        return ZeroCurve(times=times, rates=(growth / times).tolist())
     return ZeroCurve(times=times, rates=rates, compounding=compounding)
 
 
@@ -168,7 +178,7 @@ def read_curve(
     currency: str | None = None,
     date: datetime.date | str | None = None,
     volatility_adjustment: bool = False,
-    values: Literal["zero_rate", "discount_factor", "par_rate"] | None = None,
+    values: Literal["zero_rate", "discount_factor", "par_rate", "forward_rate"] | None = None,
     unit: Unit | None = None,
     day_count: Literal["30/360", "actual/365", "actual/360"] | None = None,
     extrapolation: Literal["flat_forward", "flat_zero", "none"] = "flat_forward",
@@ -183,7 +193,7 @@ def read_curve(
     """Read a yield curve.
 
     The formats are EIOPA's term structures, US Treasury par yields, Bank of England spot curves, and any
-    CSV, text or Excel table of zero rates, discount factors or par rates against years, tenors or dates.
+    CSV, text or Excel table of zero, par or forward rates or discount factors against years, tenors or dates.
     Start with no options: where the file leaves something open, the error names the one to give.
 
     Args:
@@ -194,7 +204,8 @@ def read_curve(
         date: The valuation date. It picks one of several curves, and maturities that are dates count from
             it in years of 365 days.
         volatility_adjustment: Whether to take EIOPA's curve that includes it.
-        values: What the file holds. Par rates go through `bootstrap_curve`.
+        values: What the file holds. Par rates go through `bootstrap_curve`. A forward rate holds from the maturity
+            before to its own.
         unit: `"decimal"`, `"percent"`, `"per_mille"` or `"basis_points"`.
         day_count: For par rates, as for `bootstrap_curve`.
         extrapolation: What happens after the last maturity, as for `ZeroCurve`.
@@ -212,7 +223,7 @@ def read_curve(
         ValueError: If the file is ambiguous or faulty. The message gives the place.
     """
     check_option("compounding", compounding, COMPOUNDINGS)
-    check_option("values", values, VALUES)
+    check_option("values", values, KINDS)
     for name, flag in (("volatility_adjustment", volatility_adjustment), ("day_first", day_first)):
         check_option(name, flag, (True, False))
     given = {"values": values, "compounding": compounding, "unit": unit, "currency": currency}

@@ -16,6 +16,7 @@ from framework._files import (
     find_series,
     is_date,
     is_value,
+    offering_where,
     read_dates,
     tenor_in,
     words,
@@ -32,7 +33,7 @@ from markets._reading.maturities import (
     named_tenors,
     per_year,
 )
-from markets._reading.quotes import VALUES, Quotes, counts_rows, quoted
+from markets._reading.quotes import KINDS, PLAIN_FORWARDS, VALUES, Quotes, counts_rows, quoted
 
 _DATE = r"((maturity|end|payment|pillar) )?dates?|datum"
 _AS_OF = r"((valuation|curve|reference|trade|as of|obs|observation) )?date|as ?of|datum|time period"
@@ -106,7 +107,8 @@ def sideways(sheet: Sheet) -> Quotes | None:
 
 def _on_date(table: Table, column: int, request: Request) -> tuple[Table, datetime.date]:
     """Return the rows of one date, and that date."""
-    dates = read_dates(table.column(column), request.day_first)
+    with offering_where():
+        dates = read_dates(table.column(column), request.day_first)
     chosen = choose({each: each for each in sorted(dates)}, request.date, "date", table.sheet.title)
     return table.keep(each == chosen for each in dates), chosen
 
@@ -149,6 +151,8 @@ def across(table: Table, request: Request) -> Quotes | None:
     else:
         return None
     if dated and (request.date is not None or len(table) > 1):
+        if request.date is not None:  # Each row is a whole curve, so one whose date is an error takes nothing away.
+            table = table.keep(not cell.is_error for cell in table.column(dated[0]))
         table, _ = _on_date(table, dated[0], request)
         table.check_one_series(dated[0], values=tenors)
     elif request.date is not None:
@@ -165,7 +169,7 @@ def across(table: Table, request: Request) -> Quotes | None:
 def _check_agreement(table: Table, column: int, request: Request) -> None:
     """Raise if `currency=` or `values=` points to another column than `column=` does."""
     patterns = {
-        "values": VALUES.get(request.values or ""),
+        "values": KINDS.get(request.values or ""),
         "currency": request.currency and rf"\b{words(request.currency)}\b",
     }
     for argument, pattern in patterns.items():
@@ -196,14 +200,15 @@ def _value_column(table: Table, request: Request) -> int:
         columns = named or (columns if titled else [choose(options, currency, "currency", table.sheet.title)])
     if values is None:
         spot = [i for i in columns if not re.search(_NOT_SPOT, table.labels[i])]
+        spot = spot or [i for i in columns if re.fullmatch(PLAIN_FORWARDS, table.labels[i])]
         if columns and not spot:
             raise table.column(columns[0])[0].error(
-                "the heading is not of zero rates, par rates or discount factors; if the values are, say "
-                "which with values="
+                "the heading is not of zero rates, par rates, forward rates or discount factors; if the values are, "
+                "say which with values="
             )
         columns = spot
     kinds = [values] if values else []
-    for pattern in [*(VALUES[kind] for kind in kinds), "|".join([*VALUES.values(), r"\b(rates?|yields?)\b"])]:
+    for pattern in [*(KINDS[kind] for kind in kinds), "|".join([*VALUES.values(), r"\b(rates?|yields?)\b"])]:
         if named := [i for i in columns if re.search(pattern, table.labels[i])]:
             return table.pick(named, None)
     return table.pick(columns, None)
@@ -245,7 +250,8 @@ def down(table: Table, request: Request) -> Quotes:
         # A different date in each row is the maturity over again; the same date in several is a curve's.
         if len({cell.value for cell in table.column(dated)}) < len(table):
             table, date = _on_date(table, dated, request)
-    times, family = _years(table, request, date)
+    with offering_where():
+        times, family = _years(table, request, date)
     index = _value_column(table, request)
     keys = cells = table.column(index)
     if not request.gives_years:
@@ -253,7 +259,7 @@ def down(table: Table, request: Request) -> Quotes:
         keys = table.column(table.key)
     labels = [f"{table.labels[index]} {words(family)}".strip(), f"{table.title} {table.shared_text()}"]
     is_shared = len(table.numeric()) > 1 or bool(family)
-    quotes = quoted(Quotes(times, keys, cells, labels, family), blanks=is_shared)
+    quotes = quoted(Quotes(times, keys, cells, labels, family))
     gaps = [cell for cell in cells if cell.missing and cell not in quotes.cells]
     if is_shared:  # Beside other curves, one may start late or end early.
         gaps = [gap for gap in gaps if quotes.cells[0].row < gap.row < quotes.cells[-1].row]

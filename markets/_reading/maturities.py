@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 
 from framework._files import (
     PER_YEAR,
+    TIME_UNITS,
     Cell,
     Code,
     Sheet,
@@ -21,13 +22,7 @@ from framework._files import (
 Tenors: TypeAlias = Mapping[Any, float | str]
 """For each of some columns, by heading or by position from 1, its years or a tenor such as `"6m"`."""
 
-_SPANS = {
-    "y": "years?|yrs?|y|jahre|jaren|annees|ans",
-    "m": "months?|mths?|mos?|m|monate|maanden|mois",
-    "w": "weeks?|wks?",
-    "d": "days?|d|tage|dagen|jours",
-}
-_UNIT = rf"(in )?({'|'.join(_SPANS.values())})"
+_UNIT = rf"(in )?({'|'.join(TIME_UNITS.values())})"
 _MATURITY = "maturit(y|ies|e)|tenors?|terms?|time|t|laufzeit|looptijd"
 TERM = rf"(time to )?({_MATURITY})( to maturity)?( {_UNIT})?|{_UNIT}"
 _ROWS_LOOKED_AT = 200
@@ -35,7 +30,7 @@ _ROWS_LOOKED_AT = 200
 
 def per_year(label: str) -> float:
     """Return how many of the units that some `words` name make a year."""
-    return next((PER_YEAR[unit] for unit, names in _SPANS.items() if re.search(rf"\b({names})\b", label)), 1)
+    return next((PER_YEAR[unit] for unit, names in TIME_UNITS.items() if re.search(rf"\b({names})\b", label)), 1)
 
 
 def as_years(tenor: Any, argument: str) -> float:

@@ -32,29 +32,61 @@ _HEADINGS = {
     "price": r"(option )?(price|premium)|mid",
     "volatility": r"(implied |black )?vol(atility|atilities|s)?( %| pct| percent)?|iv( %)?",
 }
+_SIDES = {"call": "call", "calls": "call", "c": "call", "put": "put", "puts": "put", "p": "put"}
+_ANY_PRICE = r"(bid|ask|offer|mid|last|settle\w*|price|premium)\b"
 
 
 class Quote(NamedTuple):
-    """A call, a put or a volatility, and the cell that holds it."""
+    """The cell that holds a price or a volatility. The side is "call", "put", or empty if the file does not say."""
 
     expiry: float
     strike: float
-    kind: str
+    side: str
     cell: Cell
 
 
+def _has_role(name: str, role: str) -> bool:
+    """Return whether a heading is that of a role. One for a side alone may name it, or be numbered by pandas."""
+    if role in ("price", "volatility"):
+        name = " ".join(word for word in name.removesuffix(" 1").split() if word not in _SIDES)
+    return bool(re.fullmatch(_HEADINGS[role], name))
+
+
+def _sides_of(table: Table, pair: Sequence[int], strike: int | None) -> list[str] | None:
+    """Return the side of each of two columns, from their labels or else from their standing around the strikes."""
+    named = [{_SIDES[word] for word in table.labels[column].split() if word in _SIDES} for column in pair]
+    if named in ([{"call"}, {"put"}], [{"put"}, {"call"}]):
+        return [each.pop() for each in named]
+    if strike is None or len(pair) != 2 or not pair[0] < strike < pair[1]:
+        return None
+    # Calls are on the left by custom, unless the prices there rise with the strike.
+    for column in (column for column in range(strike) if re.match(_ANY_PRICE, table.names[column])):
+        rows = zip(table.column(strike), table.column(column), strict=True)
+        numbers = np.array([[cell.number() for cell in row] for row in rows if all(cell.is_number for cell in row)])
+        if len(numbers) > 1 and np.sign(np.diff(numbers, axis=0)).prod(axis=1).sum() > 0:
+            return ["put", "call"]
+    return ["call", "put"]
+
+
 def _columns(table: Table, given: dict[str, str | int]) -> dict[str, int]:
+    """Return the column for each role. Where each side has its own, the roles are such as "call volatility"."""
     if unknown := set(given) - set(_HEADINGS):
         raise ValueError(f"columns must name some of {listed(_HEADINGS)}, got {listed(unknown)}")
     columns = {role: table.named(place, f"columns[{role!r}]") for role, place in given.items()}
-    for role, pattern in _HEADINGS.items():
-        matches = [place for place, name in enumerate(table.names) if re.fullmatch(pattern, name)]
-        matches = [place for place in matches if role not in given and place not in columns.values()]
-        if len(matches) > 1:
+    for role in (role for role in _HEADINGS if role not in given):
+        matches = [i for i, name in enumerate(table.names) if _has_role(name, role) and i not in columns.values()]
+        exact = [i for i in matches if re.fullmatch(_HEADINGS[role], table.names[i])]
+        if role in ("price", "volatility") and (sides := _sides_of(table, matches, columns.get("strike"))):
+            for side, column in zip(sides, matches, strict=True):
+                columns.setdefault(side if role == "price" else f"{side} volatility", column)
+        elif len(exact) > 1:
             raise ValueError(f"{table.sheet.title} has more than one column for the {role}; choose in columns=")
-        columns |= dict.fromkeys([role], matches[0]) if matches else {}
+        elif exact:
+            columns[role] = exact[0]
     if "expiry" not in columns:
         raise ValueError(f"{table.sheet.title} has no column of expiries; name it with columns={{'expiry': heading}}")
+    if given.keys() & {"call", "put", "price"}:
+        return {role: column for role, column in columns.items() if not role.endswith(" volatility")}
     return columns
 
 
@@ -80,10 +112,9 @@ def _positive(cell: Cell, what: str) -> float:
 
 
 def _side(cell: Cell) -> str:
-    for side in ("call", "put"):
-        if cell.text.lower() in (side, side[0]):
-            return side
-    raise cell.expected("call or put")
+    if cell.text.lower() not in _SIDES:
+        raise cell.expected("call or put")
+    return _SIDES[cell.text.lower()]
 
 
 def _shares(cells: Sequence[Cell]) -> list[float]:
@@ -105,7 +136,7 @@ def _grid(table: Table, expiries: list[float], key: int) -> tuple[list[Quote], b
     quotes = []
     for heading, strike in zip(header, strikes, strict=True):
         cells = table.column(heading.column - 1)
-        quotes += [Quote(expiry, strike, "volatility", cell) for expiry, cell in zip(expiries, cells, strict=True)]
+        quotes += [Quote(expiry, strike, "", cell) for expiry, cell in zip(expiries, cells, strict=True)]
     return quotes, relative
 
 
@@ -115,10 +146,15 @@ def _list(table: Table, expiries: list[float], columns: dict[str, int]) -> tuple
     cells = table.column(columns["moneyness" if relative else "strike"])
     relative |= any(cell.unit for cell in cells)
     strikes = _shares(cells) if relative else [_positive(cell, "strike") for cell in cells]
-    kinds = ["volatility"] if "volatility" in columns else [side for side in ("call", "put") if side in columns]
-    quoted = [([kind] * len(cells), table.column(columns[kind])) for kind in kinds]
-    if not kinds and {"type", "price"} <= columns.keys():
-        quoted = [(list(map(_side, table.column(columns["type"]))), table.column(columns["price"]))]
+    types = table.column(columns["type"]) if "type" in columns else []
+    if "volatility" in columns:
+        sides = [_SIDES.get(cell.text.lower(), "") for cell in types] or [""] * len(cells)
+        quoted = [(sides, table.column(columns["volatility"]))]
+    else:
+        roles = {side: f"{side} volatility" if "call volatility" in columns else side for side in ("call", "put")}
+        quoted = [([side] * len(cells), table.column(columns[role])) for side, role in roles.items() if role in columns]
+    if not quoted and types and "price" in columns:
+        quoted = [(list(map(_side, types)), table.column(columns["price"]))]
     if not quoted:
         raise ValueError(
             f"{table.sheet.title} needs a column of volatilities, of calls or puts, or of types and prices; name "
@@ -128,12 +164,14 @@ def _list(table: Table, expiries: list[float], columns: dict[str, int]) -> tuple
     return [Quote(*row) for each in rows for row in each], relative
 
 
+def _is_missing(quote: Quote) -> bool:
+    return quote.cell.missing or quote.cell.is_error or quote.cell.number(small=True) == 0
+
+
 def _checked(quotes: Sequence[Quote], title: str) -> list[Quote]:
-    """Return the quotes that are there: a blank is none, and nor is a price of 0."""
+    """Return the quotes in order, unless any is repeated."""
     seen: dict[object, Quote] = {}
     for quote in quotes:
-        if quote.cell.missing or (quote.kind != "volatility" and quote.cell.number() == 0):
-            continue
         if (first := seen.setdefault(quote[:3], quote)) is not quote:
             raise quote.cell.error(f"this option is also in row {first.cell.row}; choose rows with where=")
     if not 1 <= len(seen) <= MOST_OPTIONS:
@@ -145,6 +183,8 @@ class Quoted(NamedTuple):
     """What a table of options holds.
 
     Attributes:
+        missing: The cells that have no quote: a blank is none, and nor is 0.
+        has_prices: Whether the quotes are prices, and not volatilities.
         relative: Whether the strikes are shares of the spot price.
         forwards: By expiry, those that the table states.
         labels: The words that may name the unit of volatilities.
@@ -152,6 +192,8 @@ class Quoted(NamedTuple):
 
     title: str
     quotes: list[Quote]
+    missing: list[Cell]
+    has_prices: bool
     relative: bool
     forwards: dict[float, float]
     labels: list[str]
@@ -170,5 +212,13 @@ def quoted_in(sheets: Sequence[Sheet], given: dict[str, str | int], today: objec
         for expiry, cell in zip(expiries, table.column(columns["forward"]), strict=True):
             if not cell.missing and forwards.setdefault(expiry, _positive(cell, "forward")) != cell.number():
                 raise cell.expected(f"the same forward as in this expiry's other rows, {forwards[expiry]:g}")
-    labels = [table.labels[columns.get("volatility", columns["expiry"])], table.title]
-    return Quoted(table.sheet.title, _checked(quotes, table.sheet.title), relative, forwards, labels)
+    volatility = columns.get("volatility", columns.get("call volatility"))
+    return Quoted(
+        title=table.sheet.title,
+        quotes=_checked([quote for quote in quotes if not _is_missing(quote)], table.sheet.title),
+        missing=[quote.cell for quote in quotes if _is_missing(quote)],
+        has_prices=is_list and volatility is None,
+        relative=relative,
+        forwards=forwards,
+        labels=[table.labels[columns["expiry"] if volatility is None else volatility], table.title],
+    )

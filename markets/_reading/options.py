@@ -2,6 +2,7 @@
 
 import datetime
 import itertools
+import warnings
 from collections.abc import Sequence
 from typing import Literal
 
@@ -9,9 +10,12 @@ import numpy as np
 
 from framework._files import (
     SMALL_FILE,
+    Cell,
     Source,
     Unit,
     Where,
+    listed,
+    offering_where,
     read_rates,
     read_sheets,
 )
@@ -21,47 +25,64 @@ from markets._options import HIGHEST_VOLATILITY, OptionQuotes, implied_volatilit
 from markets._reading.option_table import Quote, quoted_in
 
 _NEAREST = 11  # Strikes from which parity gives the forward. Far from the money one of the two prices is stale.
+_LOWEST_VOLATILITY = 0.005
+_MOST_LISTED = 10
 
 
 def _by_parity(quotes: Sequence[Quote], discount: float) -> float | None:
     """Return the forward that calls and puts near the money give, if both are quoted."""
-    calls, puts = ({q.strike: q.cell.number() for q in quotes if q.kind == side} for side in ("call", "put"))
+    calls, puts = ({q.strike: q.cell.number() for q in quotes if q.side == side} for side in ("call", "put"))
     gaps = sorted((abs(calls[strike] - puts[strike]), strike) for strike in calls.keys() & puts.keys())
     forwards = [strike + (calls[strike] - puts[strike]) / discount for _, strike in gaps[:_NEAREST]]
     return float(np.median(forwards)) if forwards else None
 
 
-def _from_prices(quotes: Sequence[Quote], forward: float, discount: float) -> tuple[list[Quote], Array]:
-    """Return a quote for each strike, the one out of the money if it is there, and their implied volatilities."""
+def _out_of_the_money(quotes: Sequence[Quote], forward: float) -> list[Quote]:
+    """Return a quote for each strike: the one out of the money, if it is there."""
     by_strike = {}
     for quote in quotes:
-        if quote.strike not in by_strike or (quote.kind == "call") == (quote.strike >= forward):
+        if quote.strike not in by_strike or (quote.side == "call") == (quote.strike >= forward):
             by_strike[quote.strike] = quote
-    chosen = list(by_strike.values())
-    moneyness = np.array([quote.strike for quote in chosen]) / forward
-    sides = np.array([1 if quote.kind == "call" else -1 for quote in chosen])
-    prices = np.array([quote.cell.number() for quote in chosen]) / discount / forward
+    return list(by_strike.values())
+
+
+def _implied(quotes: Sequence[Quote], forward: float, discount: float) -> Array:
+    """Return the volatilities of one expiry's prices, or NaN where none gives the price."""
+    moneyness = np.array([quote.strike for quote in quotes]) / forward
+    sides = np.array([1 if quote.side == "call" else -1 for quote in quotes])
+    prices = np.array([quote.cell.number() for quote in quotes]) / discount / forward
     time_values = prices - np.maximum(sides * (1 - moneyness), 0)
-    volatilities = implied_volatility(np.array(chosen[0].expiry), moneyness, time_values)
-    for place in np.flatnonzero(np.isnan(volatilities) | (time_values <= 0))[:1]:
-        raise chosen[place].cell.error(
-            f"no volatility gives this price when the forward is {forward:.6g}; correct it, or leave it out with where="
-        )
-    return chosen, volatilities
+    return np.where(time_values > 0, implied_volatility(np.array(quotes[0].expiry), moneyness, time_values), np.nan)
 
 
-def _checked(title: str, quotes: Sequence[Quote], moneyness: list[float], volatilities: list[float]) -> OptionQuotes:
+def _check_strikes(title: str, quotes: Sequence[Quote], moneyness: list[float]) -> None:
     if not any(0.5 < share < 2 for share in moneyness):
         raise ValueError(
             f"{title} has no strike near the forward. Are they in the units of spot=? If they are percentages of it, "
             "head them moneyness"
         )
-    for quote, share, volatility in zip(quotes, moneyness, volatilities, strict=True):
+    for quote, share in zip(quotes, moneyness, strict=True):
         if not 0.001 <= share <= 20:
-            raise quote.cell.error(f"the strike is {share:.3g} times the forward; are they in the same units?")
-        if not 0.005 <= volatility <= HIGHEST_VOLATILITY:
-            raise quote.cell.error(f"this is a volatility of {volatility:.3g}, outside 0.005 to {HIGHEST_VOLATILITY:g}")
-    return OptionQuotes(expiries=[quote.expiry for quote in quotes], moneyness=moneyness, volatilities=volatilities)
+            raise quote.cell.error(
+                f"the strike is {share:.3g} times the forward. Are they in the same units? If so, leave it out with "
+                "where="
+            )
+
+
+def _fault(volatility: float, forward: float) -> str:
+    """Return why a quote cannot be used, or else empty text."""
+    if np.isnan(volatility):
+        return f"no volatility gives this price when the forward is {forward:.6g}"
+    if not _LOWEST_VOLATILITY <= volatility <= HIGHEST_VOLATILITY:
+        return f"this is a volatility of {volatility:.3g}, outside {_LOWEST_VOLATILITY:g} to {HIGHEST_VOLATILITY:g}"
+    return ""
+
+
+def _note_left_out(title: str, faults: Sequence[tuple[Cell, str]]) -> None:
+    lines = [f"- {cell.place.removeprefix(title + ', ')}: {fault}" for cell, fault in faults[:_MOST_LISTED]]
+    if rows := sorted({cell.row for cell, _ in faults[_MOST_LISTED:]}):
+        lines.append(f"- others in rows {listed(rows, most=100)}")
+    warnings.warn("\n".join([f"{title} was read without {len(faults):,} of its quotes:", *lines]), stacklevel=3)
 
 
 def read_options(
@@ -86,7 +107,8 @@ def read_options(
     and a column for each strike or percentage of the spot price.
 
     Each expiry's forward comes from a column headed forward, or else from put-call parity near the money, or else
-    from `spot`. Where a strike has both prices, the one out of the money counts.
+    from `spot`. Where a strike has a call and a put, in two rows or side by side, the one out of the money counts.
+    Quotes that are missing or impossible are left out, with one warning. If half are impossible, that is an error.
 
     Args:
         path: The CSV, text or Excel file, or a data frame.
@@ -110,8 +132,9 @@ def read_options(
     if not -0.25 <= dividend_yield <= 0.25:
         raise ValueError(f"dividend_yield must be a decimal from -0.25 to 0.25, got {dividend_yield!r}")
     sheets = read_sheets(path, sheet=sheet, decimal=decimal, encoding=encoding, where=where, most_bytes=SMALL_FILE)
-    title, quotes, relative, forwards, labels = quoted_in(sheets, dict(columns or {}), valuation_date, day_first)
-    has_prices = quotes[0].kind != "volatility"
+    with offering_where():
+        quoted = quoted_in(sheets, dict(columns or {}), valuation_date, day_first)
+    title, quotes, missing, has_prices, relative, forwards, labels = quoted
     if relative:
         if spot is None and (has_prices or forwards):
             raise ValueError(f"{title} gives strikes as shares of the spot price; give spot=")
@@ -121,14 +144,27 @@ def read_options(
     for expiry, group in itertools.groupby(quotes, key=lambda quote: quote.expiry):
         some, discount = list(group), float(curve.discount(expiry))
         from_spot = spot and spot * np.exp(-dividend_yield * expiry) / discount
-        forward = forwards.get(expiry) or _by_parity(some, discount) or from_spot
+        forward = forwards.get(expiry) or (_by_parity(some, discount) if has_prices else None) or from_spot
         if not forward or forward < 0:
             raise some[0].cell.error("nothing gives the forward for this expiry; give spot=, and any dividend_yield=")
+        some = _out_of_the_money(some, forward)
         if has_prices:
-            some, implied = _from_prices(some, forward, discount)
-            volatilities += implied.tolist()
+            volatilities += _implied(some, forward, discount).tolist()
         kept += some
         moneyness += [quote.strike / forward for quote in some]
     if not has_prices:
         volatilities = read_rates([quote.cell for quote in kept], unit, labels, lambda rates: rates > 3).tolist()
-    return _checked(title, kept, moneyness, volatilities)
+    _check_strikes(title, kept, moneyness)
+    rows = list(zip(kept, moneyness, volatilities, strict=True))
+    faults = [_fault(volatility, quote.strike / share) for quote, share, volatility in rows]
+    bad = [(quote.cell, fault) for quote, fault in zip(kept, faults, strict=True) if fault]
+    if 2 * len(bad) >= len(rows):
+        cell, fault = bad[0]
+        raise cell.error(
+            f"{fault}; {len(bad):,} of {len(rows):,} quotes are bad. Check spot=, or choose rows with where="
+        )
+    if bad or missing:
+        _note_left_out(title, [*bad, *((cell, "there is no quote") for cell in missing)])
+    sound = [(quote.expiry, *numbers) for (quote, *numbers), fault in zip(rows, faults, strict=True) if not fault]
+    expiries, shares, implied = zip(*sound, strict=True)
+    return OptionQuotes(expiries=expiries, moneyness=shares, volatilities=implied)

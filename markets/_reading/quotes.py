@@ -12,6 +12,8 @@ VALUES = {
     "par_rate": r"\b(par|swaps?|ois|irs)\b",
     "discount_factor": r"\b(discount(?! (rates?|curve))|dfs?|factors?|prices?)\b",
 }
+KINDS = VALUES | {"forward_rate": r"\b(forwards?|fwds?)\b"}
+PLAIN_FORWARDS = r"(forward|fwd)( rates?|s)?( %| in %| percent| pct| bps?)?"
 
 
 class Quotes(NamedTuple):
@@ -36,9 +38,9 @@ def _taken(quotes: Quotes, places: Sequence[int]) -> Quotes:
     )
 
 
-def quoted(quotes: Quotes, *, blanks: bool = True) -> Quotes:
-    """Return the maturities that have a value. Without `blanks`, only a mark such as NaN says that one has none."""
-    places = [i for i, cell in enumerate(quotes.cells) if not cell.missing or (cell.blank and not blanks)]
+def quoted(quotes: Quotes) -> Quotes:
+    """Return the maturities that have a value."""
+    places = [i for i, cell in enumerate(quotes.cells) if not cell.missing]
     if not places:
         raise quotes.cells[0].error("there are no rates here, perhaps for a holiday; give another date= or column=")
     return _taken(quotes, places)

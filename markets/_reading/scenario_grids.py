@@ -14,11 +14,9 @@ import numpy as np
 from framework._files import Sheet, choose, listed, tenor_in
 from framework.building import Array
 from markets._reading.bulk import Bulk
-from markets._reading.scenario_series import Found, Series, named_series
+from markets._reading.scenario_series import GROWING, Found, Series, named_series
 from markets._scenarios.curves import AffineCurves
 
-_GROWING = ("fund", "cash", "price_index")
-_MOST_GROWTH = 0.3  # Yearly, on average over all paths. Levels that are taken for factors come out far above it.
 _DUTCH_SHEET = re.compile(r"(?i)([1-8])_(Toestandsvariabele|Aandelenrendement|Prijsinflatie|Renteparameter)(_\w*)?")
 
 
@@ -41,18 +39,6 @@ def _found(title: str, grids: Mapping[str, Array], per_year: float) -> Found:
     if dates < 2:
         raise ValueError(f"{title} has no date after today")
     return Found(title=title, times=np.arange(dates) / per_year, trials=np.arange(paths) + 1, series={})
-
-
-def _compounded(found: Found, title: str, factors: Array) -> Array:
-    """Return the levels that gross factors give."""
-    found.require(title, factors, factors[:1] == 1, "gross factors whose first is 1")
-    found.require(title, factors, factors > 0, "gross factors above 0")
-    if abs(growth := np.log(factors).sum(axis=0).mean() / found.times[-1]) > _MOST_GROWTH:
-        raise ValueError(
-            f"{title} must hold each step's own growth, but read so it gives a mean log return of {growth:.0%} a "
-            "year. Does it hold levels, or is per_year= wrong?"
-        )
-    return np.cumprod(factors, axis=0)
 
 
 def _files(folder: Path, series: Mapping[str, str | int]) -> dict[Series, Path]:
@@ -79,7 +65,7 @@ def _files(folder: Path, series: Mapping[str, str | int]) -> dict[Series, Path]:
 
 
 def read_folder(folder: Path, series: Mapping[str, str | int], per_year: float | None, **options: Any) -> Found:
-    """Read a file for each series. Funds, cash and the price index are gross factors for each step."""
+    """Read a file for each series."""
     files, grids = _files(folder, series), {}
     for file in dict.fromkeys(files.values()):
         bulk = Bulk(file, **options)
@@ -87,8 +73,9 @@ def read_folder(folder: Path, series: Mapping[str, str | int], per_year: float |
     found = _found(folder.resolve().name, grids, per_year or 12)
     for each, file in files.items():
         shared = list(files.values()).count(file) > 1
-        grid = grids[str(file)].copy() if shared else grids.pop(str(file))
-        found.series[each] = _compounded(found, file.name, grid) if each.kind in _GROWING else grid
+        found.series[each] = grids[str(file)].copy() if shared else grids.pop(str(file))
+    found.places = {each: file.name for each, file in files.items()}
+    found.has_file_for_each = True
     return found
 
 
@@ -102,7 +89,7 @@ def _dutch_returns(sheets: Mapping[int, Sheet], bulk: Bulk, series: Mapping[str,
     by_name = {sheet.name: sheet for sheet in bulk.sheets}
     chosen = {}
     for each, name in named_series(series).items():
-        if each.kind not in _GROWING:
+        if each.kind not in GROWING:
             raise ValueError(f"this workbook's sheets of returns can be a fund, cash or the price_index, not {each}")
         chosen[each] = choose(by_name, name, f"series[{str(each)!r}]", bulk.sheets[0].file)
     if 4 in sheets and not any(each.kind == "fund" for each in chosen):
@@ -128,10 +115,12 @@ def read_dutch(bulk: Bulk, series: Mapping[str, str | int]) -> Found:
         raise ValueError(f"{title} lacks sheet {min(missing)}; its bonds need sheets 1, 2, 3, 7 and 8")
     states = [sheets[number] for number in (1, 2, 3) if number in sheets]
     grids = {sheet.title: grid(sheet) for sheet in states}
-    grids |= {sheet.title: np.pad(grid(sheet), ((1, 0), (0, 0))) + 1 for sheet in returns.values()}
+    grids |= {sheet.title: np.pad(grid(sheet), ((1, 0), (0, 0))) for sheet in returns.values()}
     found = _found(title, grids, 1)
     found.real_world = True
-    found.series = {each: _compounded(found, sheet.title, grids[sheet.title]) for each, sheet in returns.items()}
+    found.series = {each: grids[sheet.title] for each, sheet in returns.items()}
+    found.places = {each: f"sheet {sheet.name!r}" for each, sheet in returns.items()}
+    found.form = "returns"
     for sheet in states:
         values = grids[sheet.title]
         found.require(f"sheet {sheet.name!r}", values, values[:1] == values[0, 0], "the same today in every trial")

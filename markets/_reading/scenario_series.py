@@ -12,7 +12,8 @@ from framework.building import Array
 from markets._curves import continuous
 from markets._scenarios.curves import Curves, TabledCurves, from_par_yields
 
-LEVELS = ("deflator", "cash", "fund", "price_index", "bonds")
+GROWING = ("cash", "fund", "price_index")
+LEVELS = ("deflator", *GROWING, "bonds")
 _BY_TENOR = ("bond", "real_bond", "zero_rate", "par_yield", "bonds")
 _NAMES = "deflator, cash, price_index, fund, fund:NAME, bond:10, real_bond:10, zero_rate:10 or par_yield:10"
 _ROUNDING = 1e-6
@@ -50,12 +51,12 @@ def series_called(name: object) -> Series | None:
     return Series(kind) if kind in LEVELS and not colon else None
 
 
-def named_series(series: Mapping[str, str | int]) -> dict[Series, str | int]:
-    """Return the argument `series` with its names understood."""
+def named_series(series: Mapping[str, str | int], argument: str = "series") -> dict[Series, str | int]:
+    """Return an argument that is by series, with its names understood."""
     named = {}
     for name, place in series.items():
         if (each := series_called(name)) is None:
-            raise ValueError(f"series must give a place for each of some names such as {_NAMES}, got {name!r}")
+            raise ValueError(f"{argument} must have names such as {_NAMES}, got {name!r}")
         named[each] = place
     return named
 
@@ -67,6 +68,9 @@ class Found:
     Attributes:
         series: Values by date and path.
         trials: The number that the file gives each path.
+        places: The heading, file or sheet of each series.
+        form: `"levels"` or `"returns"`, if the layout always has the same.
+        has_file_for_each: Whether it is a folder, whose series may as well be in one form as the other.
         real_world: What the layout says of the measure, if anything.
         today: Today's price of a bond due on each date, for `"bond"` and `"real_bond"`.
         unchosen_funds: The heading of each fund, if nothing but the order of columns says which is the first.
@@ -76,6 +80,9 @@ class Found:
     times: Array
     trials: Array
     series: dict[Series, Array]
+    places: dict[Series, str] = attrs.field(factory=dict)
+    form: str | None = None
+    has_file_for_each: bool = False
     real_world: bool | None = None
     curves: dict[str, Curves] = attrs.field(factory=dict)
     today: dict[str, Array] = attrs.field(factory=dict)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from framework._files import Table, choose, find_header, listed, only_table, words
+from framework._files import Table, choose, find_header, listed, offering_where, only_table, words
 from framework.building import Array
 from markets._reading.bulk import Bulk
 from markets._reading.scenario_series import Found, Series, named_series, on_months, series_called
@@ -147,7 +147,9 @@ def read_table(bulk: Bulk, series: Mapping[str, str | int], per_year: float | No
     trial = _key_column(table, "trial", given.pop("trial", None), _TRIAL)
     time = _key_column(table, "time", given.pop("time", None), (*_PER_YEAR, *_STEP))
     prices = _series_columns(table, given, economy)
-    numbers = bulk.columns(table.sheet, table.body, table.headings, [trial, time, *ours.values(), *prices.values()])
+    wanted_columns = [trial, time, *ours.values(), *prices.values()]
+    with offering_where():
+        numbers = bulk.columns(table.sheet, table.body, table.headings, wanted_columns)
     columns = dict(zip(["trial", "time", *ours, *prices], numbers, strict=True))
     del numbers  # So that each column is let go once it is put in order.
 
@@ -169,4 +171,6 @@ def read_table(bulk: Bulk, series: Mapping[str, str | int], per_year: float | No
             found.require(today, values, (values > 0) & (values == values[:, :1]), "above 0, and alike in all trials")
             found.today[name] = values[:, 0].copy()
     found.series = {each: columns.pop(each)[rows] for each in prices}
+    found.places = {each: repr(table.called(column)) for each, column in prices.items()}
+    found.form = "levels" if ours else None
     return found

@@ -12,6 +12,7 @@ from framework._files import Source, Where, check_option
 from markets._curves import COMPOUNDINGS, Compounding, Curve
 from markets._reading.bulk import Bulk
 from markets._reading.scenario_grids import is_dutch, read_dutch, read_folder
+from markets._reading.scenario_growth import turn_into_levels
 from markets._reading.scenario_series import Found
 from markets._reading.scenario_table import read_table
 from markets._scenarios.screening import warn_unless_martingale
@@ -41,6 +42,7 @@ def read_scenarios(
     path: Source,
     *,
     series: Mapping[str, str | int] | None = None,
+    values: Literal["levels", "returns"] | Mapping[str, Literal["levels", "returns"]] | None = None,
     per_year: float | None = None,
     real_world: bool | None = None,
     between_dates: Literal["previous", "log_linear"] | None = None,
@@ -68,6 +70,8 @@ def read_scenarios(
             `"real_bond:10"`, `"zero_rate:10"` and `"par_yield:10"` (half-yearly). In a long table there are also
             `"trial"` and `"time"`. The first fund is the first named here, or else the first in the file; to use
             that one of a generator's several gives a warning.
+        values: Whether funds, cash and the price index are `"levels"` or each step's own `"returns"`, for all of them
+            or by name. Returns are gross if today's is 1, and simple if it is 0. It is asked for where in doubt.
         per_year: How many steps make a year. A folder has 12 by default.
         real_world: Whether the paths are real-world ones, which `project` takes. By default they are if the file
             says so or has no deflator. If False, and there is no deflator, cash gives it.
@@ -97,6 +101,7 @@ def read_scenarios(
     found = _read(path, series or {}, per_year, economy, where=where, sheet=sheet, decimal=decimal, encoding=encoding)
     if None not in (real_world, found.real_world) and real_world != found.real_world:
         raise ValueError(f"{found.title} has real_world={found.real_world}, got {real_world}; leave it out")
+    turn_into_levels(found, values)
     levels = found.levels()
     if "fund" in levels and any(name.startswith("fund:") for name in levels):
         first = {"fund:fund": levels.pop("fund")}

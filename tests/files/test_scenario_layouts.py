@@ -116,8 +116,7 @@ def test_the_academys_files(academy):
     [
         (lambda grid: grid[:2], "US.csv lacks scenario 3"),
         (lambda grid: grid[:, :-1], "US.csv lacks step 360"),
-        (lambda grid: grid.cumprod(axis=1), "Does it hold levels"),
-        (lambda grid: grid - 1, "gross factors whose first is 1"),
+        (lambda grid: grid - 1, "values='returns'"),
     ],
 )
 def test_faults_in_the_academys_files(academy, spoil, message):

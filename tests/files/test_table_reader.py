@@ -175,7 +175,7 @@ def test_day_and_month_are_settled_by_the_column_or_the_caller(write):
         ("age,rate\n60,0.1\n6l,0.2\n", "row 3.*'6l'"),
         ("n/a,0.1\n61,0.2\n", "row 1.*'n/a'"),
         ("60,\n61,0.2\n62,0.3\n", "row 1.*empty cell"),
-        ("age,rate,age,rate\n60,0.1,61,0.2\n", "differs from column 1"),
+        ("age,rate,age,rate\n60,0.1,61,0.2\n61,0.1,62,0.2\n", "differs from column 1"),
         ("age,rate\n", "no rows of data"),
         (" \n", "is empty"),
         ("\x01\0\x02abcdefgh", "neither text nor"),

@@ -45,6 +45,7 @@ def unread(export: Export, layouts: Iterable[Layout], fields: Sequence[str], str
     table = export.table
     read = export.taken.union(export.ignored, *(layout.columns for layout in layouts))
     read.update(supply for supply in export.mapped.values() if isinstance(supply, int))
+    read.update([0] * table.is_marked)
     unread = [heading for column, heading in enumerate(table.headings) if heading and column not in read]
     if unread and not strict:
         export.findings.notes.append(f"columns not read: {listed(unread, most=100)}")
@@ -64,6 +65,25 @@ def unread(export: Export, layouts: Iterable[Layout], fields: Sequence[str], str
         export.findings.faults.append(
             f"The fields are {', '.join(fields)}. Map a heading to one with columns=, or list it in keep= or ignore=, "
             "or give ignore_others=True"
+        )
+
+
+def thousands(export: Export) -> None:
+    """Find the columns whose points may all mark thousands, as they usually do between semicolons.
+
+    Only other columns say that they are decimal points. If those are percentages, they may well be typed by hand.
+    """
+    sheet = export.table.sheet
+    if sheet.separator != ";" or sheet.decimal or sheet.origin.shown_decimal != ".":
+        return
+    may_be_whole = re.compile(r"[^0-9]*[1-9][0-9]{0,2}\.[0-9]{3}[^0-9%]*").fullmatch
+    pointed = {column: {text for text in map(str, export.values[column]) if "." in text} for column in export.numeric}
+    doubtful = [column for column, texts in pointed.items() if texts and all(map(may_be_whole, texts))]
+    is_vouched_for = any(text[-1].isdigit() and not may_be_whole(text) for text in set().union(*pointed.values()))
+    for column in sorted(doubtful):
+        (export.findings.notes if is_vouched_for else export.findings.faults).append(
+            f"the point in {min(pointed[column])}, under {export.table.headings[column]!r}, is taken for a decimal "
+            "mark but may mark thousands; give decimal='.' or decimal=','"
         )
 
 

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 
 from framework._books._reading.calendar import Calendar, Matured, Timing
 from framework._books._reading.findings import Findings
-from framework._files import FIRST_SERIAL, Cell, CellError, Table, Value, date_readings, has_century, words
+from framework._files import FIRST_SERIAL, Cell, CellError, Table, Value, date_readings, has_century, tenor_in, words
 
 Places: TypeAlias = Sequence[int]
 """Rows, by their place in the table."""
@@ -40,6 +40,7 @@ class Export:
         mapped: What `columns=` gives for each `key_of` a name.
         taken: The columns that serve every product, or a function.
         ignored: The columns that fill no field of their own name.
+        numeric: The columns that were read as numbers.
         unfit: The rows that give no policy.
         matured: Those of them whose policies ended before the valuation date.
     """
@@ -61,6 +62,7 @@ class Export:
         self.values += [[""] * len(rows)] * (len(table.headings) - len(self.values))
         self.taken: set[int] = set()
         self.ignored = {column for column, name in enumerate(table.names) if name in map(words, ignore)}
+        self.numeric: set[int] = set()
         self.unfit: set[int] = set()
         self.matured: set[int] = set()
         self._dates: dict[str, dict[bool, datetime.date]] = {}
@@ -101,6 +103,7 @@ class Export:
 
     def numbers(self, column: int, rows: Places, *, blanks: bool) -> list[Any] | None:
         """Return numbers quickly, if all the cells are plain numbers, or blank where that is allowed."""
+        self.numeric.add(column)
         values = self.raw(column, rows)
         if not (blanks and "" in values):
             return self._origin.plain_numbers(values)
@@ -178,6 +181,8 @@ class Export:
 
     def time(self, cell: Cell, timing: Timing) -> float | datetime.date:
         """Return the number of years, or the date, in a cell that holds an age or a time."""
+        if isinstance(cell.value, str) and cell.value[-1:].isalpha() and (years := tenor_in(cell.value)) is not None:
+            return years
         if self.calendar is None:
             if not cell.is_number and self._readings(cell):
                 raise cell.error("this is a date; give valuation_date= to count years from")
@@ -216,6 +221,7 @@ class Export:
         return cell.plain()
 
     def plain_column(self, column: int, rows: Places) -> list[Any]:
+        self.numeric.add(column)
         if (numbers := self._origin.plain_numbers(self.raw(column, rows))) is None:
             return self.read(column, rows, self.plain)
         return [int(number) if number.is_integer() else number for number in numbers]

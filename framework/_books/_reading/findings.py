@@ -71,10 +71,11 @@ class Findings:
         problems = sorted(dict.fromkeys(self._problems), key=lambda problem: problem.row)
         if faults or problems:
             lines = faults.copy()
-            if problems:
-                failed = {problem.row for problem in problems}
+            if failed := {problem.row for problem in problems}:
                 lines.append(f"{len(failed):,} of {len(self._row_numbers):,} rows cannot be read:")
             lines += self._by_kind(problems)
+            if 0 < len(failed) < len(self._row_numbers):
+                lines.append("Correct them, or leave out with where= any that are not policies")
             lines += [f"Note: {note}" for note in notes]
             raise BadRows("\n".join(lines), (*faults, *(problem.message for problem in problems)))
         if notes:

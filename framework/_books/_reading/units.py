@@ -26,16 +26,19 @@ _UNITS = (
     Unit("parts per thousand", r"‰|per ?mille|per (1 ?000|thousand)", "/ 1000"),
     Unit("basis points", r"bps?|basis points?", "/ 10_000"),
     Unit("millions", r"millions?|mn|mio|000 ?000s?|(money|bracket) m", "* 1_000_000"),
-    Unit("thousands", r"thousands?|1?000s?|(money|bracket) k|k(eur|gbp|usd)", "* 1000"),
-    Unit("months", r"months?|mths?|mos?|bracket m", "/ 12", is_time=True),
-    Unit("quarters", r"quarters|qtrs", "/ 4", is_time=True),
-    Unit("weeks", r"weeks|wks", "/ 52.18", is_time=True),
+    Unit("thousands", r"thousands?|1?000s?|(money|bracket|last) k|k(eur|gbp|usd)", "* 1000"),
+    Unit("months", r"\w*(months?|mths?|mnths?)|mos?|monate|maanden|mois|(bracket|last) mm?", "/ 12", is_time=True),
+    Unit("quarters", r"quarters|qtrs|last q", "/ 4", is_time=True),
+    Unit("weeks", r"weeks|wks|last w", "/ 52.18", is_time=True),
     Unit("days", r"days", "/ 365.25", is_time=True),
 )
 
 
 def _names(text: str, unit: Unit) -> bool:
     spelt = re.sub(r"(?i)[€$£¥]|(?<![a-z])(eur|gbp|usd)", " money ", re.sub(r"[(\[]", " bracket ", text))
+    # A last letter may be a unit, as in TERM_M or TermM. After an age it is more likely a sex.
+    if last := re.search(r"(?i:(?<!age))([_ .]|(?<=[a-z])(?=[A-Z]))([A-Za-z]{1,2})$", text):
+        spelt += f" last {last[2]}"
     return re.search(f" ({unit.pattern}) ", f" {words(spelt)} ") is not None
 
 

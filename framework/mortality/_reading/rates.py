@@ -49,7 +49,7 @@ def unbroken(cells: Series, axis: str = "age") -> Series:
 
 
 def trimmed(cells: Series, *, shared: bool) -> Series:
-    """Drop the ages that a column leaves out. Only one that shares its table may start late or end in blanks.
+    """Drop the ages that a column leaves out. Only one that shares its table may start late, or end young in blanks.
 
     In old age, where data are thin, the first value that is missing ends the column.
     """
@@ -57,7 +57,12 @@ def trimmed(cells: Series, *, shared: bool) -> Series:
     if not given:
         return cells
     last = cells[given[-1]]
-    ended = shared or not cells[max(cells)].blank or (last.is_number and last.number(small=True) in (0, 1))
+    ended = (
+        shared
+        or given[-1] >= _OLD_AGE - 1
+        or not cells[max(cells)].blank
+        or (last.is_number and last.number(small=True) in (0, 1))
+    )
     low, high = given[0] if shared else min(cells), given[-1] if ended else max(cells)
     for age, cell in cells.items():
         if given[0] < age < given[-1] and cell.missing:

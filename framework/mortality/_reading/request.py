@@ -16,6 +16,7 @@ _SEXES = {
     "female": r"females?|wom[ae]n|vrouw(en|elijk)?|frau(en)?|weiblich|femmes?|mujer(es)?|fem[ei]nino?|femmine|mulheres",
     "total": r"total|both( sexes)?|unisex|persons|insgesamt|totaal|ensemble",
 }
+_MOST_TITLE_ROWS = 100
 _LETTERS = {"m": "male", "f": "female", "v": "female", "w": "female", "t": "total"}
 
 
@@ -43,8 +44,15 @@ def _sex_column(table: Table) -> int | None:
     return None
 
 
+def _sexes_in_titles(table: Table) -> dict[int, str]:
+    """Return the sexes that are named above the table, by the column in which each title starts."""
+    cells = (cell for index in range(table.body[0])[:_MOST_TITLE_ROWS] for cell in table.sheet.row(index))
+    above = (cell for cell in cells if not table.header or cell.row < table.header[0].row)
+    return {cell.column - 1: sex for cell in above if (sex := sex_in(words(cell.text)))}
+
+
 def _sexes_of_columns(table: Table, columns: Sequence[int]) -> dict[int, str | None]:
-    """Return the sex that each column's labels name: by a word, by a last letter, or as qx beside qy."""
+    """Return the sex that each column's labels name: by a word, a last letter, qx beside qy, or a title."""
     labels = [table.labels[column] for column in columns]
     named = [sex_in(label) for label in labels]
     if not {"male", "female"} & set(named):
@@ -54,6 +62,8 @@ def _sexes_of_columns(table: Table, columns: Sequence[int]) -> dict[int, str | N
             named = [_LETTERS.get(end) for end in ends]
         elif any(re.search(r"\b[qlm] ?y\b", label) for label in labels):
             named = ["female" if re.search(r"\b[qlm] ?y\b", label) else "male" for label in labels]
+        elif len(set((titled := _sexes_in_titles(table)).values())) > 1:
+            named = [titled.get(max((start for start in titled if start <= column), default=-1)) for column in columns]
     return dict(zip(columns, named, strict=True))
 
 
