@@ -142,7 +142,8 @@ class Bulk:
             if values[extra] != "":
                 raise cell(extra).error(f"the row has more fields than the table's {len(headings)} columns")
         plain = len(values) > max(wanted) and sheet.origin.plain_numbers([values[column] for column in wanted])
-        return plain or [cell(column).number(small=True) for column in wanted]
+        # An index may be in thousands, so the file's decimal mark goes before the smaller reading of 1,050.
+        return plain or [cell(column).number(small=sheet.origin.shown_decimal is None) for column in wanted]
 
     def _rest(self, sheet: Sheet, headings: Sequence[str], wanted: Sequence[int]) -> Iterator[Array]:
         """Yield the numbers after the head, a block of lines at a time."""

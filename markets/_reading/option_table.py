@@ -165,6 +165,7 @@ def _list(table: Table, expiries: list[float], columns: dict[str, int]) -> tuple
 
 
 def _is_missing(quote: Quote) -> bool:
+    """Return whether a cell has no quote: a blank is none, and nor is 0."""
     return quote.cell.missing or quote.cell.is_error or quote.cell.number(small=True) == 0
 
 
@@ -183,7 +184,7 @@ class Quoted(NamedTuple):
     """What a table of options holds.
 
     Attributes:
-        missing: The cells that have no quote: a blank is none, and nor is 0.
+        left_out: The cells that give no quote, each with the reason.
         has_prices: Whether the quotes are prices, and not volatilities.
         relative: Whether the strikes are shares of the spot price.
         forwards: By expiry, those that the table states.
@@ -192,7 +193,7 @@ class Quoted(NamedTuple):
 
     title: str
     quotes: list[Quote]
-    missing: list[Cell]
+    left_out: list[tuple[Cell, str]]
     has_prices: bool
     relative: bool
     forwards: dict[float, float]
@@ -212,11 +213,15 @@ def quoted_in(sheets: Sequence[Sheet], given: dict[str, str | int], today: objec
         for expiry, cell in zip(expiries, table.column(columns["forward"]), strict=True):
             if not cell.missing and forwards.setdefault(expiry, _positive(cell, "forward")) != cell.number():
                 raise cell.expected(f"the same forward as in this expiry's other rows, {forwards[expiry]:g}")
+    left_out = [(quote.cell, "there is no quote") for quote in quotes if _is_missing(quote)]
+    for column in () if is_list else table.numeric():
+        if column not in columns.values() and not table.header[column].is_number:
+            left_out.append((table.header[column], "this column is not headed by a strike"))
     volatility = columns.get("volatility", columns.get("call volatility"))
     return Quoted(
         title=table.sheet.title,
         quotes=_checked([quote for quote in quotes if not _is_missing(quote)], table.sheet.title),
-        missing=[quote.cell for quote in quotes if _is_missing(quote)],
+        left_out=left_out,
         has_prices=is_list and volatility is None,
         relative=relative,
         forwards=forwards,

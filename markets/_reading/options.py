@@ -134,7 +134,7 @@ def read_options(
     sheets = read_sheets(path, sheet=sheet, decimal=decimal, encoding=encoding, where=where, most_bytes=SMALL_FILE)
     with offering_where():
         quoted = quoted_in(sheets, dict(columns or {}), valuation_date, day_first)
-    title, quotes, missing, has_prices, relative, forwards, labels = quoted
+    title, quotes, left_out, has_prices, relative, forwards, labels = quoted
     if relative:
         if spot is None and (has_prices or forwards):
             raise ValueError(f"{title} gives strikes as shares of the spot price; give spot=")
@@ -163,8 +163,8 @@ def read_options(
         raise cell.error(
             f"{fault}; {len(bad):,} of {len(rows):,} quotes are bad. Check spot=, or choose rows with where="
         )
-    if bad or missing:
-        _note_left_out(title, [*bad, *((cell, "there is no quote") for cell in missing)])
+    if bad or left_out:
+        _note_left_out(title, bad + left_out)
     sound = [(quote.expiry, *numbers) for (quote, *numbers), fault in zip(rows, faults, strict=True) if not fault]
     expiries, shares, implied = zip(*sound, strict=True)
     return OptionQuotes(expiries=expiries, moneyness=shares, volatilities=implied)

@@ -1,6 +1,7 @@
 """The series that a scenario file may hold, and their checks."""
 
 import math
+import warnings
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ LEVELS = ("deflator", *GROWING, "bonds")
 _BY_TENOR = ("bond", "real_bond", "zero_rate", "par_yield", "bonds")
 _NAMES = "deflator, cash, price_index, fund, fund:NAME, bond:10, real_bond:10, zero_rate:10 or par_yield:10"
 _ROUNDING = 1e-6
+_LEAP = 300  # A level that is read with the wrong decimal mark is out by 1000.
 
 
 class Series(NamedTuple):
@@ -97,6 +99,15 @@ class Found:
                 f"year {self.times[date]:.6g}"
             )
 
+    def _warn_of_leap(self, series: Series, values: Array) -> None:
+        leaps = np.abs(np.diff(np.log(values), axis=0)) > np.log(_LEAP) * np.diff(self.times).clip(min=1)[:, None]
+        for date, path in np.argwhere(leaps)[:1]:
+            warnings.warn(
+                f"{self.title}: {series} leaps from {values[date, path]:g} to {values[date + 1, path]:g} in trial "
+                f"{self.trials[path]:g}. If thousands are marked, give decimal=",
+                stacklevel=4,
+            )
+
     def levels(self) -> dict[str, Array]:
         """Return the deflator, the funds and the indices, each starting at 1."""
         levels = {}
@@ -105,6 +116,7 @@ class Found:
             self.require(series, values, np.isfinite(values) & (values > 0), "a level above 0")
             start = 1.0 if series.kind == "deflator" else values[0, 0]
             self.require(series, values, np.abs(values[:1] / start - 1) < _ROUNDING, f"{start:g} today in every trial")
+            self._warn_of_leap(series, values[:, :1000])
             values /= values[0].copy()
             levels[str(series)] = values
         return levels

@@ -6,9 +6,9 @@ import openpyxl
 import pytest
 
 from contracts import LifeAnnuity, UnitLinkedGuarantee
-from framework import BadRows, read_policies
+from framework import BadRows, Basis, read_policies, simulate
 from framework.mortality import read_table
-from markets import FlatCurve, read_curve, read_options
+from markets import FlatCurve, read_curve, read_options, read_scenarios
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore:.*\n- fields of .* left at their defaults")
 
@@ -175,3 +175,18 @@ def test_a_few_bad_quotes_are_left_out_with_one_note(write):
     with pytest.warns(UserWarning, match=r"(?s)without 4 of.*row 2.*no volatility.*row 6.*row 7.*row 8") as notes:
         assert read_options(write(text), **CHAIN).volatilities == pytest.approx((0.2009, 0.1921), abs=5e-5)
     assert len(notes) == 1
+
+
+def test_a_grids_column_with_a_spoilt_strike_is_noted(write):
+    with pytest.warns(UserWarning, match="column 2.*not headed by a strike"):
+        assert read_options(write("Expiry,ca. 90,100\n1,0.22,0.2\n"), **CHAIN).volatilities == (0.2,)
+
+
+def test_an_index_in_thousands_beside_small_prices(write):
+    for text in (
+        'trial,year,deflator,fund\n1,0,1,"1,000"\n1,1,0.97,950\n',
+        "trial;year;deflator;fund\n1;0;1;1.000\n1;1;0,97;950\n",
+    ):
+        assert simulate(Basis(market=read_scenarios(write(text))), [1]).fund(1) == pytest.approx([0.95])
+    with pytest.warns(UserWarning, match="leaps from 1 to 950.*decimal="):
+        read_scenarios(write("trial;year;fund\n1;0;1.000\n1;1;950\n"))
