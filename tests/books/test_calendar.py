@@ -183,6 +183,16 @@ def test_no_day_count_changes_the_age_last_birthday(day_count):
     assert {each.age for each, born in zip(found, births, strict=True) if born.strftime("%d%m") == "3112"} == {65, 86}
 
 
+def test_no_convention_brings_back_a_policy_that_has_matured(convention):
+    births = [datetime.date(1960, 12, 31) + days * DAY for days in (-250, -1, 0, 1)]
+    rows, fixed = {"age": births, "fund value": [1, 2, 3, 4]}, {"retirement_age": 65, "annuity_rate": 0.1}
+    options = read(c.GuaranteedAnnuityOption, rows, fixed=fixed, drop_matured=True, **convention)
+    columns = {"age": "age", "term": lambda age: 65 - age}
+    fixed = {"maturity_guarantee": 1}
+    linked = read(c.UnitLinkedGuarantee, rows, columns=columns, fixed=fixed, drop_matured=True, **convention)
+    assert [each.fund_value for each in options] == [each.fund_value for each in linked] == [3, 4]
+
+
 def test_a_book_rounded_to_months_shares_its_dates():
     rows = {"term": [datetime.date(2030, 1, 1) + days * DAY for days in range(366)]}
     columns = {"dates": lambda row: [row["term"] - 400 * DAY, row["term"] - relativedelta(years=1)]}

@@ -8,7 +8,7 @@ import datetime
 import enum
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import attrs
 
@@ -159,6 +159,15 @@ class Calendar:
         if (key := (date, end, sources)) not in self._known:
             self._known[key] = Schedule.ending(end, sources, self.today).years(date, rounded=bool(self.round_to))
         return self._known[key]
+
+    def has_ended(self, row: int) -> bool:
+        """Return whether a row whose end is taken for today is in fact past it, as rounding may hide."""
+        origin = Schedule.ending(0.0, self.sources.get(row, ()), self.today).origin
+        return months_on(origin.date, round(-12 * origin.years)) < self.today
+
+    def forget_sources(self, rows: Iterable[int]) -> None:
+        for row in self.sources.keys() & rows:
+            del self.sources[row]
 
     def ages_around(self, row: int, age: float, wait: float) -> tuple[float, float]:
         """Return the ages today and at a row's retirement, which must fall where it does among the birthdays.

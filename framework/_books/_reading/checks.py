@@ -45,7 +45,8 @@ def unread(export: Export, layouts: Iterable[Layout], fields: Sequence[str], str
     table = export.table
     read = export.taken.union(export.ignored, *(layout.columns for layout in layouts))
     read.update(supply for supply in export.mapped.values() if isinstance(supply, int))
-    read.update([0] * table.is_marked)
+    if table.is_marked:
+        read.add(0)
     unread = [heading for column, heading in enumerate(table.headings) if heading and column not in read]
     if unread and not strict:
         export.findings.notes.append(f"columns not read: {listed(unread, most=100)}")

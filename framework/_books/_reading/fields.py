@@ -31,6 +31,13 @@ def fits_a_cell(owner: type, field: "attrs.Attribute[Any]") -> bool:
     return _holds_numbers(owner, field) or str in options_of(owner, field.name) or bool(literals(owner, field.name))
 
 
+def ends_policy(field: "attrs.Attribute[Any]") -> bool:
+    """Return whether a field is an age that must lie ahead. An optional one may start a pension that is now paid."""
+    limits = limits_of(field)
+    rules = set(limits.rules) if limits else set()
+    return field.default is attrs.NOTHING and bool({("at_least", "age"), ("above", "age")} & rules)
+
+
 @attrs.frozen(kw_only=True)
 class FieldReader:
     """Reads one field of a class. A blank cell, or None from a function, gives `Gap.BLANK` if it has a default."""
@@ -43,13 +50,6 @@ class FieldReader:
     @property
     def is_required(self) -> bool:
         return self.field.default is attrs.NOTHING
-
-    @property
-    def ends_policy(self) -> bool:
-        """Whether the field is an age that must lie ahead. An optional one may start a pension that is now paid."""
-        limits = limits_of(self.field)
-        rules = set(limits.rules) if limits else set()
-        return self.is_required and bool({("at_least", "age"), ("above", "age")} & rules)
 
     @property
     def timing(self) -> Timing | None:

@@ -10,7 +10,7 @@ import attrs
 
 from framework._books._reading.calendar import Calendar, Matured, Timing, YearsAhead, timing_of
 from framework._books._reading.export import Export, Gap, Places
-from framework._books._reading.fields import FieldReader, fits_a_cell
+from framework._books._reading.fields import FieldReader, ends_policy, fits_a_cell
 from framework._books._reading.functions import Call
 from framework._books._reading.instances import build_all
 from framework._books._reading.shapes import Shape
@@ -172,10 +172,13 @@ class Layout:
             calendar.monthly.update(row for row, count in layout._early("per_year", rows).items() if count > 1)
         fields = [(layout, alias) for layout in self._core() for alias in layout._fields]
         for layout, alias in [field for name in _ENDS for field in fields if re.fullmatch(name, field[1])]:
-            for row in calendar.sources.keys() & rows:
-                del calendar.sources[row]
-            calendar.ends.update(layout._years_to(alias, rows, calendar))
-            rows = [row for row in rows if row not in calendar.ends]
+            calendar.forget_sources(rows)
+            calendar.ends.update(ends := layout._years_to(alias, rows, calendar))
+            if timing_of(alias) is Timing.MATURITY or ends_policy(layout._fields[alias]):
+                for row in (row for row, end in ends.items() if end < 0 or (end == 0 and calendar.has_ended(row))):
+                    self._export.fail(row, Matured())
+            rows = [row for row in rows if row not in ends]
+        calendar.forget_sources(rows)
         calendar.ends.update(dict.fromkeys(rows, 0.0))
 
     def _add_ages(self, terms: dict[str, list[Any]], rows: Places) -> None:
@@ -184,15 +187,13 @@ class Layout:
             if reader.timing is not Timing.EVENT or self._export.calendar is None:
                 continue
             ages = terms.get("age") or [self._fixed.get("age")] * len(rows)
-            values, ends_policy = terms[alias], reader.ends_policy
+            values, is_end = terms[alias], ends_policy(reader.field)
             for place, (value, age) in enumerate(zip(values, ages, strict=True)):
                 if not isinstance(value, _NUMBER):
                     continue
                 if isinstance(age, _NUMBER):
                     reached = age + value if type(value) is YearsAhead else value
-                    values[place] = (
-                        self._export.fail(rows[place], Matured()) if ends_policy and reached < age else reached
-                    )
+                    values[place] = self._export.fail(rows[place], Matured()) if is_end and reached < age else reached
                 elif type(value) is YearsAhead:
                     error = ValueError(f"a date for {alias} needs the holder's age")
                     values[place] = age if age is Gap.FAILED else self._export.fail(rows[place], error)

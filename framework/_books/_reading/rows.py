@@ -82,7 +82,8 @@ def by_product(export: Export, supply: int | Call, products: Collection[Any], ro
     for row, value in zip(rows, values_of(export, supply, rows, lambda cell: cell.text), strict=True):
         name = by_name.get(str(value), Gap.FAILED)
         if name is Gap.FAILED:
-            name = by_name.get(words(value), by_name.get(str(value).lstrip("0") or str(value)[:1], Gap.FAILED))
+            unpadded = re.sub("^0+(?=[0-9])", "", str(value))
+            name = by_name.get(words(value), by_name.get(unpadded, Gap.FAILED))
         if name is not Gap.FAILED:
             groups.setdefault(name, []).append(row)
         elif value is not Gap.FAILED:
