@@ -9,7 +9,7 @@ from scipy.special import exprel, ndtr
 
 from contracts import GuaranteedAnnuityOption
 from framework import Basis, GaussianMarket, Market, Unsupported, register_formula
-from framework.building import SAME_DATE, Array, FactorMarket, Payments, checked_survival, payment_schedule
+from framework.building import SAME_DATE, Array, FactorMarket, Payments, built_in, checked_survival, payment_schedule
 
 _FORM = operator.attrgetter("per_year", "in_advance", "guarantee_period", "escalation", "last_age")
 _TERMS = operator.attrgetter("fund_value", "annuity_rate", "age", "retirement_age")
@@ -67,12 +67,12 @@ def _values(terms: Array, payments: Payments, last_age: float, basis: Basis, mod
 
 def _hull_white(market: Market) -> _HullWhite:
     """Return the market's parameters, if it has one rate factor and a fund."""
-    plain = market.before_stress()
+    plain = built_in(market, "before_stress")()
     if not (isinstance(plain, FactorMarket) and isinstance(market, GaussianMarket)):
         raise Unsupported("the market is not given by its risks")
     if (type(plain).log_price, type(plain).transition) != (FactorMarket.log_price, FactorMarket.transition):
         raise Unsupported("the market has prices of its own")
-    risks = market.brownian_risks()
+    risks = built_in(market, "brownian_risks")()
     if len(risks.nominal) != 2 or risks.fund is None or risks.scales:
         raise Unsupported("the market does not have the rates of Hull and White")
     jump = 0.0 if market is plain else _log_deflated_fund(market) - _log_deflated_fund(plain)
@@ -93,8 +93,9 @@ def _bonds_times_fund(market: Market, model: _HullWhite, t: Array, horizons: Arr
     variance = model.volatility**2 * t * exprel(-2 * model.speed * t)
     discounts = market.discount(t + horizons)
     fund: Array | float = 1.0
-    if market.before_stress() is not market:  # A right that is used today is used before the stress.
-        discounts = np.where(t > 0, discounts, market.before_stress().discount(horizons))
+    before = built_in(market, "before_stress")()
+    if before is not market:  # A right that is used today is used before the stress.
+        discounts = np.where(t > 0, discounts, before.discount(horizons))
         fund = np.where(t > 0, model.fund_today, 1.0)
     return discounts * (fund / discounts[:, :1]) * np.exp(-durations * drift), durations, np.sqrt(variance)
 

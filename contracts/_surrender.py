@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from framework import Basis, Cashflow, Contract, Pricer, Scenario, Unsupported, Valuation, parameter
-from framework.building import Array, LapseChange, bracket_of, field_error, part, right_to_stop
+from framework.building import Array, LapseChange, bracket_of, built_in, field_error, part, right_to_stop
 
 _FEW_DATES = 8
 
@@ -61,13 +61,16 @@ class Surrenderable(Contract):
         if not np.any(self.penalty):
             return values
         self._refuse_penalty_on_nothing(scenario)
-        bases = values if self.value else _on_each_date(self.contract.surrender_penalty_base, scenario, self.dates)
+        bases = values if self.value else _on_each_date(self.__penalty_base(), scenario, self.dates)
         penalties: Array = np.reshape(self.penalty, (-1, 1)) * np.abs(bases)
         return values - penalties
 
+    def __penalty_base(self) -> Callable[[Scenario, float], ArrayLike]:
+        return self.value or built_in(self.contract, "surrender_penalty_base")
+
     def _refuse_penalty_on_nothing(self, scenario: Scenario) -> None:
         first_charged = self.dates[int(np.flatnonzero(self.penalty)[0])]
-        base = (self.value or self.contract.surrender_penalty_base)(scenario, first_charged)
+        base = self.__penalty_base()(scenario, first_charged)
         if isinstance(base, numbers.Real) and base == 0:
             rule = "0 where the surrender value is 0 (for a charge, make that value negative)"
             raise field_error(self, "penalty", rule, self.penalty)
@@ -77,7 +80,7 @@ class Surrenderable(Contract):
         return self.contract.track(scenario, times)
 
     def with_lapses(self, change: LapseChange) -> Self:
-        changed: object = self.contract.with_lapses(change)
+        changed: object = built_in(self.contract, "with_lapses")(change)
         if not isinstance(changed, Contract):
             raise TypeError(f"{type(self.contract).__name__}.with_lapses must return a contract, got {changed!r}")
         return attrs.evolve(self, contract=changed)

@@ -12,6 +12,7 @@ from framework._core.arrays import (
     steps_back_from,
     weighted_sum,
 )
+from framework._core.later_terms import built_in, later_terms
 from framework._core.parameter import choice, field_error, flag, part, parts
 from framework._machine.compiling import compiled
 from framework._market.factors import FactorMarket
@@ -22,7 +23,6 @@ from framework._market.risks import Risks
 from framework._payoff.annuity import AnnuityTerms, Payments, payment_schedule
 from framework._payoff.contract import LapseChange
 from framework._payoff.decision import Decision, right_to_stop
-from framework._payoff.later_terms import built_in, later_terms
 from framework._payoff.life import LifeContract
 from framework._results.figures import BasisPoints, Rate
 from framework._results.plotting import labelled_axes

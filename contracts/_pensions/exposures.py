@@ -8,7 +8,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from framework import Basis, Scenario
-from framework.building import Array, Risks, Tabular
+from framework.building import Array, Risks, Tabular, built_in
 
 INSTANT = 1e-6
 """The years over which an instantaneous rate is measured."""
@@ -24,7 +24,7 @@ def within_steps(count: int, per_year: int) -> Array:
 
 def priced_risks(basis: Basis) -> Risks:
     """Return the market's risks, or raise if it does not say what they earn."""
-    risks = basis.market.brownian_risks()
+    risks: Risks = built_in(basis.market, "brownian_risks")()
     risks.known_prices()
     return risks
 

@@ -28,7 +28,7 @@ from contracts._pensions.exposures import (
 from contracts._pensions.pension import Position
 from contracts._pensions.promise import Promise
 from framework import Basis, Scenario, Unsupported, simulate
-from framework.building import Array
+from framework.building import Array, built_in
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -46,7 +46,7 @@ class Liabilities:
         return MarketDiscount(nominal=1 - inflation, real=inflation - real_rate, indexed=True)
 
     def _today(self) -> Scenario:
-        if self.basis.market.before_stress() is not self.basis.market:
+        if built_in(self.basis.market, "before_stress")() is not self.basis.market:
             raise Unsupported("the pension's own formulas are for a market before any stress; use ClosedFormPricer")
         return simulate(self.basis, (), paths=1)
 
@@ -90,7 +90,7 @@ class Liabilities:
         linked = MarketDiscount(nominal=promise.inflation_link, real=promise.real_rate_link - promise.inflation_link)
         backward = promise.per_year * np.log(promise.past_moves(np.array(1 / promise.per_year)))
         growth = promise.base_growth + linked.short_rate(self._today()) + backward
-        if linked.real and self.basis.market.brownian_risks().index is not None:
+        if linked.real and built_in(self.basis.market, "brownian_risks")().index is not None:
             risks = priced_risks(self.basis)
             index = index_exposures(risks)
             growth -= linked.real * (index @ risks.known_prices() - risks.variance(index) / 2)
@@ -113,7 +113,7 @@ class Liabilities:
 
     def coefficients(self, horizons: Array) -> dict[str, Array]:
         """Return d0, d1, d2, D1 and D2 of (59), (64) and (65)."""
-        risks, today = self.basis.market.brownian_risks(), self._today()
+        risks, today = built_in(self.basis.market, "brownian_risks")(), self._today()
         if risks.real is None or risks.real.tolist() != [0, risks.nominal[1], 0]:
             raise Unsupported(
                 "the coefficients need a market whose factors are inflation and the real rate: BrennanXia"

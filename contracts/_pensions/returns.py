@@ -8,7 +8,7 @@ import numpy as np
 
 from contracts._pensions.exposures import asset_exposures, jump_shocks, priced_risks, step_shocks
 from framework import Basis, Scenario, Unsupported
-from framework.building import Array, Risks
+from framework.building import Array, Risks, built_in
 
 
 class Returns(NamedTuple):
@@ -45,10 +45,10 @@ def portfolio_exposures(basis: Basis, weights: Array, bond_tenors: Sequence[floa
 
 def _has_constant_volatilities(basis: Basis) -> bool:
     try:
-        risks = basis.market.brownian_risks()
+        risks = built_in(basis.market, "brownian_risks")()
     except Unsupported:
         return False
-    return not risks.scales and (risks.fund is not None or not basis.market.fund_names())
+    return not risks.scales and (risks.fund is not None or not built_in(basis.market, "fund_names")())
 
 
 def _rebalanced_continuously(scenario: Scenario, times: Array, weights: Array, tenors: Sequence[float]) -> Returns:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg, special
 
 from framework import GaussianMarket, Market, Scenario, Unsupported, simulate
-from framework.building import Array, cholesky, steps_back_from, weighted_sum
+from framework.building import Array, built_in, cholesky, steps_back_from, weighted_sum
 
 _PRICES_AT_ONCE = 1024
 _MANY_DATES = 300  # From this many dates on, it pays to find the few bonds that span the rest.
@@ -70,7 +70,7 @@ def forward_noise(market: Market, start: float, end: float, delivery: float, mat
         covariance = market.transition(np.array([start]), np.array([end]))[1][0]
     else:
         with contextlib.suppress(Unsupported):  # Its rates may be Gaussian though its fund is not.
-            risks = market.brownian_risks()
+            risks = built_in(market, "brownian_risks")()
             loadings = risks.bond(dates - end)
             decays = np.add.outer(risks.reversion, risks.reversion) * (start - end)
             covariance = risks.correlation * (end - start) * special.exprel(decays)

@@ -9,7 +9,7 @@ from scipy.special import ndtr
 
 from contracts._retirement.forwards import forward_noise
 from framework import Basis, Hedge, Unsupported
-from framework.building import Array, Payments, checked_survival
+from framework.building import Array, Payments, built_in, checked_survival
 
 
 class Strip(NamedTuple):
@@ -66,7 +66,7 @@ def strip_of(
     retiring = alive[0] if early_death else 1.0
     paid = np.where(payments.certain, 1.0, alive[1:] / (alive[0] or 1.0))
 
-    market, before = basis.market, basis.market.before_stress()
+    market, before = basis.market, built_in(basis.market, "before_stress")()
     fixings = before.discount(maturities) / before.discount(term)
     variances = (forward_noise(before, 0, term, term, maturities) ** 2).sum(axis=1)
     return Strip(

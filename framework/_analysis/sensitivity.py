@@ -7,6 +7,7 @@ import attrs
 from framework._analysis.differences import Line, steps_for
 from framework._analysis.fields import find_field
 from framework._engine.job import Job
+from framework._market.market import is_rough
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
 from framework._pricers.pricer import Pricer, check_arguments, check_pricer_type
@@ -41,8 +42,8 @@ def sensitivity(
     elif step is not None:
         slope = line.slope_over(step)
     else:
-        is_rough = found.keys[0] == "market" and basis.market.has_rough_paths()
-        may_jump = here.standard_error is not None and (is_rough or pinned._may_jump(Job([contract], [basis])))
+        goes_far = found.keys[0] == "market" and is_rough(basis.market)
+        may_jump = here.standard_error is not None and (goes_far or pinned._may_jump(Job([contract], [basis])))
         slope = line.slope(steps_for(found), may_jump=may_jump)
     method = f"change in value per unit of {field}, with a step of {slope.step:.3g}; {here.method}"
     return attrs.evolve(slope.valuation, method=method)

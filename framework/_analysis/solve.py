@@ -8,6 +8,7 @@ from framework._analysis.fields import find_field
 from framework._analysis.roots import Search
 from framework._checks.mistakes import check_payoff, checks_put_off
 from framework._core.errors import NoSolution
+from framework._core.later_terms import built_in
 from framework._machine.progress import Progress
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
@@ -64,7 +65,7 @@ def solve(
         if pinned == pricer and search.lowest <= found.value <= search.highest:
             search.seen[found.value] = first
         if (root := _root(search, target, like=first)) is None:
-            why = contract.why_unfair(basis) if target == 0 else ""
+            why = built_in(contract, "why_unfair")(basis) if target == 0 else ""
             raise NoSolution(f"{_never_reached(search, target)} {why.strip()}".strip())
         if unchecked:
             check_payoff(*found.set(contract, basis, root))

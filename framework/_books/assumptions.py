@@ -11,8 +11,8 @@ import numpy as np
 from framework._books.book import BookValuation
 from framework._core.version import __version__
 from framework._engine.policy import MOST_LISTED
-from framework._market.market import Market
-from framework._payoff.basis import Basis
+from framework._market.market import Market, stock_of
+from framework._payoff.basis import Basis, lives_of
 from framework._pricers.pricer import FirstOf, Pricer
 from framework._results.brief import brief, has_plain_repr
 from framework._results.display import Tabular
@@ -48,7 +48,7 @@ def assumptions(
 
 def _pricer(pricer: Pricer, basis: Basis) -> list[Row]:
     """Return the pricer's settings, without those that supplied paths have no use for."""
-    unused = () if basis.market.stock_of_paths() is None else _FOR_DRAWN_PATHS
+    unused = () if stock_of(basis.market) is None else _FOR_DRAWN_PATHS
     return [(name, value) for name, value in _described("pricer", pricer) if name.strip() not in unused]
 
 
@@ -71,7 +71,7 @@ def _described(name: str, value: Any, indent: str = "") -> Iterator[Row]:
     elif attrs.has(type(value)) and has_plain_repr(value):
         shown = type(value).__name__
         inside = [(field.alias, getattr(value, field.name)) for field in attrs.fields(type(value)) if field.repr]
-    elif isinstance(value, Market) and value.stock_of_paths() is not None:
+    elif isinstance(value, Market) and stock_of(value) is not None:
         shown, *choices = repr(value).strip("<>").splitlines()  # A line for each choice made in reading it.
         inside = [(choice.strip(), made) for choice, _, made in (line.partition(": ") for line in choices)]
     elif isinstance(value, Mapping) and 0 < len(value) <= MOST_LISTED:
@@ -118,14 +118,14 @@ def _mortality(basis: Basis, tables: Mapping[str, Tabular]) -> Iterator[Row]:
         yield "of the basis", "none given"
     else:
         yield from _described("of the basis", basis.mortality)
-    for name, model in basis.lives.items():
+    for name, model in lives_of(basis).items():
         yield from _described(f"of the life {name}", model)
     for title, book in tables.items():
         if isinstance(book, BookValuation):
             used = [(own, count) for own, count in book._bases_used() if own is not basis]
             for own, count in used[:MOST_LISTED]:
                 yield from _described(f"of {count:,} of the rows in {title}", own.mortality)
-                for name, model in own.lives.items():
+                for name, model in lives_of(own).items():
                     yield from _described(name, model, _INDENT)
             if len(used) > MOST_LISTED:
                 yield f"of the rest in {title}", f"{len(used) - MOST_LISTED:,} other tables"

@@ -11,7 +11,7 @@ import numpy as np
 
 from framework._core.arrays import Array
 from framework._engine.job import Sheet
-from framework._engine.policy import MOST_LISTED, Policy, checked_entries, job_for
+from framework._engine.policy import MOST_LISTED, Policy, checked_entries, job_for, term_of
 from framework._machine.progress import Progress
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
@@ -149,7 +149,7 @@ def _kept_columns(entries: Sequence[Contract | Policy]) -> dict[str, list[Hashab
     columns: dict[str, list[Hashable]] = {}
     for place, policy in enumerate(entries):
         if isinstance(policy, Policy):
-            for heading, cell in policy.columns.items():
+            for heading, cell in term_of(policy, "columns").items():
                 if heading not in columns:
                     columns[heading] = [None] * len(entries)
                 if not (isinstance(cell, float) and np.isnan(cell)):

@@ -11,7 +11,7 @@ from framework._core.errors import Unsupported
 from framework._engine.job import Job
 from framework._engine.policy import Book, Ids, as_list, job_for, raise_failures
 from framework._machine.progress import Progress
-from framework._market.market import Market, Prices
+from framework._market.market import Market, Prices, bond_index_of, funds_of, risks_of, stock_of, unstressed
 from framework._market.risks import Risks
 from framework._payoff.basis import Basis, with_each_life
 from framework._pricers.pricer import Pricer, valued
@@ -37,19 +37,19 @@ class _ForwardPath(Market):
         return self.market.drivers
 
     def simulate(self, times: Array, normals: Array) -> Prices:
-        before = self.market.before_stress()
+        before = unstressed(self.market)
         # Two paths of the market itself give today's prices and the effect of any stress.
-        second = 0.01 if self.market.stock_of_paths() is None else 1.0
+        second = 0.01 if stock_of(self.market) is None else 1.0
         draws = np.tile([0.0, second], (len(times) - 1, self.drivers, 1))
-        unstressed = before.simulate(times, draws)
-        stressed = unstressed if before is self.market else self.market.simulate(times, draws)
+        plain = before.simulate(times, draws)
+        stressed = plain if before is self.market else self.market.simulate(times, draws)
 
         def price(name: str, steps: Array, maturities: Array) -> Array:
-            stress = stressed(name, steps, maturities) / unstressed(name, steps, maturities)
+            stress = stressed(name, steps, maturities) / plain(name, steps, maturities)
             if not np.allclose(stress[..., 0], stress[..., -1], rtol=1e-9, atol=0):
                 raise Unsupported(f"the stress moves the {name} differently on each path, so it has no forward path")
             t, due = np.broadcast_arrays(times[steps], maturities)
-            forward = _forward_price(name, t, due, before, unstressed) * stress[..., 0]
+            forward = _forward_price(name, t, due, before, plain) * stress[..., 0]
             return np.repeat(forward[..., None], normals.shape[-1], axis=-1)
 
         return price
@@ -58,16 +58,16 @@ class _ForwardPath(Market):
         return self.market.refine(times)
 
     def before_stress(self) -> Market:
-        return self.market.before_stress()  # Terms that are fixed today stay as the real market fixes them.
+        return unstressed(self.market)  # Terms that are fixed today stay as the real market fixes them.
 
     def brownian_risks(self) -> Risks:
-        return self.market.brownian_risks()
+        return risks_of(self.market)
 
     def fund_names(self) -> tuple[str, ...]:
-        return self.market.fund_names()
+        return funds_of(self.market)
 
     def bond_index_name(self, tenor: float) -> str | None:
-        return self.market.bond_index_name(tenor)
+        return bond_index_of(self.market, tenor)
 
 
 def _forward_price(name: str, t: Array, maturity: Array, market: Market, prices: Prices) -> Array:

@@ -44,6 +44,28 @@ def shape_of(field: "attrs.Attribute[Any]") -> Shape:
     return _shape(annotation)
 
 
+class HiddenField:
+    """Stands in a subclass that uses the name of an inherited field for something else, which its rules do not bind."""
+
+    def hides(self, owner: object) -> bool:
+        """Say whether it does so in this object."""
+        return True
+
+
+def is_hidden(owner: object, field: "attrs.Attribute[Any]") -> bool:
+    """Say whether an object shows something of its own in a field's place."""
+    holder = vars(type(owner)).get(field.name)
+    return isinstance(holder, HiddenField) and holder.hides(owner)
+
+
+def default_of(field: "attrs.Attribute[Any]", owner: object) -> Any:
+    """Return a field's default, made afresh if it has a factory."""
+    default: Any = field.default
+    if not hasattr(default, "factory"):
+        return default
+    return default.factory(owner) if default.takes_self else default.factory()
+
+
 @attrs.frozen
 class Limits:
     """A field's rules, such as `("at_least", 0)`, and its typical range. It is the field's validator."""
@@ -76,6 +98,8 @@ class Limits:
     def __call__(self, owner: object, field: "attrs.Attribute[Any]", value: Any) -> None:
         kind = type(value)
         if kind is field.type and (kind is float or kind is int) and self._safe[0] <= value <= self._safe[1]:
+            return
+        if is_hidden(owner, field):
             return
         shape = shape_of(field)
         if type(value) is tuple and shape.sequence:
@@ -183,7 +207,7 @@ def choice(*options: object, default: Any = attrs.NOTHING) -> Any:
     """Declare a field that holds one of a few values."""
 
     def check(owner: object, field: "attrs.Attribute[Any]", value: object) -> None:
-        if not (isinstance(value, str | bool | np.bool_ | None) and value in options):
+        if not (isinstance(value, str | bool | np.bool_ | None) and value in options) and not is_hidden(owner, field):
             raise field_error(owner, field.name, " or ".join(map(repr, options)), value)
 
     return attrs.field(default=default, validator=check)

@@ -9,10 +9,11 @@ import attrs
 import numpy as np
 
 from framework._core.errors import Unsupported
-from framework._core.parameter import field_error, parameter, part
+from framework._core.later_terms import built_in, redeclarable_terms
+from framework._core.parameter import field_error, is_hidden, parameter, part
 from framework._engine.job import Job
 from framework._machine.memory import require_memory
-from framework._payoff.basis import Basis, check_basis_type, named_lives, warn_if_stress_is_missed
+from framework._payoff.basis import Basis, check_basis_type, lives_of, named_lives, warn_if_stress_is_missed, with_lives
 from framework._payoff.contract import Contract
 from framework.mortality._model import MortalityModel
 
@@ -23,10 +24,11 @@ Ids: TypeAlias = Sequence[str | int]
 
 
 def _check_columns(policy: object, field: "attrs.Attribute[Any]", columns: object) -> None:
-    if not isinstance(columns, dict | Mapping):
+    if not isinstance(columns, dict | Mapping) and not is_hidden(policy, field):
         raise field_error(policy, field.name, "a value for each heading, as in {'product': 'UL'}", columns)
 
 
+@redeclarable_terms("lives", "count", "columns")
 @attrs.frozen(kw_only=True)
 class Policy:
     """A contract in a book, with what the book knows of it.
@@ -50,6 +52,11 @@ class Policy:
 
 
 Book: TypeAlias = Contract | Policy | Iterable[Contract | Policy]
+
+
+def term_of(policy: Policy, name: str) -> Any:
+    """Return a policy's `lives`, `count` or `columns`, which a subclass may have for its own ends."""
+    return getattr(policy, name) if type(policy) is Policy else built_in(policy, name)
 
 
 def as_list(book: Book) -> Iterable[Contract | Policy]:
@@ -76,7 +83,7 @@ def job_for(contracts: Iterable[Contract | Policy], basis: Basis, executor: Exec
             entries[place] = policy.contract
             ids[place] = policy.id or place
             bases[place] = shared.basis_of(policy)
-            counts[place] = policy.count
+            counts[place] = term_of(policy, "count")
     if any(own is not basis for own in bases):
         warn_if_stress_is_missed(basis)
     return Job(entries, bases, executor, counts=counts), ids
@@ -106,11 +113,12 @@ class _SharedBases:
         self._by_value: dict[object, Basis] = {}
 
     def basis_of(self, policy: Policy) -> Basis:
-        identity = (id(policy.mortality), *policy.lives, *map(id, policy.lives.values()))
+        own_lives = term_of(policy, "lives")
+        identity = (id(policy.mortality), *own_lives, *map(id, own_lives.values()))
         if identity not in self._by_identity:
             mortality = self._basis.mortality if policy.mortality is None else policy.mortality
-            lives = {**self._basis.lives, **policy.lives}
-            own = attrs.evolve(self._basis, mortality=mortality, lives=lives)
+            lives = {**lives_of(self._basis), **own_lives}
+            own = with_lives(self._basis, mortality, lives)
             with contextlib.suppress(TypeError):  # A user's model need not have a hash.
                 own = self._by_value.setdefault((mortality, *lives.items()), own)
             self._by_identity[identity] = own

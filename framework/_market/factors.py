@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from framework._core.arrays import Array
 from framework._core.errors import Unsupported
 from framework._market.gaussian import GaussianMarket, covariance_of, steps_of
-from framework._market.market import Market, Prices, funds_of, not_quoted
+from framework._market.market import Market, Prices, funds_of, is_rough, not_quoted, risks_of
 from framework._market.risks import Risks, duration
 from framework._market.state import State
 
@@ -43,7 +43,7 @@ class FactorMarket(GaussianMarket):
 
     @functools.cached_property
     def _described(self) -> Risks:
-        return self.brownian_risks()
+        return risks_of(self)
 
     @functools.cached_property
     def _state(self) -> State:
@@ -207,13 +207,13 @@ class RealWorld(GaussianMarket):
         return funds_of(self.market)
 
     def has_rough_paths(self) -> bool:
-        return self.market.has_rough_paths()
+        return is_rough(self.market)
 
     def real_world(self) -> Market:
         return self
 
     def brownian_risks(self) -> Risks:
-        return self.market.brownian_risks()
+        return risks_of(self.market)
 
     def __repr__(self) -> str:
         return f"{self.market!r}.real_world()"

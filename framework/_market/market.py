@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from framework._core.arrays import Array
 from framework._core.errors import Unsupported
+from framework._core.later_terms import built_in
 from framework._market.risks import Risks
 
 Prices: TypeAlias = Callable[[str, Array, Array], Array]
@@ -107,9 +108,42 @@ class Market(ABC):
         return None
 
 
+# We ask a market through these functions, since a user's class may have their methods' names for its own ends.
+
+
 def funds_of(market: Market) -> tuple[str, ...]:
-    """Return a market's named funds: none, if it keeps data of its own under the name `fund_names`."""
-    return market.fund_names() if callable(market.fund_names) else ()
+    """Return a market's named funds."""
+    names: tuple[str, ...] = built_in(market, "fund_names")()
+    return names
+
+
+def unstressed(market: Market) -> Market:
+    """Return a market as it was before any stress."""
+    before: Market = built_in(market, "before_stress")()
+    return before
+
+
+def stock_of(market: Market) -> int | None:
+    """Return how many paths a market has, if they are limited."""
+    paths: int | None = built_in(market, "stock_of_paths")()
+    return paths
+
+
+def is_rough(market: Market) -> bool:
+    """Say whether a market has rough paths."""
+    return bool(built_in(market, "has_rough_paths")())
+
+
+def bond_index_of(market: Market, tenor: float) -> str | None:
+    """Return the name of a market's own index of bonds of a tenor, if it has one."""
+    name: str | None = built_in(market, "bond_index_name")(tenor)
+    return name
+
+
+def risks_of(market: Market) -> Risks:
+    """Return a market's Brownian risks."""
+    risks: Risks = built_in(market, "brownian_risks")()
+    return risks
 
 
 def not_quoted(market: Market, name: str) -> Unsupported:

@@ -13,8 +13,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from framework._core.arrays import Array, as_years
+from framework._core.later_terms import built_in
 from framework._market.gaussian import GaussianMarket
-from framework._market.market import Market, Prices, funds_of
+from framework._market.market import Market, Prices, bond_index_of, funds_of, is_rough, risks_of, stock_of, unstressed
 from framework._market.risks import Risks
 
 _ByTime: TypeAlias = Callable[[Array], Array]
@@ -79,13 +80,13 @@ class _Shifted(Market):
         return self._applied_to(self.market.real_world())
 
     def priced_after(self, date: float) -> Market:
-        return self._applied_to(self.market.priced_after(date))
+        return self._applied_to(built_in(self.market, "priced_after")(date))
 
     def _applied_to(self, market: Market) -> Market:
         return shifted(market, fund=self.fund, log_discount=self.log_discount, log_index=self.log_index)
 
     def before_stress(self) -> Market:
-        return self.market.before_stress()
+        return unstressed(self.market)
 
     # The rest is as it was before the move.
 
@@ -97,19 +98,19 @@ class _Shifted(Market):
         return self.market.refine(times)
 
     def brownian_risks(self) -> Risks:
-        return self.market.brownian_risks()
+        return risks_of(self.market)
 
     def bond_index_name(self, tenor: float) -> str | None:
-        return self.market.bond_index_name(tenor)
+        return bond_index_of(self.market, tenor)
 
     def fund_names(self) -> tuple[str, ...]:
         return funds_of(self.market)
 
     def has_rough_paths(self) -> bool:
-        return self.market.has_rough_paths()
+        return is_rough(self.market)
 
     def stock_of_paths(self) -> int | None:
-        return self.market.stock_of_paths()
+        return stock_of(self.market)
 
 
 @attrs.frozen(kw_only=True)
@@ -146,7 +147,7 @@ def shifted(
     names = funds_of(market)
     if isinstance(fund, Mapping) and (unknown := [name for name in fund if name not in names]):
         known = f"its funds are {list(names)}" if names else "it does not name its funds, so give one number"
-        raise ValueError(f"{type(market.before_stress()).__name__} has no fund {unknown[0]!r}: {known}")
+        raise ValueError(f"{type(unstressed(market)).__name__} has no fund {unknown[0]!r}: {known}")
     if isinstance(market, GaussianMarket):
         return _ShiftedGaussian(market=market, fund=fund, log_discount=log_discount, log_index=log_index)
     return _Shifted(market=market, fund=fund, log_discount=log_discount, log_index=log_index)

@@ -6,7 +6,8 @@ from typing import Any
 
 import attrs
 
-from framework._core.parameter import field_error, part
+from framework._core.later_terms import built_in, is_taken, redeclarable_terms
+from framework._core.parameter import field_error, is_hidden, part
 from framework._market.market import Market
 from framework._results.brief import brief_repr
 from framework.mortality._model import NOT_GIVEN, MortalityModel
@@ -25,6 +26,8 @@ def named_lives() -> Any:
         return dict(lives) if isinstance(lives, Mapping) else lives
 
     def check(owner: object, field: "attrs.Attribute[Any]", lives: object) -> None:
+        if is_hidden(owner, field):
+            return
         if not isinstance(lives, dict) or not all(
             isinstance(name, str) and isinstance(model, MortalityModel) for name, model in lives.items()
         ):
@@ -33,6 +36,7 @@ def named_lives() -> Any:
     return attrs.field(factory=dict, converter=copied, validator=check, hash=False)
 
 
+@redeclarable_terms("lives")
 @attrs.frozen(kw_only=True, repr=False)
 class Basis:
     """A market and mortality, which are independent of each other.
@@ -58,18 +62,35 @@ def check_basis_type(basis: object) -> None:
         raise TypeError(f"basis must be a Basis(market=..., mortality=...), got {type(basis).__name__}")
 
 
+def lives_of(basis: Basis) -> Mapping[str, MortalityModel]:
+    """Return the mortality of each further life, by name."""
+    lives: Mapping[str, MortalityModel] = built_in(basis, "lives")
+    return lives
+
+
+def with_lives(basis: Basis, mortality: MortalityModel, lives: Mapping[str, MortalityModel]) -> Basis:
+    """Return the basis with other mortality for the first life and for further lives."""
+    if not is_taken(basis, "lives"):
+        return attrs.evolve(basis, mortality=mortality, lives=lives)
+    if lives:
+        raise ValueError(
+            f"{type(basis).__name__} has a lives of its own, so it cannot hold {list(lives)}; rename yours"
+        )
+    return attrs.evolve(basis, mortality=mortality)
+
+
 def mortality_of(basis: Basis, life: str | None) -> MortalityModel:
     """Return the mortality of a named life, or of the first."""
     if life is None:
         return basis.mortality
-    if life not in basis.lives:
+    if life not in lives_of(basis):
         raise ValueError(f"the basis has no life {life!r}; give it lives={{{life!r}: table}}")
-    return basis.lives[life]
+    return lives_of(basis)[life]
 
 
 def warn_if_stress_is_missed(basis: Basis) -> None:
     """Warn, for policies that have tables of their own, if the basis is under a stress on mortality."""
-    if isinstance(basis.lives, StressedLives):
+    if isinstance(lives_of(basis), StressedLives):
         warnings.warn(
             "the basis is under a Stress on mortality, which does not reach the tables that some policies have of "
             "their own. To stress those too, give the stress and the unstressed basis to stress_table",
@@ -79,10 +100,10 @@ def warn_if_stress_is_missed(basis: Basis) -> None:
 
 def every_life(basis: Basis) -> list[MortalityModel]:
     """Return the mortality of each life."""
-    return [basis.mortality, *basis.lives.values()]
+    return [basis.mortality, *lives_of(basis).values()]
 
 
 def with_each_life(basis: Basis, change: Callable[[MortalityModel], MortalityModel]) -> Basis:
     """Return the basis with the same change made to the mortality of every life."""
-    lives = {name: change(model) for name, model in basis.lives.items()}
-    return attrs.evolve(basis, mortality=change(basis.mortality), lives=lives)
+    lives = {name: change(model) for name, model in lives_of(basis).items()}
+    return with_lives(basis, change(basis.mortality), lives)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from framework._core.arrays import SAME_DATE, Array, as_years, weighted_sum
+from framework._market.market import bond_index_of, unstressed
 from framework._payoff.annuity import AnnuityTerms, payments_from
 from framework._payoff.basis import Basis, mortality_of
 from framework._payoff.choice import Choice, Outcome
@@ -48,7 +49,7 @@ class Scenario:
 
         Under a stress its market is the one from before the move, as are the prices at time 0.
         """
-        before = self._basis.market.before_stress()
+        before = unstressed(self._basis.market)
         return self._basis if before is self._basis.market else attrs.evolve(self._basis, market=before)
 
     def bond_jump(self, maturity: ArrayLike) -> Array:
@@ -103,7 +104,7 @@ class Scenario:
 
     def bond_growth(self, start: ArrayLike, end: ArrayLike, tenor: float) -> Array:
         """Return the value at `end` of 1 put at `start` in zero-coupon bonds of `tenor` years."""
-        index = self._basis.market.bond_index_name(tenor)
+        index = bond_index_of(self._basis.market, tenor)
         if index is not None:
             return self._price(index, end) / self._price(index, start)
         maturity = as_years("start", start) + tenor

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from framework._core.arrays import Array
+from framework._core.later_terms import holds_a_field
 from framework._machine.parcel import Parcel
 from framework._machine.tasks import Luggage
 from framework._market.market import Market
@@ -30,6 +31,7 @@ _HARMLESS = frozenset(
         "why_unfair",
         "with_lapses",
         "_formulas",
+        "_taken_terms",
         "_abc_impl",
     }
 )
@@ -91,7 +93,7 @@ def _unchanged(subclass: type, base: type) -> bool:
     """Say whether a subclass leaves all of its base's behaviour alone."""
     return all(
         inspect.getattr_static(subclass, name) is inspect.getattr_static(base, name)
-        or inspect.ismemberdescriptor(inspect.getattr_static(subclass, name))
+        or holds_a_field(inspect.getattr_static(subclass, name))
         for name in dir(base)
         if not name.startswith("__") and name not in _HARMLESS
     )

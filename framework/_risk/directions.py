@@ -10,7 +10,7 @@ from framework._analysis.differences import Steps, steps_for
 from framework._analysis.fields import Volatility, volatilities_of
 from framework._core.arrays import Array
 from framework._core.errors import Unsupported
-from framework._market.market import Market, funds_of
+from framework._market.market import Market, funds_of, is_rough
 from framework._market.shifted import shifted
 from framework._payoff.basis import Basis
 
@@ -58,7 +58,7 @@ def _volatility_direction(basis: Basis, volatility: Volatility) -> Direction:
 
     steps = steps_for(volatility.fields[0])
     steps = steps._replace(widest=steps.wide)
-    return Direction(volatility.name, "change in value per unit", market_at, steps, basis.market.has_rough_paths())
+    return Direction(volatility.name, "change in value per unit", market_at, steps, is_rough(basis.market))
 
 
 def _rate_steps(maturity: float) -> Steps:

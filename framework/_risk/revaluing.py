@@ -10,6 +10,7 @@ import numpy as np
 from framework._analysis.differences import Line, quotient
 from framework._engine.job import ALL, Job, Places, Sheet, Slopes
 from framework._engine.policy import Book, as_list, job_for
+from framework._market.market import unstressed
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
 from framework._pricers.pricer import Pricer, check_pricer_type, valued
@@ -99,7 +100,7 @@ class Revaluer:
 
     def change(self, stressed: Job, *, losses_only: bool = False) -> Valuation:
         """Return what the value gains in a stressed job: that of all policies, or of those whose value rises."""
-        if any(basis.market.before_stress() is not basis.market for basis in stressed.bases[:1]):
+        if any(unstressed(basis.market) is not basis.market for basis in stressed.bases[:1]):
             self._check_formulas()
         after = self._base if stressed is self.job else self._sheet(stressed, self._ids)
         places: Places = np.flatnonzero(after.values > self._base.values) if losses_only else ALL

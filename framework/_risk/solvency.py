@@ -9,8 +9,8 @@ import numpy as np
 
 from framework._core.arrays import Array
 from framework._core.parameter import field_error, parameter
-from framework._payoff.basis import Basis
-from framework._pricers.pricer import check_basis_type
+from framework._market.market import funds_of
+from framework._payoff.basis import Basis, check_basis_type
 from framework._results.tables import ValuationTable
 from framework._results.valuation import Valuation, combine
 from framework._risk.death_rates import DeathRatesTimes
@@ -90,7 +90,7 @@ class SolvencyII:
         return {
             "interest rates up": Stress(rates=_rates_up),
             "interest rates down": Stress(rates=_rates_down),
-            **self._fund_stresses(basis.market.fund_names()),
+            **self._fund_stresses(funds_of(basis.market)),
             "mortality": Stress(mortality=DeathRatesTimes(1.15), losses_only=True),  # Article 137.
             "longevity": Stress(mortality=DeathRatesTimes(0.8), losses_only=True),  # Article 138.
             "lapses up": Stress(lapses=0.5, losses_only=True),

@@ -12,13 +12,14 @@ import numpy as np
 from framework._analysis.fields import volatilities_of
 from framework._core.arrays import Array
 from framework._core.errors import Unsupported
+from framework._core.later_terms import built_in
 from framework._core.parameter import field_error, flag
 from framework._engine.job import Job
 from framework._engine.policy import Book
 from framework._machine.progress import Progress
 from framework._market.market import Market
 from framework._market.shifted import shifted
-from framework._payoff.basis import Basis, StressedLives, check_basis_type, with_each_life
+from framework._payoff.basis import Basis, StressedLives, check_basis_type, lives_of, with_each_life, with_lives
 from framework._payoff.contract import Combination, Contract
 from framework._pricers.pricer import Pricer
 from framework._results.tables import ValuationTable
@@ -99,7 +100,9 @@ class Stress:
         if _each(self.lapses) or self.losses_only:
             raise ValueError(f"{self!r} acts on policies, which a basis does not hold; give it to stress_table")
         stressed = self._basis_with(self._market(basis), basis)
-        return attrs.evolve(stressed, lives=StressedLives(stressed.lives)) if _each(self.mortality) else stressed
+        if not _each(self.mortality):
+            return stressed
+        return with_lives(stressed, stressed.mortality, StressedLives(lives_of(stressed)))
 
     def __add__(self, other: "Stress") -> "Stress":
         if not isinstance(other, Stress):
@@ -202,7 +205,7 @@ def _with_lapses(job: Job, new_rate: Callable[[Any], Any]) -> Iterator[Contract]
     for contract in job.contracts:
         try:
             _require_own_lapses(type(contract))
-            yield _checked_result(contract, contract.with_lapses(new_rate))
+            yield _checked_result(contract, built_in(contract, "with_lapses")(new_rate))
         except Unsupported as error:
             refusals[str(error)] = None
     if refusals:

@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-from framework._market.market import Market
+from framework._market.market import Market, stock_of
 from framework._results.brief import brief
 from framework._saving.classes import arguments_of, built, has_fields, is_ours, library_names, terms_of
 from framework.mortality._model import NOT_GIVEN
@@ -71,7 +71,7 @@ class Encoder:
                 self._shared += 1
                 first["#"] = self._shared
             return {"same as": first["#"]}
-        if isinstance(value, Market) and value.stock_of_paths() is not None:
+        if isinstance(value, Market) and stock_of(value) is not None:
             raise ValueError(f"cannot save {where}, which is a set of scenarios; keep the file that they came from")
         terms = {name: term for name, term in terms_of(value).items() if not _is_left_out(term)}
         fields = {name: self.encoded(term, f"{where}.{name}") for name, term in terms.items()}

@@ -11,6 +11,7 @@ from framework._analysis.projection import Projection, project
 from framework._checks.mistakes import check_payoff
 from framework._core.arrays import SAME_DATE, Array
 from framework._core.errors import Unsupported
+from framework._core.later_terms import built_in
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
 from framework._pricers.analytic import BoundsPricer, ClosedFormPricer, GeometricBoundsPricer
@@ -130,7 +131,7 @@ def multiples_surrender_alike(contract: Contract, basis: Basis, seed: int) -> No
     t = float(dates[len(dates) // 2]) if len(dates) else 0.0
 
     def on_surrender(each: Contract, method: str) -> Array:
-        leaving = Bench(Pays(method, t, lambda scenario: getattr(each, method)(scenario, t)), basis, seed)
+        leaving = Bench(Pays(method, t, lambda scenario: built_in(each, method)(scenario, t)), basis, seed)
         return leaving.payments(leaving.draw(16))[2]
 
     for method in ("surrender_value", "surrender_penalty_base"):

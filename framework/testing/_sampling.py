@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from framework._core.arrays import Array
+from framework._market.market import stock_of
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract, rows_of
 from framework._payoff.probe import deflated, probe_of
@@ -32,7 +33,7 @@ class Bench:
         self.contract = contract
         self.basis = basis
         self._seed = seed
-        self.stock = basis.market.stock_of_paths()
+        self.stock = stock_of(basis.market)
         if self.stock is not None and self.stock < _LEAST_SUPPLIED:
             raise NotApplicable(f"the market has fewer than {_LEAST_SUPPLIED} paths")
         probe = probe_of(contract, basis)
@@ -100,7 +101,7 @@ def require_agreement(
     `compare` gets a simulation without control variates. Events too rare to have been drawn are allowed for.
     Two sides that share their paths differ by little, and need fewer `first_paths`.
     """
-    stock = basis.market.stock_of_paths()
+    stock = stock_of(basis.market)
     attempts = sorted({first_paths, _FIRST_PATHS, _MORE_PATHS}) if stock is None else [stock]
     for paths in attempts:
         (name, first), (other, second) = compare(

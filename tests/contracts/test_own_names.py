@@ -1,12 +1,28 @@
-"""A subclass that uses, for its own ends, a name that its product gained later is worth what the product is."""
+"""A subclass that uses, for its own ends, a name that its base gained later is worth what the base is."""
+
+import copy
 
 import attrs
 import pytest
 
 import contracts as c
-from framework import Basis, Cashflow, Contract, SimulationPricer, risk_table
+from framework import (
+    Basis,
+    Cashflow,
+    Contract,
+    NoSolution,
+    Policy,
+    SimulationPricer,
+    Stress,
+    risk_table,
+    solve,
+    stress_table,
+    time_value,
+    value_book,
+)
 from markets import FlatCurve, GaussianHJM
-from tests.cases import BRENNAN_XIA, MAKEHAM
+from tests.cases import BRENNAN_XIA, EXACT, MAKEHAM
+from tests.recording.harness import compiled_and_plain
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*of its own")
 
@@ -26,10 +42,14 @@ NAMES = [
     (ANNUITY, "payment_schedule", "monthly"),
     (OPTION, "payment_schedule", "monthly"),
     (OPTION, "spouse_age", 57.0),
+    (ANNUITY, "index_cap", "none"),
     (CONVERSION, "compounding", "annual"),
+    (CONVERSION, "compounding", 12),
     (AMBITION, "funding_ratios", (0.9,)),
     (INVESTMENT, "nominal_rate_share", 1.0),
 ]
+HJM = {"curve": FlatCurve(rate=0.03), "rate_volatility": 0.01, "mean_reversion": 0.1, "fund_volatility": 0.2}
+MARKET_METHODS = ["fund_names", "before_stress"]
 FORMS = {
     "field": lambda name, value: {"__annotations__": {name: object}, name: value},
     "property": lambda name, value: {name: property(lambda self: value)},
@@ -48,6 +68,74 @@ def test_an_own_name_is_kept_and_moves_no_value(case, name, value, form):
     mine = attrs.evolve(subclass(product, FORMS[form](name, value))(**terms))
     assert getattr(mine, name) == value
     assert PRICER.price(mine, BASIS).value == pytest.approx(PRICER.price(product(**terms), BASIS).value, rel=1e-12)
+
+
+@pytest.mark.parametrize("decorated", [False, True])
+@pytest.mark.parametrize(("case", "name", "value"), NAMES)
+def test_an_own_method_is_kept_and_moves_no_value(case, name, value, decorated):
+    product, terms = case
+    body = {name: lambda self: value}
+    mine = attrs.evolve((subclass(product, body) if decorated else type("Mine", (product,), body))(**terms))
+    assert getattr(mine, name)() == value
+    assert PRICER.price(mine, BASIS).value == pytest.approx(PRICER.price(product(**terms), BASIS).value, rel=1e-12)
+
+
+def setting(product, name, value, when):
+    class Mine(product):
+        def __init__(self, **terms):
+            if when == "before":
+                object.__setattr__(self, name, value)
+            super().__init__(**terms)
+            if when == "after":
+                object.__setattr__(self, name, value)
+            if when == "in its dictionary":
+                vars(self)[name] = value
+
+    return Mine
+
+
+@pytest.mark.parametrize("when", ["before", "after", "in its dictionary"])
+@pytest.mark.parametrize(
+    ("case", "name", "value", "is_legal"),
+    [
+        (ANNUITY, "index_cap", 0.001, True),
+        (ANNUITY, "index_cap", -3, False),
+        (CONVERSION, "compounding", "annual", True),
+        (CONVERSION, "compounding", 12, False),
+    ],
+)
+def test_an_attribute_that_a_constructor_sets(case, name, value, is_legal, when):
+    """One that replaces the built-in term with a legal value has been released as that term, and stays so."""
+    product, terms = case
+    mine = setting(product, name, value, when)(**terms)
+    meant = product(**terms, **({name: value} if is_legal and when == "after" else {}))
+    for each in (mine, copy.deepcopy(mine)):
+        assert getattr(each, name) == value
+        with pytest.warns(UserWarning, match=f"{name} of its own"):
+            books = compiled_and_plain(lambda each=each: value_book(PRICER, [each], BASIS))
+        for book in books:
+            assert book.total.value == pytest.approx(PRICER.price(meant, BASIS).value, rel=1e-9)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_constructor_may_pass_on_the_built_in_term():
+    class Capped(c.LifeAnnuity):
+        def __init__(self):
+            super().__init__(**ANNUITY[1], index_cap=0.001)
+
+    @attrs.frozen(kw_only=True)
+    class Checked(c.LifeAnnuity):
+        def __attrs_post_init__(self):
+            assert self.income
+
+    expected = PRICER.price(c.LifeAnnuity(**ANNUITY[1], index_cap=0.001), BASIS).value
+    for mine in (Capped(), Checked(**ANNUITY[1], index_cap=0.001)):
+        assert PRICER.price(mine, BASIS).value == expected
+
+
+def test_a_constructor_of_its_own_does_not_cost_a_subclass_its_formula():
+    mine = setting(OPTION[0], "note", "", "after")(**OPTION[1])
+    assert "registered" in EXACT.price(mine, Basis(market=GaussianHJM(**HJM), mortality=MAKEHAM)).method
 
 
 @pytest.mark.parametrize(("case", "name"), [(ANNUITY, "_indexation"), (OPTION, "_gain"), (UNIT_LINKED, "_fees")])
@@ -74,13 +162,51 @@ def test_swapped_arguments_of_a_cash_flow_are_named():
         PRICER.price(Swapped(), BASIS)
 
 
-def test_a_market_may_keep_its_own_list_of_funds():
-    class Mine(GaussianHJM):
-        fund_names = ("shares", "offices")
+METHOD_FORMS = FORMS | {"method": lambda name, value: {name: lambda self, first, second, third: value}}
 
-    terms = {"curve": FlatCurve(rate=0.03), "rate_volatility": 0.01, "mean_reversion": 0.1, "fund_volatility": 0.2}
-    book = [UNIT_LINKED[0](**UNIT_LINKED[1])]
-    mine, plain = (
-        risk_table(PRICER, book, Basis(market=kind(**terms), mortality=MAKEHAM)) for kind in (Mine, GaussianHJM)
-    )
-    assert str(mine) == str(plain)
+
+@pytest.mark.parametrize("form", METHOD_FORMS)
+@pytest.mark.parametrize("name", MARKET_METHODS)
+def test_a_market_may_have_the_name_of_a_later_method(name, form):
+    def results(kind):
+        basis = Basis(market=kind(**HJM), mortality=MAKEHAM)
+        book = [UNIT_LINKED[0](**UNIT_LINKED[1]), OPTION[0](**OPTION[1])]
+        return [str(risk_table(PRICER, book, basis, key_rates=[5])), str(time_value(PRICER, book, basis))]
+
+    with pytest.warns(UserWarning, match=f"{name} of its own"):
+        mine = results(subclass(GaussianHJM, METHOD_FORMS[form](name, ("shares", "offices"))))
+    assert mine == results(GaussianHJM)
+
+
+@pytest.mark.parametrize("form", METHOD_FORMS)
+@pytest.mark.parametrize("name", ["why_unfair", "with_lapses", "surrender_penalty_base"])
+def test_a_contract_may_have_the_name_of_a_later_method(name, form):
+    def results(kind):
+        contract = kind(**UNIT_LINKED[1], lapse_rate=0.05)
+        with pytest.raises(NoSolution):
+            solve(EXACT, attrs.evolve(contract, fee=0), BASIS, "contract.age")
+        surrenderable = c.Surrenderable(contract=contract, dates=[2], penalty=0.01)
+        return stress_table(PRICER, [contract, surrenderable], BASIS, {"up": Stress(lapses=0.5)})["up"].value
+
+    assert results(subclass(UNIT_LINKED[0], METHOD_FORMS[form](name, "a note"))) == results(UNIT_LINKED[0])
+
+
+@pytest.mark.parametrize("form", METHOD_FORMS)
+def test_a_basis_may_have_lives_of_its_own(form):
+    mine = subclass(Basis, METHOD_FORMS[form]("lives", 5000))(market=BRENNAN_XIA, mortality=MAKEHAM)
+    book = [Policy(contract=ANNUITY[0](**ANNUITY[1]), mortality=MAKEHAM.shifted(2)), ANNUITY[0](**ANNUITY[1])]
+    assert str(risk_table(EXACT, book, mine, key_rates=[])) == str(risk_table(EXACT, book, BASIS, key_rates=[]))
+    assert form == "method" or Stress(mortality=0.1)(mine).lives == 5000
+    with pytest.raises(ValueError, match=r"cannot hold \['spouse'\]; rename yours"):
+        value_book(EXACT, [attrs.evolve(book[0], lives={"spouse": MAKEHAM})], mine)
+
+
+@pytest.mark.parametrize("form", METHOD_FORMS)
+@pytest.mark.parametrize(("name", "value"), [("count", 3), ("count", "three"), ("lives", 2), ("columns", ("a", "b"))])
+def test_a_policy_may_have_the_name_of_a_later_field(name, value, form):
+    """A field `count` that holds a number has been released as the built-in one, and stays so."""
+    annuity = ANNUITY[0](**ANNUITY[1])
+    mine = subclass(Policy, METHOD_FORMS[form](name, value))(contract=annuity)
+    with pytest.warns(UserWarning, match=f"{name} of its own"):
+        total = value_book(EXACT, [mine], BASIS).total
+    assert total.value == pytest.approx((3 if (form, value) == ("field", 3) else 1) * EXACT.price(annuity, BASIS).value)
