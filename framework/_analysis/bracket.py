@@ -1,6 +1,7 @@
 """The value of a contract whose holder decides, from below and from above."""
 
 import functools
+import warnings
 from collections.abc import Callable, Iterable, Sequence
 
 import attrs
@@ -16,7 +17,7 @@ from framework._payoff.contract import Cashflow, Contract
 from framework._payoff.decision import right_to_stop
 from framework._payoff.probe import probe_of
 from framework._payoff.scenario import Scenario
-from framework._pricers.pricer import FirstOf, Pricer, check_arguments, check_pricer_type
+from framework._pricers.pricer import FirstOf, Pricer, check_arguments, check_pricer_type, has_own_price
 from framework._pricers.simulation import SimulationPricer
 from framework._regression.duality import Shortfall, effort
 from framework._regression.exercise import Rule
@@ -30,7 +31,14 @@ def simulation_in(pricer: Pricer, job: str) -> SimulationPricer:
     check_pricer_type(pricer)
     waiting = [pricer]
     while waiting:
-        if isinstance(each := waiting.pop(0), SimulationPricer):
+        each = waiting.pop(0)
+        if isinstance(each, SimulationPricer | FirstOf) and has_own_price(each):
+            warnings.warn(
+                f"{job} takes its later values straight from paths, so whatever {type(each).__name__}.price changes "
+                "reaches today's value alone; change the contract or the basis instead",
+                stacklevel=3,
+            )
+        if isinstance(each, SimulationPricer):
             return each
         waiting[:0] = each.pricers if isinstance(each, FirstOf) else ()
     raise Unsupported(f"{job} needs paths, which {type(pricer).__name__} lacks; use SimulationPricer")

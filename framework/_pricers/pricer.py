@@ -1,5 +1,6 @@
 """The pricer interface, and its way with many contracts at once."""
 
+import copy
 import functools
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -68,6 +69,28 @@ class Pricer(ABC):
         return sheet
 
 
+@attrs.frozen
+class _OneAtATime(Pricer):
+    """Asks a pricer's own `price` for every value."""
+
+    pricer: Pricer
+
+    def price(self, contract: Contract, basis: Basis) -> Valuation:
+        return self.pricer.price(contract, basis)
+
+
+def has_own_price(pricer: Pricer) -> bool:
+    """Say whether a pricer overrides the `price` of a class whose ways with many contracts do not call it."""
+    kinds = type(pricer).__mro__
+    first_shortcut = next(kind for kind in kinds if {"_price_book", "_price_batch", "_slopes"} & set(vars(kind)))
+    return first_shortcut is not Pricer and any("price" in vars(kind) for kind in kinds[: kinds.index(first_shortcut)])
+
+
+def for_books(pricer: Pricer) -> Pricer:
+    """Return what values many contracts, and finds their slopes, just as a pricer's `price` would."""
+    return _OneAtATime(pricer) if has_own_price(pricer) else pricer
+
+
 def _batches(pricer: Pricer, job: Job) -> list[list[int]]:
     """Return the places of contracts that share a class and a basis, a task's worth at a time."""
     groups: dict[tuple[type, int], list[int]] = {}
@@ -83,7 +106,7 @@ def _batches(pricer: Pricer, job: Job) -> list[list[int]]:
 def valued(pricer: Pricer, job: Job, ids: Ids) -> Sheet:
     """Return the results of a job, or raise one error for all the policies that failed."""
     check_pricer_type(pricer)
-    sheet = pricer._price_book(job) if job.contracts else Sheet(0)
+    sheet = for_books(pricer)._price_book(job) if job.contracts else Sheet(0)
     raise_failures(sheet.failures, ids)
     return sheet
 
@@ -124,7 +147,10 @@ class FirstOf(Pricer):
         raise Unsupported("\n".join(dict.fromkeys(reasons)))
 
     def _pinned(self, like: Valuation) -> Pricer:
-        return FirstOf(*(pricer._pinned(like) for pricer in self.pricers))
+        pinned = copy.copy(self)  # A subclass keeps its class and its attributes.
+        getattr(pinned, "__dict__", {}).update(getattr(self, "__dict__", {}))
+        object.__setattr__(pinned, "pricers", tuple(pricer._pinned(like) for pricer in self.pricers))
+        return pinned
 
     def _may_jump(self, job: Job) -> bool:
         return any(pricer._may_jump(job) for pricer in self.pricers)
@@ -137,7 +163,7 @@ class FirstOf(Pricer):
         by_move: list[Valuation | None] = [None] * len(moves)
         done_in_one_pass: set[int] = set()
         waiting = list(range(len(job.contracts)))
-        for pricer in self.pricers:
+        for pricer in map(for_books, self.pricers):
             for place in waiting:
                 sheet.failures.pop(place, None)
             share = job.only(waiting)

@@ -1,5 +1,6 @@
 """The ways in which a market can move, each of which has a row in a risk table."""
 
+import contextlib
 import functools
 from collections.abc import Callable
 from typing import NamedTuple
@@ -9,7 +10,6 @@ import numpy as np
 from framework._analysis.differences import Steps, steps_for
 from framework._analysis.fields import Volatility, volatilities_of
 from framework._core.arrays import Array
-from framework._core.errors import Unsupported
 from framework._market.market import Market, funds_of, is_rough
 from framework._market.shifted import shifted
 from framework._payoff.basis import Basis
@@ -103,14 +103,13 @@ def _inflation_directions(market: Market) -> list[Direction]:
 
 
 def _has_inflation(market: Market) -> bool:
-    today = np.zeros(1)
-    times = market.refine(today)
-    try:
-        prices = market.simulate(times, np.zeros((len(times) - 1, market.drivers, 1)))
-        prices("price_index", np.zeros(1, dtype=int), today)
-    except Unsupported:
-        return False
-    return True
+    """Ask for today's price level: on today's date alone, which a file always has, or on steps, as a model may need."""
+    for dates in (np.zeros(1), np.arange(3.0)):
+        with contextlib.suppress(Exception):  # A user's market may say in any way that it lacks a price.
+            times = market.refine(dates)
+            prices = market.simulate(times, np.zeros((len(times) - 1, market.drivers, 1)))
+            return bool(np.all(prices("price_index", np.zeros(1, dtype=int), np.zeros(1)) > 0))
+    return False
 
 
 def directions_of(basis: Basis, keys: tuple[float, ...]) -> list[Direction]:

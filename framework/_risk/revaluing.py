@@ -13,7 +13,7 @@ from framework._engine.policy import Book, as_list, job_for
 from framework._market.market import unstressed
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
-from framework._pricers.pricer import Pricer, check_pricer_type, valued
+from framework._pricers.pricer import Pricer, check_pricer_type, for_books, valued
 from framework._results.valuation import Valuation, combine
 from framework._risk.directions import Direction
 from framework._risk.formula_check import check_formulas_follow_stresses
@@ -55,7 +55,7 @@ class Revaluer:
         if not (self._directions and self.job.contracts):
             return None
         moves = [quotient(each.name, each.market_at, each.steps.narrow) for each in self._directions]
-        found = self._pricer._slopes(self.job, moves)
+        found = for_books(self._pricer)._slopes(self.job, moves)
         return None if found is None or found.sheet.failures else found  # Valuing again reports the failures.
 
     def _sheet(self, job: Job, ids: Sequence[str | int]) -> Sheet:
