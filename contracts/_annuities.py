@@ -58,7 +58,8 @@ class LifeAnnuity(_OnAnAnnuity):
         indexed: Whether payments follow the price index from today.
         index_floor: The least yearly rise of an indexed annuity: 0 keeps it from falling.
         index_cap: The most. With either limit it rises once a year, on the anniversaries of its start, by the past
-            year's inflation. That holds before it begins too; a broken first year has its share of the limits.
+            year's inflation, and a payment on an anniversary has that day's rise. That holds before it begins too; a
+            broken first year has its share of the limits.
     """
 
     income: float = parameter(at_least=0, typical=(1, 100))
@@ -82,9 +83,10 @@ class LifeAnnuity(_OnAnAnnuity):
         yield Cashflow(start + horizons, incomes * holders, "annuity", in_advance=self.in_advance)
         spouse_age = built_in(self, "spouse_age")
         if spouse_age is not None and spouse_age + start <= self.last_age:
-            horizons, amounts, _ = payment_schedule(self, spouse_age + start)
+            horizons, amounts, certain = payment_schedule(self, spouse_age + start)
             share = built_in(self, "spouse_share")
-            bereaved = scenario.survival(self.age, start) - _with_length(holders, len(horizons))
+            holders = scenario.survival(self.age, start + np.where(certain, 0.0, horizons))  # Also past the last age.
+            bereaved = scenario.survival(self.age, start) - holders
             spouses = bereaved * scenario.survival(spouse_age, start + horizons, life="spouse")
             incomes = self.income * share * amounts[:, None] * self.__indexation(scenario, start, horizons)
             yield Cashflow(start + horizons, incomes * spouses, "spouse's pension", in_advance=self.in_advance)
@@ -96,7 +98,7 @@ class LifeAnnuity(_OnAnAnnuity):
         floor, cap = built_in(self, "index_floor"), built_in(self, "index_cap")
         if floor is None and cap is None:
             return scenario.price_index(start + horizons)
-        years_in_payment = np.arange(len(horizons)) // self.per_year
+        years_in_payment = (np.arange(len(horizons)) + (0 if self.in_advance else 1)) // self.per_year
         reviews = np.append(steps_back_from(start, 1), start + np.arange(1, years_in_payment[-1] + 1))
         previous = np.append(0.0, reviews[:-1])
         years = (reviews - previous)[:, None]
@@ -155,10 +157,3 @@ class GuaranteedAnnuityOption(_OnAnAnnuity):
     def claims(self) -> Iterator[Claim]:
         yield from (NeverNegative(), HomogeneousIn("contract.fund_value"), RisesWith("contract.guarantee_period"))
         yield from (RisesWith("contract.annuity_rate"), ConvexIn("contract.annuity_rate"))
-
-
-def _with_length(rows: Array, length: int) -> Array:
-    """Return the first rows, with rows of 0 after them if there are too few."""
-    places = np.arange(length)
-    padded: Array = rows[np.minimum(places, len(rows) - 1)] * (places < len(rows))[:, None]
-    return padded

@@ -164,13 +164,11 @@ class Scenario:
         return t + horizons, amounts[:, None] * np.where(certain[:, None], 1.0, alive)
 
     def _spouse_payments(self, age: float, spouse_age: float, t: float, terms: AnnuityTerms) -> tuple[Array, Array]:
-        """Return the same for a spouse, who gets each payment that the first life does not."""
-        horizons, amounts, _ = payments_from(terms, spouse_age, t)
-        _, paid_to_first = self.annuity_payments(age, t, terms)
-        rows = np.arange(len(horizons))
-        paid_to_first = paid_to_first[np.minimum(rows, len(paid_to_first) - 1)] * (rows < len(paid_to_first))[:, None]
+        """Return the same for a spouse, who is paid once the first life has died and any guarantee period is over."""
+        horizons, amounts, certain = payments_from(terms, spouse_age, t)
+        bereaved = 1 - self.survival(age, t + np.where(certain, 0.0, horizons), alive_at=t)
         alive = self.survival(spouse_age, t + horizons, alive_at=t, life="spouse")
-        return t + horizons, (amounts[:, None] - paid_to_first * (amounts > 0)[:, None]) * alive
+        return t + horizons, amounts[:, None] * bereaved * alive
 
     def shock(self, risk: int, t: ArrayLike) -> Array:
         """Return the real-world Brownian motion of a risk, by its place in the market's `brownian_risks()`."""

@@ -8,7 +8,8 @@ import pytest
 
 from contracts import LifeAnnuity
 from framework import Basis, BoundsPricer, risk_table, simulate
-from framework.mortality import LifeTable, Makeham, NoMortality
+from framework.mortality import LifeTable, Makeham, NoMortality, cmi92
+from markets import FlatCurve, HybridMarket, JarrowYildirim
 from tests.cases import (
     BALLOTTA,
     BRENNAN_XIA,
@@ -32,9 +33,9 @@ SHORT_LIVES = Basis(
     lives={"spouse": LifeTable(rates=[0.5, 0.1, 0.1, 0.1, 0.1, 0.1, 1], first_age=62)},
 )
 FORM = {"guarantee_period": 2, "escalation": 0.1, "last_age": 67, "spouse_age": 62, "spouse_share": 0.6}
-# From 65 the holder gets 1, 1, 0.4 and then nothing, and the spouse, who is 63, gets the rest until 67.
+# From 65 the holder gets 1, 1, 0.4 and then nothing, though 0.2 live to 68. The spouse, who is 63, is paid until 67.
 HOLDERS_ANNUITY = 1 + 1.1 + 1.1**2 * 0.4
-SPOUSES_ANNUITY = 0.6 * (1.1**2 * 0.6 * 0.9**2 + 1.1**3 * 0.9**3 + 1.1**4 * 0.9**4)
+SPOUSES_ANNUITY = 0.6 * (1.1**2 * 0.6 * 0.9**2 + 1.1**3 * 0.8 * 0.9**3 + 1.1**4 * 0.9**4)
 
 
 @pytest.mark.parametrize(("spouse_age", "joint"), [(65, 11.6831), (75, 9.4898)])
@@ -46,6 +47,20 @@ def test_joint_life_annuities(spouse_age, joint):
     assert alone - parts["spouse's pension"] / 0.6 == pytest.approx(joint, abs=5e-5)
     price = simulate(COUPLE, [], paths=1).annuity(65, 0, spouse_age=spouse_age, spouse_share=0.6)
     assert price == pytest.approx(sum(parts.values()), rel=1e-12)
+
+
+@pytest.mark.parametrize("in_advance", [True, False])
+def test_a_holder_who_outlives_the_last_age_leaves_no_widow(in_advance):
+    men, women = cmi92("PMA92", calendar_year=2020), cmi92("IFL92", calendar_year=2020)
+    basis = Basis(market=hjm(0.03), mortality=men, lives={"spouse": women})
+    years = np.arange(0 if in_advance else 1, 21)
+    expected = 0.6 * np.exp(-0.03 * years) @ ((1 - men.survival(65, years)) * women.survival(55, years))
+    assert expected == pytest.approx(1.338, abs=5e-4)
+    terms = {"spouse_age": 55, "spouse_share": 0.6, "last_age": 75, "in_advance": in_advance}
+    parts = EXACT.price(LifeAnnuity(income=1, age=65, **terms), basis).parts
+    assert parts["spouse's pension"] == pytest.approx(expected)
+    option = attrs.evolve(OPTION, age=65, annuity_rate=0.2, guarantee_period=0, **terms)
+    assert EXACT.price(option, basis).value == pytest.approx(100 * (0.2 * (parts["annuity"] + expected) - 1))
 
 
 def test_a_deferred_spouses_pension_by_hand():
@@ -119,20 +134,37 @@ def test_each_years_rise_is_limited(floor, cap):
     assert next(annuity.cashflows(scenario)).amount == pytest.approx(np.array([at_65, at_65, at_66, at_66]) / 2)
 
 
-def test_limits_that_never_bind_leave_the_index():
-    limited = attrs.evolve(INDEXED, index_floor=-0.9, index_cap=1)
+@pytest.mark.parametrize("in_advance", [True, False])
+def test_limits_that_never_bind_leave_the_index(in_advance):
+    free = attrs.evolve(INDEXED, in_advance=in_advance)
+    limited = attrs.evolve(free, index_floor=-0.9, index_cap=1)
     scenario = simulate(INFLATION, np.arange(0.5, 9), paths=20)
-    for ours, theirs in zip(limited.cashflows(scenario), INDEXED.cashflows(scenario), strict=True):
+    for ours, theirs in zip(limited.cashflows(scenario), free.cashflows(scenario), strict=True):
         assert ours.amount == pytest.approx(theirs.amount)
     index = scenario.price_index(1.5) * MAKEHAM.survival(63.5, 1.5)
     assert next(INDEXED.cashflows(scenario)).amount[0] == pytest.approx(index)
 
 
+def test_a_floor_that_never_binds_costs_nothing_in_arrears():
+    inflation = JarrowYildirim(
+        real_curve=FlatCurve(rate=0.01), rate_volatility=0, mean_reversion=0.1, index_volatility=0
+    )
+    men = cmi92("PMA92", calendar_year=2020)
+    basis = Basis(market=HybridMarket(rates=hjm(0.04, 0), inflation=inflation), mortality=men)
+    years = np.arange(1, 56)
+    expected = np.exp(-0.01 * years) @ men.survival(65, years)
+    floored = LifeAnnuity(income=1, age=65, in_advance=False, indexed=True, index_floor=0)
+    assert expected == pytest.approx(17.215, abs=5e-4)
+    assert attrs.evolve(PLAIN, paths=64).price(floored, basis).value == pytest.approx(expected)
+
+
 @pytest.mark.parametrize("in_advance", [True, False])
-def test_limits_that_meet_are_a_fixed_escalation(in_advance):
+def test_limits_that_meet_give_a_fixed_rise_on_each_anniversary(in_advance):
     terms = {"income": 1, "age": 65, "last_age": 70, "per_year": 2, "in_advance": in_advance}
     limited = LifeAnnuity(**terms, indexed=True, index_floor=0.03, index_cap=0.03)
-    assert_agrees(PLAIN.price(limited, INFLATION), EXACT.price(LifeAnnuity(**terms, escalation=0.03), INFLATION))
+    dates = np.arange(0 if in_advance else 1, 11) / 2
+    payments = 1.03 ** np.floor(dates) / 2 * MAKEHAM.survival(65, dates)
+    assert_agrees(PLAIN.price(limited, INFLATION), payments @ BRENNAN_XIA.discount(dates))
 
 
 def test_an_annuity_with_no_time_left_is_worth_nothing():
