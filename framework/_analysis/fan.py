@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from framework._core.arrays import Array
 from framework._results.display import Tabular
-from framework._results.plotting import labelled_axes
+from framework._results.plotting import as_text, labelled_axes
 
 _LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 
@@ -51,7 +51,7 @@ class Fan(Tabular):
         low, lower, median, upper, high = self.quantiles()
         for band in ((low, high), (lower, upper)):
             axes.fill_between(self.times, *band, color=color, alpha=0.18, linewidth=0)
-        axes.plot(self.times, median, color=color, label=label)
+        axes.plot(self.times, median, color=color, label=as_text(label))
         return axes
 
     def _table(self) -> tuple[str, dict[str, Sequence[object]]]:

@@ -3,28 +3,23 @@
 import datetime
 import re
 from collections.abc import Iterator, Mapping
-from typing import Any, TypeAlias
 
-import attrs
 import numpy as np
 
 from framework._books.book import BookValuation
 from framework._core.version import __version__
-from framework._engine.policy import MOST_LISTED
 from framework._market.market import Market, stock_of
 from framework._payoff.basis import Basis, lives_of
-from framework._pricers.pricer import FirstOf, Pricer
-from framework._results.brief import brief, has_plain_repr
+from framework._pricers.pricer import Pricer
 from framework._results.display import Tabular
+from framework._results.facts import INDENT, Numbers, Row, described, fields_of
 from framework._results.figures import Rate
+from framework._results.tables import ValuationTable
 from framework._results.valuation import Estimate
 from framework.mortality._model import NOT_GIVEN
 
-Row: TypeAlias = tuple[str, object]
-
 _MATURITIES = (1, 5, 10, 20, 30)
-_IS_A_RATE = re.compile(r"(^|_)(rates?|volatility)$")
-_INDENT = "    "
+_MOST_TABLES = 1000
 _FOR_DRAWN_PATHS = ("sobol", "replicates")
 HOW_IT_RAN = re.compile(r", ((?:compiled, but for [0-9,]+ )?on plain arrays \((?:[^()]|\([^()]*\))*\)|compiled)")
 """The part of a caption that bears on speed alone."""
@@ -40,16 +35,20 @@ def assumptions(
     sections = {
         "Run": run,
         "Method": [*_pricer(pricer, basis), *_paths_simulated(tables), *_how_payoffs_ran(tables)],
-        "Market": [*_described("market", basis.market), *_zero_rates(basis)],
+        "Market": [*_market(basis.market), *_zero_rates(basis)],
         "Mortality": list(_mortality(basis, tables)),
+        "Rest of the basis": list(_rest_of(basis)),
     }
-    return {heading: rows for heading, rows in sections.items() if rows}
+    for title, table in tables.items():
+        if isinstance(table, ValuationTable):
+            sections[f"For {title}"] = list(table._settings)
+    return {heading: rows for heading, rows in _with_numbers_last(sections).items() if rows}
 
 
 def _pricer(pricer: Pricer, basis: Basis) -> list[Row]:
     """Return the pricer's settings, without those that supplied paths have no use for."""
     unused = () if stock_of(basis.market) is None else _FOR_DRAWN_PATHS
-    return [(name, value) for name, value in _described("pricer", pricer) if name.strip() not in unused]
+    return [(name, value) for name, value in described("pricer", pricer) if name.strip() not in unused]
 
 
 def _how_payoffs_ran(tables: Mapping[str, Tabular]) -> list[Row]:
@@ -61,38 +60,36 @@ def _method_of(table: Tabular) -> str:
     return table.total.method if isinstance(table, BookValuation) else table._table()[0]
 
 
-def _described(name: str, value: Any, indent: str = "") -> Iterator[Row]:
-    """Yield a row for a value, and under it a row for each of its fields."""
-    inside: list[Row] = []
-    shown: object
-    if isinstance(value, FirstOf):
-        shown = "the first of these that can value a policy"
-        inside = [(f"pricer {place}", each) for place, each in enumerate(value.pricers, start=1)]
-    elif attrs.has(type(value)) and has_plain_repr(value):
-        shown = type(value).__name__
-        inside = [(field.alias, getattr(value, field.name)) for field in attrs.fields(type(value)) if field.repr]
-    elif isinstance(value, Market) and stock_of(value) is not None:
-        shown, *choices = repr(value).strip("<>").splitlines()  # A line for each choice made in reading it.
-        inside = [(choice.strip(), made) for choice, _, made in (line.partition(": ") for line in choices)]
-    elif isinstance(value, Mapping) and 0 < len(value) <= MOST_LISTED:
-        shown = None
-        inside = [(", ".join(map(str, key)) if isinstance(key, tuple) else str(key), value[key]) for key in value]
-    elif isinstance(value, bool):
-        shown = "yes" if value else "no"
-    elif isinstance(value, float) and _IS_A_RATE.search(name):
-        shown = Rate(value)
-    elif isinstance(value, tuple) and len(value) <= MOST_LISTED and all(type(each) is float for each in value):
-        shown = ", ".join(f"{100 * each:.6g}%" if _IS_A_RATE.search(name) else f"{each:.6g}" for each in value)
-    else:
-        shown = value if isinstance(value, int | float | str | datetime.date) else _in_a_line(value)
-    yield indent + name.replace("_", " "), shown
-    for field, each in inside:
-        if each is not None and not (isinstance(each, tuple | dict) and not each):
-            yield from _described(field, each, indent + _INDENT)
+def _market(market: Market) -> Iterator[Row]:
+    if stock_of(market) is None:
+        yield from described("market", market)
+        return
+    title, *choices = repr(market).strip("<>").splitlines()  # A line for each choice made in reading it.
+    yield "market", title
+    for choice, _, made in (line.partition(": ") for line in choices):
+        yield INDENT + choice.strip(), made
 
 
-def _in_a_line(value: object) -> str:
-    return " ".join(brief(value).split())
+def _rest_of(basis: Basis) -> Iterator[Row]:
+    """Yield whatever a basis holds besides its market and its lives, as a subclass may."""
+    stated = (basis.market, basis.mortality, lives_of(basis))
+    for name, value in fields_of(basis):
+        if not any(value is each for each in stated) and not (isinstance(value, Mapping) and not value):
+            yield from described(name, value)
+
+
+def _with_numbers_last(sections: Mapping[str, list[Row]]) -> dict[str, list[Row]]:
+    """Move long lists of numbers to a section of their own, which states each once."""
+    titles: dict[Numbers, str] = {}
+
+    def pointer(content: object) -> object:
+        if not isinstance(content, Numbers):
+            return content
+        return "see " + titles.setdefault(content, f"list {len(titles) + 1}")
+
+    moved = {heading: [(name, pointer(content)) for name, content in rows] for heading, rows in sections.items()}
+    moved["Lists of numbers"] = [row for numbers, title in titles.items() for row in [(title, None), *numbers.rows()]]
+    return moved
 
 
 def _paths_simulated(tables: Mapping[str, Tabular]) -> Iterator[Row]:
@@ -117,15 +114,15 @@ def _mortality(basis: Basis, tables: Mapping[str, Tabular]) -> Iterator[Row]:
     if basis.mortality is NOT_GIVEN:
         yield "of the basis", "none given"
     else:
-        yield from _described("of the basis", basis.mortality)
+        yield from described("of the basis", basis.mortality)
     for name, model in lives_of(basis).items():
-        yield from _described(f"of the life {name}", model)
+        yield from described(f"of the life {name}", model)
     for title, book in tables.items():
         if isinstance(book, BookValuation):
             used = [(own, count) for own, count in book._bases_used() if own is not basis]
-            for own, count in used[:MOST_LISTED]:
-                yield from _described(f"of {count:,} of the rows in {title}", own.mortality)
+            for own, count in used[:_MOST_TABLES]:
+                yield from described(f"of {count:,} of the rows in {title}", own.mortality)
                 for name, model in lives_of(own).items():
-                    yield from _described(name, model, _INDENT)
-            if len(used) > MOST_LISTED:
-                yield f"of the rest in {title}", f"{len(used) - MOST_LISTED:,} other tables"
+                    yield from described(name, model, (own,))
+            if len(used) > _MOST_TABLES:
+                yield f"of the rest in {title}", f"{len(used) - _MOST_TABLES:,} other tables"

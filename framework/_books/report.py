@@ -39,9 +39,9 @@ def write_report(
     """Write an .xlsx workbook with a sheet for each table, and a last sheet of assumptions.
 
     `tables` are any of the library's results, by title. The assumptions are your `notes`, such as the valuation
-    date, then the version, the pricer with its seed and paths, the basis, and the mortality of the policies of any
-    book among the tables. Cells hold whole precision and show less. No text can act as a formula, and a file that
-    is already there is replaced only once the new one is whole.
+    date, then the version, the pricer with its seed and paths, the basis, the mortality of the policies of any
+    book among the tables, and the stresses and rules behind the others. Cells hold whole precision and show less. No
+    text can act as a formula, and a file that is already there is replaced only once the new one is whole.
     """
     if Path(path).suffix.lower() != ".xlsx":
         raise ValueError(f"path must end in .xlsx, got {Path(path).name!r}")
@@ -57,6 +57,7 @@ def write_report(
     lengths = [len(next(iter(columns.values()))) for _, _, columns, _ in contents]
     for length, (_, _, columns, _) in zip(lengths, contents, strict=True):
         require_room(_HEADING_ROW + length + 1, len(columns))
+    require_room(1 + sum(2 + len(rows) for rows in sections.values()), 2)
     with replacing(path) as draft, new_workbook(draft) as book, Progress(sum(lengths), "writing") as advance:
         book.properties.creator = "Annuitas"
         for title, caption, columns, totals in contents:

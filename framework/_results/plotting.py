@@ -14,3 +14,8 @@ def labelled_axes(axes: Any, across: str, up: str, *, percent: bool = False) -> 
     if percent:
         axes.yaxis.set_major_formatter(need("matplotlib.ticker", "plot").PercentFormatter(1))
     return axes
+
+
+def as_text(label: str | None) -> str | None:
+    """Return a label that Matplotlib shows as it is written, and does not take for a formula between dollar signs."""
+    return None if label is None else str(label).replace("$", r"\$")

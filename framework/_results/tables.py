@@ -1,11 +1,12 @@
 """Results that hold several numbers."""
 
 from collections.abc import Mapping, Sequence
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import attrs
 
 from framework._results.display import Keyed, Tabular
+from framework._results.facts import Row, described
 from framework._results.valuation import Valuation
 
 K = TypeVar("K")
@@ -17,9 +18,20 @@ class ValuationTable(Keyed[K, Valuation]):
 
     _heading: str = ""
     _caption: str = ""
+    _settings: tuple[Row, ...] = attrs.field(default=(), init=False, repr=False)
 
     def _table(self) -> tuple[str, dict[str, Sequence[object]]]:
         return self._caption, {self._heading: list(self._rows), **columns_of(list(self._rows.values()))}
+
+
+Table = TypeVar("Table", bound=ValuationTable[Any])
+
+
+def resting_on(table: Table, settings: Mapping[str, object]) -> Table:
+    """Note in a new table what its figures rest on besides the pricer and the basis, for a report to state."""
+    rows = tuple(row for name, setting in settings.items() for row in described(str(name), setting))
+    object.__setattr__(table, "_settings", rows)
+    return table
 
 
 def columns_of(rows: Sequence[Valuation]) -> dict[str, Sequence[object]]:

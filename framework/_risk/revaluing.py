@@ -15,6 +15,7 @@ from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
 from framework._pricers.pricer import Pricer, check_pricer_type, for_books, valued
 from framework._results.valuation import Valuation, combine
+from framework._risk.assets import warn_of_assets_sold_today
 from framework._risk.directions import Direction
 from framework._risk.formula_check import check_formulas_follow_stresses
 
@@ -41,6 +42,7 @@ class Revaluer:
         self.value = attrs.evolve(self._base.total(), parts={})
         self._pricer = pricer._pinned(self.value)
         self._check_formulas = functools.cache(lambda: check_formulas_follow_stresses(pricer, self.job, self._base))
+        self._check_assets = functools.cache(lambda: warn_of_assets_sold_today(self.job, range(len(self._ids))))
 
     def _first_pass(self) -> tuple[Sheet, Slopes | None]:
         """Return the value of each contract, and the slopes that the pricer can find along with it."""
@@ -68,6 +70,7 @@ class Revaluer:
     def slopes(self) -> Iterator[tuple[str, Valuation]]:
         """Yield the slope along each direction: what the first pass found, and differences for the rest."""
         self._check_formulas()
+        self._check_assets()
         whole = self._differencer(self.job, self._ids, self._base)
         found: Sequence[Valuation | None] = [None] * len(self._directions)
         rest = None
@@ -100,9 +103,12 @@ class Revaluer:
 
     def change(self, stressed: Job, *, losses_only: bool = False) -> Valuation:
         """Return what the value gains in a stressed job: that of all policies, or of those whose value rises."""
+        after = self._base if stressed is self.job else self._sheet(stressed, self._ids)
         if any(unstressed(basis.market) is not basis.market for basis in stressed.bases[:1]):
             self._check_formulas()
-        after = self._base if stressed is self.job else self._sheet(stressed, self._ids)
+            self._check_assets()
+            unmoved = (after.values == self._base.values) & (after.values != 0)  # The likeliest of each class.
+            warn_of_assets_sold_today(self.job, np.flatnonzero(unmoved).tolist())
         places: Places = np.flatnonzero(after.values > self._base.values) if losses_only else ALL
         method = "change in the value of the policies whose value rises" if losses_only else "change in value"
         return attrs.evolve(combine([1, -1], [after.total(places), self._base.total(places)], method), parts={})

@@ -1,6 +1,7 @@
 """Solvency II's standard stresses, and their aggregation. Articles are those of Delegated Regulation (EU) 2015/35."""
 
 import datetime
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
@@ -11,7 +12,7 @@ from framework._core.arrays import Array
 from framework._core.parameter import field_error, parameter
 from framework._market.market import funds_of
 from framework._payoff.basis import Basis, check_basis_type
-from framework._results.tables import ValuationTable
+from framework._results.tables import ValuationTable, resting_on
 from framework._results.valuation import Valuation, combine
 from framework._risk.death_rates import DeathRatesTimes
 from framework._risk.stress import Stress
@@ -113,10 +114,17 @@ class SolvencyII:
     def capital(self, changes: Mapping[str, Valuation]) -> ValuationTable[str]:
         """Return the capital for each risk, for the market and life modules, and in `"total"`.
 
-        `changes` is what `stress_table` gives for `stresses`. A value is what you owe, so a rise is a loss.
+        `changes` is what `stress_table` gives for `stresses`. A value is what you owe, so a rise is a loss. Any other
+        row is left out, with a warning.
         """
-        if missing := [name for name in (*_ALWAYS, *_FALLS_IN_FUNDS) if name not in changes]:
+        counted = (*_ALWAYS, *_FALLS_IN_FUNDS)
+        if missing := [name for name in counted if name not in changes]:
             raise ValueError(f"changes must have a row for each of SolvencyII.stresses, but lack {missing}")
+        if others := [name for name in changes if name not in counted]:
+            warnings.warn(
+                f"the capital leaves out the rows {others}, since it counts those of SolvencyII.stresses alone",
+                stacklevel=2,
+            )
 
         def loss(*names: str) -> Valuation:
             return max(_NOTHING, *(changes[name] for name in names), key=lambda change: change.value)
@@ -136,7 +144,7 @@ class SolvencyII:
             f"Solvency II standard formula as from {self.first_day} to {self.last_day}, for these risks alone: "
             "not a whole capital requirement"
         )
-        return ValuationTable(rows, "capital for", caption)
+        return resting_on(ValuationTable(rows, "capital for", caption), {"rules": self})
 
 
 def _aggregated(losses: Sequence[Valuation], correlations: Sequence[Sequence[float]]) -> Valuation:

@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from framework._analysis.fields import volatilities_of
-from framework._core.arrays import Array
+from framework._core.arrays import SAME_DATE, Array
 from framework._core.errors import Unsupported
 from framework._core.later_terms import built_in
 from framework._core.parameter import field_error, flag
@@ -22,7 +22,7 @@ from framework._market.shifted import shifted
 from framework._payoff.basis import Basis, StressedLives, check_basis_type, lives_of, with_each_life, with_lives
 from framework._payoff.contract import Combination, Contract
 from framework._pricers.pricer import Pricer
-from framework._results.tables import ValuationTable
+from framework._results.tables import ValuationTable, resting_on
 from framework._results.valuation import Valuation
 from framework._risk.revaluing import Revaluer, with_bases
 from framework.mortality._model import MortalityModel
@@ -169,9 +169,13 @@ def _accumulated(rate: float | Mapping[float, float], t: Array) -> Array:
 def _move_in_log_discount(market: Market, change: Any, t: Array) -> Array:
     if not callable(change):
         return -_accumulated(change, t)
-    maturities = np.maximum(t, 1e-6)  # A zero rate needs some time to run.
-    rates = -np.log(market.discount(maturities)) / maturities
-    return np.asarray((rates - change(maturities, rates)) * t)
+    is_later = np.asarray(t > SAME_DATE)  # A zero rate needs some time to run, and none moves the price of 1 today.
+    moves = np.zeros(is_later.shape)
+    if is_later.any():
+        maturities = np.asarray(t)[is_later]
+        rates = -np.log(market.discount(maturities)) / maturities
+        moves[is_later] = (rates - change(maturities, rates)) * maturities
+    return moves
 
 
 def _with_volatilities(basis: Basis, change: float | Mapping[str, float]) -> Basis:
@@ -280,4 +284,5 @@ def stress_table(
         for name, stress in stresses.items():
             rows[name] = change_under(stress, book)
             advance()
-    return ValuationTable(rows, "stress", f"changes from a value of {book.value.value:,.2f}; {book.value.method}")
+    table = ValuationTable(rows, "stress", f"changes from a value of {book.value.value:,.2f}; {book.value.method}")
+    return resting_on(table, stresses)

@@ -10,7 +10,7 @@ from framework._machine.progress import Progress
 from framework._market.market import funds_of
 from framework._payoff.basis import Basis, check_basis_type
 from framework._pricers.pricer import Pricer
-from framework._results.tables import Hedge, ValuationTable
+from framework._results.tables import Hedge, ValuationTable, resting_on
 from framework._results.valuation import Valuation, combine
 from framework._risk.directions import directions_of, fund_directions, key_rate_direction, key_rate_name
 from framework._risk.revaluing import Revaluer
@@ -80,6 +80,7 @@ def risk_table(
     stresses = checked_stresses({} if stresses is None else stresses)
     if clash := {"value", "duration", "longevity", *(each.name for each in directions)} & set(stresses):
         raise ValueError(f"stresses must have names of their own, got {sorted(clash)}")
+    settings = {"longevity": longevity, **stresses}
     stresses = {"longevity": Stress(mortality=lambda model: model.scaled(longevity)), **stresses}
     with Progress(1 + len(directions) + len(stresses), "revaluing") as advance:
         book = Revaluer(pricer, contracts, basis, executor, directions)
@@ -92,7 +93,7 @@ def risk_table(
         for name, stress in stresses.items():
             rows[name] = change_under(stress, book)
             advance()
-    return RiskTable(rows, "risk", book.value.method)
+    return resting_on(RiskTable(rows, "risk", book.value.method), settings)
 
 
 def _rows_that_follow(name: str, rows: Mapping[str, Valuation], keys: tuple[float, ...]) -> dict[str, Valuation]:

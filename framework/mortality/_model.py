@@ -14,7 +14,7 @@ from scipy import special
 
 from framework._core.arrays import Array, as_years
 from framework._core.parameter import field_error, parameter, part
-from framework._results.plotting import labelled_axes
+from framework._results.plotting import as_text, labelled_axes
 
 _OLDEST_DRAWN = 110
 
@@ -77,7 +77,7 @@ class MortalityModel(ABC):
         alive = self.best_estimate().survival(age, ages - age)
         reached = alive[:-1] > 0
         axes = labelled_axes(axes, "age", "chance of death in the year")
-        axes.semilogy(ages[:-1][reached], 1 - ratio(alive[1:], alive[:-1])[reached], label=label)
+        axes.semilogy(ages[:-1][reached], 1 - ratio(alive[1:], alive[:-1])[reached], label=as_text(label))
         if label is not None:
             axes.legend()
         return axes

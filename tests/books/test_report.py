@@ -1,25 +1,35 @@
 """Tables in print and in files, and the workbook."""
 
 import datetime
+import io
+import itertools
 import os
+import pickle
 import stat
 import zipfile
 from xml.etree import ElementTree
 
+import attrs
+import matplotlib
 import numpy as np
 import openpyxl
 import pytest
 import python_calamine
+from matplotlib.figure import Figure
 
 from contracts import LifeAnnuity
 from framework import (
     Basis,
+    Fan,
     FirstOf,
     Policy,
     SimulationPricer,
+    SolvencyII,
+    Stress,
     Valuation,
     ValuationTable,
     cashflow_table,
+    stress_table,
     value_book,
     write_report,
 )
@@ -127,8 +137,48 @@ def test_the_workbook(tmp_path):
     assert "PMA92" in stated["of the basis"].value and "IFL92" in stated[f"of 1 of the rows in {long}"].value
 
 
+def test_the_assumptions_are_enough_to_do_the_run_again(tmp_path):
+    @attrs.frozen(kw_only=True)
+    class WithExpenses(Basis):
+        expense: float
+        loadings: dict
+
+    curve = ZeroCurve(times=np.arange(1, 151), rates=np.linspace(0.02, 0.03, 150))
+    table = cmi92("PMA92").improved(0.01, base_year=1992, calendar_year=2026)
+    loadings = {f"region {number}": number / 7 for number in range(30)}
+    basis = WithExpenses(market=hjm(curve=curve), mortality=table.scaled(0.9), expense=61.5, loadings=loadings)
+    rules = SolvencyII(symmetric_adjustment=0.079, valuation_date="2025-12-31")
+    changes = stress_table(EXACT, ANNUITY, basis, rules.stresses(basis))
+    own = stress_table(EXACT, ANNUITY, basis, {"twist": Stress(rates={7: 0.0123}), "same": lambda basis: basis})
+    tables = pickle.loads(pickle.dumps({"Capital": rules.capital(changes), "Own": own}))
+    write_report(tmp_path / "report.xlsx", tables, pricer=EXACT, basis=basis)
+
+    rows = [(name.strip(), value) for name, value in read(tmp_path / "report.xlsx", 2)]
+    for fact in [("symmetric adjustment", 0.079), ("expense", 61.5), ("factor", 0.9), ("7", 0.0123)]:
+        assert fact in rows
+    assert dict(rows)["region 29"] == pytest.approx(29 / 7, rel=1e-14)
+
+    def listed(pointer):
+        lines = itertools.takewhile(lambda row: row[1], rows[rows.index((pointer.removeprefix("see "), "")) + 1 :])
+        return [float(number) for _, line in lines for number in line.split(", ")]
+
+    of_curve, of_table = (value for name, value in rows if name == "rates" and value)
+    assert listed(of_curve) == list(curve.rates)
+    assert listed(of_table) == np.ravel(table.rates).tolist()
+
+
 def test_what_is_no_table_is_refused(tmp_path):
     with pytest.raises(TypeError, match=r"tables\['x'\] must be a result"):
         write_report(tmp_path / "a.xlsx", {"x": 1.0}, pricer=EXACT, basis=BALLOTTA)
     with pytest.raises(ValueError, match=r"must end in \.xlsx"):
         write_report(tmp_path / "a.csv", {}, pricer=EXACT, basis=BALLOTTA)
+
+
+@pytest.mark.parametrize("label", ["$\\frac$", "$5 to $10"])
+def test_a_charts_label_is_text(label):
+    for subject in (cmi92("PMA92"), Fan(name=label, times=np.arange(3.0), values=np.ones((3, 2)))):
+        figure = Figure()
+        subject.plot(figure.subplots(), label=label).legend()
+        with matplotlib.rc_context({"svg.fonttype": "none"}):
+            figure.savefig(drawing := io.StringIO(), format="svg")
+        assert drawing.getvalue().count(f">{label}</text>") == 1 + isinstance(subject, Fan)

@@ -40,6 +40,29 @@ def test_rates_move_as_articles_166_and_167_say(rate, maturity, up, down):
     assert stressed_rates("interest rates down", curve, maturity) == pytest.approx(down)
 
 
+@pytest.mark.parametrize(
+    ("name", "sign", "percents"),
+    [
+        ("interest rates up", 1, "70 70 64 59 55 52 49 47 44 42 39 37 35 34 33 31 30 29 27 26"),
+        ("interest rates down", -1, "75 65 56 50 46 42 39 36 33 31 30 29 28 28 27 28 28 28 29 29"),
+    ],
+)
+def test_rates_move_by_the_articles_tables_at_every_maturity(name, sign, percents):
+    """They list 1 to 20 years, and 20% at 90 years and beyond."""
+    listed = [int(each) for each in percents.split()]
+    between = [listed[-1] + (20 - listed[-1]) * (years - 20) / 70 for years in range(21, 90)]
+    moves = sign * np.array([*listed, *between, *[20] * 61]) / 100
+    assert stressed_rates(name, FlatCurve(rate=math.log1p(0.06)), np.arange(1, 151)) == pytest.approx(
+        0.06 * (1 + moves)
+    )
+
+
+def test_a_row_that_is_not_counted_is_named():
+    changes = dict.fromkeys(STRESSES, Valuation(value=0)) | {"mass lapse": Valuation(value=1e7)}
+    with pytest.warns(UserWarning, match=r"leaves out the rows \['mass lapse'\]"):
+        assert SolvencyII().capital(changes)["total"].value == 0
+
+
 def test_rates_move_by_eiopas_own_table_at_every_maturity(public_data):
     path = public_data / "curves/EIOPA_RFR_20251231_Term_Structures.xlsx"
     sheet = openpyxl.load_workbook(path, read_only=True, data_only=True)["Shocks"]

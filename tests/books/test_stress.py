@@ -1,17 +1,30 @@
 """Each stress equals a revaluation of policies that were moved by hand."""
 
 import pickle
+import warnings
 
 import attrs
 import numpy as np
 import pytest
 
 from contracts import Fund, LifeAnnuity, MaturityBenefit, UnitLinkedGuarantee, VariableAnnuity
-from framework import Basis, Policy, Stress, Unsupported, risk_table, stress_table, value_book
+from framework import (
+    Basis,
+    Cashflow,
+    Contract,
+    Policy,
+    SimulationPricer,
+    Stress,
+    Unsupported,
+    hedge,
+    risk_table,
+    stress_table,
+    value_book,
+)
 from framework.mortality import NoMortality, cmi92
-from markets import FlatCurve, ZeroCurve
+from markets import FlatCurve, ZeroCurve, read_scenarios, write_scenarios
 from tests.cases import BRENNAN_XIA, EXACT, MAKEHAM, OPTION, PLAIN, VAR, MoneyBack, Pays, hjm
-from tests.markets.hybrids import HYBRID
+from tests.markets.hybrids import HYBRID, SMILING
 
 WOMEN = cmi92("IFL92")
 BASIS = Basis(market=hjm(correlation=0.3), mortality=MAKEHAM)
@@ -165,3 +178,50 @@ def test_a_lapse_stress_does_not_pass_over_lapses_that_a_subclass_adds():
 
     with pytest.raises(Unsupported, match="Lapsing has a payoff of its own"):
         stress_table(EXACT, Lapsing(income=10, age=85), BASIS, {"lapses": Stress(lapses=0.5)})
+
+
+def test_a_stress_on_volatility_moves_a_variance_by_its_square():
+    before = SMILING.funds["equity"]
+    after = Stress(volatility=0.25)(Basis(market=SMILING)).market.funds["equity"]
+    assert np.sqrt(after.variance) == pytest.approx(1.25 * np.sqrt(before.variance))
+    assert np.sqrt(after.long_run_variance) == pytest.approx(1.25 * np.sqrt(before.long_run_variance))
+    assert after.variance_volatility == pytest.approx(1.25 * before.variance_volatility)
+
+
+def test_a_function_of_rates_needs_no_bond_that_the_payoff_does_not(tmp_path):
+    write_scenarios(hjm(0.04, 0), tmp_path / "file.csv", times=range(6), paths=64, tenors=[1, 5])
+    basis = Basis(market=read_scenarios(tmp_path / "file.csv"))
+    paid = Pays(5, lambda scenario: 100 * scenario.fund(0) * scenario.bond(0, 0))
+    halved = {"halved": Stress(rates=lambda maturities, rates: rates / 2)}
+    change = stress_table(SimulationPricer(), paid, basis, halved)["halved"]
+    assert change.value == pytest.approx(100 * (np.exp(-0.1) - np.exp(-0.2)))
+
+
+SHARES_SOLD, SHARES_HELD = Pays(0, lambda each: 100 * each.fund(0)), Pays(1, lambda each: 100 * each.fund(1))
+FALL = {"fall": Stress(fund=-0.39, rates=0.01)}
+
+
+@pytest.mark.parametrize(
+    "job",
+    [
+        lambda: stress_table(EXACT, SHARES_SOLD, BASIS, FALL),
+        lambda: stress_table(EXACT, [SHARES_HELD, Policy(contract=-SHARES_SOLD, count=2)], BASIS, FALL),
+        lambda: stress_table(EXACT, LINKED - Pays(0, lambda each: 100 * each.bond(0, 10)), BASIS, FALL),
+        lambda: hedge(EXACT, [LINKED, SHARES_SOLD], BASIS),
+    ],
+)
+def test_an_asset_that_is_sold_before_the_stress_is_named(job):
+    with pytest.warns(UserWarning, match="Pays pays its 'payment' at time 0 .* on a later date"):
+        job()
+
+
+def test_an_asset_that_is_held_feels_the_stress_and_other_payments_today_pass():
+    class Fees(Contract):
+        def cashflows(self, scenario):
+            yield Cashflow(0, -50, "premium")
+            for year in range(3):
+                yield Cashflow(year, scenario.fund(year), "fees")
+
+    with warnings.catch_warnings(action="error"):
+        change = stress_table(EXACT, [SHARES_HELD, Fees()], BASIS, FALL)["fall"]
+    assert change.value == pytest.approx(-0.39 * 102)
