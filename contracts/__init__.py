@@ -23,6 +23,7 @@ from contracts._variable_annuity.guarantees import (
     WithdrawalBenefit,
 )
 from contracts._variable_annuity.policy import VariableAnnuity
+from framework._saving.pickles import open_old_pickles as _open_old_pickles
 
 # isort: split
 from contracts import _annuity_formula, _unit_linked_formula  # noqa: F401 - they register formulas
@@ -62,3 +63,5 @@ __all__ = [
     "WithProfits",
     "WithdrawalBenefit",
 ]
+
+_open_old_pickles(__name__)

@@ -29,6 +29,7 @@ from framework._risk.solvency import SolvencyII
 from framework._risk.stress import Stress, stress_table
 from framework._risk.table import RiskTable, hedge, risk_table
 from framework._saving import load, save
+from framework._saving.pickles import open_old_pickles as _open_old_pickles
 from framework.mortality import MortalityModel
 
 __all__ = [
@@ -79,3 +80,5 @@ __all__ = [
     "value_book",
     "write_report",
 ]
+
+_open_old_pickles(__name__)

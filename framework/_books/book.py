@@ -44,6 +44,17 @@ class BookValuation(Tabular):
     _class_names: Sequence[str] = attrs.field(repr=False)
     _bases: Sequence[Basis] = attrs.field(repr=False)
 
+    @staticmethod
+    def _upgraded(state: dict[str, Any]) -> dict[str, Any]:
+        """Read a pickle that has each policy's bounds and error as `_others`, and no classes, columns or bases."""
+        if "_others" not in state:
+            return state
+        sheet = Sheet(len(state["values"]))
+        sheet.values[:] = state["values"]
+        sheet.lower[:], sheet.upper[:], sheet.standard_errors[:] = state["_others"]
+        sheet.methods.append(state["total"].method)
+        return state | {"_sheet": sheet, "_kept": {}, "_class_names": ["not kept"] * len(sheet.values), "_bases": []}
+
     def __len__(self) -> int:
         return len(self.values)
 

@@ -72,7 +72,7 @@ def _opened(name: str, value: Any) -> tuple[object, list[Row]]:
         return None, [("function", value.func), ("arguments", value.args), *value.keywords.items()]
     if hasattr(value, "__qualname__"):
         return f"the function {value.__qualname__}", []
-    return type(value).__name__ if type(value).__repr__ is object.__repr__ else brief(value), []
+    return brief(value) if _has_repr(value) else type(value).__name__, []
 
 
 def fields_of(value: Any) -> list[Row]:
@@ -92,9 +92,13 @@ def fields_of(value: Any) -> list[Row]:
 
 def _title(value: object) -> str:
     """Return a value's class, or else any short way of its own in which it prints, such as by a table's name."""
-    kind, text = type(value), repr(value)
-    is_plain = kind.__repr__ is object.__repr__ or has_plain_repr(value)
-    return kind.__name__ if is_plain or len(text) > _LONGEST_TITLE else text
+    text = repr(value)
+    is_telling = _has_repr(value) and not has_plain_repr(value) and len(text) <= _LONGEST_TITLE
+    return text if is_telling else type(value).__name__
+
+
+def _has_repr(value: object) -> bool:
+    return repr(value) != object.__repr__(value)
 
 
 def _is_list_of_numbers(value: object) -> bool:
