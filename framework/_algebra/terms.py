@@ -19,10 +19,12 @@ import numpy as np
 from framework._algebra.sharing import shared
 from framework._core.arrays import Array
 from framework._core.errors import Unsupported
+from framework._machine.memory import fits_in_memory
 
 OPTION = 2**40
 BUNDLE = 2**41
 _MOST_FACTORS = 30_000_000
+_BYTES_A_FACTOR = 100  # With the copies that are made in adding up like terms.
 _NOISE = 2.0**-50  # Like terms that cancel to less than this share of their sizes have left only rounding.
 
 
@@ -35,9 +37,11 @@ def ranges(firsts: Array, counts: Array) -> tuple[Array, Array]:
 
 
 def require_room(factors: float) -> None:
-    """Refuse to hold more atoms than fit in about a gigabyte."""
+    """Refuse to hold more atoms than are worth following, or than there is memory for."""
     if factors > _MOST_FACTORS:
         raise Unsupported(f"it expands into more than {_MOST_FACTORS:,} factors")
+    if not fits_in_memory(_BYTES_A_FACTOR * factors):
+        raise MemoryError
 
 
 def _blank(count: int, width: int) -> tuple[Array, Array]:

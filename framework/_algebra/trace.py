@@ -11,6 +11,7 @@ from framework._algebra.tape import Limits, Tape
 from framework._algebra.terms import OPTION, Terms
 from framework._core.arrays import Array
 from framework._core.errors import Unsupported
+from framework._machine.memory import unsupported_without_memory
 from framework._market.gaussian import GaussianMarket
 from framework._payoff.basis import Basis
 from framework._payoff.choice import Choice, Outcome
@@ -86,6 +87,7 @@ class Trace:
     products: Terms
 
 
+@unsupported_without_memory
 def trace(contract: Contract, basis: Basis, limits: Limits | None = None) -> Trace:
     """Follow a payoff, or raise `Unsupported` with the reason why not.
 

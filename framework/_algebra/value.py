@@ -15,6 +15,7 @@ from framework._algebra.products import product_values
 from framework._algebra.terms import Terms
 from framework._algebra.trace import Trace
 from framework._core.arrays import Array
+from framework._machine.memory import unsupported_without_memory
 from framework._machine.process import one_blas_thread
 from framework._machine.progress import Progress
 from framework._machine.tasks import run_all
@@ -46,6 +47,7 @@ _REMOTE = 1e3  # A strike this many times the value of the gains is all but out 
 _UNPRINTED = 1e-8  # A value is printed to seven digits. One below 1 is trusted to as many decimals.
 
 
+@unsupported_without_memory
 @one_blas_thread
 def value_of(trace: Trace, method: Method) -> Valuation:
     """Value a trace."""

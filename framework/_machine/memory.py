@@ -1,9 +1,17 @@
 """How much memory this process may use."""
 
+import contextlib
+import functools
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import ParamSpec, TypeVar
+
+from framework._core.errors import Unsupported
+
+P = ParamSpec("P")
+T = TypeVar("T")
 
 _PROCESS = Path("/proc/self")
 _CONTROL_GROUPS = Path("/sys/fs/cgroup")
@@ -14,18 +22,39 @@ def require_memory(size: float, request: str, remedy: str) -> None:
     """Refuse a request for `size` bytes that is more than half of the memory that this process may use."""
     if size < _TOO_SMALL_TO_CHECK:
         return
-    room, source = min(
+    room, source = _room()
+    if size > room / 2:
+        raise ValueError(
+            f"{request} would take {size / 2**30:,.2f} GB, over half of the {room / 2**30:,.2f} GB "
+            f"of memory here ({source}); {remedy}"
+        )
+
+
+def fits_in_memory(size: float) -> bool:
+    """Say whether this process may use `size` bytes."""
+    return size < _TOO_SMALL_TO_CHECK or size <= _room()[0]
+
+
+def unsupported_without_memory(method: Callable[P, T]) -> Callable[P, T]:
+    """Have a method of valuation raise `Unsupported` if it runs out of memory, so that another can be tried."""
+
+    @functools.wraps(method)
+    def attempt(*arguments: P.args, **options: P.kwargs) -> T:
+        with contextlib.suppress(MemoryError):
+            return method(*arguments, **options)
+        raise Unsupported("it needs more memory than there is here")  # By now the first error has let go of its arrays.
+
+    return attempt
+
+
+def _room() -> tuple[int, str]:
+    return min(
         [
             (_installed(), "the machine's"),
             *((limit, "the container's limit") for limit in _container_limits()),
             *((limit, "what is left of the process's limit") for limit in _process_limits()),
         ]
     )
-    if size > room / 2:
-        raise ValueError(
-            f"{request} would take {size / 2**30:,.2f} GB, over half of the {room / 2**30:,.2f} GB "
-            f"of memory here ({source}); {remedy}"
-        )
 
 
 def _installed() -> int:

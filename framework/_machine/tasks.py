@@ -4,15 +4,18 @@ import concurrent.futures
 import contextvars
 import itertools
 import os
+import pickle
 import threading
 import uuid
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from typing import Any, Generic, TypeVar
 
 import attrs
 
+from framework._machine.cluster import WorkerWatch
+from framework._machine.parcel import ByValue, Parcel
 from framework._machine.process import Warned, collecting_warnings, one_blas_thread
 from framework._machine.progress import show_no_progress
 
@@ -29,6 +32,8 @@ _RUNS: dict[str, threading.Event] = {}
 
 _OVER: contextvars.ContextVar[threading.Event | None] = contextvars.ContextVar("run is over", default=None)
 _LUGGAGE: contextvars.ContextVar[Mapping[str, Any] | None] = contextvars.ContextVar("luggage", default=None)
+CAME_BY_VALUE = contextvars.ContextVar("came by value", default=False)
+"""Whether the running task came to a pool with copies of the caller's classes, which are not known there by name."""
 
 
 def cores() -> int:
@@ -85,11 +90,11 @@ def _on_threads(tasks: Iterator[Callable[[], T]]) -> Iterator[T]:
 def _on_executor(tasks: Iterable[Callable[[], T]], executor: Executor) -> Iterator[T]:
     run, luggage = uuid.uuid4().hex, Luggage.packed_for(executor)
     errands = (_Errand(task, _this_process(), run, place, luggage) for place, task in enumerate(tasks))
-    futures = (executor.submit(_run_errand, errand) for errand in errands)
+    futures = (_submit(executor, errand) for errand in errands)
     workers = getattr(executor, "_max_workers", _WORKERS_IF_UNKNOWN)
     _RUNS[run] = threading.Event()
     try:
-        for result, warnings in _in_order(futures, workers, _RUNS[run]):
+        for result, warnings in _in_order(futures, workers, _RUNS[run], WorkerWatch(executor)):
             for warning in warnings:
                 warning.repeat()
             yield result
@@ -97,7 +102,9 @@ def _on_executor(tasks: Iterable[Callable[[], T]], executor: Executor) -> Iterat
         del _RUNS[run]
 
 
-def _in_order(futures: Iterator[Future[T]], workers: int, over: threading.Event) -> Iterator[T]:
+def _in_order(
+    futures: Iterator[Future[T]], workers: int, over: threading.Event, waiting: Callable[[], None] = lambda: None
+) -> Iterator[T]:
     """Yield the results of futures, which start as they are drawn. On the way out, stop those that are left."""
     pending: deque[Future[T]] = deque()
     try:
@@ -107,6 +114,7 @@ def _in_order(futures: Iterator[Future[T]], workers: int, over: threading.Event)
                 return
             while not pending[0].done():  # On Windows, Ctrl-C does not end a wait that has no timeout.
                 stop_if_cancelled()
+                waiting()
                 concurrent.futures.wait([pending[0]], timeout=0.1)
             yield pending.popleft().result()
     finally:
@@ -128,6 +136,26 @@ class _Errand(Generic[T]):
     run: str
     place: int
     luggage: Mapping[str, Any]
+
+
+def _submit(executor: Executor, errand: _Errand[T]) -> Future[tuple[T, list[Warned]]]:
+    if isinstance(executor, ProcessPoolExecutor) and any(parcel := Parcel.of(errand, by_name=True)):
+        return executor.submit(_run_parcel, parcel)
+    return executor.submit(_run_errand, errand)
+
+
+def _run_parcel(parcel: Parcel) -> Any:
+    """Unpack an errand as part of the task. A pool breaks for good on what it cannot unpack itself."""
+    if parcel.by_value is None:
+        return _run_errand(pickle.loads(parcel.by_name or b""))
+    if errand := parcel._replace(by_value=None).opened():
+        return _run_errand(errand)
+    context = contextvars.copy_context()
+    context.run(CAME_BY_VALUE.set, True)
+    try:
+        return ByValue(context.run(_run_errand, pickle.loads(parcel.by_value)))
+    except Exception as error:
+        raise ByValue(error) from error
 
 
 def _run_errand(errand: _Errand[T]) -> tuple[T, list[Warned]]:

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from framework._core.arrays import Array
 from framework._core.later_terms import holds_a_field
 from framework._machine.parcel import Parcel
-from framework._machine.tasks import Luggage
+from framework._machine.tasks import CAME_BY_VALUE, Luggage
 from framework._market.market import Market
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
@@ -105,7 +105,7 @@ def _registered(kind: type) -> tuple[Formula, ...]:
 
 def _known(kind: type) -> list[Formula]:
     """Return the formulas of one class: on a worker, the caller's come first."""
-    sent = _unpacked(_CALLERS_FORMULAS.arrived() or ()).get(kind, [])
+    sent = _unpacked(_CALLERS_FORMULAS.arrived() or (), CAME_BY_VALUE.get()).get(kind, [])
     return [*sent, *(each for each in _registered(kind) if each not in sent)]
 
 
@@ -145,12 +145,13 @@ def _pack(executor: Executor) -> tuple[_Packed, ...]:
 
 
 @functools.lru_cache(maxsize=4)
-def _unpacked(packed: tuple[_Packed, ...]) -> dict[type, list[Formula]]:
+def _unpacked(packed: tuple[_Packed, ...], by_value: bool) -> dict[type, list[Formula]]:
     formulas: dict[type, list[Formula]] = {}
     for each in packed:
-        if classes := each.classes.opened():  # Otherwise no contract or market of that class can come here either.
+        # If the classes cannot be opened, no contract or market of theirs can come here either.
+        if classes := each.classes.opened(by_value=by_value):
             contract, market = classes
-            function = each.function.opened() or _own_copy(contract, market, each.name)
+            function = each.function.opened(by_value=by_value) or _own_copy(contract, market, each.name)
             formulas.setdefault(contract, []).append(Formula(contract, market, each.label, function))
     return formulas
 

@@ -12,6 +12,24 @@ import attrs
 
 _PUBLIC_MODULES = ("framework", "framework.mortality", "framework.building", "framework.claims", "markets", "contracts")
 
+# The private classes that users come to hold, as results of public methods. No file may name another.
+_HELD_BY_USERS = (
+    "contracts.changed_lapses",
+    "framework.Contract.combination",
+    "framework.GaussianMarket.real_world",
+    "framework.Market.priced_later",
+    "framework.Market.real_world",
+    "framework.MortalityModel.scaled",
+    "framework.MortalityModel.scaled_death_rates",
+    "framework.MortalityModel.shifted",
+    "framework.MortalityModel.switched",
+    "framework.MortalityModel.wang_transformed",
+    "framework.Valuation.estimate",
+    "framework.ValuationTable.groups",
+    "framework.in_turn",
+    "markets.Curve.shifted",
+)
+
 
 @functools.cache
 def library_names() -> dict[type, str]:
@@ -30,7 +48,8 @@ def library_names() -> dict[type, str]:
         package = kind.__module__.partition(".")[0]
         family = next((public[base] for base in kind.__mro__ if base in public), package)
         words = re.findall(r"[A-Z][^A-Z]*", kind.__name__)
-        names[kind] = f"{family}.{'_'.join(words).lower()}"
+        if (name := f"{family}.{'_'.join(words).lower()}") in _HELD_BY_USERS:
+            names[kind] = name
     return {kind: name for kind, name in names.items() if has_fields(kind) and not inspect.isabstract(kind)}
 
 

@@ -2,6 +2,7 @@
 
 import datetime
 import inspect
+import sys
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -10,13 +11,18 @@ import numpy as np
 from framework._results.brief import brief
 from framework._saving.classes import built, has_fields, library_names
 
+# A value may be this many times larger, with all that it shares written out, than the file up to its end.
+_MOST_SHARING = 1000
+
 
 class Decoder:
     """Decodes the values of one file. It calls the library's classes and the caller's, and nothing else."""
 
     def __init__(self, classes: Iterable[type] | Mapping[str, type]) -> None:
         self._classes = {name: kind for kind, name in library_names().items()} | _by_name(classes)
-        self._shared: dict[int, object] = {}
+        self._shared: dict[int, tuple[object, int]] = {}  # Each value, and the number of objects in it.
+        self._objects_read = 0
+        self._objects_meant = 0
 
     def decoded(self, content: Any, where: str) -> Any:
         """Return the value of some JSON. `where` is its place, for errors."""
@@ -30,6 +36,8 @@ class Decoder:
                 return self._tagged(tag, inside, where)
             case dict():
                 raise ValueError(f"{where} has no class")
+            case int() | float() if abs(content) > sys.float_info.max:
+                raise ValueError(f"{where} is too large a number")
         return content
 
     def _tagged(self, tag: str, content: Any, where: str) -> Any:
@@ -39,12 +47,15 @@ class Decoder:
             case "dict", dict():
                 return {key: self.decoded(item, f"{where}[{key!r}]") for key, item in content.items()}
             case "same as", int() if content in self._shared:
-                return self._shared[content]
+                value, objects = self._shared[content]
+                self._objects_read += 1
+                self._objects_meant += objects
+                return value
             case (("pairs" | "array" | "number" | "date" | "datetime"), _):
                 inside = self.decoded(content, where)
                 try:
                     return _CONVERTERS[tag](inside)
-                except (TypeError, ValueError) as error:
+                except (TypeError, ValueError, OverflowError) as error:
                     raise ValueError(f"{where} is no {tag} ({error})") from error
         raise ValueError(f"{where} is not understood: {brief({tag: content})}")
 
@@ -54,13 +65,19 @@ class Decoder:
             raise ValueError(f"{where} is a {name!r}, {remedy}")
         number = fields.pop("#", None)
         del fields["class"]
+        objects_before = self._objects_meant
+        self._objects_read += 1
+        self._objects_meant += 1
         terms = {field: self.decoded(content, f"{where}.{field}") for field, content in fields.items()}
+        objects = self._objects_meant - objects_before
+        if objects > _MOST_SHARING * self._objects_read:
+            raise ValueError(f"{where} repeats its parts within each other until it has {objects:,}, which is too many")
         try:
             value = built(self._classes[name], terms)
         except (TypeError, ValueError, AttributeError, OverflowError) as error:
             raise ValueError(f"{where}: {error}") from error
         if isinstance(number, int):
-            self._shared[number] = value
+            self._shared[number] = value, objects
         return value
 
 

@@ -13,6 +13,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import attrs
+import dask
 import numpy as np
 
 from contracts import Contributions, GuaranteedAnnuityOption, LifeAnnuity, MaturityGuarantee
@@ -23,12 +24,16 @@ from framework import (
     Contract,
     FirstOf,
     SimulationPricer,
+    Stress,
     parameter,
     register_formula,
     risk_table,
+    stress_table,
     value_book,
 )
+from framework._machine import cluster as watch
 from framework._machine.tasks import run_all
+from framework.building import compiled
 from framework.mortality import cmi92
 from markets import FlatCurve, GaussianHJM
 
@@ -49,6 +54,16 @@ class Ratchet(Contract):
                 os.kill(os.getpid(), signal.SIGKILL)  # The first worker to get here dies in the middle of its task.
         funds = scenario.fund(np.arange(self.term + 1))
         yield Cashflow(self.term, funds.max(axis=0) - funds[-1])
+
+
+@compiled
+def rolled_up(years):
+    return 1.5**years
+
+
+class WithHelper(Contract):
+    def cashflows(self, scenario):
+        yield Cashflow(0, rolled_up(2))
 
 
 class OwnMarket(GaussianHJM):
@@ -87,6 +102,18 @@ def after_an_equal_run_is_dropped(executor):
     return len(list(kept))
 
 
+def without_workers(client, basis):
+    """Kill each worker of a cluster that gives up on one at once, as it does after a second death."""
+    watch._SECONDS_BETWEEN_LOOKS = 0.2
+    with dask.config.set({"distributed.deploy.lost-worker-timeout": "10ms"}):
+        for process in client.run(os.getpid).values():
+            os.kill(process, signal.SIGKILL)
+        try:
+            value_book(ClosedFormPricer(), [LifeAnnuity(income=1, age=70)], basis, executor=client.get_executor())
+        except RuntimeError as error:
+            return str(error)
+
+
 if __name__ == "__main__":
     from distributed import Client, LocalCluster
 
@@ -122,13 +149,39 @@ if __name__ == "__main__":
     lock = threading.Lock()
     register_formula(MaturityGuarantee, GaussianHJM)(lambda contracts, basis: [float(lock.locked())] * len(contracts))
 
-    found = {"local": run(None), "own formulas": [with_own_formulas(None, basis)]}
+    class AsInANotebook(GaussianHJM):  # No worker that imports this script finds these.
+        pass
+
+    class NotebooksError(Exception):
+        pass
+
+    class Failing(Contract):
+        def cashflows(self, scenario):
+            raise NotebooksError("its own error")
+
+    register_formula(LifeAnnuity, AsInANotebook)(lambda contracts, basis: [11.0] * len(contracts))
+
+    def unnamed(executor):
+        own = attrs.evolve(basis, market=AsInANotebook(curve=market.curve, rate_volatility=0.01))
+        book = value_book(ClosedFormPricer(), [LifeAnnuity(income=1, age=70), WithHelper()], own, executor=executor)
+        halved = {"halved": Stress(rates=lambda maturities, rates: rates / 2)}
+        change = stress_table(ClosedFormPricer(), options[:1], basis, halved, executor=executor)["halved"]
+        try:
+            value_book(ClosedFormPricer(), [Failing()], basis, executor=executor)
+        except NotebooksError as error:
+            return [*book.values, str(error), change.value]
+
+    found = {"unnamed": [unnamed(None)], "local": run(None), "own formulas": [with_own_formulas(None, basis)]}
     cluster = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0")
     with cluster, Client(cluster) as client:
         found["own formulas"].append(with_own_formulas(client.get_executor(), basis))
         found["kept"] = after_an_equal_run_is_dropped(client.get_executor())
+        found["unnamed"].append(unnamed(client.get_executor()))
         found["cluster"] = run(client.get_executor())
+        client.wait_for_workers(2)
+        found["without workers"] = without_workers(client, basis)
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         found["own formulas"].append(with_own_formulas(pool, basis))
+        found["unnamed"].append(unnamed(pool))
         found["refusal"] = refusal(pool, basis)
     print(json.dumps(found | {"killed": not fuse.exists()}))

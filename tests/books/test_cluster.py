@@ -17,3 +17,5 @@ def test_other_processes_give_the_local_result(tmp_path):
     assert result["own formulas"] == [[[[7, 14], [9, 18]], [["FutureWarning", "a rough formula"]]]] * 3
     assert "cannot be pickled, so it did not reach the workers" in result["refusal"]
     assert result["kept"] == 11
+    assert result["unnamed"] == [[11, 2.25, "its own error", result["unnamed"][0][-1]]] * 3
+    assert "has no workers" in result["without workers"]

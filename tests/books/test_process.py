@@ -10,15 +10,18 @@ import time
 import types
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pytest
 import threadpoolctl
 
-from framework import value_book
+from framework import Basis, BoundsPricer, FirstOf, SimulationPricer, Unsupported, value_book
+from framework._algebra import cells
 from framework._machine import memory, progress, tasks
 from framework._machine.memory import require_memory
 from framework._machine.process import one_blas_thread
 from framework._machine.tasks import run_all, stop_if_cancelled
-from tests.cases import BALLOTTA, EXACT, OPTION
+from tests.cases import BALLOTTA, EXACT, OPTION, Pays
+from tests.markets.hybrids import HYBRID
 
 GB = 2**30
 
@@ -146,3 +149,25 @@ def test_quick_work_shows_nothing(monkeypatch):
     monkeypatch.setattr(progress, "time", types.SimpleNamespace(monotonic=lambda: 0))
     value_book(EXACT, [OPTION], BALLOTTA)
     assert not sys.stderr.getvalue()
+
+
+def rebalanced(scenario, years):
+    growths = [scenario.fund(np.arange(years + 1), name) for name in ("equity", "property")]
+    first, second = (each[1:] / each[:-1] for each in growths)
+    return np.maximum(1 - np.prod(0.6 * first + 0.4 * second, axis=0), 0)
+
+
+def out_of_memory(*arguments, **options):
+    raise MemoryError
+
+
+@pytest.mark.parametrize(
+    ("module", "name", "replacement", "years"),
+    [(memory, "_installed", lambda: 2**24, 14), (cells, "_bounds", out_of_memory, 3)],
+)
+def test_bounds_that_lack_memory_give_way_to_the_next_pricer(monkeypatch, module, name, replacement, years):
+    monkeypatch.setattr(module, name, replacement)
+    contract, basis = Pays(years, lambda scenario: rebalanced(scenario, years)), Basis(market=HYBRID)
+    with pytest.raises(Unsupported, match=r"more memory than there is here\. Use SimulationPricer"):
+        BoundsPricer().price(contract, basis)
+    assert "simulation" in FirstOf(BoundsPricer(), SimulationPricer(paths=64)).price(contract, basis).method

@@ -13,16 +13,6 @@ PINNED = json.loads(PIN.read_text())
 NAMES = {kind: name for kind, name in library_names().items() if not kind.__module__.startswith("framework.testing")}
 ARGUMENTS = {name: arguments_of(kind) for kind, name in NAMES.items()}
 
-HELD_BY_USERS = ("framework.Contract.combination", "framework.in_turn", "contracts.changed_lapses")
-NEVER_SAVED = ("supplied_market", "forward_path", "Market.shifted", "shifted_gaussian")
-
-
-def may_be_saved(name):
-    """Leave out the private helpers and contracts that live only within a calculation, and what `save` refuses."""
-    family, _, last = name.rpartition(".")
-    is_helper = last.islower() and family in ("framework", "markets", "contracts", "framework.Contract")
-    return name in HELD_BY_USERS or not (is_helper or name.endswith(NEVER_SAVED))
-
 
 def test_every_class_and_field_that_a_file_may_name_can_still_be_loaded():
     assert [name for name in PINNED if name not in ARGUMENTS] == []
@@ -36,11 +26,11 @@ def test_a_field_that_older_files_lack_has_a_default():
 
 def test_every_class_is_pinned_under_a_name_of_its_own():
     assert len(ARGUMENTS) == len(NAMES)
-    assert [name for name in filter(may_be_saved, ARGUMENTS) if name not in PINNED] == []
+    assert [name for name in ARGUMENTS if name not in PINNED] == []
 
 
 if __name__ == "__main__":
-    grown = {name: list(arguments) for name, arguments in ARGUMENTS.items() if may_be_saved(name)}
+    grown = {name: list(arguments) for name, arguments in ARGUMENTS.items()}
     grown |= {name: list(dict.fromkeys([*fields, *grown.get(name, ())])) for name, fields in PINNED.items()}
     lines = [f"  {json.dumps(name)}: {json.dumps(grown[name])}" for name in sorted(grown)]
     PIN.write_text("{\n" + ",\n".join(lines) + "\n}\n")

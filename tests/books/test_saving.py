@@ -184,6 +184,11 @@ def test_a_failed_save_leaves_the_old_file_whole(file, value, message):
         ('"fund_volatility"', '"volatility"', "unexpected keyword argument 'volatility'"),
         ('"fund_volatility": 0.2', '"fund_volatility": 0.2, "fund_volatility": 0.3', "given twice"),
         ("0.04", '{"same as": 3}', "not understood"),
+        ("0.04", "9" * 400, "curve.rate is too large a number"),
+        ("0.04", '{"number": ' + "9" * 400 + "}", "too large a number"),
+        ("0.04", "1e999", "too large a number"),
+        ("markets.FlatCurve", "framework.Contract.yearly_cashflows", "does not have"),
+        ("markets.FlatCurve", "framework.figures", "does not have"),
         ("0.04", "[" * 100_000, "nested too deep"),
         ("}", "", "not JSON"),
     ],
@@ -196,3 +201,14 @@ def test_an_edited_file_is_checked(file, old, new, message):
     with pytest.raises(ValueError, match=message):
         load(file)
     assert "this" not in sys.modules
+
+
+def test_sharing_that_doubles_again_and_again_is_refused_but_a_shared_book_is_not(file):
+    pricer = {"class": "framework.ClosedFormPricer", "#": 0}
+    for number in range(1, 41):
+        pricer = {"class": "framework.FirstOf", "#": number, "pricers": [pricer, {"same as": number - 1}]}
+    file.write_text(json.dumps({"format": "annuitas", "format_version": 1, "value": pricer}))
+    with pytest.raises(ValueError, match="repeats its parts within each other"):
+        load(file)
+    book = [f.Policy(contract=contract) for contract in [sum([OPTION] * 2000)] * 2000]
+    assert len(again(book, file)[-1].contract.legs) == 2000
