@@ -230,3 +230,10 @@ def test_a_books_projection_by_period_uses_each_policys_mortality():
     fan = project(policies, BASIS, times=[1, 2], paths=2, real_world=False)["payments"]
     alive = MAKEHAM.survival(88, np.arange(5) / 2)
     assert fan.mean() == pytest.approx(np.add.reduceat(3 * alive**2 + alive, [0, 3]))
+
+
+def test_a_payment_belongs_to_the_year_that_it_ends_though_its_date_is_rounded_up():
+    date = 0.1 * 3 * 10
+    assert date > 3
+    flows = cashflow_table(EXACT, [Pays(date, lambda s: 100.0), Pays(3.001, lambda s: 7.0)], BASIS)
+    assert dict(zip(flows.years, flows.amounts["payment"], strict=True)) == pytest.approx({3: 100, 4: 7})

@@ -65,6 +65,25 @@ def test_the_bracket_shows_a_poor_rule(monkeypatch, branched_dates):
     assert low.confidence_interval(0.99)[1] < value < high.confidence_interval(0.9999)[1]
 
 
+@pytest.mark.parametrize("patience", [0.1, 10])
+@pytest.mark.parametrize("best", [1, 2, 3, "never"])
+def test_the_bracket_reaches_the_best_choice_whichever_it_is(monkeypatch, best, patience):
+    """Nothing is random, and one choice pays 100 where the others pay 80. The rule stops at once, or never."""
+    fit = exercise.fit_expectation
+
+    def mistaken(*arguments):
+        expectation, least_squares = fit(*arguments)
+        return attrs.evolve(expectation, coefficients=patience * expectation.coefficients), least_squares
+
+    def paid(choice):
+        return 100.0 if choice == best else 80.0
+
+    monkeypatch.setattr(exercise, "fit_expectation", mistaken)
+    right = c.Surrenderable(contract=Pays(4, lambda s: paid("never")), dates=[1, 2, 3], value=lambda s, t: paid(t))
+    low, high = right.bracket(SimulationPricer(paths=256, replicates=2), Basis(market=hjm(0, 0, 0)))
+    assert (low.value, high.value) == pytest.approx((paid(1 if patience < 1 else "never"), 100))
+
+
 @pytest.mark.parametrize("in_the_offer", [False, True])
 def test_a_state_that_shows_in_no_price_and_no_offer_is_found(in_the_offer):
     """At year 2 the holder takes 1, or waits a year for what the fund was worth at year 1."""

@@ -16,6 +16,7 @@ import pytest
 import contracts as c
 import framework as f
 import markets as m
+from framework._payoff.contract import rows_of
 from framework.testing import check_contract
 from tests.cases import BRENNAN_XIA, MAKEHAM, VAR, assert_agrees, hjm
 from tests.markets.hybrids import HYBRID, SMILING
@@ -125,16 +126,71 @@ def risk(product, basis, _):
     assert_agrees(table["duration"], slope, rounding=1e-3 * abs(slope.value) + 1e-6)
 
 
+@attrs.frozen
+class MovedByHand(f.Market):
+    """A market just after its funds have fallen by 30%, and all its rates have risen by 1%."""
+
+    market: f.Market
+    drivers = property(lambda self: self.market.drivers)
+    refine = property(lambda self: self.market.refine)
+    brownian_risks = property(lambda self: self.market.brownian_risks)
+    fund_names = property(lambda self: self.market.fund_names)
+    bond_index_name = property(lambda self: self.market.bond_index_name)
+    stock_of_paths = property(lambda self: self.market.stock_of_paths)
+    has_rough_paths = property(lambda self: self.market.has_rough_paths)
+
+    def before_stress(self):
+        return self.market
+
+    def discount(self, t):
+        return self.market.discount(t) * np.exp(-0.01 * np.asarray(t))
+
+    def simulate(self, times, normals):
+        prices = self.market.simulate(times, normals)
+
+        def price(name, steps, maturities):
+            t, factor = times[steps], self.factor(name, times[steps], maturities)
+            return prices(name, steps, maturities) * np.where(t > 0, factor, 1)[..., None]
+
+        return price
+
+    def factor(self, name, t, maturities):
+        kind, _, tenor = name.partition(":")
+        if kind.startswith("shock"):
+            volatility = self.market.brownian_risks().fund[int(kind.removeprefix("shock"))]
+            return 0.7 ** (1 / volatility) if volatility else 1
+        if kind == "bonds":
+            return np.exp(0.01 * (t - float(tenor)))
+        bond, cash = np.exp(-0.01 * (maturities - t)), np.exp(0.01 * t)
+        return {"deflator": 1 / cash, "cash": cash, "fund": 0.7 * cash, "bond": bond, "real_bond": bond}.get(kind, 1)
+
+
 def stresses(product, basis, _):
-    stress = f.Stress(fund=-0.3, rates=0.01, mortality=-0.2)
-    change = f.stress_table(PRICER, [product], basis, {"all": stress})["all"]
-    after, before = (f.value_book(PRICER, [product], each).total.value for each in (stress(basis), basis))
-    assert change.value == pytest.approx(after - before, abs=1e-9)
+    change = f.stress_table(PRICER, [product], basis, {"all": f.Stress(fund=-0.3, rates=0.01, mortality=-0.2)})["all"]
+    longer_lives = attrs.evolve(MAKEHAM, s=MAKEHAM.s**0.8, g=MAKEHAM.g**0.8)
+    by_hand = f.Basis(market=MovedByHand(basis.market), mortality=longer_lives)
+    after, before = (f.value_book(PRICER, [product], each).total.value for each in (by_hand, basis))
+    assert change.value == pytest.approx(after - before, rel=1e-7, abs=1e-9)
+
+
+@attrs.frozen
+class LeftAfterAYear(f.Contract):
+    """Its value is the mean of what the payments that are left after a year will be worth then."""
+
+    contract: f.Contract
+
+    def cashflows(self, scenario):
+        for times, amounts, flow in rows_of(self.contract, scenario):
+            is_left = times > 1 + (-1e-9 if flow.in_advance else 1e-9)
+            yield f.Cashflow(times, amounts * is_left[:, None] / scenario.deflator(1))
 
 
 def later(product, basis, _):
-    distribution = f.future_value(attrs.evolve(PRICER, paths=2048), product, basis, horizon=1)
-    assert distribution.quantile(0.05).value <= distribution.quantile(0.995).value
+    pricer = attrs.evolve(PRICER, paths=2048)
+    distribution = f.future_value(pricer, product, basis, horizon=1)
+    real_world = attrs.evolve(basis, market=basis.market.real_world().priced_after(1))
+    assert_agrees(distribution.mean(), pricer.price(LeftAfterAYear(product), real_world), rounding=1e-9)
+    assert distribution.check.passed  # Its tails agree with a nested simulation.
 
 
 def saved(product, basis, folder):
