@@ -1,6 +1,6 @@
 """The docs' code of each release still runs, and prints the figures that it promised.
 
-It needs the git history, and takes a few minutes, so it is run on its own: pytest tests/project/released_docs.py
+It needs the git history, and takes a minute, so it is run on its own: pytest tests/project/released_docs.py
 """
 
 import ast
