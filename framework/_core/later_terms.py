@@ -246,10 +246,16 @@ class _SetByConstructor(HiddenField):
     def __get__(self, owner: object, kind: type) -> Any:
         if owner is None:
             return self
-        return self.own(owner)[0] if self.hides(owner) else self._slot.__get__(owner)
+        if self.hides(owner):
+            return self.own(owner)[0]
+        try:
+            return self._slot.__get__(owner)
+        except AttributeError:  # Its constructor sets the fields that it knows of, and does not call ours.
+            return default_of(self._term.field, owner)
 
-    def __set__(self, owner: object, value: object) -> None:
-        if not hasattr(owner, attrs.fields(self._term.product)[0].name):
+    def __set__(self, owner: Any, value: object) -> None:
+        first_field = attrs.fields(type(owner))[0].name
+        if first_field != self._term.name and not hasattr(owner, first_field):
             vars(owner)[self._stored_as] = value, False
             return
         try:

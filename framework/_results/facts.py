@@ -20,6 +20,7 @@ _IS_A_RATE = re.compile(r"(^|_)(rates?|volatility)$")
 _MOST_IN_A_ROW = 10
 _MOST_IN_AN_ARRAY = 10**5
 _LONGEST_TITLE = 110
+_DEEPEST_IN_PLAIN_OBJECTS = 3  # One such as a logger leads on to much of the program.
 
 
 class Numbers(NamedTuple):
@@ -40,7 +41,9 @@ def described(name: str, value: Any, owners: tuple[object, ...] = ()) -> Iterato
     """Yield a row for a value, and under it the rows of each of its parts. Rows hold text, numbers and dates alone."""
     shown, parts = _opened(name, value)
     yield INDENT * len(owners) + name.replace("_", " "), shown
-    if not any(value is owner for owner in owners):  # An object may hold itself.
+    holds_itself = any(value is owner for owner in owners)
+    plain_objects = sum(hasattr(each, "__dict__") and not attrs.has(type(each)) for each in (*owners, value))
+    if not holds_itself and plain_objects <= _DEEPEST_IN_PLAIN_OBJECTS:
         for key, part in parts:
             if part is not None and not (isinstance(part, tuple | dict) and not part):
                 yield from described(key, part, (*owners, value))

@@ -3,6 +3,7 @@
 import datetime
 import io
 import itertools
+import logging
 import os
 import pickle
 import stat
@@ -165,6 +166,20 @@ def test_the_assumptions_are_enough_to_do_the_run_again(tmp_path):
     of_curve, of_table = (value for name, value in rows if name == "rates" and value)
     assert listed(of_curve) == list(curve.rates)
     assert listed(of_table) == np.ravel(table.rates).tolist()
+
+
+def test_a_stress_that_holds_much_of_the_program_is_described_in_brief(tmp_path):
+    class Logged:
+        def __init__(self):
+            self.size, self.log, self.itself = 0.25, logging.getLogger("stresses"), self
+
+        def __call__(self, basis):
+            return basis
+
+    changes = stress_table(EXACT, ANNUITY, BALLOTTA, {"logged": Logged()})
+    write_report(tmp_path / "report.xlsx", {"Changes": changes}, pricer=EXACT, basis=BALLOTTA)
+    rows = read(tmp_path / "report.xlsx", 1)
+    assert ["    size", 0.25] in rows and len(rows) < 2000
 
 
 def test_what_is_no_table_is_refused(tmp_path):

@@ -128,9 +128,23 @@ def test_a_constructor_may_pass_on_the_built_in_term():
         def __attrs_post_init__(self):
             assert self.income
 
+    @attrs.frozen(kw_only=True, slots=False)
+    class Reordered(Checked):
+        per_year: int = 1
+
     expected = PRICER.price(c.LifeAnnuity(**ANNUITY[1], index_cap=0.001), BASIS).value
-    for mine in (Capped(), Checked(**ANNUITY[1], index_cap=0.001)):
+    for mine in (Capped(), *(kind(**ANNUITY[1], index_cap=0.001) for kind in (Checked, Reordered))):
         assert PRICER.price(mine, BASIS).value == expected
+
+
+def test_a_constructor_need_not_know_of_a_later_term():
+    class Mine(Policy):
+        def __init__(self, contract):
+            for name, value in {"contract": contract, "id": "", "mortality": None}.items():
+                object.__setattr__(self, name, value)
+
+    annuity = ANNUITY[0](**ANNUITY[1])
+    assert value_book(EXACT, [Mine(annuity)], BASIS).total.value == pytest.approx(EXACT.price(annuity, BASIS).value)
 
 
 def test_a_constructor_of_its_own_does_not_cost_a_subclass_its_formula():
