@@ -1,6 +1,7 @@
 """A warning for an asset that is written as a payment today, at today's price, which no stress moves."""
 
 import contextlib
+import math
 import warnings
 from collections import defaultdict
 from collections.abc import Iterable
@@ -19,10 +20,14 @@ _FEWEST_IN_A_STREAM = 2  # With so many later dates, a payment today is the firs
 
 
 class _DearerAssets(Probe):
-    """The dry run's path, on which every fund and bond costs twice as much."""
+    """The dry run's path, on which every fund and bond costs some times as much."""
+
+    def __init__(self, factor: float) -> None:
+        super().__init__()
+        self._factor = factor
 
     def price(self, name: str, t: Array, maturity: Array) -> Array:
-        return super().price(name, t, maturity) * (2 if name.partition(":")[0] in _ASSETS else 1)
+        return super().price(name, t, maturity) * (self._factor if name.partition(":")[0] in _ASSETS else 1)
 
 
 def warn_of_assets_sold_today(job: Job, places: Iterable[int]) -> None:
@@ -46,9 +51,14 @@ def warn_of_assets_sold_today(job: Job, places: Iterable[int]) -> None:
 def _labels_sold_today(contract: Contract, basis: Basis) -> list[str]:
     with contextlib.suppress(Exception), np.errstate(all="ignore"):  # A user's pricer may not need the payoff to run.
         if paid := _paid_today(contract, Scenario(basis, Probe())):
-            dearer = _paid_today(contract, Scenario(basis, _DearerAssets()))
-            return [label for label in paid if not np.isclose(paid[label], dearer[label], atol=0, equal_nan=True)]
+            doubled, trebled = (_paid_today(contract, Scenario(basis, _DearerAssets(factor))) for factor in (2, 3))
+            return [label for label in paid if _is_holding(paid[label], doubled[label], trebled[label])]
     return []
+
+
+def _is_holding(paid: float, doubled: float, trebled: float) -> bool:
+    """Say whether an amount follows prices in a straight line, which an option that is used today does not."""
+    return not math.isclose(paid, doubled) and math.isclose(doubled - paid, trebled - doubled)
 
 
 def _paid_today(contract: Contract, scenario: Scenario) -> dict[str, float]:

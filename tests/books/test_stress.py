@@ -223,5 +223,5 @@ def test_an_asset_that_is_held_feels_the_stress_and_other_payments_today_pass():
                 yield Cashflow(year, scenario.fund(year), "fees")
 
     with warnings.catch_warnings(action="error"):
-        change = stress_table(EXACT, [SHARES_HELD, Fees()], BASIS, FALL)["fall"]
+        change = stress_table(EXACT, [SHARES_HELD, Fees(), attrs.evolve(OPTION, age=65)], BASIS, FALL)["fall"]
     assert change.value == pytest.approx(-0.39 * 102)

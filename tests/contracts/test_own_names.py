@@ -128,8 +128,11 @@ def test_a_constructor_may_pass_on_the_built_in_term():
         def __attrs_post_init__(self):
             assert self.income
 
-    @attrs.frozen(kw_only=True, slots=False)
-    class Reordered(Checked):
+    class WithRoomForAttributes:
+        pass
+
+    @attrs.frozen(kw_only=True)
+    class Reordered(WithRoomForAttributes, Checked):
         per_year: int = 1
 
     expected = PRICER.price(c.LifeAnnuity(**ANNUITY[1], index_cap=0.001), BASIS).value
