@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from framework import parameter
-from framework.building import Array, FactorMarket, Risks, as_years, field_error, is_correlation
+from framework.building import Array, FactorMarket, Risks, as_years, built_in, field_error, is_correlation
 
 
 @attrs.frozen(kw_only=True)
@@ -44,7 +44,7 @@ class BrennanXia(FactorMarket):
     )
 
     def __attrs_post_init__(self) -> None:
-        self.brownian_risks()
+        built_in(self, "brownian_risks")()
 
     def brownian_risks(self) -> Risks:
         if np.shape(self.risk_prices) != (3,):

@@ -12,6 +12,7 @@ from framework.building import (
     FactorMarket,
     Piecewise,
     Risks,
+    built_in,
     field_error,
     is_correlation,
     part,
@@ -88,7 +89,7 @@ class GaussianHJM(FactorMarket):
     risk_prices: Sequence[float] | None = parameter(default=None)
 
     def __attrs_post_init__(self) -> None:
-        self.brownian_risks()
+        built_in(self, "brownian_risks")()
 
     def discount(self, t: ArrayLike) -> Array:
         return self.curve.discount(t)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from framework import GaussianMarket, Market, Unsupported, parameter
-from framework.building import SAME_DATE, Array, Prices, as_years, field_error
+from framework.building import SAME_DATE, Array, Prices, as_years, built_in, field_error
 from markets._history import Estimates, History, regress
 
 _MOST_MONTHS = 3000
@@ -100,7 +100,7 @@ class VarMarket(GaussianMarket):
             left = _months(maturity) - now
             loadings = -powers[left, -2] * (np.arange(2 * size + 2) != 2 * size)
             return (loadings * means[now]).sum(axis=-1) + noises[left, -2, -2] / 2, loadings[..., :-1]
-        sums = ["fund", *map(self.bond_index_name, self.bond_tenors), "cash"]
+        sums = ["fund", *map(built_in(self, "bond_index_name"), self.bond_tenors), "cash"]
         if name not in (*sums, "deflator"):
             hint = "BrennanXia has inflation" if name in ("price_index", "real_bond") else "choose a market that does"
             raise Unsupported(f"{type(self).__name__} does not model the {name.replace('_', ' ')}; {hint}")
@@ -181,7 +181,7 @@ class _RealWorld(Market):
         market, size = self.market, self.drivers
         covariance = np.array(market.covariance)
         root = np.linalg.cholesky(covariance)
-        price_intercept, price_slopes = market.prices_of_risk()
+        price_intercept, price_slopes = built_in(market, "prices_of_risk")()
         states = np.zeros((len(times), 2 * size + 1, normals.shape[-1]))
         states[0, :size] = np.array(market.returns)[:, None]
         log_deflators = np.zeros((len(times), normals.shape[-1]))
@@ -210,7 +210,8 @@ class _RealWorld(Market):
         return attrs.evolve(self, until=date)
 
     def bond_index_name(self, tenor: float) -> str | None:
-        return self.market.bond_index_name(tenor)
+        name: str | None = built_in(self.market, "bond_index_name")(tenor)
+        return name
 
     def __repr__(self) -> str:
         return f"{self.market!r}.real_world()" + (f".priced_after({self.until!r})" if self.until < math.inf else "")

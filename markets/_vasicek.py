@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from framework import parameter
-from framework.building import Array, FactorMarket, Risks, as_years
+from framework.building import Array, FactorMarket, Risks, as_years, built_in
 from markets._history import regress, series_of
 from markets._hjm import rate_and_fund_risks
 
@@ -38,7 +38,7 @@ class Vasicek(FactorMarket):
     risk_prices: Sequence[float] | None = parameter(default=None)
 
     def __attrs_post_init__(self) -> None:
-        self.brownian_risks()
+        built_in(self, "brownian_risks")()
 
     def brownian_risks(self) -> Risks:
         return rate_and_fund_risks(

@@ -8,7 +8,7 @@ prices with it and without it on the same paths of M have nearly the same noise,
 import numpy as np
 from scipy.special import exprel, ndtr
 
-from framework.building import Array, FactorMarket, distinct_dates, locate
+from framework.building import Array, FactorMarket, built_in, distinct_dates, locate
 from markets._heston.fourier import rate_variance
 from markets._heston.model import Heston
 from markets._heston.scheme import walk
@@ -20,13 +20,13 @@ _UNRESOLVED = 3e-5  # Prices far below this rest on a few paths, and their ratio
 
 def reach(rates: FactorMarket, rate_correlation: float) -> float:
     """Return the share of a fund's variance that the rate factors explain, if each has this correlation with it."""
-    between = rates.brownian_risks().correlation[:-1, :-1]
+    between = built_in(rates, "brownian_risks")().correlation[:-1, :-1]
     return float(rate_correlation**2 * np.linalg.pinv(between, hermitian=True).sum())
 
 
 def _bond_volatility(rates: FactorMarket, t: Array, maturity: float) -> Array:
     """Return the sum over the rate factors of a bond's volatility at each time."""
-    risks, total = rates.brownian_risks(), np.zeros(len(t))
+    risks, total = built_in(rates, "brownian_risks")(), np.zeros(len(t))
     for place, (volatility, speed) in enumerate(zip(risks.nominal, risks.reversion, strict=True)):
         scale = risks.scales[place](t) if place in risks.scales else 1.0
         total += volatility * scale * (maturity - t) * exprel(-speed * (maturity - t))

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from framework import parameter
-from framework.building import Array, FactorMarket, Prices, Risks, count_steps, field_error, part
+from framework.building import Array, FactorMarket, Prices, Risks, built_in, count_steps, field_error, part
 from markets._heston.model import Heston
 from markets._heston.scheme import Walk, walk
 from markets._hybrid.correlations import Pair
@@ -75,16 +75,16 @@ class HybridMarket(FactorMarket):
     def __attrs_post_init__(self) -> None:
         if isinstance(self.rates, HybridMarket):
             raise field_error(self, "rates", "a model of rates, and not another HybridMarket", self.rates)
-        if self.inflation is not None and self.rates.brownian_risks().real is not None:
+        if self.inflation is not None and built_in(self.rates, "brownian_risks")().real is not None:
             raise field_error(self, "inflation", "None when rates has inflation of its own", self.inflation)
         self._check_funds()
-        self.brownian_risks()
+        built_in(self, "brownian_risks")()
 
     def _check_funds(self) -> None:
         if not isinstance(self.funds, dict) or len(self.funds) > _MOST_FUNDS:
             rule = f"up to {_MOST_FUNDS} funds by name, as in {{'equity': Lognormal(volatility=0.2)}}"
             raise field_error(self, "funds", rule, self.funds)
-        taken = RESERVED if self.rates.brownian_risks().fund is None else (*RESERVED, "stock")
+        taken = RESERVED if built_in(self.rates, "brownian_risks")().fund is None else (*RESERVED, "stock")
         for name, fund in self.funds.items():
             if not isinstance(name, str) or not name.strip() or name in taken or set(name) & set(".[]"):
                 raise field_error(self, "funds", f"named by text without . [ or ], other than {', '.join(taken)}", name)
@@ -93,7 +93,7 @@ class HybridMarket(FactorMarket):
 
     @functools.cached_property
     def _composition(self) -> Composition:
-        return Composition(self.rates.brownian_risks(), self.funds, self.inflation)
+        return Composition(built_in(self.rates, "brownian_risks")(), self.funds, self.inflation)
 
     @functools.cached_property
     def _risks(self) -> Risks:
@@ -140,7 +140,7 @@ class HybridMarket(FactorMarket):
 
         def price(name: str, steps: Array, maturities: Array) -> Array:
             kind, named, fund = name.partition(":")
-            fund = fund if named else self.fund_names()[0]
+            fund = fund if named else built_in(self, "fund_names")()[0]
             if kind == "fund" and fund in heston:
                 return np.asarray(
                     prices("cash", steps, maturities) * np.exp(paths_of(fund, False).log_over_cash[steps])

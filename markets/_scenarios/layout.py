@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from framework import Basis, Market, Scenario, Unsupported, simulate
-from framework.building import Array, replacing
+from framework.building import Array, built_in, replacing
 from markets._scenarios.sampling import MOST_NUMBERS, checked_times, funds_of, quoted
 
 VERSION = 1
@@ -31,7 +31,7 @@ def _prices(market: Market, scenario: Scenario, dates: Array, tenors: Array) -> 
     with contextlib.suppress(Unsupported):
         prices |= {f"real_bond:{tenor:.12g}": scenario.real_bond(dates, dates + tenor) for tenor in tenors}
     for tenor in tenors:
-        if market.bond_index_name(tenor):
+        if built_in(market, "bond_index_name")(tenor):
             prices[f"bonds:{tenor:g}"] = scenario.bond_growth(0, dates, tenor)
     if not prices:
         scenario.deflator(dates)  # The market says what is wrong, such as a date that it lacks.
@@ -81,8 +81,8 @@ def write_scenarios(
     dates = np.append(0.0, checked_times("times", times))
     if len(dates) < 2:
         raise ValueError("times must have a date after today")
-    paths = (market.stock_of_paths() or 1000) if paths is None else paths
-    columns = 11 + len(market.fund_names()) + 2 * len(tenors)
+    paths = (built_in(market, "stock_of_paths")() or 1000) if paths is None else paths
+    columns = 11 + len(built_in(market, "fund_names")()) + 2 * len(tenors)
     if isinstance(paths, int | np.integer) and int(paths) * len(dates) * columns > MOST_NUMBERS:
         raise ValueError(f"a file may hold {MOST_NUMBERS:,} numbers; ask for fewer paths, times or tenors")
     with replacing(path) as draft, draft.open("w", newline="", encoding="utf-8") as file:

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from framework import Basis, Market, Scenario, Unsupported, simulate
-from framework.building import Array, Tabular, labelled_axes
+from framework.building import Array, Tabular, built_in, labelled_axes
 from markets._scenarios.sampling import checked_times, funds_of, quoted
 from markets._scenarios.supplied import SuppliedMarket
 
@@ -122,7 +122,7 @@ def martingale_report(
         seed: Picks the random numbers.
     """
     basis, dates = Basis(market=market), checked_times("times", times)
-    paths = (market.stock_of_paths() or 10_000) if paths is None else paths
+    paths = (built_in(market, "stock_of_paths")() or 10_000) if paths is None else paths
     if not dates.size:
         raise ValueError("times must have a date after today")
     if paths == 1:

@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Callable, Iterable
 
 from framework import Market, Scenario, Unsupported
-from framework.building import Array, as_years, distinct_dates
+from framework.building import Array, as_years, built_in, distinct_dates
 
 MOST_NUMBERS = 250_000_000
 """The limit on a scenario file, which is 2 GB in memory."""
@@ -26,5 +26,5 @@ def checked_times(name: str, times: Iterable[float]) -> Array:
 
 def funds_of(market: Market, scenario: Scenario, dates: Array) -> dict[str, Array]:
     """Return each of the market's funds, by the name of its price."""
-    named = {f"fund:{name}": scenario.fund(dates, name) for name in market.fund_names()}
+    named = {f"fund:{name}": scenario.fund(dates, name) for name in built_in(market, "fund_names")()}
     return named or quoted({"fund": lambda: scenario.fund(dates)})
