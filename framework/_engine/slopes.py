@@ -13,7 +13,7 @@ from framework._core.arrays import Array
 from framework._core.errors import Unsupported
 from framework._engine.valuers import Batch, Running, Valuer, Values
 from framework._machine.tasks import stop_if_cancelled
-from framework._market.market import Market
+from framework._market.market import Market, is_rough
 from framework._market.shifted import log_shift
 from framework._sampling.draws import Grid
 from framework._sampling.paths import Paths
@@ -39,7 +39,7 @@ def can_follow(move: Move, market: Market, dates: Array) -> bool:
         return True
     steps = market.refine(dates)
     alike = all(moved.drivers == market.drivers and np.array_equal(moved.refine(dates), steps) for _, moved in move)
-    return alike and not market.has_rough_paths()
+    return alike and not is_rough(market)
 
 
 class _Rows:

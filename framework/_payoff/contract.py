@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from framework._core.arrays import Array, as_years
 from framework._core.errors import Unsupported
+from framework._core.later_terms import built_in
 from framework._core.parameter import parameter
 from framework._payoff.basis import Basis
 from framework._payoff.scenario import Scenario
@@ -140,7 +141,9 @@ class Combination(Contract):
         return sum(np.multiply(weight, leg.surrender_value(scenario, t)) for weight, leg in legs_of(self))
 
     def surrender_penalty_base(self, scenario: Scenario, t: float) -> ArrayLike:
-        return sum(np.multiply(weight, leg.surrender_penalty_base(scenario, t)) for weight, leg in legs_of(self))
+        return sum(
+            np.multiply(weight, built_in(leg, "surrender_penalty_base")(scenario, t)) for weight, leg in legs_of(self)
+        )
 
     def track(self, scenario: Scenario, times: Array) -> Mapping[str, Array]:
         """Return what each leg tracks, as `"legs[0].account"`. Multiples of one contract keep its own names too."""
@@ -149,10 +152,10 @@ class Combination(Contract):
         return {**tracked[0], **by_leg} if self._is_multiple() else by_leg
 
     def why_unfair(self, basis: Basis) -> str:
-        return self.legs[0].why_unfair(basis) if self._is_multiple() else ""
+        return built_in(self.legs[0], "why_unfair")(basis) if self._is_multiple() else ""
 
     def with_lapses(self, change: LapseChange) -> Contract:
-        return attrs.evolve(self, legs=tuple(leg.with_lapses(change) for leg in self.legs))
+        return attrs.evolve(self, legs=tuple(built_in(leg, "with_lapses")(change) for leg in self.legs))
 
     def _is_multiple(self) -> bool:
         try:

@@ -20,7 +20,7 @@ from framework._machine.memory import require_memory
 from framework._machine.process import one_blas_thread
 from framework._machine.progress import Progress
 from framework._machine.tasks import run_all
-from framework._market.market import Market
+from framework._market.market import Market, stock_of
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
 from framework._payoff.probe import Probe
@@ -132,7 +132,7 @@ class SimulationPricer(Pricer):
         paths = paths_to_use(
             market, self.paths, default=_FIRST_PATHS_FOR_TOLERANCE if self.tolerance else _DEFAULT_PATHS
         )
-        if market.stock_of_paths() is not None:
+        if stock_of(market) is not None:
             replicates = replicates_of(paths, contracts, self.replicates)
             return replicates, paths // replicates
         points = 1 << (max(paths // self.replicates, 1).bit_length() - 1)
@@ -141,7 +141,7 @@ class SimulationPricer(Pricer):
     def _simulate(self, job: Job, groups: Sequence[Group], moves: Sequence[Move] = ()) -> tuple[Sheet, Array]:
         """Return the value of each contract, and the slope of their total along each move in each replicate."""
         market, count = groups[0].market, len(job.contracts)
-        supplied = market.stock_of_paths() is not None
+        supplied = stock_of(market) is not None
         replicates, stop = self._first_points(market, count)
         require_memory(24 * count * replicates, f"{count:,} contracts", "use fewer replicates")
         require_memory(64 * max(group.grid.cells for group in groups), "one path", "read fewer prices at once")

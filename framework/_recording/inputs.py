@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from framework._core.arrays import Array
+from framework._market.market import bond_index_of
 from framework._payoff.basis import Basis, mortality_of
 from framework.mortality._model import Lives, MortalityModel, checked_survival, ratio
 
@@ -112,4 +113,4 @@ class Inputs:
                 return False
             if bool(mortality_of(basis, chances.life)._drivers) != chances.random:
                 return False
-        return all(basis.market.bond_index_name(tenor) == name for tenor, name in self.bond_indices.items())
+        return all(bond_index_of(basis.market, tenor) == name for tenor, name in self.bond_indices.items())

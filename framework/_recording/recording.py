@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from framework._compiler.graph import PATH, Graph, NotRecordable
 from framework._core.arrays import SAME_DATE, Array, as_years
+from framework._market.market import bond_index_of
 from framework._payoff.basis import Basis, mortality_of
 from framework._payoff.contract import Contract, rows_of
 from framework._payoff.probe import Probe, probe_of
@@ -211,7 +212,7 @@ class _RecordedScenario(Scenario):
 
     def bond_growth(self, start: ArrayLike, end: ArrayLike, tenor: float) -> Array:
         tenor = float(tenor)
-        self.bond_indices[tenor] = self._basis.market.bond_index_name(tenor)
+        self.bond_indices[tenor] = bond_index_of(self._basis.market, tenor)
         return super().bond_growth(start, end, tenor)
 
     def survival(self, age: float, t: ArrayLike, *, alive_at: float | None = None, life: str | None = None) -> Any:

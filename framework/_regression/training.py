@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from framework._core.arrays import Array
+from framework._market.market import stock_of
 from framework._payoff.basis import Basis
 from framework._payoff.choice import Choice, Outcome
 from framework._payoff.contract import Contract
@@ -56,7 +57,7 @@ def fitted_rules(
         deflated(contract, Paths(basis.market, grid, normals).scenario(basis, itertools.repeat(fit_and_decide)))
         return rules
 
-    if (stock := basis.market.stock_of_paths()) is not None:
+    if (stock := stock_of(basis.market)) is not None:
         if stock < _LEAST_IN_STOCK:
             raise ValueError(
                 f"to fit an exercise rule the market must have {_LEAST_IN_STOCK} paths or more, got {stock}"

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from framework._core.arrays import MOST_DATES, SAME_DATE, Array, distinct_dates
+from framework._market.market import is_rough, stock_of
 from framework._payoff.basis import Basis, every_life
 from framework._payoff.probe import Probe
 from framework._sampling.normals import standard_normals
@@ -62,8 +63,8 @@ class Grid:
             widest=probe.widest,
             last_read=dict(probe.last_read),
             shared=len(bases) > 8,
-            supplied=bases[0].market.stock_of_paths() is not None,
-            rough=bases[0].market.has_rough_paths(),
+            supplied=stock_of(bases[0].market) is not None,
+            rough=is_rough(bases[0].market),
         )
 
     @property

@@ -1,13 +1,13 @@
 """How a valuation uses a market that has a finite stock of paths."""
 
-from framework._market.market import Market
+from framework._market.market import Market, stock_of
 
 _MOST_MEANS = 2**23  # Contracts times replicates.
 
 
 def paths_to_use(market: Market, asked: int | None, *, default: int) -> int:
     """Return the paths that were asked for or, if none were, the market's whole stock or else `default`."""
-    stock = market.stock_of_paths()
+    stock = stock_of(market)
     if asked is None:
         return default if stock is None else stock
     if stock is not None and asked > stock:

@@ -1,6 +1,8 @@
 """A subclass that uses, for its own ends, a name that its base gained later is worth what the base is."""
 
+import ast
 import copy
+from pathlib import Path
 
 import attrs
 import pytest
@@ -14,6 +16,7 @@ from framework import (
     Policy,
     SimulationPricer,
     Stress,
+    future_value,
     risk_table,
     solve,
     stress_table,
@@ -21,7 +24,7 @@ from framework import (
     value_book,
 )
 from markets import FlatCurve, GaussianHJM
-from tests.cases import BRENNAN_XIA, EXACT, MAKEHAM
+from tests.cases import BRENNAN_XIA, EXACT, MAKEHAM, Pays
 from tests.recording.harness import compiled_and_plain
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*of its own")
@@ -49,7 +52,16 @@ NAMES = [
     (INVESTMENT, "nominal_rate_share", 1.0),
 ]
 HJM = {"curve": FlatCurve(rate=0.03), "rate_volatility": 0.01, "mean_reversion": 0.1, "fund_volatility": 0.2}
-MARKET_METHODS = ["fund_names", "before_stress"]
+MARKET_METHODS = [
+    "fund_names",
+    "before_stress",
+    "stock_of_paths",
+    "has_rough_paths",
+    "bond_index_name",
+    "brownian_risks",
+    "priced_after",
+]
+CONTRACT_METHODS = ["why_unfair", "with_lapses", "surrender_penalty_base"]
 FORMS = {
     "field": lambda name, value: {"__annotations__": {name: object}, name: value},
     "property": lambda name, value: {name: property(lambda self: value)},
@@ -182,27 +194,34 @@ def test_swapped_arguments_of_a_cash_flow_are_named():
 METHOD_FORMS = FORMS | {"method": lambda name, value: {name: lambda self, first, second, third: value}}
 
 
+class Riskless(GaussianHJM):
+    def real_world(self):
+        return self
+
+
 @pytest.mark.parametrize("form", METHOD_FORMS)
 @pytest.mark.parametrize("name", MARKET_METHODS)
 def test_a_market_may_have_the_name_of_a_later_method(name, form):
     def results(kind):
         basis = Basis(market=kind(**HJM), mortality=MAKEHAM)
         book = [UNIT_LINKED[0](**UNIT_LINKED[1]), OPTION[0](**OPTION[1])]
-        return [str(risk_table(PRICER, book, basis, key_rates=[5])), str(time_value(PRICER, book, basis))]
+        book.append(Pays(2, lambda scenario: scenario.bond_growth(1, 2, 5)))
+        later = future_value(PRICER, book[-1], basis, horizon=1) if name == "priced_after" else None
+        return list(map(str, [risk_table(PRICER, book, basis, key_rates=[5]), time_value(PRICER, book, basis), later]))
 
     with pytest.warns(UserWarning, match=f"{name} of its own"):
-        mine = results(subclass(GaussianHJM, METHOD_FORMS[form](name, ("shares", "offices"))))
-    assert mine == results(GaussianHJM)
+        mine = results(subclass(Riskless, METHOD_FORMS[form](name, ("shares", "offices"))))
+    assert mine == results(Riskless)
 
 
 @pytest.mark.parametrize("form", METHOD_FORMS)
-@pytest.mark.parametrize("name", ["why_unfair", "with_lapses", "surrender_penalty_base"])
+@pytest.mark.parametrize("name", CONTRACT_METHODS)
 def test_a_contract_may_have_the_name_of_a_later_method(name, form):
     def results(kind):
         contract = kind(**UNIT_LINKED[1], lapse_rate=0.05)
         with pytest.raises(NoSolution):
-            solve(EXACT, attrs.evolve(contract, fee=0), BASIS, "contract.age")
-        surrenderable = c.Surrenderable(contract=contract, dates=[2], penalty=0.01)
+            solve(EXACT, 2 * attrs.evolve(contract, fee=0), BASIS, "contract.legs[0].age")
+        surrenderable = c.Surrenderable(contract=2 * contract, dates=[2], penalty=0.01)
         return stress_table(PRICER, [contract, surrenderable], BASIS, {"up": Stress(lapses=0.5)})["up"].value
 
     assert results(subclass(UNIT_LINKED[0], METHOD_FORMS[form](name, "a note"))) == results(UNIT_LINKED[0])
@@ -227,3 +246,18 @@ def test_a_policy_may_have_the_name_of_a_later_field(name, value, form):
     with pytest.warns(UserWarning, match=f"{name} of its own"):
         total = value_book(EXACT, [mine], BASIS).total
     assert total.value == pytest.approx((3 if (form, value) == ("field", 3) else 1) * EXACT.price(annuity, BASIS).value)
+
+
+def test_the_library_calls_no_later_method_of_another_object_unguarded():
+    """Use `built_in`, or one of the functions beside `Market`."""
+    root = Path(__file__).parents[2]
+    unguarded = [
+        f"{file.relative_to(root)}:{node.lineno}"
+        for package in ("framework", "contracts", "markets")
+        for file in (root / package).rglob("*.py")
+        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8")))
+        if isinstance(node, ast.Call)
+        and getattr(node.func, "attr", "") in (*MARKET_METHODS, *CONTRACT_METHODS)
+        and ast.unparse(node.func.value) not in ("self", "super()")
+    ]
+    assert unguarded == []

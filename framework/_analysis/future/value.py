@@ -18,10 +18,12 @@ from framework._analysis.future.distribution import FutureValue
 from framework._analysis.future.outlook import Outlook
 from framework._analysis.future.study import Study
 from framework._core.arrays import SAME_DATE
+from framework._core.later_terms import built_in
 from framework._engine.policy import Policy, as_list, job_for
 from framework._machine.process import one_blas_thread
 from framework._machine.progress import Progress
 from framework._machine.tasks import run_all
+from framework._market.market import stock_of
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
 from framework._pricers.pricer import Pricer, valued
@@ -62,9 +64,9 @@ def future_value(
     job, ids = job_for(as_list(contracts), basis, executor)
     if not job.contracts:
         raise ValueError("contracts must hold at least one contract or policy, got none")
-    if basis.market.stock_of_paths() is not None:
+    if stock_of(basis.market) is not None:
         raise cannot_branch("future_value", basis.market)
-    market = basis.market.real_world().priced_after(horizon) if real_world else basis.market
+    market = built_in(basis.market.real_world(), "priced_after")(horizon) if real_world else basis.market
 
     with Progress(None, "valuing ahead") as advance:
 
