@@ -1,5 +1,6 @@
 """Markets, and the curves that they start from."""
 
+from framework._saving.pickles import open_old_pickles as _open_old_pickles
 from framework.building import Piecewise
 from markets._brennan_xia import BrennanXia
 from markets._calibration import Calibration, calibrate
@@ -60,3 +61,5 @@ __all__ = [
     "read_swaptions",
     "write_scenarios",
 ]
+
+_open_old_pickles(__name__)

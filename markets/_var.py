@@ -122,7 +122,7 @@ class VarMarket(GaussianMarket):
         return np.linalg.solve(covariance, excess_returns), np.linalg.solve(covariance, excess_slopes)
 
     def real_world(self) -> Market:
-        return _RealWorld(market=self, means=self._moments[2])
+        return _RealWorld(market=self)
 
     @staticmethod
     def estimates(history: History) -> Estimates:
@@ -164,7 +164,8 @@ class _RealWorld(Market):
     """The autoregression itself. Its deflator (19) is quadratic in the returns, so it is not Gaussian."""
 
     market: VarMarket
-    _means: Array = attrs.field(eq=False)  # Of the risk-neutral state, by month.
+    # Of the risk-neutral state, by month.
+    _means: Array = attrs.field(default=attrs.Factory(lambda self: self.market._moments[2], takes_self=True), eq=False)  # noqa: SLF001
     until: float = math.inf  # From then on the paths are risk-neutral.
 
     def discount(self, t: ArrayLike) -> Array:

@@ -102,10 +102,12 @@ class Projection(Keyed[str, Fan]):
     `Contract.track`.
     """
 
-    _sample: _Sample = attrs.field(repr=False)
+    _sample: _Sample | None = attrs.field(default=None, repr=False)
 
     def scenario(self, path: int) -> Scenario:
         """Return one path, by its number from 0, as a scenario that can be read on the projection's dates."""
+        if self._sample is None:
+            raise Unsupported("this projection was pickled without the means to draw its paths; project again")
         if not isinstance(path, int | np.integer) or not 0 <= path < self._sample.paths:
             raise ValueError(f"path must be a whole number from 0 to {self._sample.paths - 1}, got {path!r}")
         place = path % self._sample.grid.block

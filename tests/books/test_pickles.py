@@ -37,8 +37,7 @@ def test_everything_prints_copies_and_gives_the_figures_that_it_gave(release):
         assert repr(thing) and str(thing)
         if figure is not None:
             np.testing.assert_allclose(samples.figure_of(thing), figure, rtol=1e-9, atol=1e-12, err_msg=repr(thing))
-        if not isinstance(thing, f.Projection):
-            assert repr(copy.deepcopy(thing)) == repr(thing)
+        assert repr(copy.deepcopy(thing)) == repr(thing)
 
 
 @pytest.mark.parametrize("release", samples.RELEASES)
@@ -55,6 +54,16 @@ def test_a_books_valuation_gives_each_policy_and_a_report(release, tmp_path):
 def test_a_projection_draws_its_paths_again():
     for projection in (thing for thing, _ in opened("0.2") if isinstance(thing, f.Projection)):
         assert projection.scenario(3).fund(3) > 0
+    with pytest.raises(f.Unsupported, match="project again"):
+        next(thing for thing, _ in opened("0.1") if isinstance(thing, f.Projection)).scenario(3)
+
+
+def test_a_real_world_autoregression_that_was_pickled_as_its_market_alone():
+    today = samples.VAR.real_world()
+    old = object.__new__(type(today))
+    old.__setstate__({"market": samples.VAR})
+    funds = [f.simulate(f.Basis(market=each), [1], paths=4).fund(1).tolist() for each in (old, today)]
+    assert funds[0] == funds[1]
 
 
 @pytest.mark.parametrize("module", RELEASED)
