@@ -1,14 +1,13 @@
 """What a report's figures rest on, as rows of names and values."""
 
 import datetime
-import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
 from framework._books.book import BookValuation
 from framework._core.version import __version__
-from framework._market.market import Market, stock_of
+from framework._market.market import Market, funds_of, stock_of
 from framework._payoff.basis import Basis, lives_of
 from framework._pricers.pricer import Pricer
 from framework._results.display import Tabular
@@ -21,8 +20,6 @@ from framework.mortality._model import NOT_GIVEN
 _MATURITIES = (1, 5, 10, 20, 30)
 _MOST_TABLES = 1000
 _FOR_DRAWN_PATHS = ("sobol", "replicates")
-HOW_IT_RAN = re.compile(r", ((?:compiled, but for [0-9,]+ )?on plain arrays \((?:[^()]|\([^()]*\))*\)|compiled)")
-"""The part of a caption that bears on speed alone."""
 
 
 def assumptions(
@@ -52,22 +49,37 @@ def _pricer(pricer: Pricer, basis: Basis) -> list[Row]:
 
 
 def _how_payoffs_ran(tables: Mapping[str, Tabular]) -> list[Row]:
-    ways = (way for table in tables.values() for way in HOW_IT_RAN.findall(_method_of(table)))
-    return [("payoffs ran", way) for way in dict.fromkeys(ways)]
+    return [("payoffs ran", way) for way in _ways_of_running(tables.values())]
 
 
-def _method_of(table: Tabular) -> str:
-    return table.total.method if isinstance(table, BookValuation) else table._table()[0]
+def _ways_of_running(tables: Iterable[Tabular]) -> list[str]:
+    return list(dict.fromkeys(way for estimate in _estimates_in(tables) for way in estimate.ran))
+
+
+def for_a_reader(caption: str, table: Tabular) -> str:
+    """Return a table's caption without the phrases that bear on speed alone."""
+    for way in sorted(_ways_of_running([table]), key=len, reverse=True):
+        caption = caption.replace(f", {way}", "")
+    return caption
+
+
+def _estimates_in(tables: Iterable[Tabular]) -> Iterator[Estimate]:
+    for table in tables:
+        results = table.values() if isinstance(table, Mapping) else [getattr(table, "total", table)]
+        yield from (each for each in results if isinstance(each, Estimate))
 
 
 def _market(market: Market) -> Iterator[Row]:
+    """Describe a market, but for any stock of paths, which its file holds."""
     if stock_of(market) is None:
         yield from described("market", market)
         return
-    title, *choices = repr(market).strip("<>").splitlines()  # A line for each choice made in reading it.
-    yield "market", title
-    for choice, _, made in (line.partition(": ") for line in choices):
-        yield INDENT + choice.strip(), made
+    yield "market", " ".join(repr(market).split())
+    if funds := funds_of(market):
+        yield INDENT + "default fund", funds[0]
+    for name, value in fields_of(market):
+        if value is not None and not isinstance(value, np.ndarray | Mapping):
+            yield from _market(value) if isinstance(value, Market) else described(name, value, (market,))
 
 
 def _rest_of(basis: Basis) -> Iterator[Row]:
@@ -94,10 +106,7 @@ def _with_numbers_last(sections: Mapping[str, list[Row]]) -> dict[str, list[Row]
 
 def _paths_simulated(tables: Mapping[str, Tabular]) -> Iterator[Row]:
     """Yield the paths that the results really took, which a tolerance or a default leaves open."""
-    results: list[object] = []
-    for table in tables.values():
-        results += table.values() if isinstance(table, Mapping) else [getattr(table, "total", table)]
-    for paths in sorted({each.paths for each in results if isinstance(each, Estimate) and each.paths}):
+    for paths in sorted({each.paths for each in _estimates_in(tables.values()) if each.paths}):
         yield "paths simulated", float(paths)
 
 

@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from framework._books.assumptions import HOW_IT_RAN, assumptions
+from framework._books.assumptions import assumptions, for_a_reader
 from framework._machine.progress import Progress
 from framework._payoff.basis import Basis, check_basis_type
 from framework._pricers.pricer import Pricer, check_pricer_type
@@ -60,9 +60,9 @@ def write_report(
     require_room(1 + sum(2 + len(rows) for rows in sections.values()), 2)
     with replacing(path) as draft, new_workbook(draft) as book, Progress(sum(lengths), "writing") as advance:
         book.properties.creator = "Annuitas"
-        for title, caption, columns, totals in contents:
+        for (title, caption, columns, totals), table in zip(contents, tables.values(), strict=True):
             sheet = _Sheet(book, _sheet_name(title, [*book.sheetnames, _ASSUMPTIONS]))
-            sheet.write_table(title, HOW_IT_RAN.sub("", caption), columns, totals, advance)
+            sheet.write_table(title, for_a_reader(caption, table), columns, totals, advance)
         _Sheet(book, _ASSUMPTIONS).write_sections(_ASSUMPTIONS, sections)
 
 

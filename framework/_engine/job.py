@@ -34,8 +34,11 @@ class Sheet:
         paired: Whether a contract has replicates. Sums over such contracts get errors that allow for shared paths.
         paths: The most paths that were simulated for any contract.
         methods: How the values were found, in words.
+        ran: The phrases of those that say how the payoffs ran.
         failures: The error of each contract that has no value, by its place.
     """
+
+    ran: tuple[str, ...] = ()  # An older pickle has none of its own.
 
     def __init__(self, size: int, counts: Array | None = None) -> None:
         self.counts = np.ones(size) if counts is None else counts
@@ -58,7 +61,7 @@ class Sheet:
         self.standard_errors[place] = valuation.standard_error
         self._enter_parts([place], valuation.parts, [valuation.method])
         if isinstance(valuation, Estimate):
-            self._enter_replicates([place], valuation.replicates[None], valuation.paths)
+            self._enter_replicates([place], valuation.replicates[None], valuation.paths, valuation.ran)
 
     def enter_exact(self, places: Places, parts: Mapping[str, Array], method: str) -> None:
         """Enter exact values, given by label."""
@@ -66,13 +69,13 @@ class Sheet:
         self._enter_parts(places, parts, [method])
 
     def enter_simulated(
-        self, places: Places, replicates: Array, parts: Mapping[str, Array], method: str, paths: int
+        self, places: Places, replicates: Array, parts: Mapping[str, Array], method: str, paths: int, ran: str
     ) -> None:
         """Enter each contract's mean on each replicate, as (contracts, replicates), and its value by label."""
         self.values[places] = replicates.mean(axis=1)
         self.standard_errors[places] = standard_error(replicates)
         self._enter_parts(places, parts, [method])
-        self._enter_replicates(places, replicates, paths)
+        self._enter_replicates(places, replicates, paths, (ran,))
 
     def absorb(self, places: Array, other: "Sheet") -> None:
         """Take in the results for some of the contracts."""
@@ -82,7 +85,7 @@ class Sheet:
         self.standard_errors[places] = other.standard_errors
         self._enter_parts(places, other.parts, other.methods)
         if other.paired.any():
-            self._enter_replicates(places[other.paired], other.replicates[other.paired], other.paths)
+            self._enter_replicates(places[other.paired], other.replicates[other.paired], other.paths, other.ran)
         self.failures |= {int(places[place]): error for place, error in other.failures.items()}
 
     def _enter_parts(self, places: Places, parts: Mapping[str, Array | float], methods: Sequence[str]) -> None:
@@ -92,13 +95,14 @@ class Sheet:
             self.parts[label][places] = amounts
         self.methods += [method for method in methods if method not in self.methods]
 
-    def _enter_replicates(self, places: Places, replicates: Array, paths: int) -> None:
+    def _enter_replicates(self, places: Places, replicates: Array, paths: int, ran: Sequence[str]) -> None:
         if not self.paired.any():
             self.replicates = np.zeros((len(self.values), replicates.shape[1]))
         if replicates.shape[1] == self.replicates.shape[1]:  # Another number of replicates cannot be paired.
             self.replicates[places] = replicates
             self.paired[places] = True
         self.paths = max(self.paths, paths)
+        self.ran = tuple(dict.fromkeys([*self.ran, *ran]))
 
     def total(self, places: Places = ALL) -> Valuation:
         """Return the value of some contracts, each times its count. Those that failed are left out.
@@ -125,7 +129,13 @@ class Sheet:
         replicates = summed(self.replicates, simulated) + (value - summed(self.values, simulated))
         error = float(standard_error(replicates))
         return Estimate(
-            value=value, standard_error=error, method=method, parts=parts, replicates=replicates, paths=self.paths
+            value=value,
+            standard_error=error,
+            method=method,
+            parts=parts,
+            replicates=replicates,
+            paths=self.paths,
+            ran=self.ran,
         )
 
 

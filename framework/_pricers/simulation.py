@@ -174,7 +174,7 @@ class SimulationPricer(Pricer):
         parts = {label: amounts[places] / paths for label, amounts in sums.by_label.items()}
         method = self._method(paths, replicates, valuers, supplied=supplied)
         sheet = job.blank_sheet()
-        sheet.enter_simulated(places, sums.by_replicate[places] / stop, parts, method, paths)
+        sheet.enter_simulated(places, sums.by_replicate[places] / stop, parts, method, paths, _how_it_ran(valuers))
         return sheet, sums.slopes / stop
 
     def _growth(self, error: float, paths: int, *, supplied: bool) -> int:

@@ -89,10 +89,15 @@ def named(valuation: Valuation, name: str, *, rate: bool = False) -> Valuation:
 
 @attrs.frozen(kw_only=True, repr=False)
 class Estimate(Valuation):
-    """A simulated value that keeps its replicates, so that sums and differences get honest errors."""
+    """A simulated value that keeps its replicates, so that sums and differences get honest errors.
+
+    Attributes:
+        ran: The phrases of `method` that say how the payoffs ran, and so bear on speed alone.
+    """
 
     replicates: Array = attrs.field(eq=False)
     paths: int = 0
+    ran: tuple[str, ...] = attrs.field(default=(), eq=False)
 
     def _freedom(self) -> float:
         return len(self.replicates) - 1
@@ -130,7 +135,8 @@ def combine(weights: Sequence[float], valuations: Sequence[Valuation], method: s
         return Valuation(value=value, standard_error=error, method=method, parts=parts)
     replicates = value + np.sum(noises, axis=0)
     error = float(standard_error(replicates))
-    return Estimate(value=value, standard_error=error, method=method, parts=parts, replicates=replicates)
+    ran = tuple(dict.fromkeys(way for _, each in simulated if isinstance(each, Estimate) for way in each.ran))
+    return Estimate(value=value, standard_error=error, method=method, parts=parts, replicates=replicates, ran=ran)
 
 
 def _combined_bounds(pairs: Sequence[tuple[float, Valuation]]) -> tuple[float, float] | tuple[None, None]:

@@ -70,7 +70,7 @@ def test_a_report_states_the_choices_made_in_reading_and_no_setting_that_was_not
     book = openpyxl.load_workbook(tmp_path / "report.xlsx")
     stated = {name.strip(): value for name, value in book["Assumptions"].values if name}
     assert (stated["default fund"], stated["between tenors"]) == ("Shares", "flat_zero")
-    assert stated["between dates"].startswith("previous (no growth or discounting")
+    assert stated["between dates"] == "previous" and "previous (no growth or discounting" in stated["market"]
     assert not {"sobol", "replicates"} & set(stated)
     assert stated["payoffs ran"] == "on plain arrays (the job is small)"
     assert book["Groups"]["A2"].value == "Simulation, 200 supplied paths, each used once"
