@@ -53,7 +53,7 @@ class Curve(ABC):
         zero_rates = self.zero_rate(times)
         forwards = np.diff(zero_rates * times, prepend=0) / times[0]
         axes = labelled_axes(axes, "years from today", "zero rate, and forward rate (dashed)", percent=True)
-        (line,) = axes.plot(times, zero_rates, label=label)
+        (line,) = axes.plot(times, zero_rates, label=None if label is None else str(label).replace("$", r"\$"))
         axes.plot(times, forwards, color=line.get_color(), linestyle="--", linewidth=1)
         return axes
 

@@ -30,6 +30,7 @@ from framework import (
     Valuation,
     ValuationTable,
     cashflow_table,
+    future_value,
     stress_table,
     value_book,
     write_report,
@@ -191,7 +192,13 @@ def test_what_is_no_table_is_refused(tmp_path):
 
 @pytest.mark.parametrize("label", ["$\\frac$", "$5 to $10"])
 def test_a_charts_label_is_text(label):
-    for subject in (cmi92("PMA92"), Fan(name=label, times=np.arange(3.0), values=np.ones((3, 2)))):
+    later = future_value(SimulationPricer(paths=64), ANNUITY, BALLOTTA, horizon=1, real_world=False)
+    for subject in (
+        cmi92("PMA92"),
+        BALLOTTA.market.curve,
+        later,
+        Fan(name=label, times=np.arange(3.0), values=np.ones((3, 2))),
+    ):
         figure = Figure()
         subject.plot(figure.subplots(), label=label).legend()
         with matplotlib.rc_context({"svg.fonttype": "none"}):

@@ -10,6 +10,7 @@ import numpy as np
 from framework._core.arrays import Array
 from framework._core.extras import need
 from framework._results.display import Tabular
+from framework._results.plotting import as_text
 from framework._results.valuation import Estimate, Valuation, combine, standard_error
 
 _LEVELS = (0.005, 0.05, 0.25, 0.5, 0.75, 0.95, 0.995)
@@ -159,7 +160,7 @@ class FutureValue(Tabular):
         shown = ranked.quantile(0.0005), ranked.quantile(0.9995)
         if np.isclose(*shown, rtol=1e-9, atol=0):
             shown = shown[0] - 0.5, shown[1] + 0.5
-        style = {"color": color, "alpha": 0.5, "label": label}
+        style = {"color": color, "alpha": 0.5, "label": as_text(label)}
         axes.hist(self.values, bins=60, range=shown, density=True, weights=self.weights, **style)
         for level in (_LEVELS[0], _LEVELS[-1]):
             axes.axvline(ranked.quantile(level), color=color, linestyle="--")
