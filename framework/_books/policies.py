@@ -134,6 +134,11 @@ class _Reading:
         self.layouts = {product: Layout(shape, export, fixed) for product, shape in request.shapes.items()}
         self.ids = rows.ids_of(export, rows.supply_for(export, ID_NAMES))
         self._count = rows.supply_for(export, request.not_fields(COUNT_NAMES))
+        if isinstance(self._count, int) and (name := request.count_taken_by_a_function):
+            export.findings.notes.append(
+                f"a function takes the column {name!r}, which is also how many policies each row stands for, so values "
+                "are multiplied by it. If that is meant, give columns={'count': heading}, or else rename it"
+            )
         self._kept = {name: rows.needed(export, name) for name in request.keep}
         self._product = rows.needed(export, PRODUCT) if request.is_mixed else None
         if PRODUCT in export.mapped and not request.is_mixed:

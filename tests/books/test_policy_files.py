@@ -38,6 +38,18 @@ def test_text_workbooks_and_frames_agree(read, tmp_path):
         assert read_policies(source, MoneyBack, **options) == EXPECTED
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_count_that_a_function_takes_still_counts_and_says_so(read):
+    text = "premium,age,term,count\n20,55,5,3\n"
+    for options in (
+        {"mortality": lambda count: TABLES["M"].scaled(count)},
+        {"columns": {"term": lambda term, count: term}},
+    ):
+        with pytest.warns(UserWarning, match="a function takes the column 'count'.*multiplied by it"):
+            assert read(text, **options)[0].count == 3
+    assert read(text, mortality=lambda count: TABLES["M"], columns={"count": "count"})[0].count == 3
+
+
 def test_mixed_products_nested_fields_defaults_and_fixed_values(read):
     text = (
         "product,age,term,contributions.amount,contributions per year,fund value,income,in advance\n"

@@ -109,6 +109,14 @@ class Request:
         functions = filter(callable, [self.mortality, *self.lives.values(), *self.columns.values()])
         return [parameter.name for function in functions for parameter in parameters_of(function)]
 
+    @property
+    def count_taken_by_a_function(self) -> str | None:
+        """An argument that names a column of counts, unless `columns` says what the counts are."""
+        counts = set(map(key_of, COUNT_NAMES))
+        if counts & set(map(key_of, self.columns)):
+            return None
+        return next((name for name in self._arguments if key_of(name) in counts), None)
+
     def not_fields(self, names: Sequence[str]) -> list[str]:
         """Return the names that no field has."""
         return [name for name in names if name not in map(words, self.fields)]
