@@ -249,7 +249,6 @@ COHORTS = "Nowhere, Life tables (cohort 1x1)\n\nYear,Age,qx\n1900,65,0.1\n1900,6
 @pytest.mark.parametrize(
     ("reader", "text", "options", "message"),
     [
-        (read_table, BY_YEAR, {"year": 2026}, "Are they years of birth.*column='1961'.*generational=True"),
         (read_table, COHORTS, {"year": 1900, "generational": True}, "years of birth; leave out generational="),
         (read_table, LIFE_TABLES["sexes above units"][0], {"sex": "female", "column": 3}, "this column is male"),
         (read_table, lines("age,M,F", "65,0.1,0.2"), {"sex": "female", "column": "M"}, "this column is male"),
@@ -271,6 +270,17 @@ def test_years_that_were_in_doubt_can_be_settled(write):
         assert read_table(write(BY_YEAR), year=2026, generational=True).calendar_year == 2026
     with pytest.warns(UserWarning, match="ends in 2021, before the valuation in 2026"):
         read_table(write(BY_YEAR.replace("196", "202")), year=2026)
+
+
+def test_past_years_hold_their_last_rates_for_a_later_year(write):
+    with pytest.warns(UserWarning, match="ends in 1961, before the valuation in 2026.*years of birth"):
+        assert read_table(write(BY_YEAR), year=2026).survival(65, 2) == pytest.approx(0.991 * 0.989)
+
+
+def test_a_title_that_speaks_of_cohorts_does_not_overrule_the_caller(write):
+    text = COHORTS.replace("Nowhere, Life tables (cohort 1x1)", "Cohort projection")
+    with pytest.warns(UserWarning, match="read by calendar year, but its title may mean years of birth"):
+        assert read_table(write(text), year=1900, generational=True).survival(65, 2) == pytest.approx(0.9 * 0.82)
 
 
 def test_a_value_missing_in_old_age_ends_the_table(write):

@@ -1,6 +1,7 @@
 """Tables with a row for each age: the statistical offices' and a user's own."""
 
 import re
+import warnings
 from collections.abc import Sequence
 
 import attrs
@@ -25,7 +26,6 @@ from framework.mortality._tables import GenerationalTable, ImprovementScale, Lif
 
 _BORN = r"\b(birth|born|naissance|geboortejaar|geburtsjahr|jahrgang|yob)\b"
 _BIRTH = rf"{_BORN}|\b(cohorts?|generations?)\b"
-_ADULT = 18
 
 
 def _over_whole_groups(table: Table, ages: Ages, builder: Builder) -> Builder:
@@ -55,13 +55,20 @@ def _by_calendar_year(table: Table, grid: Grid, builder: Builder) -> LifeTable |
             f"{builder.name} has a column for each year from {years[0]} to {years[-1]}. If they are calendar years, "
             f"give the year of the valuation date as year=. If they are years of birth, give {one_cohort}"
         )
-    is_past_the_end = isinstance(request.year, int) and request.year > years[-1]
-    if request.generational is None and is_past_the_end and int(request.year or 0) - years[0] >= max(min(grid), _ADULT):
-        raise ValueError(
-            f"{builder.name} has the years {years[0]} to {years[-1]}, all before year={request.year}. Are they years "
-            f"of birth? Then give {one_cohort}. If they are calendar years, give generational=True"
-        )
     return builder.by_year(grid, generational=True)
+
+
+def _check_not_by_birth(table: Table, years: int) -> None:
+    """Refuse stacked years that the title says are of birth, and warn if it only speaks of cohorts."""
+    titles = f"{table.title} {words(table.sheet.name)}"
+    choices = (
+        "years of birth; leave out generational=, and year= picks one. "
+        f"If they are calendar years, give years={table.called(years)!r}"
+    )
+    if re.search(rf"{_BORN}|\bcohort [15]x[0-9]", titles):
+        raise ValueError(f"{table.sheet.title} is titled as by cohort, so its years are {choices}")
+    if re.search(_BIRTH, titles):
+        warnings.warn(f"{table.sheet.title} was read by calendar year, but its title may mean {choices}", stacklevel=4)
 
 
 def _one_year(table: Table, years: int, builder: Builder) -> tuple[Table, Builder]:
@@ -91,11 +98,8 @@ def own_table(sheets: Sequence[Sheet], request: Request) -> LifeTable | Generati
     if years is None:
         request.refuse(title, "year", "generational")
     elif request.generational:
-        if request.years is None and re.search(_BIRTH, f"{table.title} {words(table.sheet.name)}"):
-            raise ValueError(
-                f"{title} is titled as by cohort, so its years are years of birth; leave out generational=, and year= "
-                f"picks one. If they are calendar years, give years={table.called(years)!r}"
-            )
+        if request.years is None:
+            _check_not_by_birth(table, years)
         return builder.by_year(stacked(table, years, table.pick(columns, None), ages), generational=True)
     if request.column is None:
         if select := select_table(table, columns, ages, builder):
