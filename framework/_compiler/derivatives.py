@@ -1,25 +1,80 @@
 """The backward pass, as more nodes of the same graph.
 
 Going back from the payments, each node is given its adjoint: the change in value for a unit change in that node. One
-pass so gives the derivative by every price that was read. It is right only for
-a payoff that has no jumps.
+pass so gives the derivative by every price that was read. It is right only for a payoff that has no jumps.
 """
 
-import math
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
-from scipy import special
 
-from framework._compiler.graph import NO_NODE, PATH, Graph, kept_if, kept_unless
+from framework._compiler.graph import NO_NODE, PATH, Graph, Operation, kept_if, kept_unless
+from framework._compiler.operations import OPERATIONS
 
 
-class Change(NamedTuple):
-    """A node times 1 or -1. Keeping the sign apart saves a step for each subtraction."""
+class _Formula:
+    """A node times 1 or -1, on which arithmetic makes more nodes. Keeping the sign apart saves many steps."""
 
-    node: int
-    sign: int = 1
+    __slots__ = ("graph", "node", "sign")
+
+    def __init__(self, graph: Graph, node: int, sign: int = 1) -> None:
+        self.graph = graph
+        self.node = node
+        self.sign = sign
+
+    @property
+    def number(self) -> float | None:
+        """Its value, if it is a constant."""
+        return None if self.graph.varies[self.node] else self.sign * self.graph.values[self.node]
+
+    def signed(self) -> int:
+        """Return a node that has the sign in it."""
+        return self.node if self.sign > 0 else self.graph.apply(np.multiply, self.node, self.graph.constant(-1.0))
+
+    def _lifted(self, other: Any) -> "_Formula":
+        return other if isinstance(other, _Formula) else _Formula(self.graph, self.graph.constant(other))
+
+    def _of(self, operation: Operation, first: int, second: int = NO_NODE, sign: int = 1) -> "_Formula":
+        return _Formula(self.graph, self.graph.apply(operation, first, second), sign)
+
+    def __neg__(self) -> "_Formula":
+        return _Formula(self.graph, self.node, -self.sign)
+
+    def __add__(self, other: Any) -> "_Formula":
+        other = self._lifted(other)
+        return self._of(np.add if self.sign == other.sign else np.subtract, self.node, other.node, self.sign)
+
+    def __sub__(self, other: Any) -> "_Formula":
+        return self + -self._lifted(other)
+
+    def __rsub__(self, other: float) -> "_Formula":
+        return self._lifted(other) - self
+
+    def __mul__(self, other: Any) -> "_Formula":
+        other = self._lifted(other)
+        return self._of(np.multiply, self.node, other.node, self.sign * other.sign)
+
+    def __truediv__(self, other: "_Formula") -> "_Formula":
+        return self._of(np.divide, self.node, other.node, self.sign * other.sign)
+
+    def __rtruediv__(self, other: float) -> "_Formula":
+        return self._lifted(other) / self
+
+    def __pow__(self, other: "_Formula") -> "_Formula":
+        return self._of(np.power, self.signed(), other.signed())
+
+    def __lt__(self, other: "_Formula") -> "_Formula":
+        return self._of(np.less, self.signed(), other.signed())
+
+    def __array_ufunc__(self, function: np.ufunc, method: str, operand: "_Formula") -> "_Formula":
+        return self._of(function, operand.signed())
+
+    def where(self, condition: "_Formula") -> "_Formula":
+        return self._of(kept_if, self.node, condition.node, self.sign)
+
+    def unless(self, condition: "_Formula") -> "_Formula":
+        return self._of(kept_unless, self.node, condition.node, self.sign)
 
 
 def backward(graph: Graph, seeds: Iterable[tuple[int, int]], through: list[int]) -> Iterator[tuple[int, int]]:
@@ -27,79 +82,37 @@ def backward(graph: Graph, seeds: Iterable[tuple[int, int]], through: list[int])
 
     `seeds` are (node, part of its adjoint) to start from, and `through` the operations to go back through, in order.
     """
-    adjoints: dict[int, Change] = {}
+    adjoints: dict[int, _Formula] = {}
     inside = set(through)
 
-    def passed_to(node: int, change: Change) -> Iterator[tuple[int, int]]:
+    def passed_to(node: int, change: _Formula) -> Iterator[tuple[int, int]]:
         if node in inside:
-            adjoints[node] = _sum(graph, adjoints[node], change) if node in adjoints else change
+            adjoints[node] = adjoints[node] + change if node in adjoints else change
         elif graph.varies[node] & PATH:
-            yield node, change.node if change.sign > 0 else graph.apply(np.multiply, change.node, graph.constant(-1.0))
+            yield node, change.signed()
 
     for node, seed in seeds:
-        yield from passed_to(node, Change(seed))
+        yield from passed_to(node, _Formula(graph, seed))
     for node in reversed(through):
         if node in adjoints:
             for operand, change in _to_operands(graph, node, adjoints.pop(node)):
                 yield from passed_to(operand, change)
 
 
-def _sum(graph: Graph, left: Change, right: Change) -> Change:
-    return Change(graph.apply(np.add if left.sign == right.sign else np.subtract, left.node, right.node), left.sign)
+def adjoints_of(graph: Graph, seeds: Iterable[tuple[int, int]], through: list[int]) -> dict[int, int]:
+    """Return the whole adjoint of each node that `backward` yields."""
+    adjoints: dict[int, int] = {}
+    for node, part in backward(graph, seeds, through):
+        adjoints[node] = graph.apply(np.add, adjoints.get(node, graph.zero), part)
+    return adjoints
 
 
-def _to_operands(graph: Graph, node: int, adjoint: Change) -> Iterator[tuple[int, Change]]:
+def _to_operands(graph: Graph, node: int, adjoint: _Formula) -> Iterator[tuple[int, _Formula]]:
     """Yield what a node's adjoint adds to that of each random operand, by the chain rule."""
     operation, first, second = graph[node]
     assert operation is not None
-    if operation in (np.maximum, np.minimum) and not graph.varies[first] & PATH:
-        first, second = second, first
-    for operand, other, is_first in ((first, second, True), (second, first, False)):
-        if operand == NO_NODE or not graph.varies[operand] & PATH:
-            continue
-        sign = adjoint.sign
-        if operation is np.add:
-            change = adjoint.node
-        elif operation is np.subtract:
-            change, sign = adjoint.node, sign if is_first else -sign
-        elif operation is np.multiply:
-            change = graph.apply(np.multiply, adjoint.node, other)
-        elif operation is np.divide:
-            change = graph.apply(np.divide, adjoint.node, second)
-            if not is_first:
-                change, sign = graph.apply(np.multiply, change, node), -sign
-        elif operation in (np.maximum, np.minimum):
-            first_wins = graph.apply(np.less, *((second, node) if operation is np.maximum else (node, second)))
-            change = graph.apply(kept_if if is_first else kept_unless, adjoint.node, first_wins)
-        elif operation in (kept_if, kept_unless):
-            change = graph.apply(operation, adjoint.node, second)
-        else:
-            change = graph.apply(np.multiply, adjoint.node, _slope(graph, node, is_first))
-        yield operand, Change(change, sign)
-
-
-def _slope(graph: Graph, node: int, by_first: bool) -> int:
-    """Return the derivative of a smooth function by one of its operands."""
-    operation, x, y = graph[node]
-    assert operation is not None
-    apply, one = graph.apply, graph.one
-    if operation is np.exp:
-        return node
-    if operation is np.expm1:
-        return apply(np.add, node, one)
-    if operation is np.log:
-        return apply(np.divide, one, x)
-    if operation is np.log1p:
-        return apply(np.divide, one, apply(np.add, x, one))
-    if operation is np.sqrt:
-        return apply(np.divide, graph.constant(0.5), node)
-    if operation is np.tanh:
-        return apply(np.subtract, one, apply(np.multiply, node, node))
-    if operation is special.ndtr:
-        exponent = apply(np.multiply, apply(np.multiply, x, x), graph.constant(-0.5))
-        return apply(np.multiply, apply(np.exp, exponent), graph.constant(1 / math.sqrt(2 * math.pi)))
-    if operation is np.power and by_first:
-        return apply(np.multiply, y, apply(np.power, x, apply(np.subtract, y, one)))
-    if operation is np.power:
-        return apply(np.multiply, node, apply(np.log, x))
-    raise AssertionError(f"{operation} has no derivative")
+    operands = (first,) if second == NO_NODE else (first, second)
+    formulas = [_Formula(graph, each) for each in (*operands, node)]
+    for operand, derivative in zip(operands, OPERATIONS[operation].derivatives, strict=True):
+        if derivative and graph.varies[operand] & PATH:
+            yield operand, derivative(adjoint, *formulas)

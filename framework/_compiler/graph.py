@@ -9,6 +9,8 @@ it is worked out:
 | `POLICY` | `self.fee / 12`, a chance of survival | Once for each policy |
 | `PATH` | The fund's growth in a month | Once for each path |
 | Both | The account | For each policy on each path |
+
+A step is recorded for all periods at once, so its nodes may vary with the `PERIOD` too.
 """
 
 import array
@@ -21,7 +23,7 @@ from framework._core.arrays import Array
 
 Operation: TypeAlias = Callable[..., Any]
 
-POLICY, PATH = 1, 2
+POLICY, PERIOD, PATH = 1, 2, 4
 NO_NODE = -1
 MOST_NODES = 100_000
 
@@ -50,7 +52,7 @@ class Graph:
         kinds: For each node, the place of its operation among those.
         firsts: The node that each takes, or `NO_NODE`.
         seconds: The other, if it takes two.
-        varies: `POLICY`, `PATH`, their sum, or 0 for a constant.
+        varies: The sum of any of `POLICY`, `PERIOD` and `PATH`, or 0 for a constant.
         values: The value of each constant.
         refusal: Why the payoff must run on plain arrays, once it has done something that cannot be followed.
     """

@@ -5,12 +5,10 @@ with a row of memory, or with one of the policy's figures. A result is written t
 rows are reused, so that they stay in the cache.
 """
 
-from enum import IntEnum
-
 import numpy as np
-from scipy import special
 
-from framework._compiler.graph import NO_NODE, Operation, kept_if, kept_unless
+from framework._compiler.graph import NO_NODE, Operation
+from framework._compiler.operations import OPERATIONS
 from framework._core.arrays import Array
 from framework._machine.compiling import compiled
 
@@ -19,69 +17,11 @@ WIDTH = 64
 
 CODE_BITS = 8
 
+SWAPPED, FIGURE = 1, 2
+"""Added to a code: the running value is the second operand; the other operand is a figure, and not a row."""
 
-class Do(IntEnum):
-    """What an instruction does. The operand is a row, or a figure if `FIGURE` is added to the code.
-
-    From `SUBTRACT` on, each operation on two values is followed by the same with its operands swapped.
-    """
-
-    EQUAL = 0
-    ADD = 1
-    MULTIPLY = 2
-    MAXIMUM = 3
-    MINIMUM = 4
-    SUBTRACT = 5
-    SUBTRACT_FROM = 6
-    DIVIDE = 7
-    DIVIDE_INTO = 8
-    LESS = 9
-    GREATER = 10
-    AT_MOST = 11
-    AT_LEAST = 12
-    KEEP_IF = 13
-    KEEP_OPERAND_IF = 14
-    KEEP_UNLESS = 15
-    KEEP_OPERAND_UNLESS = 16
-    POWER = 17
-    POWER_OF = 18
-    LOAD = 19
-    STORE = 20
-    ADD_TO = 21
-    SQRT = 22
-    FLOOR = 23
-    EXP = 24
-    LOG = 25
-    EXPM1 = 26
-    LOG1P = 27
-    TANH = 28
-    NORMAL_CHANCE = 29
-    FIGURE = 32
-
-
-CODES: dict[Operation, Do] = {
-    np.add: Do.ADD,
-    np.multiply: Do.MULTIPLY,
-    np.maximum: Do.MAXIMUM,
-    np.minimum: Do.MINIMUM,
-    np.equal: Do.EQUAL,
-    np.subtract: Do.SUBTRACT,
-    np.divide: Do.DIVIDE,
-    np.less: Do.LESS,
-    np.less_equal: Do.AT_MOST,
-    kept_if: Do.KEEP_IF,
-    kept_unless: Do.KEEP_UNLESS,
-    np.power: Do.POWER,
-    np.sqrt: Do.SQRT,
-    np.floor: Do.FLOOR,
-    np.exp: Do.EXP,
-    np.log: Do.LOG,
-    np.expm1: Do.EXPM1,
-    np.log1p: Do.LOG1P,
-    np.tanh: Do.TANH,
-    special.ndtr: Do.NORMAL_CHANCE,
-}
-"""The operations that the loop can do. All others on random values are written in terms of these."""
+LOAD, STORE, ADD_TO = 0, 4, 8
+CODES: dict[Operation, int] = {rule: 12 + 4 * place for place, rule in enumerate(OPERATIONS)}
 
 GIVEN_ROW, GIVEN_FIGURE = -1, -2
 """In place of a code: a node that the loop reads, and does not work out."""
@@ -128,7 +68,7 @@ def assemble(codes: Array, operands: Array, order: Array, places: Array, spare_f
             if operand != NO_NODE:
                 last_use[operand] = step
 
-    instructions = np.empty(4 * len(order), np.uint32)
+    instructions = np.empty(3 * len(order), np.uint32)
 
     def write(count: int, code: int | np.int64, operand: int) -> int:
         instructions[count] = code + (operand << CODE_BITS)
@@ -143,26 +83,21 @@ def assemble(codes: Array, operands: Array, order: Array, places: Array, spare_f
         first, second = operands[node, 0], operands[node, 1]
         if running == second and running != first and second != NO_NODE:
             first, second = second, first
-            code += code >= Do.SUBTRACT  # The operations before that one do not mind the order.
+            code += SWAPPED
         if running != first:
-            count = write(count, Do.LOAD + Do.FIGURE * (codes[first] == GIVEN_FIGURE), places[first])
+            count = write(count, LOAD + FIGURE * (codes[first] == GIVEN_FIGURE), places[first])
         if second == NO_NODE:
             count = write(count, code, max(places[node], 0))
-        elif codes[second] != GIVEN_FIGURE:
-            count = write(count, code, places[second])
-        elif Do.ADD <= code <= Do.SUBTRACT_FROM:
-            count = write(count, code + Do.FIGURE, places[second])
-        else:  # The rarer operations take rows alone, so the figure is spread over row 1.
-            count = write(count, Do.STORE + Do.FIGURE, places[second])
-            count = write(count, code, 1)
-        running = first if code == Do.ADD_TO else node
+        else:
+            count = write(count, code + FIGURE * (codes[second] == GIVEN_FIGURE), places[second])
+        running = first if code == ADD_TO else node
 
         for operand in (first, second):
             if operand != NO_NODE and codes[operand] >= 0 and last_use[operand] == step and places[operand] >= 0:
                 free_rows[free] = places[operand]
                 free += 1
                 places[operand] = -1
-        if code == Do.ADD_TO:
+        if code == ADD_TO:
             continue
         following = operands[order[step + 1]]
         if last_use[node] > step + 1 or following[0] == following[1]:
@@ -172,5 +107,5 @@ def assemble(codes: Array, operands: Array, order: Array, places: Array, spare_f
             else:
                 places[node] = rows
                 rows += 1
-            count = write(count, Do.STORE.value, places[node])
+            count = write(count, STORE, places[node])
     return instructions[:count].copy(), rows

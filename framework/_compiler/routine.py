@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from framework._compiler.graph import NO_NODE, Graph
-from framework._compiler.instructions import CODES, GIVEN_FIGURE, GIVEN_ROW, WIDTH, Do, assemble, in_order_of_need
-from framework._core.arrays import Array
+from framework._compiler.instructions import ADD_TO, CODES, GIVEN_FIGURE, GIVEN_ROW, WIDTH, assemble, in_order_of_need
+from framework._core.arrays import Array, aligned_zeros
 
 
 class Goal(NamedTuple):
@@ -74,7 +74,7 @@ class Routine:
         nodes, sums = np.array(goals, dtype=np.int32).reshape(-1, 2).T
         additions = len(table.codes) + np.arange(len(nodes), dtype=np.int32)
         codes = np.where(as_figures, GIVEN_FIGURE, np.where(as_rows, GIVEN_ROW, table.codes))
-        codes = np.append(codes, np.full(len(nodes), Do.ADD_TO)).astype(np.int32)
+        codes = np.append(codes, np.full(len(nodes), ADD_TO)).astype(np.int32)
         operands = np.vstack([table.operands, np.column_stack([nodes, np.full_like(nodes, NO_NODE)])])
         order = in_order_of_need(codes, operands, additions)
 
@@ -94,14 +94,28 @@ class Routine:
 
     def run(self, figures: Array, given: Array) -> Sums:
         """Return the sums, given (policies, figures) and a row for each node that it reads."""
-        from framework._compiler import loop
+        from framework._compiler import instruction_loop
 
         paths = given.shape[1]
         whole = paths + -paths % WIDTH
         if whole > paths:
             given = np.hstack([given, np.ones((len(given), whole - paths))])
         sums = Sums(np.empty((self._kept, len(figures), whole)), np.empty((self._pooled, whole)))
-        loop.run(self._instructions, _aligned((self.rows, WIDTH)), np.ascontiguousarray(given), figures, *sums)
+        instruction_loop.run(
+            instructions=self._instructions.astype(np.int64),
+            steps=len(self._instructions),
+            memory=aligned_zeros(self.rows, WIDTH),
+            paths=whole,
+            given=np.ascontiguousarray(given, dtype=float),
+            given_rows=len(given),
+            figures=np.ascontiguousarray(figures),
+            policies=len(figures),
+            figures_each=figures.shape[1],
+            each=sums.each,
+            each_sums=self._kept,
+            pooled=sums.pooled,
+            pooled_sums=self._pooled,
+        )
         return Sums(sums.each[..., :paths], sums.pooled[:, :paths])
 
 
@@ -124,11 +138,3 @@ class Once:
 def each_in_turn(nodes: Array) -> Array:
     """Return goals that give each of some nodes a sum of its own."""
     return np.column_stack([nodes, np.arange(len(nodes))])
-
-
-def _aligned(shape: tuple[int, int]) -> Array:
-    """Return memory that starts on a line of the cache, since a read across two lines takes twice as long."""
-    size = shape[0] * shape[1]
-    memory = np.empty(size + 8)
-    start = -memory.ctypes.data % 64 // 8
-    return memory[start : start + size].reshape(shape)

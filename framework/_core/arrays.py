@@ -43,6 +43,14 @@ def weighted_sum(weights: Array, values: Array) -> Array:
     return total
 
 
+def aligned_zeros(*shape: int) -> Array:
+    """Return zeros that start on a line of the cache, since a read across two lines takes twice as long."""
+    size = math.prod(shape)
+    memory = np.zeros(size + 8)
+    start = -memory.ctypes.data % 64 // 8
+    return memory[start : start + size].reshape(shape)
+
+
 def count_steps(length: float, per_year: float) -> int:
     """Return how many periods of `1 / per_year` start before `length`."""
     count = max(math.ceil((length - SAME_DATE) * per_year), 0)

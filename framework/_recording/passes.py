@@ -7,13 +7,13 @@ import numpy as np
 
 from framework._compiler.evaluation import Steps
 from framework._compiler.graph import PATH, POLICY
-from framework._compiler.instructions import WIDTH, Do
+from framework._compiler.instructions import WIDTH
+from framework._compiler.operations import MAY_FAIL
 from framework._compiler.routine import Goal, Once, Routine, Sums, Table, each_in_turn
 from framework._core.arrays import Array
 from framework._recording.recording import Recording
 
 _MOST_CELLS = 2**21
-_MAY_FAIL = [Do.DIVIDE, Do.POWER, Do.EXP, Do.LOG, Do.SQRT]  # Where Python's own numbers would raise an error.
 
 
 class Pass:
@@ -43,8 +43,9 @@ class Pass:
         )
         # The loop works the figures out too, with policies in the place of paths. One more sum shows any that failed.
         figures = self._each.figures
-        risky = np.flatnonzero((table.varies == POLICY) & np.isin(table.codes, _MAY_FAIL))
-        risky = risky[np.isin(risky, recording.needed)]
+        graph = recording.graph
+        may_fail = np.array([operation in MAY_FAIL for operation in graph.operations])[np.array(graph.kinds)]
+        risky = np.flatnonzero((table.varies == POLICY) & may_fail)
         watched = np.column_stack([risky, np.full(len(risky), len(figures))])
         self._figures = Once(table, np.vstack([each_in_turn(figures), watched]), len(figures) + 1)
         self._by_numpy = Steps(

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from framework._compiler.graph import PATH, Graph, NotRecordable
+from framework._compiler.operations import OPERATIONS
 from framework._core.arrays import SAME_DATE, Array, as_years
 from framework._market.market import bond_index_of
 from framework._payoff.basis import Basis, mortality_of
@@ -25,7 +26,6 @@ from framework._tracing.stand_in import StandIn
 from framework.mortality._model import Lives, MortalityModel
 
 _MOST_PRICES = 20_000
-_JUMPS = {np.less, np.less_equal, np.equal, np.floor}
 
 
 class Payment(NamedTuple):
@@ -128,7 +128,7 @@ def _run(recorder: Recorder, policies: Policies, family: Family, large: bool) ->
         bond_indices=scenario.bond_indices,
     )
     needed, known_at = dependence_of(graph, inputs, [payment.amount for payment in payments], quickly=large)
-    is_jump = np.array([operation in _JUMPS for operation in graph.operations])
+    is_jump = np.array([operation in OPERATIONS and OPERATIONS[operation].jumps for operation in graph.operations])
     return Recording(
         graph=graph,
         inputs=inputs,

@@ -9,14 +9,16 @@ import numpy as np
 from scipy import special
 
 from framework._compiler.graph import PATH, Graph, kept_if, kept_unless
-from framework._compiler.instructions import CODES
+from framework._compiler.operations import OPERATIONS, first_if_greater, first_if_less
 
 _Rule = Callable[..., int]
+
+_LARGEST_WHOLE_POWER = 16
 
 
 def is_basic(function: np.ufunc) -> bool:
     """Say whether a function of numbers is a node as it stands."""
-    return function in CODES and function not in _REWRITTEN
+    return function in OPERATIONS and function not in _REWRITTEN
 
 
 def rule_for(graph: Graph, function: np.ufunc, *, truths: bool) -> _Rule:
@@ -43,11 +45,11 @@ def choose(graph: Graph, condition: int, then: int, otherwise: int) -> int:
     comparison, lesser, greater = graph[condition]
     if comparison in (np.less, np.less_equal):
         if (then, otherwise) == (greater, lesser):
-            return graph.apply(np.maximum, then, otherwise)
+            return graph.apply(first_if_greater, then, otherwise)
         if (then, otherwise) == (lesser, greater):
-            return graph.apply(np.minimum, then, otherwise)
+            return graph.apply(first_if_less, then, otherwise)
         if graph[then] == (np.subtract, greater, lesser) and otherwise == graph.zero:
-            return graph.apply(np.maximum, then, otherwise)
+            return graph.apply(first_if_greater, then, otherwise)
     return graph.apply(np.add, graph.apply(kept_if, then, condition), graph.apply(kept_unless, otherwise, condition))
 
 
@@ -76,17 +78,19 @@ def _absolute(graph: Graph, x: int) -> int:
 
 
 def _power(graph: Graph, base: int, exponent: int) -> int:
-    """NumPy takes these short cuts too."""
+    """A small whole power is a few products."""
     number = None if graph.varies[exponent] else graph.values[exponent]
-    if number == 0:
-        return graph.one
-    if number == 1:
-        return base
-    if number == 2:
-        return graph.apply(np.multiply, base, base)
-    if number == -1:
-        return graph.apply(np.divide, graph.one, base)
+    if number is not None and number.is_integer() and abs(number) <= _LARGEST_WHOLE_POWER:
+        product = _whole_power(graph, base, int(abs(number)))
+        return product if number >= 0 else graph.apply(np.divide, graph.one, product)
     return graph.apply(np.sqrt, base) if number == 0.5 else graph.apply(np.power, base, exponent)
+
+
+def _whole_power(graph: Graph, base: int, times: int) -> int:
+    if times == 0:
+        return graph.one
+    root = _whole_power(graph, base, times // 2)
+    return graph.apply(np.multiply, graph.apply(np.multiply, root, root), base if times % 2 else graph.one)
 
 
 def _sign(graph: Graph, x: int) -> int:
