@@ -14,15 +14,18 @@ from framework._books.time_value import time_value
 from framework._core.errors import NoSolution, Unsupported
 from framework._core.parameter import parameter
 from framework._core.version import __version__
+from framework._engine.plan import Plan
 from framework._market.gaussian import GaussianMarket
 from framework._market.market import Market
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Cashflow, Contract
+from framework._payoff.period import Period
+from framework._payoff.periodic import PeriodicContract
 from framework._payoff.scenario import Scenario
 from framework._pricers.analytic import BoundsPricer, ClosedFormPricer, GeometricBoundsPricer
 from framework._pricers.formulas import register_formula
 from framework._pricers.pricer import FirstOf, Pricer
-from framework._pricers.simulation import SimulationPricer
+from framework._pricers.simulation import SimulationPricer, plan_of
 from framework._results.tables import Hedge, ValuationTable
 from framework._results.valuation import Valuation
 from framework._risk.solvency import SolvencyII
@@ -50,6 +53,9 @@ __all__ = [
     "Market",
     "MortalityModel",
     "NoSolution",
+    "Period",
+    "PeriodicContract",
+    "Plan",
     "Policy",
     "Pricer",
     "Projection",
@@ -67,6 +73,7 @@ __all__ = [
     "hedge",
     "load",
     "parameter",
+    "plan_of",
     "project",
     "read_policies",
     "register_formula",

@@ -24,6 +24,7 @@ from framework._payoff.annuity import AnnuityTerms, Payments, payment_schedule
 from framework._payoff.contract import LapseChange
 from framework._payoff.decision import Decision, right_to_stop
 from framework._payoff.life import LifeContract
+from framework._payoff.stepping import carried
 from framework._results.figures import BasisPoints, Rate
 from framework._results.plotting import labelled_axes
 from framework._results.tabular import Tabular
@@ -48,6 +49,7 @@ __all__ = [
     "as_years",
     "bracket_of",
     "built_in",
+    "carried",
     "checked_survival",
     "choice",
     "cholesky",

@@ -1,16 +1,18 @@
 """What the account of a variable annuity is invested in."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import attrs
 import numpy as np
 
-from framework import Scenario, parameter
-from framework.building import Array, field_error, locate
+from framework import parameter
+from framework.building import field_error
 
-_TRACE = 1e-100  # A holding that changes nothing, but gives an empty account a rate of growth.
+# An empty account keeps a trace of each holding, so that a top-up goes back into the funds in their proportions.
+_TRACE = 1e-100
+_MORE_THAN_A_TRACE = 1e-90
 
 
 def _as_mix(mix: Any) -> Any:
@@ -37,62 +39,41 @@ class Fund:
             raise field_error(self, "mix", "a fund's name, or shares by name that add up to 1", self.mix)
 
 
-def growth_by_period(scenario: Scenario, funds: Sequence[Fund], holdings: Sequence[float], dates: Array) -> Array:
-    """Return the growth of an account from each date to the next.
-
-    Money is never switched between funds, and is taken from them in proportion. So the account grows as
-    today's holdings would if they were left alone.
-    """
-    worth = _total(_left_alone(scenario, funds, holdings, dates))
-    growth: Array = worth[1:] / worth[:-1]
-    return growth
-
-
-def growth_within_periods(
-    scenario: Scenario, funds: Sequence[Fund], holdings: Sequence[float], dates: Array, times: Array
-) -> Array:
-    """Return the growth of an account to each time, from the start of its period."""
-    periods = locate(dates, times)
-    starts = dates[periods]
+def grown(
+    funds: Sequence[Fund], holdings: Sequence[Any], growth: Callable[[str | None], Any], years: float
+) -> list[Any]:
+    """Return some holdings after a span in which no mix is restored, given the growth of each of the market's funds."""
     if not funds:
-        return scenario.fund(times) / scenario.fund(starts)
-    before = [worth[periods] for worth in _left_alone(scenario, funds, holdings, dates)]
-    after = []
-    for fund, worth in zip(funds, before, strict=True):
-        growths = {name: scenario.fund(times, name) / scenario.fund(starts, name) for name in _held(fund)}
-        after.append(worth * _mixed(fund, growths, times - starts))
-    return _total(after) / _total(before)
+        return [holdings[0] * growth(None)]
+    growths = {name: growth(name) for name in dict.fromkeys(name for fund in funds for name in _held(fund))}
+
+    def after_its_charge(fund: Fund) -> Any:
+        retained = np.exp(-fund.charge * years)
+        return _total([growths[name] * (share * retained) for name, share in _held(fund).items()])
+
+    if len(funds) > 1:
+        holdings = [holdings[0] + _TRACE**2, *holdings[1:]]
+    return [holding * after_its_charge(fund) for holding, fund in zip(holdings, funds, strict=True)]
 
 
-def _left_alone(scenario: Scenario, funds: Sequence[Fund], holdings: Sequence[float], dates: Array) -> list[Array]:
-    """Return what each of today's holdings would be worth on the dates. A lone one is taken to be 1."""
-    if not funds:
-        return [scenario.fund(dates)]
-    names = dict.fromkeys(name for fund in funds for name in _held(fund))
-    prices = {name: scenario.fund(dates, name) for name in names}
-    growths = {name: each[1:] / each[:-1] for name, each in prices.items()}
-    unit_prices = []
-    for fund in funds:
-        first, *others = _held(fund)
-        if others:
-            steps = np.concatenate([prices[first][:1], _mixed(fund, growths, np.diff(dates))])
-            unit_prices.append(np.cumprod(steps, axis=0))
-        else:
-            unit_prices.append(prices[first] * np.exp(-fund.charge * dates)[:, None])
-    if len(funds) == 1:
-        return unit_prices
-    return [units * price for units, price in zip([holdings[0] + _TRACE, *holdings[1:]], unit_prices, strict=True)]
+def account_of(holdings: Sequence[Any]) -> Any:
+    """Return the sum of some holdings, less any trace."""
+    return holdings[0] if len(holdings) == 1 else np.maximum(_total(holdings) - _MORE_THAN_A_TRACE, 0)
+
+
+def shared_out(account: Any, holdings: Sequence[Any]) -> list[Any]:
+    """Return an account in the proportions of some holdings. Money is never switched between funds."""
+    if len(holdings) == 1:
+        return [account]
+    scale = (account + _TRACE) / _total(holdings)
+    return [holding * scale for holding in holdings]
 
 
 def _held(fund: Fund) -> dict[str, float]:
     return {name: share for name, share in fund.mix.items() if share}
 
 
-def _mixed(fund: Fund, growths: Mapping[str, Array], years: Array) -> Array:
-    """Return a fund's growth after its charge, over spans in which it is not rebalanced."""
-    retained = np.exp(-fund.charge * years)[:, None]
-    return _total([growths[name] * (share * retained) for name, share in _held(fund).items()])
-
-
-def _total(arrays: Sequence[Array]) -> Array:
-    return sum(arrays[1:], start=arrays[0])
+def _total(amounts: Sequence[Any]) -> Any:
+    """Add by halves, which a processor can do side by side."""
+    half = len(amounts) // 2
+    return _total(amounts[:half]) + _total(amounts[half:]) if half else amounts[0]

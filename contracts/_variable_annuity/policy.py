@@ -1,36 +1,38 @@
 """The variable annuity: each period's fees, deaths, lapses, withdrawals and top-ups, in that order."""
 
 import functools
-import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from contracts._variable_annuity.funds import Fund, growth_by_period, growth_within_periods
-from contracts._variable_annuity.guarantees import Guarantee
-from contracts._variable_annuity.ledger import Ledger, Rates
-from framework import Cashflow, Scenario, parameter
+from contracts._variable_annuity.funds import Fund, account_of, grown, shared_out
+from contracts._variable_annuity.guarantees import Guarantee, Position
+from contracts._variable_annuity.ledger import Ledger
+from framework import Period, PeriodicContract, Scenario, parameter
 from framework.building import (
     Array,
     LapseChange,
     LifeContract,
     as_years,
+    built_in,
+    carried,
     field_error,
+    later_terms,
     locate,
     parts,
     steps_back_from,
 )
 
 _LAST_AGE = 120
-_TINY = 1e-100
 
 
+@later_terms("duration", by_heading=False)
 @attrs.frozen(kw_only=True)
-class VariableAnnuity(LifeContract):
+class VariableAnnuity(PeriodicContract, LifeContract):
     """An account in funds, with guarantees for a fee. Its value is the top-ups less the fees.
 
     Periods and anniversaries are counted back from the term, so a policy in force starts part-way through one.
@@ -48,6 +50,7 @@ class VariableAnnuity(LifeContract):
         lapse_rate: The yearly force with which policies lapse, without a top-up, at the end of a period.
         lapse_function: Adds to that force a NumPy function of the account over the largest base, which is
             below 1 when the guarantee is in the money. A negative total counts as 0.
+        duration: The years since issue. Below 0 the policy begins later, with the account and bases as given.
     """
 
     fund_value: float | Sequence[float] = parameter(at_least=0, typical=(50, 150))
@@ -62,7 +65,8 @@ class VariableAnnuity(LifeContract):
     lapse_function: Callable[[Array], Any] | None = None
 
     def __attrs_post_init__(self) -> None:
-        if len(self._holdings) != max(len(self.funds), 1) or isinstance(self._holdings[0], tuple):
+        holdings = _as_holdings(self.fund_value)
+        if len(holdings) != max(len(self.funds), 1) or isinstance(holdings[0], tuple):
             raise field_error(
                 self, "fund_value", f"one amount for each of {len(self.funds) or 1} funds", self.fund_value
             )
@@ -70,98 +74,106 @@ class VariableAnnuity(LifeContract):
             rule = "a function of the account over the base, in a policy that has a guarantee"
             raise field_error(self, "lapse_function", rule, self.lapse_function)
 
-    def cashflows(self, scenario: Scenario) -> Iterator[Cashflow]:
-        *_, ledger = self._run(scenario)
-        yield from ledger.cashflows()
+    @carried
+    def _bases_so_far(self) -> tuple[Any, ...]:
+        return tuple(guarantee.base for guarantee in self.guarantees)
 
-    def _run(self, scenario: Scenario) -> Iterator[Ledger]:
-        """Yield the policy's ledger as it stands today, and after each period."""
-        dates = self._dates()
-        alive = list(scenario.survival(self.age, dates))
-        growths = growth_by_period(scenario, self.funds, self._holdings, dates)
-        first, later = self._rates(float(dates[1])), self._rates(1 / self.per_year)
-        ledger = Ledger(scenario, self.guarantees, account=sum(self._holdings), age=self.age, per_year=self.per_year)
-        yield ledger
-        for period, (end, growth) in enumerate(zip(dates[1:].tolist(), growths, strict=True)):
-            rates = later if period else first
-            before, after = alive[period], alive[period + 1]
-            ledger.move_to(end, periods_left=len(dates) - 2 - period)
-            ledger.grow(growth)
-            ledger.take_fees(rates, before)
-            ledger.roll_up()
-            ledger.pay_deaths(before - after)
-            ledger.lapse(self._staying(ledger, rates))
-            ledger.withdraw(after)
-            ledger.ratchet()
-            ledger.top_up(after)
-            yield ledger
+    @carried
+    def _withdrawn_so_far(self) -> Any:
+        return 0.0
 
-    @property
-    def _holdings(self) -> Sequence[Any]:
-        return self.fund_value if isinstance(self.fund_value, tuple) else (self.fund_value,)
+    @carried
+    def _force_so_far(self) -> Any:
+        """The force of lapse, times the years for which it has acted."""
+        return 0.0
 
-    def _dates(self) -> Array:
-        """Return today and the end of each period."""
+    @carried
+    def _age_today(self) -> float:
+        return self.age
+
+    def step(self, period: Period) -> Mapping[str, Any]:
+        """Take one period's fees, deaths, lapses, withdrawals and top-ups, in that order."""
+        holdings = grown(self.funds, _as_holdings(self.fund_value), period.growth, period.length)
+        now = functools.partial(
+            Position, period.scenario, self._age_today, period.end, self.per_year, period.periods_left
+        )
+        ledger = Ledger(
+            self.guarantees,
+            now,
+            period.pay,
+            account=account_of(holdings),
+            bases=self._bases_so_far,
+            withdrawn=self._withdrawn_so_far,
+        )
+        ledger.take_fees(self.fee, self.other_charges, period.length)
+        ledger.roll_up()
+        ledger.pay_deaths(period.leave("death"))
+        force = self.lapse_rate
+        if self.lapse_function is not None:
+            force = np.maximum(force + self.lapse_function(ledger.cover), 0)
+        period.leave("lapse", force=force)
+        ledger.withdraw()
+        ledger.ratchet()
+        ledger.top_up()
+        holdings = shared_out(ledger.account, holdings)
+        return {
+            "fund_value": tuple(holdings) if isinstance(self.fund_value, tuple) else holdings[0],
+            "_bases_so_far": ledger.bases,
+            "_withdrawn_so_far": ledger.withdrawn,
+            "_force_so_far": self._force_so_far + force * period.length,
+        }
+
+    def __at_times(self, scenario: Scenario, times: Array) -> Iterator["_Between"]:
+        """Yield the position at each time, with the fees and death top-ups since the last period ended."""
         term = max(math.ceil(_LAST_AGE - self.age), 1) if self.term is None else self.term
         dates = steps_back_from(term, self.per_year)
-        return dates if len(dates) > 1 else np.zeros(2)
-
-    def _rates(self, years: float) -> Rates:
-        on_bases = [guarantee.fee_on_base for guarantee in self.guarantees]
-        return Rates(
-            years=years,
-            retained=np.exp(-(self.fee + self.other_charges) * years),
-            fees_per_unit_left=-np.expm1(self.fee * years),
-            fees_on_bases={place: fee * years for place, fee in enumerate(on_bases) if fee},
-            staying=np.exp(-self.lapse_rate * years),
-        )
-
-    def _staying(self, ledger: Ledger, rates: Rates) -> Any:
-        """Return the share of policies that do not lapse in a period."""
-        if self.lapse_function is None:
-            return rates.staying
-        cover = ledger.account / (functools.reduce(np.maximum, ledger.bases) + _TINY)
-        force = np.maximum(self.lapse_rate + self.lapse_function(cover), 0)
-        return np.exp(force * -rates.years)
-
-    def _ledgers_at(self, scenario: Scenario, times: Array) -> Iterator[Ledger]:
-        """Yield the position at each time, with the fees and death top-ups since the last period ended."""
-        dates = self._dates()
         times = np.minimum(times, dates[-1])
         periods = locate(dates, times)
-        starts = dates[periods]
-        closed = [ledger.brought_forward() for ledger in itertools.islice(self._run(scenario), periods.max() + 1)]
-        growth = growth_within_periods(scenario, self.funds, self._holdings, dates, times)
+        starts = np.minimum(np.maximum(dates[periods], -built_in(self, "duration")), times)
+        closed = PeriodicContract.track(self, scenario, starts)
+        names = [f"fund_value[{place}]" for place in range(len(self.funds) or 1)]
+        names = names if isinstance(self.fund_value, tuple) else ["fund_value"]
+        growth = functools.cache(lambda name: scenario.fund(times, name) / scenario.fund(starts, name))
         before, after = scenario.survival(self.age, starts), scenario.survival(self.age, times)
-        for row, years in enumerate((times - starts).tolist()):
-            ledger = closed[periods[row]].brought_forward()
-            ledger.move_to(float(times[row]), periods_left=max(len(dates) - 2 - int(periods[row]), 0))
-            ledger.grow(growth[row])
-            ledger.take_fees(self._rates(years), before[row])
+
+        def at(row: int) -> _Between:
+            years, staying = float(times[row] - starts[row]), np.exp(-closed["_force_so_far"][row])
+            owed = []
+
+            def pay(label: str, amount: Any, to: Any = before[row]) -> None:
+                owed.append(amount * (to * staying))
+
+            holdings = grown(self.funds, [closed[name][row] for name in names], lambda name: growth(name)[row], years)
+            periods_left = max(len(dates) - 2 - int(periods[row]), 0)
+            now = functools.partial(Position, scenario, self.age, float(times[row]), self.per_year, periods_left)
+            bases = [closed[f"_bases_so_far[{place}]"][row] for place in range(len(self.guarantees))]
+            position = {"account": account_of(holdings), "bases": bases, "withdrawn": closed["_withdrawn_so_far"][row]}
+            ledger = Ledger(self.guarantees, now, pay, **position)
+            ledger.take_fees(self.fee, self.other_charges, years)
             ledger.pay_deaths(before[row] - after[row])
-            yield ledger
+            return _Between(ledger, staying, sum(owed))
+
+        return map(at, range(len(times)))
 
     def track(self, scenario: Scenario, times: Array) -> Mapping[str, Array]:
         """Return `"survival"`, `"not lapsed"`, and a stayer's `"account"`, `"withdrawn"` and each `"base 0"`."""
         series: dict[str, list[Any]] = {}
-        for ledger in self._ledgers_at(scenario, times):
-            position = {"account": ledger.account, "withdrawn": ledger.withdrawn, "not lapsed": ledger.staying}
+        for ledger, staying, _ in self.__at_times(scenario, times):
+            position = {"account": ledger.account, "withdrawn": ledger.withdrawn, "not lapsed": staying}
             position |= {f"base {place}": base for place, base in enumerate(ledger.bases)}
             for name, value in position.items():
-                series.setdefault(name, []).append(value + 0 * ledger.account)
-        return {**super().track(scenario, times), **{name: np.stack(rows) for name, rows in series.items()}}
+                series.setdefault(name, []).append(value)
+        return {**LifeContract.track(self, scenario, times), **{name: np.stack(rows) for name, rows in series.items()}}
 
     def surrender_value(self, scenario: Scenario, t: ArrayLike) -> Array:
         """Return the death top-ups less the fees since the last period ended. The holder takes the account itself."""
         times = as_years("t", t)
-        ledgers = self._ledgers_at(scenario, times.ravel())
-        owed = np.stack([sum(np.sum(flow.amount, axis=0) for flow in ledger.cashflows()) for ledger in ledgers])
-        return owed.reshape(*times.shape, -1)
+        return np.stack([each.owed for each in self.__at_times(scenario, times.ravel())]).reshape(*times.shape, -1)
 
     def surrender_penalty_base(self, scenario: Scenario, t: ArrayLike) -> Array:
         """Return the accounts of the policies in force."""
         times = as_years("t", t)
-        accounts = np.stack([ledger.account * ledger.staying for ledger in self._ledgers_at(scenario, times.ravel())])
+        accounts = np.stack([each.ledger.account * each.staying for each in self.__at_times(scenario, times.ravel())])
         in_force: Array = accounts.reshape(*times.shape, -1) * scenario.survival(self.age, times)
         return in_force
 
@@ -170,6 +182,18 @@ class VariableAnnuity(LifeContract):
             return attrs.evolve(self, lapse_rate=change(self.lapse_rate))
         changed = _ChangedLapses(self.lapse_rate, self.lapse_function, change)
         return attrs.evolve(self, lapse_rate=0, lapse_function=changed)
+
+
+def _as_holdings(fund_value: Any) -> Sequence[Any]:
+    return fund_value if isinstance(fund_value, tuple) else (fund_value,)
+
+
+class _Between(NamedTuple):
+    """A policy between two periods' ends: its ledger, the share that has not lapsed, and what is owed so far."""
+
+    ledger: Ledger
+    staying: Any
+    owed: Any
 
 
 @attrs.frozen

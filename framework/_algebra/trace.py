@@ -91,7 +91,7 @@ class Trace:
 def trace(contract: Contract, basis: Basis, limits: Limits | None = None) -> Trace:
     """Follow a payoff, or raise `Unsupported` with the reason why not.
 
-    The payoff must have passed `check_payoff`, so that any error now is due to the symbols.
+    The payoff must have passed its checks, so that any error now is due to the symbols.
     """
     if not isinstance(basis.market, GaussianMarket):
         raise Unsupported(f"{type(basis.market).__name__} is not a GaussianMarket")

@@ -2,34 +2,31 @@
 
 import functools
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
 from framework._analysis.fan import Fan
-from framework._checks.mistakes import check_payoff
-from framework._core.arrays import SAME_DATE, Array, as_years, distinct_dates
+from framework._analysis.payments import Reader, members_of, payment_dates
+from framework._core.arrays import SAME_DATE, Array, as_years
 from framework._core.errors import Unsupported
-from framework._engine.job import Job
 from framework._engine.policy import Book, Policy, as_list, job_for
+from framework._engine.valuers import Case
 from framework._machine.memory import require_memory
 from framework._machine.progress import Progress
-from framework._machine.tasks import run_all, stop_if_cancelled
+from framework._machine.tasks import run_all
 from framework._payoff.basis import Basis, check_basis_type, with_each_life
-from framework._payoff.contract import Contract, rows_of
-from framework._payoff.probe import Probe, probe_of
+from framework._payoff.contract import Contract
+from framework._payoff.probe import Probe
 from framework._payoff.scenario import Scenario
 from framework._pricers.pricer import check_arguments
-from framework._regression.training import fitted_rules
 from framework._results.display import Keyed
 from framework._sampling.draws import Grid, draw
 from framework._sampling.paths import Paths
 from framework._sampling.stock import paths_to_use
-
-_PAYMENTS, _REAL_PAYMENTS = "payments", "real payments"
 
 
 class _UnlessFromAFile(int):
@@ -141,24 +138,23 @@ def project(
         check_arguments(contract, basis)
     paths = _checked_paths(basis, paths, seed)
     job, _ = job_for(as_list(contract), basis, None)
-    members = _members(job, real_world, paths, seed)
-    due = _payment_dates(job)
+    members = members_of(job, functools.partial(_measure, real_world=real_world), paths, seed, alone=alone)
+    due = payment_dates(members)
     asked = None if times is None else np.atleast_1d(as_years("times", times))
     if alone:
         tracked = np.arange(math.floor(due[-1] + SAME_DATE) + 1.0) if asked is None else asked
-        reader = _Reader(members=members, ends=due, tracked=tracked)
+        reader = Reader(members=members, ends=due, tracked=tracked)
     else:
-        reader = _Reader(members=members, ends=due if asked is None else np.unique(asked), tracked=None)
+        reader = Reader(members=members, ends=due if asked is None else np.unique(asked), tracked=None)
 
     probe = Probe()
     probe.price("deflator", due, due)
-    with np.errstate(all="ignore"):
-        dry_run = reader.read(lambda member: Scenario(member.basis, probe), 1)
-    rows = sum(len(each) for each in dry_run.values())
+    rows = sum(len(each) for each in reader.dry_run(probe).values())
     require_memory(8 * paths * rows, f"a projection of {paths:,} paths", "ask for fewer paths or times")
-    measure = members[0].basis if alone else _measure(basis, real_world)
-    grid = Grid.covering(probe, [measure, *(member.basis for member in members)])
-    sample = _Sample(basis=measure, grid=grid, seed=seed, paths=paths, rules=members[0].rules if alone else None)
+    measure = members[0].valuer.bases[0] if alone else _measure(basis, real_world)
+    grid = Grid.covering(probe, [measure, *(basis for member in members for basis in member.valuer.bases)])
+    rules = members[0].valuer.rules if alone and isinstance(members[0].valuer, Case) else None
+    sample = _Sample(basis=measure, grid=grid, seed=seed, paths=paths, rules=rules)
     fans = {
         name: Fan(name=name, times=reader.times_of(name), values=values)
         for name, values in _on_every_path(reader, sample).items()
@@ -166,84 +162,9 @@ def project(
     return Projection(fans, sample)
 
 
-class _Member(NamedTuple):
-    """A contract that is ready to project, with its basis in the measure of the paths."""
-
-    contract: Contract
-    basis: Basis
-    size: float
-    rules: Any
-
-
-def _members(job: Job, real_world: bool, paths: int, seed: int) -> list[_Member]:
-    members = []
-    measures: dict[int, Basis] = {}
-    checked: set[type] = set()
-    for contract, basis, count in zip(job.contracts, job.bases, job.counts, strict=True):
-        if type(contract) not in checked:
-            check_arguments(contract, basis)
-            check_payoff(contract, basis)
-            checked.add(type(contract))
-        if id(basis) not in measures:
-            measures[id(basis)] = _measure(basis, real_world)
-        rules = fitted_rules(contract, basis, probe_of(contract, basis), seed, paths)
-        members.append(_Member(contract, measures[id(basis)], count, rules))
-    return members
-
-
-def _payment_dates(job: Job) -> Array:
-    """Return every date on which something is paid, or today if there is none."""
-    paid = [np.zeros(0)]
-    for contract, basis in zip(job.contracts, job.bases, strict=True):
-        with np.errstate(all="ignore"):
-            paid += [dates for dates, _, _ in rows_of(contract, Scenario(basis, Probe()))]
-    due = np.concatenate(paid)
-    with_today = distinct_dates(due)
-    return with_today[1:] if due.size and due.min() > 0 else with_today
-
-
-@attrs.frozen(kw_only=True, eq=False)
-class _Reader:
-    """Reads the payments of some contracts in the periods up to `ends`, and what the first tracks at `tracked`."""
-
-    members: Sequence[_Member]
-    ends: Array
-    tracked: Array | None
-
-    def times_of(self, name: str) -> Array:
-        return self.ends if self.tracked is None or name in (_PAYMENTS, _REAL_PAYMENTS) else self.tracked
-
-    def read(self, scenario_of: Callable[[_Member], Scenario], paths: int) -> dict[str, Array]:
-        # A last row takes what is paid after the last period.
-        totals = {name: np.zeros((len(self.ends) + 1, paths)) for name in (_PAYMENTS, _REAL_PAYMENTS)}
-        tracked: Mapping[str, Array] = {}
-        for member in self.members:
-            stop_if_cancelled()
-            scenario = scenario_of(member)
-            for dates, amounts, _ in rows_of(member.contract, scenario):
-                periods = np.searchsorted(self.ends, dates - SAME_DATE)
-                paid = member.size * amounts
-                np.add.at(totals[_PAYMENTS], periods, paid)
-                if _REAL_PAYMENTS in totals:
-                    try:
-                        np.add.at(totals[_REAL_PAYMENTS], periods, paid / scenario.price_index(dates))
-                    except Unsupported:
-                        del totals[_REAL_PAYMENTS]
-            if self.tracked is not None:
-                tracked = member.contract.track(scenario, self.tracked)
-        return {name: rows[:-1] for name, rows in totals.items()} | dict(tracked)
-
-
-def _on_every_path(reader: _Reader, sample: _Sample) -> dict[str, Array]:
+def _on_every_path(reader: Reader, sample: _Sample) -> dict[str, Array]:
     def block(start: int) -> dict[str, Array]:
-        normals = sample.normals(start)
-        paths = Paths(sample.basis.market, sample.grid, normals)
-
-        def scenario_of(member: _Member) -> Scenario:
-            advance(1)
-            return paths.scenario(member.basis, member.rules)
-
-        return reader.read(scenario_of, normals[0].shape[-1])
+        return reader.on(Paths(sample.basis.market, sample.grid, sample.normals(start)), advance)
 
     starts = sample.starts()
     values: dict[str, Array] = {}

@@ -6,9 +6,9 @@ from framework._algebra.sharing import sharing_work
 from framework._analysis.differences import within_error
 from framework._analysis.fields import find_field
 from framework._analysis.roots import Search
-from framework._checks.mistakes import check_payoff, checks_put_off
 from framework._core.errors import NoSolution
 from framework._core.later_terms import built_in
+from framework._engine.checking import checked, checks_put_off
 from framework._machine.progress import Progress
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
@@ -68,7 +68,7 @@ def solve(
             why = built_in(contract, "why_unfair")(basis) if target == 0 else ""
             raise NoSolution(f"{_never_reached(search, target)} {why.strip()}".strip())
         if unchecked:
-            check_payoff(*found.set(contract, basis, root))
+            checked(*found.set(contract, basis, root))
         _refuse_a_jump(search, root, target)
         solution = _solution(search, root, target)
     return named(solution, found.label.replace("_", " "), rate=found.is_rate(root))

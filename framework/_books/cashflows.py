@@ -1,6 +1,6 @@
 """Expected cash flows by year and label, with their present values."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 
 import attrs
@@ -10,8 +10,8 @@ from framework._core.arrays import SAME_DATE, Array
 from framework._engine.policy import Book, as_list, job_for
 from framework._machine.progress import Progress
 from framework._payoff.basis import Basis
-from framework._payoff.contract import Cashflow, Contract, rows_of
 from framework._payoff.scenario import Scenario
+from framework._payoff.tally import Tallied, Tally
 from framework._pricers.pricer import Pricer, valued
 from framework._results.display import Tabular, side_by_side
 from framework._results.valuation import Valuation
@@ -53,22 +53,20 @@ class CashflowTable(Tabular):
 
 
 @attrs.frozen(kw_only=True)
-class YearlyCashflows(Contract):
-    """A contract's payments, with the year put before each label. Any pricer's `parts` then give them by year.
+class ByYear(Tally):
+    """Puts the year before each label. Unless `discounted`, each payment is divided by the deflator that the pricer
+    will apply, which leaves its plain mean."""
 
-    Unless `discounted`, each is divided by the deflator that the pricer will apply, which leaves its plain mean.
-    """
-
-    contract: Contract
     discounted: bool
 
-    def cashflows(self, scenario: Scenario) -> Iterator[Cashflow]:
-        for times, amounts, flow in rows_of(self.contract, scenario):
-            paid = amounts if self.discounted else amounts / scenario.deflator(times)
-            years = np.ceil(times - SAME_DATE).astype(int)
-            for year in np.unique(years):
-                rows = np.flatnonzero(years == year)
-                yield Cashflow(times[rows], paid[rows], f"{year} {flow.label}")
+    def groups(self, times: Array, in_advance: bool) -> Array:
+        return np.ceil(times - SAME_DATE).astype(int)
+
+    def heading(self, group: int, label: str) -> str:
+        return f"{group} {label}"
+
+    def restated(self, scenario: Scenario, group: int, times: Array, amounts: Array) -> tuple[Array, Array]:
+        return times, amounts if self.discounted else amounts / scenario.deflator(times)
 
 
 def cashflow_table(pricer: Pricer, contracts: Book, basis: Basis, *, executor: Executor | None = None) -> CashflowTable:
@@ -81,7 +79,8 @@ def cashflow_table(pricer: Pricer, contracts: Book, basis: Basis, *, executor: E
     with Progress(2 * len(ids), "cash flows") as advance:
 
         def by_year(pricer: Pricer, *, discounted: bool) -> Valuation:
-            yearly = [YearlyCashflows(contract=each, discounted=discounted) for each in job.contracts]
+            tally = ByYear(discounted=discounted)
+            yearly = [Tallied(each, tally) for each in job.contracts]
             return valued(pricer, attrs.evolve(job, contracts=yearly, advance=advance), ids).total()
 
         present = by_year(pricer, discounted=True)

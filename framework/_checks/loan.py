@@ -10,12 +10,13 @@ import contextvars
 import math
 import threading
 import types
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 _one_at_a_time = threading.RLock()
+_BORROWER: contextvars.ContextVar[tuple[Any, Any]] = contextvars.ContextVar("loan and borrower", default=(None, None))
 
 
 class Loan:
@@ -27,13 +28,12 @@ class Loan:
     """
 
     def __init__(self, rules: Mapping[Any, Callable[..., Any]]) -> None:
-        self._borrower: contextvars.ContextVar[Any] = contextvars.ContextVar("borrower", default=None)
         self._replacements: dict[int, Any] = {}
         for key, rule in rules.items():
             if isinstance(key, tuple):
                 owner, name = key
                 twin = self._replacements.setdefault(id(owner), _Twin(owner))
-                setattr(twin, name, self._replacement(getattr(owner, name), rule))
+                setattr(twin, "call" if name == "__call__" else name, self._replacement(getattr(owner, name), rule))
             else:
                 self._replacements[id(key)] = self._replacement(key, rule)
         for module in (np, math):
@@ -43,27 +43,41 @@ class Loan:
 
     def _replacement(self, original: Any, rule: Callable[..., Any]) -> Callable[..., Any]:
         def call(*arguments: Any, **options: Any) -> Any:
-            borrower = self._borrower.get()
-            result = NotImplemented if borrower is None else rule(borrower, *arguments, **options)
+            loan, borrower = _BORROWER.get()
+            result = rule(borrower, *arguments, **options) if loan is self else NotImplemented
             return original(*arguments, **options) if result is NotImplemented else result
 
         return call
 
     @contextlib.contextmanager
-    def to(self, modules: Collection[dict[str, Any]], borrower: object) -> Iterator[None]:
-        """Replace the functions in the globals of some modules."""
-        with _one_at_a_time if modules else contextlib.nullcontext():
-            held = [(names, name, item) for names in modules for name, item in list(names.items())]
-            replaced = [(names, name, item) for names, name, item in held if id(item) in self._replacements]
-            token = self._borrower.set(borrower)
-            try:
-                for names, name, item in replaced:
+    def to(self, borrower: object) -> Iterator[Callable[[dict[str, Any]], None]]:
+        """Yield what replaces the functions in the globals of a module. They are all put back at the end."""
+        replaced: list[tuple[dict[str, Any], str, Any]] = []
+
+        def lend_to(names: dict[str, Any]) -> None:
+            for name, item in list(names.items()):
+                if id(item) in self._replacements:
+                    replaced.append((names, name, item))
                     names[name] = self._replacements[id(item)]
-                yield
+
+        with _one_at_a_time:
+            token = _BORROWER.set((self, borrower))
+            try:
+                yield lend_to
             finally:
-                self._borrower.reset(token)
+                _BORROWER.reset(token)
                 for names, name, item in replaced:
                     names[name] = item
+
+
+@contextlib.contextmanager
+def loans_suspended() -> Iterator[None]:
+    """Make every replacement act as its original."""
+    token = _BORROWER.set((None, None))
+    try:
+        yield
+    finally:
+        _BORROWER.reset(token)
 
 
 class _Twin:
@@ -71,9 +85,10 @@ class _Twin:
 
     def __init__(self, function: np.ufunc) -> None:
         self._function = function
+        self.call: Callable[..., Any] = function
 
     def __call__(self, *arguments: Any, **options: Any) -> Any:
-        return self._function(*arguments, **options)
+        return self.call(*arguments, **options)
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._function, name)

@@ -4,18 +4,15 @@ What a path is paid may depend only on that path, and only on what is known by t
 paths test both. They use plain arrays, so they serve any payoff and every pricer.
 """
 
-import contextlib
-import weakref
-from collections.abc import Hashable, Iterator
-from contextvars import ContextVar
+from collections.abc import Hashable
 from typing import Any
 
 import attrs
 import numpy as np
 
+from framework._checks.code import Code
 from framework._checks.rehearsal import PATHS, Rehearsal
 from framework._checks.runs import Paid, paid_on
-from framework._checks.vocabulary import vocabulary_of
 from framework._checks.watching import WATCHED_NUMPY, Watcher
 from framework._core.arrays import SAME_DATE, Array, distinct_dates
 from framework._core.errors import Unsupported
@@ -33,62 +30,44 @@ _NO_DRAWS = (
 )
 _GIVE_OTYPES = f"Give np.vectorize otypes=[float], or it takes the type of the first path. {PATHS_LAST}"
 
-_PASSED: weakref.WeakValueDictionary[Hashable, Contract] = weakref.WeakValueDictionary()
-_PUT_OFF: ContextVar[list[Contract] | None] = ContextVar("checks put off", default=None)
 
+class PayoffCheck:
+    """The check of one payoff. Making it runs the payoff once, and `run` does the rest.
 
-def check_payoff(contract: Contract, basis: Basis) -> Probe:
-    """Raise `ValueError` for a mistake in a payoff, or else return the record of what it asks of a scenario.
-
-    A frozen contract that has passed is not checked again while it reads and pays on the same dates.
+    Attributes:
+        probe: What the payoff asks of a scenario.
+        circumstances: All that the outcome takes from the basis, unless `run` says otherwise.
     """
-    probe = Probe()
-    alone = paid_on(contract, basis, probe, 1)
-    random_mortality = any(model._drivers for model in every_life(basis))
-    key = id(contract), probe.dates.tobytes(), alone.times.tobytes(), tuple(probe.last_read.items()), random_mortality
-    if alone.labels and key not in _PASSED:
-        in_any_market = _Check(contract, basis, probe, alone, random_mortality).run()
-        if in_any_market and attrs.has(type(contract)) and type(contract).__setattr__ is not object.__setattr__:
-            with contextlib.suppress(TypeError):  # Its class allows no weak reference.
-                _PASSED[key] = contract
-    return probe
 
-
-@contextlib.contextmanager
-def checks_put_off() -> Iterator[list[Contract]]:
-    """Gather the contracts that `check_or_put_off` is given. A search checks its first and last alone."""
-    waiting: list[Contract] = []
-    token = _PUT_OFF.set(waiting)
-    try:
-        yield waiting
-    finally:
-        _PUT_OFF.reset(token)
-
-
-def check_or_put_off(contract: Contract, basis: Basis) -> None:
-    """Check a payoff, unless this is one step of a search."""
-    waiting = _PUT_OFF.get()
-    if waiting is None:
-        check_payoff(contract, basis)
-    else:
-        waiting.append(contract)
-
-
-class _Check:
-    """The runs of one payoff. The first paths are all different, and each of the rest is a twin of one of them."""
-
-    def __init__(self, contract: Contract, basis: Basis, probe: Probe, alone: Paid, random_mortality: bool) -> None:
+    def __init__(self, contract: Contract, basis: Basis) -> None:
         self._contract = contract
         self._basis = basis
-        self._probe = probe
-        self._alone = alone
-        self._random_mortality = random_mortality
-        self._vocabulary = vocabulary_of(contract)
+        self.probe = probe = Probe()
+        self._alone = paid_on(contract, basis, probe, 1)
+        self._random_mortality = any(model._drivers for model in every_life(basis))
+        dates = probe.dates.tobytes(), self._alone.times.tobytes(), tuple(probe.last_read.items())
+        self.circumstances: Hashable = (*dates, self._random_mortality)
+        self._code = Code()
+
+    def run(self) -> bool:
+        """Raise `ValueError` for a mistake. Otherwise say whether the payoff would pass in any market."""
+        if not self._alone.labels:
+            return False
+        self._make_up_paths()
+        paid, pooled = self._treats_columns_rightly()
+        self._keeps_paths_apart(paid, pooled=pooled)
+        if self._random_mortality and self._twins:
+            self._foresees_no_mortality(paid)
+        return self._reads_no_later_price(paid)
+
+    def _make_up_paths(self) -> None:
+        """The first paths are all different, and each of the rest is a twin of one of them."""
+        probe, alone = self.probe, self._alone
         room = _MOST_CELLS // max(probe.widest, len(probe.dates), len(alone.times))
         self._distinct = min(max(room // 2, 5), PATHS)
 
         # A twin turns aside just after a date of payment, and so must be paid the same up to that date.
-        last_read = max(probe.dates[-1], probe.lives_until * random_mortality)
+        last_read = max(probe.dates[-1], probe.lives_until * self._random_mortality)
         dates = distinct_dates(alone.times)[int(alone.times.min() > SAME_DATE) :]
         dates = dates[dates < last_read - SAME_DATE]
         wanted = max(len(dates), PATHS * min(len(dates), 3))  # Each path for each of a few dates.
@@ -98,14 +77,6 @@ class _Check:
         self._paths = Rehearsal(np.arange(len(turns)) % self._distinct, turns)
         self._before_the_turn = alone.times[:, None] <= turns + SAME_DATE
 
-    def run(self) -> bool:
-        """Raise for a mistake. Otherwise say whether the payoff would pass in any market."""
-        paid, pooled = self._treats_columns_rightly()
-        self._keeps_paths_apart(paid, pooled=pooled)
-        if self._random_mortality and self._twins:
-            self._foresees_no_mortality(paid)
-        return self._reads_no_later_price(paid)
-
     def _paid(self, paths: Rehearsal | None = None, **changes: Any) -> Paid:
         paths = attrs.evolve(self._paths, **changes) if paths is None else paths
         return paid_on(self._contract, self._basis, paths, len(paths.numbers))
@@ -113,9 +84,8 @@ class _Check:
     def _treats_columns_rightly(self) -> tuple[Paid, bool]:
         """Return the payments on all the paths, and whether the payoff was seen to pool them."""
         watcher = Watcher(self._paths)
-        modules = self._vocabulary.modules if self._vocabulary.makes_arrays else ()
         try:
-            with WATCHED_NUMPY.to(modules, watcher):
+            with self._code.watching(WATCHED_NUMPY, watcher):
                 watched = paid_on(self._contract, self._basis, watcher, watcher.width)
         except Exception:  # If the fault is the payoff's own, it shows on arrays that are not watched too.
             return self._paid(), True
@@ -127,7 +97,7 @@ class _Check:
         return paid, watcher.pooled
 
     def _keeps_paths_apart(self, paid: Paid, *, pooled: bool) -> None:
-        words = self._vocabulary
+        words = self._code
         mend = _NO_DRAWS if words.may_draw else _GIVE_OTYPES if words.vectorizes else PATHS_LAST
         mixed = f"on one path depends on the other paths. {mend}"
         shuffled = (np.arange(self._distinct - 2) * 3 + 1) % self._distinct
@@ -151,7 +121,7 @@ class _Check:
         foreseen = self._foreseen(paid, paid.on(self._paths.numbers))
         if not foreseen.size or self._pays_present_values(paid, foreseen):
             return True
-        if certain := _certain_prices(self._basis.market, self._probe):
+        if certain := _certain_prices(self._basis.market, self.probe):
             foreseen = self._foreseen(self._paid(unmoved=certain), paid.on(self._paths.numbers))
         if foreseen.size:
             raise self._error(

@@ -4,6 +4,7 @@ import functools
 import math
 import zlib
 from collections.abc import Collection
+from typing import ClassVar
 
 import attrs
 import numpy as np
@@ -55,6 +56,7 @@ class Rehearsal:
     later_survival: float = 1.0
     later_deflator: float = 1.0
     every_deflator: float = 1.0
+    is_made_up: ClassVar[bool] = True
 
     def _log(self, name: str, t: Array) -> Array:
         walks = _walks_at(t)

@@ -38,6 +38,8 @@ class Watcher:
             flows which take it can be told.
     """
 
+    is_made_up = True
+
     def __init__(self, paths: Rehearsal) -> None:
         self._paths = paths
         self.width = len(paths.numbers)

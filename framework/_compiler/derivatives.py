@@ -67,8 +67,8 @@ class _Formula:
     def __lt__(self, other: "_Formula") -> "_Formula":
         return self._of(np.less, self.signed(), other.signed())
 
-    def __array_ufunc__(self, function: np.ufunc, method: str, operand: "_Formula") -> "_Formula":
-        return self._of(function, operand.signed())
+    def __array_ufunc__(self, function: np.ufunc, method: str, *operands: Any) -> "_Formula":
+        return self._of(function, *(self._lifted(each).signed() for each in operands))
 
     def where(self, condition: "_Formula") -> "_Formula":
         return self._of(kept_if, self.node, condition.node, self.sign)

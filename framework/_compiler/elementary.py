@@ -29,10 +29,13 @@ def _bits(number: float) -> int:
 
 
 def _polynomial(x: Lanes, coefficients: Sequence[float]) -> Lanes:
-    total = x.writer.lanes(coefficients[-1])
-    for coefficient in reversed(coefficients[:-1]):
-        total = total.times_plus(x, coefficient)
-    return total
+    """The even and the odd terms are summed side by side, which halves the wait."""
+    square = x * x
+    even, odd = (
+        functools.reduce(lambda total, each: total.times_plus(square, each), map(x.writer.lanes, reversed(half)))
+        for half in (coefficients[::2], coefficients[1::2])
+    )
+    return odd.times_plus(x, even)
 
 
 def _doublings_and_rest(x: Lanes) -> tuple[Lanes, Lanes]:
@@ -100,10 +103,12 @@ def chance_within(rate: Lanes, years: Lanes) -> Lanes:
     """A dynamic lapse takes this in every period, so for a known length one polynomial does it whole."""
 
     def in_general() -> Lanes:
-        chance = rate if years.number == 1 else (years > 0).choose(-expm1(years * log1p(-rate)), 0)
+        chance = (years > 0).choose(-expm1(years * log1p(-rate)), 0)
         return ((rate >= 0) & (rate <= 1)).choose(chance, math.nan)
 
-    if years.number in (None, 1):
+    if years.number == 1:
+        return rate.bits.from_zero_to(_bits(1)).usually(rate, lambda: rate.equals(0).choose(0, math.nan))
+    if years.number is None or not 0 < years.number < 2:
         return in_general()
     usual = rate * _polynomial(rate, _chance_per_unit_of_rate(years.number))
     return rate.bits.from_zero_to(_bits(_USUAL_CHANCE)).usually(usual, in_general)
@@ -111,10 +116,10 @@ def chance_within(rate: Lanes, years: Lanes) -> Lanes:
 
 @functools.cache
 def _chance_per_unit_of_rate(years: float) -> list[float]:
-    """Return the coefficients of a polynomial that is right to 13 digits for the usual rates."""
+    """Return the coefficients of a polynomial that is right to 12 digits for the usual rates."""
 
     def exact(rate: np.ndarray) -> np.ndarray:
         return np.asarray(-np.expm1(years * np.log1p(-rate)) / rate)
 
-    fitted = np.polynomial.Chebyshev.interpolate(exact, 10, domain=(0, _USUAL_CHANCE))
+    fitted = np.polynomial.Chebyshev.interpolate(exact, 9, domain=(0, _USUAL_CHANCE))
     return [float(each) for each in fitted.convert(kind=np.polynomial.Polynomial).coef]

@@ -1,28 +1,68 @@
 """Working some of a graph's nodes out with NumPy, which takes no compiling and knows every function."""
 
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
-from framework._compiler.graph import NO_NODE, Graph
+from framework._compiler.graph import NO_NODE, Graph, Operation
 
 
-class Steps:
-    """What it takes to get some nodes from the inputs, and from any others that will be `given`.
+def _applied(operation: Operation, *operands: Any) -> Any:
+    """Truth is 1 and falsehood 0."""
+    value = operation(*operands)
+    return value.astype(float) if isinstance(value, np.ndarray | np.generic) and value.dtype != float else value
+
+
+class Evaluator:
+    """Works nodes out as they are asked for, and remembers them.
+
+    Attributes:
+        known: The values so far, by node. The inputs are put here, unless a subclass supplies them.
+    """
+
+    def __init__(self, graph: Graph) -> None:
+        self.graph = graph
+        self.known: dict[int, Any] = {}
+
+    def __getitem__(self, wanted: int) -> Any:
+        graph, known = self.graph, self.known
+        waiting = [] if wanted in known else [wanted]
+        with np.errstate(all="ignore"):
+            while waiting:
+                node = waiting[-1]
+                if node not in known:
+                    value = self.given(node) if graph.varies[node] else np.float64(graph.values[node])
+                    if value is None:
+                        operands = graph.operands(node)
+                        if missing := [each for each in operands if each not in known]:
+                            waiting += missing
+                            continue
+                        value = self.worked_out(node, [known[each] for each in operands])
+                    known[node] = value
+                waiting.pop()
+        return known[wanted]
+
+    def given(self, node: int) -> Any:
+        """Return the value of a node that need not be worked out here, or else None."""
+        return None
+
+    def worked_out(self, node: int, operands: list[Any]) -> Any:
+        """Return the value of a node, given those that it takes."""
+        operation = self.graph[node][0]
+        assert operation is not None
+        return _applied(operation, *operands)
+
+
+class Recipe:
+    """What it takes to get some nodes from the inputs. It is kept when the graph is let go.
 
     Attributes:
         inputs: The inputs that they take.
     """
 
-    def __init__(self, graph: Graph, wanted: Iterable[int], given: Container[int] = ()) -> None:
-        found = {NO_NODE}
-        waiting = list(wanted)
-        for node in waiting:
-            if node not in found and node not in given:
-                found.add(node)
-                waiting += graph.firsts[node], graph.seconds[node]
-        needed = sorted(found - {NO_NODE})
+    def __init__(self, graph: Graph, wanted: Iterable[int]) -> None:
+        needed = graph.behind(wanted)
         self.inputs = [node for node in needed if graph.varies[node] and not graph.kinds[node]]
         self._operations = graph.operations
         # Arrays take a tenth of the memory of lists, and a book can have thousands of programs.
@@ -32,15 +72,10 @@ class Steps:
         self._steps = np.array([step for step in steps if step[1]], dtype=np.int32)
 
     def __call__(self, inputs: Mapping[int, Any]) -> dict[int, Any]:
-        """Return the values of the inputs and of every step, by node. Truth is 1 and falsehood 0."""
-        return self.added_to(dict(inputs))
-
-    def added_to(self, values: dict[int, Any]) -> dict[int, Any]:
-        """Do the same in the dictionary of the inputs itself."""
-        values.update(zip(self._constants.tolist(), self._values, strict=True))
+        """Return the values of the inputs and of every step, by node."""
+        values = {**inputs, **dict(zip(self._constants.tolist(), self._values, strict=True))}
         with np.errstate(all="ignore"):
             for node, kind, first, second in self._steps.tolist():
                 operands = (values[first],) if second == NO_NODE else (values[first], values[second])
-                value = self._operations[kind](*operands)
-                values[node] = value if value.dtype == float else value.astype(float)
+                values[node] = _applied(self._operations[kind], *operands)
         return values

@@ -10,11 +10,12 @@ it is worked out:
 | `PATH` | The fund's growth in a month | Once for each path |
 | Both | The account | For each policy on each path |
 
-A step is recorded for all periods at once, so its nodes may vary with the `PERIOD` too.
+A step is recorded for all periods at once, so its nodes may also vary with the dates of the `PERIOD`, and with the
+`COUNT` of those that are left.
 """
 
 import array
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
@@ -23,7 +24,7 @@ from framework._core.arrays import Array
 
 Operation: TypeAlias = Callable[..., Any]
 
-POLICY, PERIOD, PATH = 1, 2, 4
+POLICY, PERIOD, COUNT, PATH = 1, 2, 4, 8
 NO_NODE = -1
 MOST_NODES = 100_000
 
@@ -52,8 +53,9 @@ class Graph:
         kinds: For each node, the place of its operation among those.
         firsts: The node that each takes, or `NO_NODE`.
         seconds: The other, if it takes two.
-        varies: The sum of any of `POLICY`, `PERIOD` and `PATH`, or 0 for a constant.
+        varies: The sum of any of `POLICY`, `PERIOD`, `COUNT` and `PATH`, or 0 for a constant.
         values: The value of each constant.
+        powers: The base and the exponent of each node that is a whole power, worked out by products.
         refusal: Why the payoff must run on plain arrays, once it has done something that cannot be followed.
     """
 
@@ -64,6 +66,7 @@ class Graph:
         self.seconds = array.array("i")
         self.varies = bytearray()
         self.values = array.array("d")
+        self.powers: dict[int, tuple[int, float]] = {}
         self.limit = MOST_NODES
         self.refusal: str | None = None
         self._kind_of: dict[Operation | None, int] = {None: 0}
@@ -78,6 +81,21 @@ class Graph:
     def __getitem__(self, node: int) -> tuple[Operation | None, int, int]:
         """Return a node's operation, and the two nodes that it takes."""
         return self.operations[self.kinds[node]], self.firsts[node], self.seconds[node]
+
+    def operands(self, node: int) -> tuple[int, ...]:
+        """Return the nodes that one takes."""
+        first, second = self.firsts[node], self.seconds[node]
+        return () if first == NO_NODE else (first,) if second == NO_NODE else (first, second)
+
+    def behind(self, nodes: Iterable[int], goes_through: Callable[[int], object] = lambda node: True) -> list[int]:
+        """Return some nodes and all that they take, in order. A test may say which nodes to go on through."""
+        found = {NO_NODE}
+        for node in (waiting := list(nodes)):
+            if node not in found:
+                found.add(node)
+                if goes_through(node):
+                    waiting += self.firsts[node], self.seconds[node]
+        return sorted(found - {NO_NODE})
 
     def varies_of(self, nodes: Array) -> Array:
         """Return what each of some nodes varies with."""

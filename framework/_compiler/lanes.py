@@ -21,6 +21,17 @@ class Writer:
         self.width = width
         self.flags = ("contract",) if fuse else ()
         self.vector = ir.VectorType(_NUMBER, width)
+        self.packed = ir.IntType(width)
+        self.all_usual: Any = None
+
+    def leave_unusual_numbers(self) -> None:
+        """From here on, write the code for usual numbers alone, and only note whether it meets any others."""
+        self.all_usual = self._room_for(self.packed)
+        self.builder.store(self.packed(-1), self.all_usual)
+
+    def met_unusual_numbers(self) -> Any:
+        """Return whether it has."""
+        return self.builder.icmp_unsigned("!=", self.builder.load(self.all_usual), self.packed(-1))
 
     def lanes(self, value: Operand) -> "Lanes":
         """Return a number that is known now, on every path."""
@@ -41,10 +52,12 @@ class Writer:
 
     def variable(self) -> Any:
         """Return the address of room for a strip. LLVM keeps it in registers if it can."""
-        entry = self.builder.function.entry_basic_block
+        return self.builder.bitcast(self._room_for(self.vector), _NUMBER.as_pointer())
+
+    def _room_for(self, kind: ir.Type) -> Any:
         here = self.builder.block
-        self.builder.position_at_start(entry)
-        address = self.builder.bitcast(self.builder.alloca(self.vector), _NUMBER.as_pointer())
+        self.builder.position_at_start(self.builder.function.entry_basic_block)
+        address = self.builder.alloca(kind)
         self.builder.position_at_end(here)
         return address
 
@@ -187,8 +200,11 @@ class Marks:
     def usually(self, then: Lanes, otherwise: Callable[[], Lanes]) -> Lanes:
         """Do the same, but work `otherwise` out only for a strip that needs it."""
         writer, builder = self.writer, self.writer.builder
-        packed = ir.IntType(writer.width)
-        needed = builder.icmp_unsigned("!=", builder.bitcast(self.value, packed), packed(-1))
+        marks = builder.bitcast(self.value, writer.packed)
+        if writer.all_usual is not None:
+            builder.store(builder.and_(builder.load(writer.all_usual), marks), writer.all_usual)
+            return then
+        needed = builder.icmp_unsigned("!=", marks, writer.packed(-1))
         usual = builder.block
         with builder.if_then(needed, likely=False):
             mended = self.choose(then, otherwise())

@@ -6,7 +6,6 @@ The code is made in the process that runs it, so workers on other processors eac
 
 import contextlib
 import ctypes
-import functools
 import os
 import threading
 from collections.abc import Callable, Iterator, Mapping
@@ -35,12 +34,6 @@ def _processor() -> tuple[str, str]:
     return binding.get_host_cpu_name(), os.environ.get("NUMBA_CPU_FEATURES", features)
 
 
-@functools.cache
-def has_wide_registers() -> bool:
-    """Say whether the processor has AVX-512, whose registers hold four times as many numbers as those of AVX2."""
-    return "+avx512f" in _processor()[1]
-
-
 class Function:
     """A function that is being written. It returns nothing, and works on `width` paths at once.
 
@@ -54,17 +47,20 @@ class Function:
         self._module = ir.Module()
         function = ir.Function(self._module, ir.FunctionType(ir.VoidType(), arguments.values()), "run")
         function.attributes.add("nounwind")
+        function.attributes.alignstack = 64  # Registers that spill across two lines of the cache cost a third more.
         self.given: dict[str, Any] = dict(zip(arguments, function.args, strict=True))
         self.builder = ir.IRBuilder(function.append_basic_block())
         self.writer = Writer(self.builder, width, fuse=fuse)
 
     def place(self, *factors_and_terms: Any) -> Any:
         """Return a sum of whole numbers. A pair among them stands for its product."""
-        total = WHOLE(0)
+        total = None
         for term in factors_and_terms:
-            pair = term if isinstance(term, tuple) else (term, 1)
-            first, second = (WHOLE(each) if isinstance(each, int) else each for each in pair)
-            total = self.builder.add(total, self.builder.mul(first, second))
+            if isinstance(term, tuple):
+                term = self.builder.mul(*map(self.place, term))
+            elif isinstance(term, int):
+                term = WHOLE(term)
+            total = term if total is None else self.builder.add(total, term)
         return total
 
     def address(self, array: Any, *place: Any) -> Any:
@@ -142,8 +138,11 @@ class MachineCode:
         module = binding.parse_assembly(text)
         module.triple, module.data_layout = machine.triple, str(machine.target_data)
         module.verify()
-        passes = binding.create_pass_builder(machine, binding.create_pipeline_tuning_options(speed_level=1))
-        passes.getModulePassManager().run(module, passes)
+        passes = binding.create_new_module_pass_manager()  # LLVM's usual passes take longer, and gain nothing here.
+        passes.add_sroa_pass()
+        passes.add_instruction_combine_pass()
+        passes.add_simplify_cfg_pass()
+        passes.run(module, binding.create_pass_builder(machine, binding.create_pipeline_tuning_options()))
         self._engine = binding.create_mcjit_compiler(module, machine)  # It owns the code.
         self._engine.finalize_object()
         self._types = types

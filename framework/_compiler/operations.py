@@ -17,7 +17,7 @@ from scipy import special
 from framework._compiler import elementary
 from framework._compiler.graph import Operation, kept_if, kept_unless
 from framework._core.arrays import Array
-from framework._payoff.leaving import chance_within
+from framework._core.leaving import chance_within
 
 if TYPE_CHECKING:
     from framework._compiler.lanes import Lanes, Marks
@@ -126,7 +126,7 @@ _ROWS = (
         special.ndtr,
         "ndtr({})",
         elementary.normal_chance,
-        (lambda change, x, result: change * (np.exp(x * x * -0.5) * (1 / math.sqrt(2 * math.pi))),),
+        (lambda change, x, result: change * (np.exp(np.maximum(x * x * -0.5, -699)) * (1 / math.sqrt(2 * math.pi))),),
         is_long=True,
     ),
     Row(

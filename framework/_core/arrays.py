@@ -1,6 +1,7 @@
 """Array types, and the checks that every array of times goes through."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -41,6 +42,15 @@ def weighted_sum(weights: Array, values: Array) -> Array:
     """Return the sum over rows of weights, which may be the same on all paths, times values."""
     total: Array = weights[:, 0] @ values if weights.shape[1] == 1 else np.einsum("tp,tp->p", weights, values)
     return total
+
+
+def distinct_rows(columns: Sequence[Array]) -> tuple[Array, Array]:
+    """Return the first of each set of rows that agree in some columns, and the set of each row."""
+    codes = np.zeros(len(columns[0]), dtype=np.int64)
+    for column in columns:
+        if column.min() != column.max():
+            codes = np.unique(codes * len(codes) + np.unique(column, return_inverse=True)[1], return_inverse=True)[1]
+    return np.unique(codes, return_index=True)[1], codes
 
 
 def aligned_zeros(*shape: int) -> Array:

@@ -56,9 +56,19 @@ class _Term(NamedTuple):
         return True
 
 
-def later_terms(*names: str) -> Callable[[Product], Product]:
-    """Mark fields of a product as added since its release. Its payoff must read them with `built_in`."""
-    return lambda product: _marked(product, [_Term(product, name, is_redeclarable=False) for name in names])
+def later_terms(*names: str, by_heading: bool = True) -> Callable[[Product], Product]:
+    """Mark fields of a product as added since its release. Its payoff must read them with `built_in`.
+
+    Give `by_heading=False` if users' policy files may have columns of those names that mean something else. Such a
+    field is then read only if `columns=` asks for it.
+    """
+
+    def mark(product: Any) -> Any:
+        if not by_heading:
+            product._not_by_heading = names
+        return _marked(product, [_Term(product, name, is_redeclarable=False) for name in names])
+
+    return mark
 
 
 def redeclarable_terms(*names: str) -> Callable[[Product], Product]:
@@ -84,6 +94,11 @@ def built_in(contract: Any, name: str) -> Any:
     )
     inherited = next(method for method in methods if _can_replace(types.MethodType(method, contract), methods[-1]))
     return types.MethodType(inherited, contract)
+
+
+def is_found_by_heading(kind: type, name: str) -> bool:
+    """Say whether a column of a policy file fills a field just by having its name."""
+    return not any(name in vars(base).get("_not_by_heading", ()) for base in kind.__mro__)
 
 
 def is_taken(owner: Any, name: str) -> bool:

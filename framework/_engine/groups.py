@@ -1,5 +1,6 @@
 """Cutting a simulation into runs. The cuts depend on the work alone, and so are the same on any number of cores."""
 
+import itertools
 from collections.abc import Iterable, Iterator, Sequence
 
 import attrs
@@ -8,7 +9,7 @@ import numpy as np
 from framework._core.arrays import Array, distinct_dates
 from framework._engine.run import Run
 from framework._engine.slopes import Move
-from framework._engine.valuers import Batch, Valuer
+from framework._engine.valuers import Batch, StepBatch, Valuer, shares_well
 from framework._market.market import Market
 from framework._payoff.probe import Probe
 from framework._sampling.draws import Grid
@@ -19,6 +20,7 @@ _A_DRAW = 20.0  # Nanoseconds, roughly.
 _WORK_FOR_A_DRAW = 25  # A run draws its own paths, so it must do many times that work on them.
 _LEAST_WORK = 2e7  # Nanoseconds.
 _MOST_VALUERS = 256
+_MOST_CELLS_FOR_STEPS = 2**22
 _COMPILED_BLOCK = 2048  # The compiled loop has little overhead to hide, and holds many policies at once.
 
 
@@ -47,12 +49,15 @@ class Group:
 
     def runs(self, replicates: int, points: range, *, seed: int, sobol: bool, moves: Sequence[Move]) -> Iterator[Run]:
         """Yield runs that value every contract on some points of each replicate."""
-        compiled = any(isinstance(valuer, Batch) for valuer in self.valuers)
-        wanted = min(self.grid.block, _COMPILED_BLOCK) if compiled else self.grid.block
+        wanted = self.grid.block
+        if any(isinstance(valuer, StepBatch) for valuer in self.valuers):  # Each run works their figures out again.
+            wanted = min(max(wanted, _MOST_CELLS_FOR_STEPS // self.grid.cells), _COMPILED_BLOCK)
+        elif any(isinstance(valuer, Batch) for valuer in self.valuers):
+            wanted = min(wanted, _COMPILED_BLOCK)
         together = min(max(wanted // len(points), 1), replicates)  # Replicates to fill a block.
         block = together * min(len(points), self.grid.block)
         work = max(_WORK_FOR_A_DRAW * _A_DRAW * self.grid.cells, _LEAST_WORK / (together * len(points)))
-        parts = (part for valuer in self.valuers for part in valuer.in_parts(block))
+        parts = [part for valuer in self.valuers for part in valuer.in_parts(block, work)]
         for valuers in _gathered(parts, work):
             for first in range(0, replicates, together):
                 yield Run(
@@ -68,18 +73,15 @@ class Group:
                 )
 
 
-def _gathered(valuers: Iterable[Valuer], work: float) -> Iterator[list[Valuer]]:
-    """Yield lists whose paths each take about so many nanoseconds."""
-    gathered: list[Valuer] = []
-    cost = 0.0
-    for valuer in valuers:
-        gathered.append(valuer)
-        cost += valuer.cost
-        if cost >= work or len(gathered) == _MOST_VALUERS:
-            yield gathered
-            gathered, cost = [], 0.0
-    if gathered:
-        yield gathered
+def _gathered(valuers: Sequence[Valuer], work: float) -> Iterator[Sequence[Valuer]]:
+    """Yield lists of about equal cost, whose paths each take at least about so many nanoseconds."""
+    costs = np.array([valuer.cost for valuer in valuers])
+    share = costs.sum() / shares_well(int(costs.sum() / work))
+    run_of = (np.cumsum(costs) - costs / 2) // share
+    edges = [0, *(np.flatnonzero(np.diff(run_of)) + 1).tolist(), len(valuers)]
+    for start, stop in itertools.pairwise(edges):
+        for first in range(start, stop, _MOST_VALUERS):
+            yield valuers[first : min(first + _MOST_VALUERS, stop)]
 
 
 def sharing_paths(valuers: Iterable[Valuer]) -> Iterator[Group]:

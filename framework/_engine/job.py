@@ -1,6 +1,6 @@
 """Many contracts to value at once, and their results."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import NamedTuple, TypeAlias
 
@@ -9,9 +9,9 @@ import numpy as np
 
 from framework._core.arrays import Array
 from framework._engine.slopes import Move as Move
-from framework._engine.sorting import Programs
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
+from framework._recording.program import Program
 from framework._results.valuation import Estimate, Valuation, standard_error
 
 Places: TypeAlias = Array | Sequence[int] | slice
@@ -161,7 +161,7 @@ class Job:
     executor: Executor | None = None
     advance: Callable[[float], None] = lambda done: None
     counts: Array = attrs.field(default=attrs.Factory(_one_of_each, takes_self=True), kw_only=True)
-    programs: Programs = attrs.field(factory=dict, kw_only=True)
+    programs: dict[Hashable, list[Program]] = attrs.field(factory=dict, kw_only=True)
 
     def only(self, places: Sequence[int]) -> "Job":
         """Return the job for some of the contracts."""

@@ -1,109 +1,213 @@
-"""Making a job ready to simulate: checking its payoffs, and choosing for each between a program and plain arrays."""
+"""From a job to a plan. All that decides how a simulation runs is decided here, before any path is drawn."""
 
-from collections.abc import Callable, Iterator, Sequence
-from typing import TypeAlias
+import collections
+import contextlib
+import functools
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Literal, TypeAlias
 
 import attrs
 import numpy as np
 
-from framework._checks.mistakes import check_payoff
+from framework._core.arrays import Array
 from framework._core.errors import Unsupported
+from framework._engine.batches import batches_of
+from framework._engine.checking import checked
+from framework._engine.groups import Group, sharing_paths
 from framework._engine.job import Job
-from framework._engine.sorting import Plain, Refused, sorted_by_program
-from framework._engine.valuers import Batch, Case, Valuer
+from framework._engine.sorting import Plain, by_family
+from framework._engine.step_batches import step_batches, stepped_in
+from framework._engine.valuers import Batch, Case, StepBatch, Valuer
 from framework._machine.tasks import stop_if_cancelled
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
 from framework._payoff.probe import Probe
-from framework._recording.program import Purpose
+from framework._payoff.tally import Tallied
+from framework._recording.program import Program, Purpose
+from framework._recording.steps.program import StepProgram
+from framework._recording.steps.walk import years_and_waits
 from framework._sampling.paths import Decider
 
 RulesFor: TypeAlias = Callable[[Contract, Basis, Probe], Sequence[Decider] | None]
+Compiles: TypeAlias = Literal["anything", "steps", "nothing"]
 
-# Loading the compiled loop takes about half a second. Plain arrays do this many dates of paths in that time, and any
-# contract takes them as long as so many do.
+# Compiling takes about half a second. Plain arrays do this many dates of paths in that time.
 _LARGE = 2**23
+# Whatever the paths, a contract takes them as long as so many do, and so does one period of a step.
 _LEAST_FOR_A_CONTRACT = 2**16
+_LEAST_FOR_A_PERIOD = 2**13
+_MANY_CONTRACTS = _LARGE // _LEAST_FOR_A_CONTRACT
+# Slopes by differences take about so many valuations, and a backward pass a few.
 _VALUATIONS_FOR_SLOPES = 16
-_SMALL = "the job is small"
 _MOST_REFUSALS_IN_A_ROW = 200
 
+_SMALL = "the job is small"
+_NOT_A_STEP = "a projection compiles only steps"
+_MOST_REASONS = 3
+_MOST_LINES = 40
 
-def valuers_for(job: Job, paths: int, rules_for: RulesFor) -> tuple[list[Valuer], dict[int, Exception]]:
-    """Return what values a job's contracts on any paths, and the error of each that cannot be valued."""
-    preparation = Preparation(job=job, paths=paths, rules_for=rules_for)
-    return list(preparation.valuers(Purpose.VALUES)), preparation.failures
+
+@attrs.frozen(kw_only=True, eq=False, repr=False)
+class Plan:
+    """How a simulation will value some policies. Printing it shows what was chosen for each, and why."""
+
+    _job: Job = attrs.field(alias="job")
+    _valuers: Sequence[Valuer] = attrs.field(alias="valuers")
+    _failures: Mapping[int, Exception] = attrs.field(alias="failures")
+
+    @property
+    def programs(self) -> Sequence[object]:
+        """The compiled programs, in the order of their numbers from 0. Printing one shows its arithmetic."""
+        return list(self._numbered_programs())
+
+    def _numbered_programs(self) -> dict[Program | StepProgram, int]:
+        programs = dict.fromkeys(valuer.program for valuer in self._valuers if not isinstance(valuer, Case))
+        return {program: number for number, program in enumerate(programs)}
+
+    @functools.cached_property
+    def _groups(self) -> list[Group]:
+        """The contracts that share paths."""
+        return list(sharing_paths(self._valuers))
+
+    def _how_it_runs(self) -> str:
+        """Return a few words for a valuation's `method`."""
+        cases = [valuer for valuer in self._valuers if isinstance(valuer, Case)]
+        if not cases:
+            return "compiled"
+        reasons = list(dict.fromkeys(case.reason for case in cases))[:_MOST_REASONS]
+        plain = f"on plain arrays ({'; '.join(reasons)})"
+        return plain if len(cases) == len(self._valuers) else f"compiled, but for {len(cases):,} {plain}"
+
+    def __repr__(self) -> str:
+        numbers, contracts = self._numbered_programs(), self._job.contracts
+        counts = collections.Counter[tuple[str, str]]()
+        for valuer in self._valuers:
+            if isinstance(valuer, Case):
+                how = f"on plain arrays: {valuer.reason}"
+            else:
+                how = f"program {numbers[valuer.program]}: {valuer.program.summary}"
+            counts[type(contracts[valuer.places[0]]).__name__, how] += len(valuer.places)
+        counts.update((type(contracts[place]).__name__, f"refused: {error}") for place, error in self._failures.items())
+        sets = [f"{len(group.grid.dates):,}" for group in self._groups]
+        paths = f", on paths of {' or '.join(dict.fromkeys(sets[:_MOST_REASONS]))} dates" if sets else ""
+        lines = [f"Plan for {len(contracts):,} policies{paths}" + f", in {len(sets):,} sets" * (len(sets) > 1)]
+        lines += [f"{count:>9,} {name}, {how}" for (name, how), count in list(counts.items())[:_MOST_LINES]]
+        return "\n".join(lines + [f"and {len(counts) - _MOST_LINES:,} more"] * (len(counts) > _MOST_LINES))
+
+
+def plan_for(job: Job, *, paths: int, purpose: Purpose, rules_for: RulesFor, compiles: Compiles = "anything") -> Plan:
+    """Check the payoffs of a job, sort them, record those that are worth it, and choose how each will run.
+
+    Args:
+        paths: How many there will be.
+        rules_for: Gives the exercise rules that a contract needs, if any.
+        compiles: What may be compiled.
+    """
+    planner = _Planner(job=job, paths=paths, purpose=purpose, rules_for=rules_for, compiles=compiles)
+    valuers = [valuer for found in planner.sorted() for valuer in planner.valuers_of(found)]
+    return Plan(job=job, valuers=valuers, failures=planner.failures)
+
+
+def may_jump(job: Job) -> bool:
+    """Say whether a small move in a price may change some payment by a step."""
+    planner = _Planner(job=job, paths=0, purpose=Purpose.LOOKING, rules_for=lambda *_: None, compiles="anything")
+    return any(isinstance(found, Plain) or found.program.jumps for found in planner.sorted())
 
 
 @attrs.define(kw_only=True)
-class Preparation:
-    """Turns a job into what values it.
-
-    Attributes:
-        paths: How many there will be.
-        rules_for: Gives the exercise rules that a contract needs, if any.
-        failures: Gains the error of each contract that cannot be valued, by its place.
-    """
-
+class _Planner:
     job: Job
     paths: int
+    purpose: Purpose
     rules_for: RulesFor
+    compiles: Compiles
     failures: dict[int, Exception] = attrs.Factory(dict)
-    _checked: dict[int, Probe] = attrs.Factory(dict)
+    _probes: dict[int, Probe] = attrs.Factory(dict)
+    _classes_checked: dict[type, bool] = attrs.Factory(dict)
 
-    def is_large(self, purpose: Purpose) -> bool:
-        """Say whether recording and compiling would save time. It does not depend on what has run before."""
-        threshold = _LARGE // _VALUATIONS_FOR_SLOPES if purpose is Purpose.SLOPES else _LARGE
-        count = len(self.job.contracts)
-        if any(self.job.programs.values()) or count * _LEAST_FOR_A_CONTRACT >= _LARGE:
-            return True
-        sample = [self._probe(place) for place in range(0, count, -(-count // 4))]
-        dates = np.mean([len(probe.dates) if probe else 0 for probe in sample])
-        return bool(count * max(dates * self.paths, _LEAST_FOR_A_CONTRACT) >= threshold)
-
-    def valuers(self, purpose: Purpose) -> Iterator[Valuer]:
-        """Yield what values every contract that does not fail."""
+    def sorted(self) -> Iterator[Batch | StepBatch | Plain]:
+        """Yield every contract once."""
         job = self.job
-        if not self.is_large(purpose):
-            yield from self._cases(Plain(np.arange(len(job.contracts)), _SMALL))
+        inner, stepped = stepped_in(job.contracts)
+        is_step = np.zeros(len(inner), dtype=bool)
+        for places in stepped.values():
+            is_step[places] = True
+        steps, others = np.flatnonzero(is_step), np.flatnonzero(~is_step)
+        if self.compiles == "nothing" or not self._is_large(
+            [inner[place] for place in steps[:_MANY_CONTRACTS]], others
+        ):
+            yield Plain(np.arange(len(inner)), _SMALL)
             return
-        for found in sorted_by_program(job.contracts, job.bases, job.counts, job.programs, purpose):
-            job.advance(0)
-            if isinstance(found, Batch):
-                yield found
-            elif isinstance(found, Refused):
-                self.failures |= dict.fromkeys(found.places.tolist(), found.error)
-            else:
-                yield from self._cases(found)
+        if self.compiles == "steps":
+            yield Plain(others, _NOT_A_STEP)
+        elif len(others):
+            yield from by_family(job.contracts, others, functools.partial(batches_of, job=job, purpose=self.purpose))
+        found = [
+            each for wrapping, at in stepped.items() for each in step_batches(job, inner, wrapping, at, self.purpose)
+        ]
+        # Batches with the same dates then come together, and so can share their paths.
+        yield from sorted(found, key=lambda each: each.cycle if isinstance(each, StepBatch) else np.inf)
 
-    def _cases(self, plain: Plain) -> Iterator[Case]:
+    def _is_large(self, steps: Sequence[Contract], others: Array) -> bool:
+        """Say whether recording and compiling would save time. It does not depend on what has run before."""
+        if self.purpose is Purpose.LOOKING or any(self.job.programs.values()):
+            return True
+        if len(self.job.contracts) * _LEAST_FOR_A_CONTRACT >= _LARGE:
+            return True
+        periods = np.multiply(years_and_waits(steps)[0], [each.per_year for each in steps])  # type: ignore[attr-defined]
+        work = np.maximum(periods * max(self.paths, _LEAST_FOR_A_PERIOD), _LEAST_FOR_A_CONTRACT).sum()
+        if len(others):
+            sample = [self._probe(place) for place in others[:: -(-len(others) // 4)].tolist()]
+            dates = np.mean([len(probe.dates) if probe else 0 for probe in sample])
+            work += len(others) * max(dates * self.paths, _LEAST_FOR_A_CONTRACT)
+        return bool(work * (_VALUATIONS_FOR_SLOPES if self.purpose is Purpose.SLOPES else 1) >= _LARGE)
+
+    def valuers_of(self, found: Batch | StepBatch | Plain) -> Iterator[Valuer]:
+        """Yield what values those of some contracts that pass their checks."""
+        if isinstance(found, Plain):
+            yield from filter(None, (self._case(place, found.reason) for place in self._passing(found.places)))
+        elif isinstance(found, StepBatch) or not (found.program.is_doubtful or self._class_is_doubtful(found)):
+            yield found
+        elif passing := list(self._passing(found.places)):
+            yield attrs.evolve(found, policies=found.policies[np.isin(found.places, passing)])
+
+    def _class_is_doubtful(self, batch: Batch) -> bool:
+        contract = batch.policies.contracts[0]
+        kind = type(contract.contract if isinstance(contract, Tallied) else contract)
+        if kind not in self._classes_checked:
+            self._classes_checked[kind] = self._probe(int(batch.places[0])) is None
+        return self._classes_checked[kind]
+
+    def _passing(self, places: Array) -> Iterator[int]:
         refusals = 0
-        for place in plain.places.tolist():
+        for place in places.tolist():
             stop_if_cancelled()
+            self.job.advance(0)
             if refusals >= _MOST_REFUSALS_IN_A_ROW:
                 self.failures[place] = ValueError(f"it was not tried, since the {refusals} before it were all refused")
                 continue
-            case = self._case(place, plain.reason)
+            if self._probe(place):
+                yield place
             refusals = refusals + 1 if isinstance(self.failures.get(place), ValueError) else 0
-            if case:
-                yield case
-
-    def _case(self, place: int, reason: str) -> Case | None:
-        contract, basis = self.job.contracts[place], self.job.bases[place]
-        if (probe := self._probe(place)) is None:
-            return None
-        try:
-            rules = self.rules_for(contract, basis, probe)
-        except (Unsupported, ValueError) as error:
-            self.failures[place] = error
-            return None
-        self.job.advance(0)
-        return Case(places=np.array([place]), contract=contract, basis=basis, probe=probe, reason=reason, rules=rules)
 
     def _probe(self, place: int) -> Probe | None:
-        if place not in self._checked and place not in self.failures:
-            try:
-                self._checked[place] = check_payoff(self.job.contracts[place], self.job.bases[place])
-            except (Unsupported, ValueError) as error:
-                self.failures[place] = error
-        return self._checked.get(place)
+        if place not in self._probes and place not in self.failures:
+            with self._failing_at(place):
+                self._probes[place] = checked(self.job.contracts[place], self.job.bases[place])
+        return self._probes.get(place)
+
+    def _case(self, place: int, reason: str) -> Case | None:
+        contract, basis, probe = self.job.contracts[place], self.job.bases[place], self._probes[place]
+        with self._failing_at(place):
+            rules = self.rules_for(contract, basis, probe)
+            return Case(
+                places=np.array([place]), contract=contract, basis=basis, probe=probe, reason=reason, rules=rules
+            )
+        return None
+
+    @contextlib.contextmanager
+    def _failing_at(self, place: int) -> Iterator[None]:
+        try:
+            yield
+        except (Unsupported, ValueError) as error:
+            self.failures[place] = error

@@ -26,6 +26,7 @@ class Totals(NamedTuple):
         by_replicate: As (contracts, replicates).
         by_label: For each label, the total of each contract over all these replicates.
         slopes: As (moves, replicates), the derivative of the count-weighted total of those that have a backward pass.
+        failures: The error of each contract that these paths showed to be at fault, by its place.
     """
 
     places: Array
@@ -33,11 +34,14 @@ class Totals(NamedTuple):
     by_replicate: Array
     by_label: dict[str, Array]
     slopes: Array
+    failures: dict[int, Exception]
 
     @classmethod
     def of_nothing(cls, places: Array, replicates: range, moves: int) -> "Totals":
         """Return totals of 0, to add to."""
-        return cls(places, replicates, np.zeros((len(places), len(replicates))), {}, np.zeros((moves, len(replicates))))
+        return cls(
+            places, replicates, np.zeros((len(places), len(replicates))), {}, np.zeros((moves, len(replicates))), {}
+        )
 
     def of_label(self, label: str) -> Array:
         """Return the totals of a label, to add to."""
@@ -73,18 +77,24 @@ class Run:
         places = np.concatenate([valuer.places for valuer in self.valuers])
         totals = Totals.of_nothing(places, self.replicates, len(self.moves))
         slopes = SlopeSums(self.market, self.moves, self.grid, len(self.replicates))
-        ready = [slopes.ready(valuer) if self.moves else valuer.ready() for valuer in self.valuers]
+        # Figures take memory, so they are kept only if there is another block to use them.
+        keep = functools.cache if len(self.points) > self.grid.block else lambda function: function
+        ready = keep(lambda valuer: valuer.ready(slopes if self.moves else None))
         for normals, weights in self._blocks():
             paths = Paths(self.market, self.grid, normals)
+            by_replicate = (np.ones(paths.count) if weights is None else weights).reshape(len(self.replicates), -1)
             first = 0
-            for valuer, values_on in zip(self.valuers, ready, strict=True):
+            for valuer in self.valuers:
                 stop_if_cancelled()
-                rows = slice(first, first + len(valuer.places))
-                first = rows.stop
-                for label, values in _controlled(valuer, values_on(paths), paths, weights):
-                    sums = values.reshape(len(values), len(self.replicates), -1).sum(axis=2)
-                    totals.by_replicate[rows] += sums
-                    totals.of_label(label)[rows] += sums.sum(axis=1)
+                for piece in ready(valuer)(paths):
+                    rows = slice(first + piece.rows.start, first + piece.rows.stop)
+                    totals.failures.update(piece.failures)
+                    for label, sums in _summed(valuer, piece.values, paths, by_replicate):
+                        totals.by_replicate[rows] += sums
+                        totals.of_label(label)[rows] += sums.sum(axis=1)
+                first += len(valuer.places)
+            if totals.failures:
+                break
             slopes.end_block(paths, normals, weights)
         return totals._replace(slopes=slopes.totals())
 
@@ -103,16 +113,12 @@ def _keep_blocks_on_the_heap() -> None:
     np.empty(2**24, dtype=np.uint8)
 
 
-def _controlled(
-    valuer: Valuer, values: dict[str, Array], paths: Paths, weights: Array | None
-) -> Iterator[tuple[str, Array]]:
-    """Yield the values of each label, weighted, with any control variate replaced by its known mean."""
-    controls = {} if valuer.control is None else valuer.control.values(paths.market_normals)
+def _summed(valuer: Valuer, values: dict[str, Array], paths: Paths, weights: Array) -> Iterator[tuple[str, Array]]:
+    """Yield each label's weighted sum over each replicate, with any control variate replaced by its known mean."""
+    control = valuer.control
+    controls = {} if control is None else control.values(paths.market_normals)
     for label, each in values.items():
-        if label in controls:
-            each = each - controls[label]
-        if weights is not None:
-            each = each * weights
-        if valuer.control is not None and label in controls:
-            each = each + valuer.control.means[label]
-        yield label, each
+        offset = each - controls[label] if label in controls else each
+        with np.errstate(invalid="ignore", over="ignore"):
+            sums = np.vecdot(offset.reshape(len(each), *weights.shape), weights)
+        yield label, sums + control.means[label] * weights.shape[1] if control and label in controls else sums

@@ -4,14 +4,12 @@ A move in a fund or a curve multiplies each price by a known factor, so it costs
 the moved market's paths are drawn from the same normals, once a block for all the policies.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import TypeAlias
 
 import numpy as np
 
 from framework._core.arrays import Array
-from framework._core.errors import Unsupported
-from framework._engine.valuers import Batch, Running, Valuer, Values
 from framework._machine.tasks import stop_if_cancelled
 from framework._market.market import Market, is_rough
 from framework._market.shifted import log_shift
@@ -20,11 +18,6 @@ from framework._sampling.paths import Paths
 
 Move: TypeAlias = Sequence[tuple[float, Market]]
 """A difference quotient: weights that add up to 0, and the slightly moved markets whose values they weigh."""
-
-
-def has_backward_pass(valuer: Valuer) -> bool:
-    """Say whether one pass gives the slopes of some contracts."""
-    return isinstance(valuer, Batch) and valuer.program.slopes is not None
 
 
 def _is_shift(move: Move, market: Market) -> bool:
@@ -78,27 +71,13 @@ class SlopeSums:
         self._exposures = _Rows()  # By the log of each price, in each replicate so far.
         self._is_shift = [_is_shift(move, market) for move in moves]
 
-    def ready(self, valuer: Valuer) -> Callable[[Paths], Values]:
-        """Return what gives some contracts' values on a block of paths, and notes their derivatives if it can."""
-        if not isinstance(valuer, Batch) or (backward := valuer.program.slopes) is None:
-            return valuer.ready()
-        running = Running(valuer, backward)
+    def add(self, name: str, times: Array, maturities: Array, rows: Array) -> None:
+        """Add the derivative by some prices, on each path of this block."""
+        self._derivatives.add(name, times, maturities, rows)
 
-        def values(paths: Paths) -> Values:
-            try:
-                sums = running.on(paths, paths.count)
-            except Unsupported:
-                sums = None
-            if sums is None or not (running.sound.all() and np.isfinite(sums.each.sum())):
-                self._totals[:] = np.nan
-                return valuer.ready()(paths)
-            first = 0
-            for name, times, maturities, nodes in valuer.program.reach.inputs.prices:
-                self._derivatives.add(name, times, maturities, sums.pooled[first : first + len(nodes)])
-                first += len(nodes)
-            return dict(zip(valuer.program.labels, sums.each, strict=True))
-
-        return values
+    def spoil(self) -> None:
+        """Note that a backward pass cannot be trusted."""
+        self._totals[:] = np.nan
 
     def end_block(self, paths: Paths, normals: list[Array], weights: Array | None) -> None:
         """Take in the derivatives that were noted on a block."""

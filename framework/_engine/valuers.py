@@ -1,33 +1,61 @@
-"""The two ways to value contracts on a block of paths: one on plain arrays, or many by a compiled program."""
+"""The three ways to value contracts on a block of paths: on plain arrays, or by the program of `cashflows` or a step."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import TypeAlias
+from typing import NamedTuple, Protocol, TypeAlias
 
 import attrs
 import numpy as np
 
-from framework._compiler.routine import Sums
 from framework._core.arrays import Array
 from framework._core.errors import Unsupported
+from framework._machine.tasks import stop_if_cancelled
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
 from framework._payoff.probe import Probe, deflated
-from framework._recording.passes import Pass
 from framework._recording.policies import Policies
-from framework._recording.program import Program
-from framework._recording.reach import Supply
+from framework._recording.program import Program, RunningPass
+from framework._recording.steps.program import StepProgram
+from framework._recording.steps.running import Running
 from framework._sampling.control import Control
 from framework._sampling.paths import Decider, Paths
 
-Values: TypeAlias = dict[str, Array]
-"""Deflated payments by label, each as (contracts, paths)."""
-
-# Rough times in nanoseconds, by which work is cut into tasks. No result depends on them.
+# Rough times in nanoseconds, by which work is cut into tasks. No policy's value depends on them.
 _AN_INSTRUCTION_A_PATH = 0.06
+_AN_OPERATION_A_PATH = 0.02
 _A_PLAIN_PRICE_A_PATH = 30.0
 _A_CALL_OF_THE_LOOP = 3e7
+
 _MOST_SUMS = 2**18
 _FEWEST_IN_A_PART = 32  # Each part reads the prices again.
+_MOST_REFUSALS = 200
+
+
+class Piece(NamedTuple):
+    """What some of a valuer's contracts pay on a block of paths.
+
+    Attributes:
+        rows: Which they are, among the valuer's.
+        values: Their deflated payments by label, each as (contracts, paths).
+        failures: The error of each that these paths show to be at fault, by its place in the job.
+    """
+
+    rows: slice
+    values: dict[str, Array]
+    failures: dict[int, Exception]
+
+
+OnPaths: TypeAlias = Callable[[Paths], Iterator[Piece]]
+
+
+class Derivatives(Protocol):
+    """Gathers what backward passes find."""
+
+    def add(self, name: str, times: Array, maturities: Array, rows: Array) -> None:
+        """Add the derivative by some prices, on each path."""
+
+    def spoil(self) -> None:
+        """Note that a backward pass cannot be trusted."""
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -55,32 +83,39 @@ class Case:
         return [self.basis]
 
     @property
+    def has_backward_pass(self) -> bool:
+        return False
+
+    @property
     def cost(self) -> float:
         """The nanoseconds that a path takes, roughly."""
         return _A_PLAIN_PRICE_A_PATH * (len(self.probe.dates) + self.probe.widest + 16)
 
-    def in_parts(self, paths: int) -> Iterator["Case"]:
+    def in_parts(self, paths: int, work: float = math.inf) -> Iterator["Case"]:
         """Yield it, since it cannot be cut."""
         yield self
 
-    def ready(self) -> Callable[[Paths], Values]:
+    def ready(self, derivatives: Derivatives | None = None) -> OnPaths:
         """Return what gives its values on any block of paths."""
-        return self._values
+        return self._on
 
-    def _values(self, paths: Paths) -> Values:
-        values = deflated(self.contract, paths.scenario(self.basis, list(self.rules or ())))
-        return {label: each[None] for label, each in values.items()}
+    def _on(self, paths: Paths) -> Iterator[Piece]:
+        try:
+            values = deflated(self.contract, paths.scenario(self.basis, self.rules))
+        except ValueError as error:
+            yield Piece(slice(0, 1), {}, {int(self.places[0]): error})
+        else:
+            yield Piece(slice(0, 1), {label: each[None] for label, each in values.items()}, {})
 
 
 @attrs.frozen(kw_only=True, eq=False)
-class Batch:
+class _Compiled:
     """Policies that share a program.
 
     Attributes:
         control: The control variate of a policy that is valued alone, if it has one.
     """
 
-    program: Program
     policies: Policies
     control: Control | None = None
 
@@ -89,19 +124,55 @@ class Batch:
         return self.policies.places
 
     @property
+    def bases(self) -> Sequence[Basis]:
+        return [self.policies.bases[index] for index in self.policies.basis_of.tolist()]
+
+    def as_given(self, contract: Contract) -> Contract:
+        """Return a policy's contract as the job has it."""
+        return contract
+
+    def _piece(self, paths: Paths, rows: slice, values: dict[str, Array], unsure: Array) -> Piece:
+        """Return some compiled values. The payoff itself has the last word on those that are unsure."""
+        failures: dict[int, Exception] = {}
+        for row in np.flatnonzero(unsure).tolist():
+            stop_if_cancelled()
+            contract, basis = self.policies.one(rows.start + row)
+            for each in values.values():
+                each[row] = 0
+            try:
+                plain = (
+                    {} if len(failures) >= _MOST_REFUSALS else deflated(self.as_given(contract), paths.scenario(basis))
+                )
+            except ValueError as error:
+                failures[int(self.places[rows.start + row])] = error
+                continue
+            for label, value in plain.items():
+                if label not in values:
+                    values[label] = np.zeros((len(unsure), paths.count))
+                values[label][row] = value
+        return Piece(rows, values, failures)
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Batch(_Compiled):
+    """Policies that share the program of their `cashflows`."""
+
+    program: Program
+
+    @property
     def probe(self) -> Probe:
         return self.program.probe
 
     @property
-    def bases(self) -> Sequence[Basis]:
-        return [self.policies.bases[index] for index in self.policies.basis_of.tolist()]
+    def has_backward_pass(self) -> bool:
+        return self.program.slopes is not None
 
     @property
     def cost(self) -> float:
         """The nanoseconds that a path takes, roughly."""
         return _AN_INSTRUCTION_A_PATH * (len(self.program.values) + 50) * len(self.policies)
 
-    def in_parts(self, paths: int) -> Iterator["Batch"]:
+    def in_parts(self, paths: int, work: float = math.inf) -> Iterator["Batch"]:
         """Yield batches that take little memory on a block of so many paths, and end soon after Ctrl-C."""
         size = min(
             self.program.values.most_policies,
@@ -114,44 +185,103 @@ class Batch:
             for some in np.array_split(rows, -(-len(rows) // size)):
                 yield attrs.evolve(self, policies=self.policies[some])
 
-    def ready(self) -> Callable[[Paths], Values]:
+    def ready(self, derivatives: Derivatives | None = None) -> OnPaths:
         """Work out the policies' figures, and return what gives their values on any block of paths."""
-        running = Running(self, self.program.values)
+        program, everyone = self.program, slice(0, len(self.policies))
+        backward = program.slopes if derivatives else None
+        running = RunningPass(program, backward or program.values, self.policies)
 
-        def values(paths: Paths) -> Values:
+        def on(paths: Paths) -> Iterator[Piece]:
             try:
-                each = running.on(paths, paths.count).each
-                unsure = ~running.sound | ~np.isfinite(each.sum(axis=(0, 2)))
+                sums = running.on(paths, paths.count)
             except Unsupported:  # The market lacks a price, which the payoff may be ready to do without.
-                each = np.zeros((len(self.program.labels), len(self.policies), paths.count))
-                unsure = np.ones(len(self.policies), dtype=bool)
-            by_label = dict(zip(self.program.labels, each, strict=True))
-            for row in np.flatnonzero(unsure).tolist():  # The payoff itself has the last word on these.
-                contract, basis = self.policies.one(row)
-                each[:, row] = 0
-                for label, value in deflated(contract, paths.scenario(basis)).items():
-                    by_label.setdefault(label, np.zeros(each.shape[1:]))[row] = value
-            return by_label
+                values, unsure = {}, np.ones(len(self.policies), dtype=bool)
+            else:
+                values = dict(zip(program.labels, sums.each, strict=False))
+                unsure = ~running.sound | ~np.isfinite(sums.each.sum(axis=(0, 2)))
+            if derivatives and backward and unsure.any():
+                derivatives.spoil()
+            elif derivatives and backward:
+                first = 0
+                for name, times, maturities, nodes in program.reach.inputs.prices:
+                    derivatives.add(name, times, maturities, sums.pooled[first : first + len(nodes)])
+                    first += len(nodes)
+            yield self._piece(paths, everyone, values, unsure)
 
-        return values
+        return on
 
 
-class Running:
-    """A pass of a batch's program, with the figures of its policies.
+@attrs.frozen(kw_only=True, eq=False)
+class StepBatch(_Compiled):
+    """Policies that share the program of their step, in order of their dates.
 
     Attributes:
-        sound: Marks the policies whose figures came out without an overflow or a division by 0.
+        probe: The dates that they read.
+        cycle: The earliest end of a first period, by which batches with the same dates are told.
+        periods: How many each has.
+        own_rows: About how many rows of paths each needs that the policy before it does not.
+        wrap: Puts back what the job has around each contract.
     """
 
-    def __init__(self, batch: Batch, which: Pass) -> None:
-        self._reach = batch.program.reach
-        self._basis = batch.policies.bases[0]
-        self._pass = which
-        self._figures, self.sound = which.figures(self._reach.figures(batch.policies), len(batch.policies))
+    program: StepProgram
+    probe: Probe
+    cycle: float
+    periods: Array
+    own_rows: Array
+    wrap: Callable[[Contract], Contract]
 
-    def on(self, source: Supply, paths: int) -> Sums:
-        """Return the sums on some paths."""
-        return self._pass.run(self._figures, self._reach.random_inputs(source, self._basis, paths))
+    def as_given(self, contract: Contract) -> Contract:
+        return self.wrap(contract)
+
+    @property
+    def has_backward_pass(self) -> bool:
+        return self.program.has_slopes
+
+    @property
+    def cost(self) -> float:
+        """The nanoseconds that a path takes, roughly."""
+        in_the_loop = _AN_OPERATION_A_PATH * (self.program.operations + 10) * self.periods.sum()
+        return float(in_the_loop + _A_PLAIN_PRICE_A_PATH * self.own_rows.sum())
+
+    def in_parts(self, paths: int, work: float = math.inf) -> Iterator["StepBatch"]:
+        """Yield equal batches, each of which takes at least about so many nanoseconds a path."""
+        loads = np.cumsum(self.periods)
+        count = shares_well(int(self.cost / work))
+        for rows in np.split(np.arange(len(loads)), loads.searchsorted(loads[-1] * np.arange(1, count) / count)):
+            if len(rows):
+                policies, periods, own_rows = self.policies[rows], self.periods[rows], self.own_rows[rows]
+                yield attrs.evolve(self, policies=policies, periods=periods, own_rows=own_rows)
+
+    def ready(self, derivatives: Derivatives | None = None) -> OnPaths:
+        """Return what gives the policies' values on any block of paths."""
+        running = Running(self.program, self.policies, self.own_rows)
+        backward = derivatives if self.has_backward_pass else None
+
+        def piece(paths: Paths, rows: slice, values: dict[str, Array], unsure: Array) -> Piece:
+            if backward and unsure.any():
+                backward.spoil()
+            return self._piece(paths, rows, values, unsure)
+
+        def on(paths: Paths) -> Iterator[Piece]:
+            compiled, done = running.on(paths, paths.count, backward.add if backward else None), 0
+            while True:
+                try:
+                    rows, values, failed = next(compiled)
+                except StopIteration:
+                    return
+                except (Unsupported, ValueError):  # The paths lack a price, which the step may be ready to do without.
+                    break
+                yield piece(paths, rows, values, np.isnan(failed.max(axis=1)))
+                done = rows.stop
+            for row in range(done, len(self.policies)):
+                yield piece(paths, slice(row, row + 1), {}, np.ones(1, dtype=bool))
+
+        return on
 
 
-Valuer: TypeAlias = Case | Batch
+def shares_well(count: int) -> int:
+    """Return a number of equal tasks, at most another, that keeps 2, 4 or 8 cores equally busy."""
+    return count if count > 16 else 1 << (max(count, 1).bit_length() - 1)
+
+
+Valuer: TypeAlias = Case | Batch | StepBatch

@@ -74,7 +74,7 @@ def payments_from(terms: AnnuityTerms, age: float, t: float) -> Payments:
     first_age = age + t
     if age <= terms.last_age < first_age - SAME_DATE and not terms.guarantee_period:
         return _no_payments()
-    if issubclass(type(age), numbers.Real | np.ndarray) or first_age > terms.last_age:
+    if issubclass(type(first_age), numbers.Real | np.ndarray) or first_age > terms.last_age:
         return payment_schedule(terms, first_age)
     # The age is a recording's stand-in. So that one program serves many ages, they share the schedule of the
     # youngest, with 0 for the payments that come too late.

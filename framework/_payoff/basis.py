@@ -14,7 +14,19 @@ from framework.mortality._model import NOT_GIVEN, MortalityModel
 
 
 class StressedLives(dict[str, MortalityModel]):
-    """The `lives` of a basis whose mortality a `Stress` has changed. It equals a plain dictionary, and saves as one."""
+    """The `lives` of a basis whose mortality a `Stress` has changed. It equals a plain dictionary.
+
+    Attributes:
+        changes: What the stresses do to a model, in turn. They are kept for the death rates that a step gives itself.
+    """
+
+    changes: tuple[Callable[[MortalityModel], MortalityModel], ...] = ()
+
+    def with_models(self, lives: Mapping[str, MortalityModel]) -> "StressedLives":
+        """Return other lives under the same stresses."""
+        stressed = StressedLives(lives)
+        stressed.changes = self.changes
+        return stressed
 
 
 def named_lives() -> Any:
@@ -22,7 +34,7 @@ def named_lives() -> Any:
 
     def copied(lives: object) -> object:
         if isinstance(lives, StressedLives):
-            return StressedLives(lives)
+            return lives.with_models(lives)
         return dict(lives) if isinstance(lives, Mapping) else lives
 
     def check(owner: object, field: "attrs.Attribute[Any]", lives: object) -> None:
@@ -71,6 +83,8 @@ def lives_of(basis: Basis) -> Mapping[str, MortalityModel]:
 def with_lives(basis: Basis, mortality: MortalityModel, lives: Mapping[str, MortalityModel]) -> Basis:
     """Return the basis with other mortality for the first life and for further lives."""
     if not is_taken(basis, "lives"):
+        if isinstance(basis.lives, StressedLives) and not isinstance(lives, StressedLives):
+            lives = basis.lives.with_models(lives)
         return attrs.evolve(basis, mortality=mortality, lives=lives)
     if lives:
         raise ValueError(
@@ -98,6 +112,11 @@ def warn_if_stress_is_missed(basis: Basis) -> None:
         )
 
 
+def stresses_on_mortality(basis: Basis) -> tuple[Callable[[MortalityModel], MortalityModel], ...]:
+    """Return the changes that stresses have made to the mortality of a basis."""
+    return basis.lives.changes if isinstance(basis.lives, StressedLives) else ()
+
+
 def every_life(basis: Basis) -> list[MortalityModel]:
     """Return the mortality of each life."""
     return [basis.mortality, *lives_of(basis).values()]
@@ -106,4 +125,11 @@ def every_life(basis: Basis) -> list[MortalityModel]:
 def with_each_life(basis: Basis, change: Callable[[MortalityModel], MortalityModel]) -> Basis:
     """Return the basis with the same change made to the mortality of every life."""
     lives = {name: change(model) for name, model in lives_of(basis).items()}
+    return with_lives(basis, change(basis.mortality), lives)
+
+
+def under_stress(basis: Basis, change: Callable[[MortalityModel], MortalityModel]) -> Basis:
+    """Return the basis with a stress on the mortality of every life, and on any death rate that a step gives."""
+    lives = StressedLives({name: change(model) for name, model in lives_of(basis).items()})
+    lives.changes = (*stresses_on_mortality(basis), change)
     return with_lives(basis, change(basis.mortality), lives)

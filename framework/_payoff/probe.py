@@ -24,6 +24,8 @@ class Probe:
         decides: Whether the holder has a choice.
     """
 
+    is_made_up = True
+
     def __init__(self) -> None:
         self._asked = [np.zeros(1)]
         self._unsorted = 0
@@ -50,13 +52,13 @@ class Probe:
         self.lives_until = max(self.lives_until, other.lives_until)
         self.uniforms |= other.uniforms
 
-    def note_price(self, name: str, t: Array, maturity: Array) -> None:
+    def note_price(self, name: str, t: Array, maturity: Array, *, widest: int = 0) -> None:
         """Note that a price is read. Too many dates are refused at once, and not when the payoff has run its course."""
         self._asked.append(t.ravel())
         self._unsorted += t.size
         if self._unsorted > MOST_DATES // 4 and len(self.dates) > MOST_DATES:
             raise ValueError(f"the payoff reads {len(self.dates):,} dates or more; the limit is {MOST_DATES:,}")
-        self.widest = max(self.widest, np.broadcast(t, maturity).size)
+        self.widest = max(self.widest, widest or np.broadcast(t, maturity).size)
         self.last_read[name] = float(t.max(initial=self.last_read.get(name, 0.0)))
 
     def price(self, name: str, t: Array, maturity: Array) -> Array:

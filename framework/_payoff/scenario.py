@@ -60,8 +60,11 @@ class Scenario:
         after, maturity = self._basis.market, as_years("maturity", maturity)
         return np.asarray(np.log(after.discount(maturity) / self.basis.market.discount(maturity)))[..., None]
 
+    def _dates(self, t: ArrayLike) -> Array:
+        return as_years("t", t)
+
     def _price(self, name: str, t: ArrayLike) -> Array:
-        times = as_years("t", t)
+        times = self._dates(t)
         return self._source.price(name, times, times)
 
     def _bond(self, name: str, t: ArrayLike, maturity: ArrayLike) -> Array:
@@ -145,13 +148,13 @@ class Scenario:
         bond = self.real_bond if indexed else self.bond
 
         def price(start: ArrayLike) -> Array:
-            times = as_years("t", start)
+            times = self._dates(start)
             if times.ndim:
                 return np.stack([price(each) for each in times])
-            dates, amounts = self.annuity_payments(age, float(times), form)
+            dates, amounts = self.annuity_payments(age, times.item(), form)
             total = weighted_sum(amounts, bond(times, dates))
             if spouse_age is not None:
-                dates, amounts = self._spouse_payments(age, spouse_age, float(times), form)
+                dates, amounts = self._spouse_payments(age, spouse_age, times.item(), form)
                 total = total + spouse_share * weighted_sum(amounts, bond(times, dates))
             return total
 

@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import weakref
 from abc import abstractmethod
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -16,10 +15,10 @@ from framework._algebra.ladder import ladder_bounds
 from framework._algebra.options import Options
 from framework._algebra.trace import NoSuchPrice, trace
 from framework._algebra.value import Method, allowing_for_rounding, value_of
-from framework._checks.mistakes import check_or_put_off, check_payoff
 from framework._core.arrays import Array
 from framework._core.errors import Unsupported
 from framework._core.parameter import flag, parameter
+from framework._engine.checking import check_behind_a_formula, check_or_put_off
 from framework._engine.job import ALL, Sheet
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Combination, Contract
@@ -69,16 +68,6 @@ def _refuse_bounds(options: Options, importance: Array) -> Array:
     raise _NeedsBounds("an option depends on more than one source of risk, so it has no closed form")
 
 
-_CHECKED: weakref.WeakSet[type] = weakref.WeakSet()
-
-
-def _check_once_a_class(contract: Contract, basis: Basis) -> None:
-    """Check the payoff behind a formula. That takes far longer than the formula, so one contract speaks for all."""
-    if type(contract) not in _CHECKED:
-        check_payoff(contract, basis)
-        _CHECKED.add(type(contract))
-
-
 class _ByFormula(NamedTuple):
     """The value of each of some contracts, by label."""
 
@@ -122,7 +111,7 @@ class _AnalyticPricer(Pricer):
             with contextlib.suppress(Unsupported):
                 method = f"closed form, registered for {formula.contract.__name__}"
                 parts = formula.parts(contracts, basis)
-                _check_once_a_class(contracts[0], basis)
+                check_behind_a_formula(contracts[0], basis)
                 return _ByFormula(parts, method)
         return None
 

@@ -9,13 +9,12 @@ import numpy as np
 
 from framework._core.arrays import Array
 from framework._core.parameter import field_error, flag, parameter, part
-from framework._engine.groups import Group, sharing_paths
 from framework._engine.job import Job, Sheet, Slopes
-from framework._engine.plan import Preparation
+from framework._engine.plan import Plan, may_jump, plan_for
+from framework._engine.policy import Book, as_list, job_for
 from framework._engine.run import Totals
-from framework._engine.slopes import Move, can_follow, has_backward_pass
-from framework._engine.sorting import sorted_by_program
-from framework._engine.valuers import Batch, Case, Valuer
+from framework._engine.slopes import Move, can_follow
+from framework._engine.valuers import Case
 from framework._machine.memory import require_memory
 from framework._machine.process import one_blas_thread
 from framework._machine.progress import Progress
@@ -38,7 +37,6 @@ _FIRST_PATHS_FOR_TOLERANCE = 2**12
 _MOST_PATHS = 2**30
 _MOST_PATHS_FOR_TOLERANCE = 2**27
 _WORTH_THREADS = 1e7  # Nanoseconds of work.
-_MOST_REASONS = 3
 
 
 @attrs.frozen(kw_only=True)
@@ -77,14 +75,14 @@ class SimulationPricer(Pricer):
         check_arguments(contract, basis)
         with Progress(1) as advance:
             job = Job([contract], [basis], advance=advance)
-            preparation = self._preparation(job)
-            groups = list(sharing_paths(preparation.valuers(Purpose.VALUES)))
-            if preparation.failures:
-                raise preparation.failures[0]
-            ((valuer,),) = (group.valuers for group in groups)
-            if self.control_variates and not valuer.probe.decides:
-                valuer = attrs.evolve(valuer, control=control_for(contract, basis, groups[0].grid))
-            return self._simulate(job, [attrs.evolve(groups[0], valuers=[valuer])])[0].total()
+            plan = self._plan(job, Purpose.VALUES)
+            if self.control_variates and not plan._failures and not plan._valuers[0].probe.decides:
+                control = control_for(contract, basis, plan._groups[0].grid)
+                plan = attrs.evolve(plan, valuers=[attrs.evolve(plan._valuers[0], control=control)])
+            sheet = self._carry_out(plan)[0]
+            if sheet.failures:
+                raise sheet.failures[0]
+            return sheet.total()
 
     def _pinned(self, like: Valuation) -> Pricer:
         if self.tolerance is not None and isinstance(like, Estimate) and like.paths:
@@ -92,40 +90,30 @@ class SimulationPricer(Pricer):
         return self
 
     def _may_jump(self, job: Job) -> bool:
-        found = sorted_by_program(job.contracts, job.bases, job.counts, job.programs, Purpose.LOOKING)
-        return not all(isinstance(each, Batch) and not each.program.jumps for each in found)
+        return may_jump(job)
 
     @one_blas_thread
     def _price_book(self, job: Job) -> Sheet:
-        preparation = self._preparation(job)
-        groups = list(sharing_paths(preparation.valuers(Purpose.VALUES)))
-        refused = any(isinstance(error, ValueError) for error in preparation.failures.values())
-        sheet = job.blank_sheet() if refused or not groups else self._simulate(job, groups)[0]
-        sheet.failures |= preparation.failures
-        return sheet
+        return self._carry_out(self._plan(job, Purpose.VALUES))[0]
 
     @one_blas_thread
     def _slopes(self, job: Job, moves: Sequence[Move]) -> Slopes | None:
-        preparation = self._preparation(job)
-        if not preparation.is_large(Purpose.SLOPES):
+        plan = self._plan(job, Purpose.SLOPES)
+        if plan._failures or not any(valuer.has_backward_pass for valuer in plan._valuers):
             return None
-        valuers = list(preparation.valuers(Purpose.SLOPES))
-        if preparation.failures or not any(map(has_backward_pass, valuers)):
-            return None
-        groups = list(sharing_paths(valuers))
-        followed = [all(can_follow(move, group.market, group.dates_read) for group in groups) for move in moves]
-        sheet, slopes = self._simulate(job, groups, [move for move, can in zip(moves, followed, strict=True) if can])
+        followed = [all(can_follow(move, group.market, group.dates_read) for group in plan._groups) for move in moves]
+        sheet, slopes = self._carry_out(plan, [move for move, can in zip(moves, followed, strict=True) if can])
         rows = iter(slopes)
         by_move = [_estimate(next(rows), sheet.paths) if can else None for can in followed]
-        left = [place for valuer in valuers if not has_backward_pass(valuer) for place in valuer.places.tolist()]
+        left = [place for valuer in plan._valuers if not valuer.has_backward_pass for place in valuer.places.tolist()]
         return Slopes(sheet, by_move, sorted(left))
 
-    def _preparation(self, job: Job) -> Preparation:
+    def _plan(self, job: Job, purpose: Purpose) -> Plan:
         def rules_for(contract: Contract, basis: Basis, probe: Probe) -> Sequence[Decider] | None:
             return fitted_rules(contract, basis, probe, self.seed, self.paths, controls=self.control_variates)
 
         paths = paths_to_use(job.bases[0].market, self.paths, default=_DEFAULT_PATHS)
-        return Preparation(job=job, paths=paths, rules_for=rules_for)
+        return plan_for(job, paths=paths, purpose=purpose, rules_for=rules_for)
 
     def _first_points(self, market: Market, contracts: int) -> tuple[int, int]:
         """Return the number of replicates, and the points of each to start with."""
@@ -138,8 +126,13 @@ class SimulationPricer(Pricer):
         points = 1 << (max(paths // self.replicates, 1).bit_length() - 1)
         return self.replicates if self.tolerance else max(-(-paths // points), self.replicates), points
 
-    def _simulate(self, job: Job, groups: Sequence[Group], moves: Sequence[Move] = ()) -> tuple[Sheet, Array]:
+    def _carry_out(self, plan: Plan, moves: Sequence[Move] = ()) -> tuple[Sheet, Array]:
         """Return the value of each contract, and the slope of their total along each move in each replicate."""
+        job, groups, sheet = plan._job, plan._groups, plan._job.blank_sheet()
+        sheet.failures |= plan._failures
+        no_slopes = np.full((len(moves), 2), np.nan)
+        if not groups or any(isinstance(error, ValueError) for error in sheet.failures.values()):
+            return sheet, no_slopes
         market, count = groups[0].market, len(job.contracts)
         supplied = stock_of(market) is not None
         replicates, stop = self._first_points(market, count)
@@ -158,6 +151,9 @@ class SimulationPricer(Pricer):
             )
             threads = len(points) * replicates * sum(group.cost for group in groups) > _WORTH_THREADS
             for totals in run_all(runs, job.executor or self.executor, threads=threads):
+                if totals.failures:
+                    sheet.failures |= totals.failures
+                    return sheet, no_slopes
                 _require_finite(job, totals)
                 sums.add(totals)
                 job.advance(totals.by_replicate.size / replicates * (points.start == 0))
@@ -166,15 +162,13 @@ class SimulationPricer(Pricer):
             points = range(points.stop, stop)
 
         paths = stop * replicates
-        valuers = [valuer for group in groups for valuer in group.valuers]
         for group in groups:
             if not group.valuers[0].control:
                 warn_of_heavy_tails(market, group.grid, paths)
-        places = np.concatenate([valuer.places for valuer in valuers])
+        places = np.concatenate([valuer.places for valuer in plan._valuers])
         parts = {label: amounts[places] / paths for label, amounts in sums.by_label.items()}
-        method = self._method(paths, replicates, valuers, supplied=supplied)
-        sheet = job.blank_sheet()
-        sheet.enter_simulated(places, sums.by_replicate[places] / stop, parts, method, paths, _how_it_ran(valuers))
+        method = self._method(paths, replicates, plan, supplied=supplied)
+        sheet.enter_simulated(places, sums.by_replicate[places] / stop, parts, method, paths, plan._how_it_runs())
         return sheet, sums.slopes / stop
 
     def _growth(self, error: float, paths: int, *, supplied: bool) -> int:
@@ -189,27 +183,26 @@ class SimulationPricer(Pricer):
             )
         return 1 << min(math.ceil(math.log2(error / self.tolerance)), 3)
 
-    def _method(self, paths: int, replicates: int, valuers: Sequence[Valuer], *, supplied: bool) -> str:
+    def _method(self, paths: int, replicates: int, plan: Plan, *, supplied: bool) -> str:
         if supplied:
             words = f"simulation, {paths:,} supplied paths, each used once"
         else:
             kind = "Sobol" if self.sobol else "pseudo-random"
             words = f"simulation, {paths:,} {kind} paths in {replicates} replicates"
-        words += f", {_how_it_ran(valuers)}"
-        if any(valuer.control for valuer in valuers):
+        words += f", {plan._how_it_runs()}"
+        if any(valuer.control for valuer in plan._valuers):
             words += ", with control variates"
-        if any(isinstance(valuer, Case) and valuer.rules for valuer in valuers):
+        if any(isinstance(valuer, Case) and valuer.rules for valuer in plan._valuers):
             words += ", with exercise by least squares on separate paths: a low-biased estimate"
         return words
 
 
-def _how_it_ran(valuers: Sequence[Valuer]) -> str:
-    cases = [valuer for valuer in valuers if isinstance(valuer, Case)]
-    if not cases:
-        return "compiled"
-    reasons = list(dict.fromkeys(case.reason for case in cases))[:_MOST_REASONS]
-    plain = f"on plain arrays ({'; '.join(reasons)})"
-    return plain if len(cases) == len(valuers) else f"compiled, but for {len(cases):,} {plain}"
+def plan_of(pricer: SimulationPricer, contracts: Book, basis: Basis) -> Plan:
+    """Return how a simulation will value a contract, a policy or a book: what is compiled, what is not, and why."""
+    if not isinstance(pricer, SimulationPricer):
+        raise TypeError(f"only a SimulationPricer has a plan, got {pricer!r}")
+    job, _ = job_for(as_list(contracts), basis, None)
+    return pricer._plan(job, Purpose.VALUES) if job.contracts else Plan(job=job, valuers=[], failures={})
 
 
 def _estimate(replicates: Array, paths: int) -> Valuation | None:

@@ -1,5 +1,6 @@
 """What a recorded payoff reads: a policy's terms, its chances of survival, and prices."""
 
+import contextlib
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -56,20 +57,37 @@ class Chances(NamedTuple):
 
 
 def _survival(model: MortalityModel, ages: Array, times: Array) -> Array:
-    """Work out all ages at once, unless the model was written for one age at a time."""
     distinct, places = np.unique(ages, return_inverse=True)
-    last = checked_survival(model, float(distinct[-1]), times)
-    if len(distinct) == 1:
-        return np.broadcast_to(last[:, None], (len(times), len(ages)))
-    try:
-        table = checked_survival(model, distinct, np.broadcast_to(times[:, None], (len(times), len(distinct))))
-        agrees = np.allclose(table[:, -1], last, rtol=1e-12, atol=0)
-        agrees &= np.allclose(table[:, 0], checked_survival(model, float(distinct[0]), times), rtol=1e-12, atol=0)
-    except Exception:  # A fault that is not about arrays comes again below.
-        agrees = False
-    if not agrees:
-        table = np.column_stack([checked_survival(model, age, times) for age in distinct.tolist()])
-    return table[:, places]
+    return survival_at_any_ages(model, distinct, np.broadcast_to(times[:, None], (len(times), len(distinct))), set())[
+        :, places
+    ]
+
+
+def survival_at_any_ages(model: MortalityModel, ages: Array, times: Array, tried: set[int]) -> Array:
+    """Work out all ages at once, unless the model was written for one at a time. Ages are the last axis of times.
+
+    `tried` has the identities of the models that are known to take arrays, and gains this one's if it does.
+    """
+    if id(model) in tried:
+        return checked_survival(model, ages, times)
+
+    def alone(columns: Array) -> Array:
+        own = times[..., columns]
+        return checked_survival(model, float(ages[columns[0]]), own.ravel()).reshape(own.shape)
+
+    youngest, oldest = (np.flatnonzero(ages == age) for age in (ages.min(), ages.max()))
+    if len(youngest) == len(ages):
+        return alone(youngest)
+    with contextlib.suppress(Exception):  # A fault that is not about arrays comes again below.
+        table = checked_survival(model, ages, times)
+        if all((np.abs(table[..., each] - alone(each)) <= 1e-13).all() for each in (youngest, oldest)):
+            tried.add(id(model))
+            return table
+    alone(youngest), alone(oldest)  # If the model does not cover some age, it is most likely one of these.
+    table, order = np.empty(times.shape), ages.argsort(kind="stable")
+    for columns in np.split(order, np.flatnonzero(np.diff(ages[order])) + 1):
+        table[..., columns] = alone(columns)
+    return table
 
 
 @attrs.frozen(kw_only=True, eq=False)

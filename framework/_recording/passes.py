@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from framework._compiler.evaluation import Steps
+from framework._compiler.evaluation import Recipe
 from framework._compiler.graph import PATH, POLICY
 from framework._compiler.instructions import WIDTH
 from framework._compiler.operations import MAY_FAIL
@@ -48,7 +48,7 @@ class Pass:
         risky = np.flatnonzero((table.varies == POLICY) & may_fail)
         watched = np.column_stack([risky, np.full(len(risky), len(figures))])
         self._figures = Once(table, np.vstack([each_in_turn(figures), watched]), len(figures) + 1)
-        self._by_numpy = Steps(
+        self._by_numpy = Recipe(
             recording.graph, [node for node in self._figures.reads.tolist() if recording.graph.kinds[node]]
         )
 

@@ -7,10 +7,15 @@ import numpy as np
 
 from framework._compiler.derivatives import backward
 from framework._compiler.graph import PATH
-from framework._compiler.routine import Goal, Table
+from framework._compiler.listing import listing
+from framework._compiler.routine import Goal, Sums, Table
+from framework._payoff.parts import Route, name_of
 from framework._recording.passes import Pass
-from framework._recording.reach import Reach
+from framework._recording.policies import Policies
+from framework._recording.reach import Reach, Supply
 from framework._recording.recording import Recording
+
+_MOST_LISTED = 40
 
 
 class Purpose(IntEnum):
@@ -30,20 +35,23 @@ class Program:
         labels: Those of the cash flows.
         probe: The dates that it reads.
         jumps: Whether a small move in a price can change a payment by a step.
+        is_doubtful: Whether the payoff did something that is usually a mistake.
         values: The pass that gives the deflated payments of each label, unless it is only to be looked at.
         slopes: The pass that also gives the derivative of the policies' total by each random input, if that was asked
             for and is right for this payoff.
     """
 
-    def __init__(self, recording: Recording, reach: Reach, purpose: Purpose) -> None:
+    def __init__(self, recording: Recording, reach: Reach, purpose: Purpose, routes: Sequence[Route]) -> None:
         self.purpose = purpose
         self.reach = reach
         self.labels = recording.labels
         self.probe = recording.probe
         self.jumps = recording.jumps
+        self.is_doubtful = recording.doubtful
         self.slopes: Pass | None = None
         if purpose is Purpose.LOOKING:
             return
+        self._first_lines = _first_lines(recording, routes)
         graph = recording.graph
         graph.limit *= 8  # The limit is on the payoff's own steps.
         forward = list(_deflated(recording))
@@ -53,6 +61,46 @@ class Program:
         self.values = Pass(table, recording, forward)
         if back is not None:
             self.slopes = Pass(table, recording, back.goals, back.pooled, back.onward)
+
+    @property
+    def summary(self) -> str:
+        return f"cash flows on {len(self.probe.dates):,} dates, in {len(self.values):,} instructions a path"
+
+    def __repr__(self) -> str:
+        return "\n".join([f"A program of {self.summary}. It begins:", *self._first_lines])
+
+
+class RunningPass:
+    """A pass of a program, with the figures of some policies.
+
+    Attributes:
+        sound: Marks the policies whose figures came out without an overflow or a division by 0.
+    """
+
+    def __init__(self, program: Program, which: Pass, policies: Policies) -> None:
+        self._reach = program.reach
+        self._basis = policies.bases[0]
+        self._pass = which
+        self._figures, self.sound = which.figures(self._reach.figures(policies), len(policies))
+
+    def on(self, source: Supply, paths: int) -> Sums:
+        """Return the sums on some paths."""
+        return self._pass.run(self._figures, self._reach.random_inputs(source, self._basis, paths))
+
+
+def _first_lines(recording: Recording, routes: Sequence[Route]) -> list[str]:
+    """Return the start of the arithmetic, since the whole may have 100,000 steps."""
+    inputs = recording.inputs
+    operations = [node for node in recording.needed.tolist() if recording.graph.kinds[node]][:_MOST_LISTED]
+    paid = [each for each in recording.payments[:_MOST_LISTED] if each.amount <= max(operations, default=each.amount)]
+    results = [(f"{each.label!r} at year {each.time:g} is {{}}", each.amount) for each in paid]
+    results = results or [("... {}", node) for node in operations[-1:]]
+    needed = recording.graph.behind(node for _, node in results)
+    names = {node: name_of(route) for node, route in zip(inputs.terms, routes, strict=True)}
+    series = [(prices.name, prices.times, prices.nodes) for prices in inputs.prices]
+    for name, times, nodes in [*series, *(("survival", each.times, each.nodes) for each in inputs.chances)]:
+        names |= {int(nodes[row]): f"{name}({times[row]:g})" for row in np.flatnonzero(np.isin(nodes, needed))}
+    return [f"    {line}" for line in listing(recording.graph, results, names)[:_MOST_LISTED]]
 
 
 def _deflated(recording: Recording) -> Iterator[Goal]:

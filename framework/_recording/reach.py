@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from framework._compiler.evaluation import Steps
+from framework._compiler.evaluation import Recipe
 from framework._core.arrays import Array
 from framework._payoff.basis import Basis, mortality_of
 from framework._recording.inputs import Chances
@@ -27,7 +27,7 @@ class Supply(Protocol):
 class _Test(NamedTuple):
     """The values that some nodes must have."""
 
-    steps: Steps
+    steps: Recipe
     nodes: Array
     values: Array
 
@@ -41,12 +41,12 @@ class Reach:
 
     def __init__(self, recording: Recording) -> None:
         self.inputs = recording.inputs
-        self._ages = Steps(recording.graph, [chances.age for chances in self.inputs.chances])
+        self._ages = Recipe(recording.graph, [chances.age for chances in self.inputs.chances])
         self._random_ages = {each.age: recording.graph.values[each.age] for each in self.inputs.chances if each.random}
         # The first condition is usually on the term, and rules most policies out at little cost.
         conditions = list(recording.conditions.items())
         self._tests = [
-            _Test(Steps(recording.graph, some), np.array(list(some)), np.array(list(some.values())))
+            _Test(Recipe(recording.graph, some), np.array(list(some)), np.array(list(some.values())))
             for some in (dict(conditions[:1]), dict(conditions[1:]))
             if some
         ]

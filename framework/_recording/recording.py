@@ -1,26 +1,30 @@
 """Running a payoff on stand-ins."""
 
-from collections.abc import Iterator
+import contextlib
+import functools
+from collections.abc import Hashable, Iterator
 from typing import Any, NamedTuple, NoReturn
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from framework._compiler.graph import PATH, Graph, NotRecordable
+from framework._checks.code import unwatched
+from framework._compiler.evaluation import Evaluator
+from framework._compiler.graph import PATH, Graph
 from framework._compiler.operations import OPERATIONS
 from framework._core.arrays import SAME_DATE, Array, as_years
 from framework._market.market import bond_index_of
 from framework._payoff.basis import Basis, mortality_of
 from framework._payoff.contract import Contract, rows_of
-from framework._payoff.probe import Probe, probe_of
+from framework._payoff.probe import Probe
 from framework._payoff.scenario import Scenario
+from framework._recording.attempt import RecordAgain, attempt
 from framework._recording.dependence import dependence_of
+from framework._recording.families import Family
 from framework._recording.inputs import Chances, Inputs, Prices
 from framework._recording.policies import Policies
-from framework._recording.terms import Family
 from framework._tracing.entries import MIXES_PATHS
-from framework._tracing.lending import NUMPY_OF_STAND_INS
 from framework._tracing.recorder import Recorder
 from framework._tracing.stand_in import StandIn
 from framework.mortality._model import Lives, MortalityModel
@@ -49,6 +53,7 @@ class Recording:
         needed: The nodes that the payments take, in order.
         known_at: For every node, the last date on whose prices it depends.
         conditions: The nodes that it used as plain numbers, and their values.
+        assumed: Random truths that must hold, or else it raises an error.
         probe: The dates that it read.
         doubtful: Whether it did something that is usually a mistake, such as reading a date after a payment.
         jumps: Whether a small move in a price can change a payment by a step.
@@ -61,64 +66,58 @@ class Recording:
     needed: Array
     known_at: Array
     conditions: dict[int, float]
+    assumed: list[int]
     probe: Probe
     doubtful: bool
     jumps: bool
 
 
-class Borrowers:
-    """The modules that have asked for plain numbers, as their globals by identity.
+def record(policies: Policies, family: Family, plain: set[Hashable], *, large: bool) -> Recording:
+    """Record the first of some members of a family, or raise `NotRecordable` or `SplitAgain`.
 
-    Attributes:
-        helped: Those whose payoffs do better with a NumPy that makes stand-ins.
-        tried: All that have been lent one.
+    Args:
+        plain: The terms that the payoff is known to need as plain numbers. It gains any others.
+        large: Whether the job is one to be compiled.
     """
-
-    def __init__(self) -> None:
-        self.helped: dict[int, Any] = {}
-        self.tried: set[int] = set()
-
-
-def record(policies: Policies, family: Family, borrowers: Borrowers, *, large: bool) -> Recording:
-    """Record the first of some members of a family, or raise `NotRecordable`. A `large` job is one to be compiled."""
-    modules = borrowers.helped
-    best, recorder = _attempt(policies, family, modules, large)
-    while recorder.askers.keys() - (modules.keys() if best is None else borrowers.tried):
-        modules = modules | recorder.askers
-        borrowers.tried.update(modules)
-        recording, recorder = _attempt(policies, family, modules, large)
-        if recording and (best is None or len(recording.conditions) < len(best.conditions)):
-            best, borrowers.helped = recording, modules
-    if best is None:
-        raise NotRecordable(recorder.graph.refusal)
-    return best
-
-
-def _attempt(
-    policies: Policies, family: Family, modules: dict[int, Any], large: bool
-) -> tuple[Recording | None, Recorder]:
-    recorder = Recorder()
-    try:
-        if modules:  # A run on numbers fills the payoff's own caches, which would otherwise keep stand-ins.
-            probe_of(*policies.one(0))
-        with NUMPY_OF_STAND_INS.to(modules.values(), StandIn(recorder, 0)), np.errstate(all="ignore"):
-            recording = _run(recorder, policies, family, large)
-    except (NotRecordable, Exception) as error:  # If the fault is the payoff's own, it shows on plain arrays too.
-        recorder.graph.refusal = recorder.graph.refusal or f"it does what stand-ins do not support: {error}"
-    return None if recorder.graph.refusal else recording, recorder
+    while True:
+        graph, conditions = Graph(), dict[int, float]()
+        with contextlib.suppress(RecordAgain):
+            run = attempt(functools.partial(_run, policies, family), family, Evaluator(graph), plain, conditions)
+            break
+    labels = list(dict.fromkeys(payment.label for payment in run.payments))
+    payments = sorted(run.payments, key=lambda payment: payment.time)
+    needed, known_at = dependence_of(graph, run.inputs, [payment.amount for payment in payments], quickly=large)
+    is_jump = np.array([operation in OPERATIONS and OPERATIONS[operation].jumps for operation in graph.operations])
+    return Recording(
+        graph=graph,
+        inputs=run.inputs,
+        payments=payments,
+        labels=labels,
+        needed=needed,
+        known_at=known_at,
+        conditions=conditions,
+        assumed=run.assumed,
+        probe=run.probe,
+        doubtful=run.doubtful or any(known_at[each.amount] > each.time + SAME_DATE for each in payments),
+        jumps=bool((is_jump[np.array(graph.kinds)[needed]] & (graph.varies_of(needed) >= PATH)).any()),
+    )
 
 
-def _run(recorder: Recorder, policies: Policies, family: Family, large: bool) -> Recording:
+class _Run(NamedTuple):
+    inputs: Inputs
+    payments: list[Payment]
+    assumed: list[int]
+    probe: Probe
+    doubtful: bool
+
+
+def _run(policies: Policies, family: Family, recorder: Recorder) -> _Run:
     contract, basis = policies.one(0)
-    contract, terms = family.with_stand_ins(contract, policies.terms[:, 0], recorder)
+    terms = recorder.figures(policies.terms[:, 0])
     (count,) = recorder.figures(np.ones(1))
     source = _StandInSource(recorder)
     scenario = _RecordedScenario(basis, source)
-    payments = list(_payments(recorder, contract, scenario))
-    labels = list(dict.fromkeys(payment.label for payment in payments))
-    payments.sort(key=lambda payment: payment.time)
-
-    graph = recorder.graph
+    payments = list(_payments(recorder, family.with_stand_ins(contract, terms, recorder), scenario))
     inputs = Inputs(
         terms=terms,
         count=count,
@@ -127,20 +126,7 @@ def _run(recorder: Recorder, policies: Policies, family: Family, large: bool) ->
         basis=basis if scenario.read_basis else None,
         bond_indices=scenario.bond_indices,
     )
-    needed, known_at = dependence_of(graph, inputs, [payment.amount for payment in payments], quickly=large)
-    is_jump = np.array([operation in OPERATIONS and OPERATIONS[operation].jumps for operation in graph.operations])
-    return Recording(
-        graph=graph,
-        inputs=inputs,
-        payments=payments,
-        labels=labels,
-        needed=needed,
-        known_at=known_at,
-        conditions=recorder.conditions,
-        probe=source.probe,
-        doubtful=recorder.doubtful or any(known_at[each.amount] > each.time + SAME_DATE for each in payments),
-        jumps=bool((is_jump[np.array(graph.kinds)[needed]] & (graph.varies_of(needed) >= PATH)).any()),
-    )
+    return _Run(inputs, payments, recorder.assumed, source.probe, recorder.doubtful)
 
 
 def _payments(recorder: Recorder, contract: Contract, scenario: Scenario) -> Iterator[Payment]:
@@ -224,7 +210,8 @@ class _RecordedScenario(Scenario):
         if random:  # Random survival is shared between the policies of one age, as a price is.
             age_node = recorder.graph.constant(*recorder.plain_values([age_node], "as an age"))
         (age,) = recorder.values_of([age_node], "as an age")
-        own = super().survival(age, times, alive_at=alive_at, life=life)
+        with unwatched():
+            own = super().survival(age, times, alive_at=alive_at, life=life)
 
         known = self._chances.setdefault((life, age_node, alive_at, random), {})
         chances = dict(zip(times.ravel().tolist(), own.ravel().tolist(), strict=True))

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from framework._compiler.evaluation import Steps
+from framework._compiler.evaluation import Recipe
 from framework._compiler.graph import NO_NODE, PATH, NotRecordable
 from framework._core.arrays import SAME_DATE, Array
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
 from framework._payoff.scenario import Scenario
+from framework._recording.families import Reading, families_of
 from framework._recording.policies import Policies
 from framework._recording.reach import Reach
-from framework._recording.recording import Borrowers, Recording, record
-from framework._recording.terms import families_of
+from framework._recording.recording import Recording, record
 
 
 class CarriedState:
@@ -23,7 +23,7 @@ class CarriedState:
 
     def __init__(self, recording: Recording, policy: Policies, dates: Array) -> None:
         self.nodes = _carried(recording, dates)
-        self._steps = Steps(recording.graph, {node for nodes in self.nodes for node in nodes})
+        self._steps = Recipe(recording.graph, {node for nodes in self.nodes for node in nodes})
         self._reach = Reach(recording)
         self._figures = self._reach.figures(policy)
 
@@ -37,10 +37,10 @@ class CarriedState:
 
 def carried_state(contract: Contract, basis: Basis, dates: Array) -> CarriedState | None:
     """Return what finds the state on increasing dates, or None if the payoff cannot be recorded."""
-    (family,) = families_of([contract])
+    (family,) = families_of([contract], np.arange(1), Reading())
     policy = Policies.among([contract], [basis], np.ones(1), places=family.places, terms=family.terms)
     try:
-        return CarriedState(record(policy, family, Borrowers(), large=False), policy, dates)
+        return CarriedState(record(policy, family, set(), large=False), policy, dates)
     except NotRecordable:
         return None
 

@@ -1,5 +1,7 @@
 """A stress on yearly death rates, as regulations state it. `MortalityModel.scaled` acts on the force instead."""
 
+from typing import Any
+
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
@@ -45,6 +47,9 @@ class _ScaledDeathRates(MortalityModel):
 
     def _stressed(self, surviving: Array) -> Array:
         return np.asarray(np.maximum(1 - self.factor * (1 - surviving), 0) * (surviving > 0))
+
+    def _in_place_of(self, rate: Any) -> Any:
+        return np.minimum(self.factor * self.model._in_place_of(rate), 1.0)
 
     def later(self, years: int) -> MortalityModel:
         return attrs.evolve(self, model=self.model.later(years))

@@ -2,6 +2,7 @@
 
 import functools
 import numbers
+import operator
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor
 from typing import Any, TypeAlias
@@ -19,8 +20,10 @@ from framework._engine.policy import Book
 from framework._machine.progress import Progress
 from framework._market.market import Market
 from framework._market.shifted import shifted
-from framework._payoff.basis import Basis, StressedLives, check_basis_type, lives_of, with_each_life, with_lives
+from framework._payoff.basis import Basis, check_basis_type, under_stress
 from framework._payoff.contract import Combination, Contract
+from framework._payoff.periodic import PeriodicContract
+from framework._payoff.stepping import step_of
 from framework._pricers.pricer import Pricer
 from framework._results.tables import ValuationTable, resting_on
 from framework._results.valuation import Valuation
@@ -99,10 +102,7 @@ class Stress:
         check_basis_type(basis)
         if _each(self.lapses) or self.losses_only:
             raise ValueError(f"{self!r} acts on policies, which a basis does not hold; give it to stress_table")
-        stressed = self._basis_with(self._market(basis), basis)
-        if not _each(self.mortality):
-            return stressed
-        return with_lives(stressed, stressed.mortality, StressedLives(lives_of(stressed)))
+        return self._basis_with(self._market(basis), basis)
 
     def __add__(self, other: "Stress") -> "Stress":
         if not isinstance(other, Stress):
@@ -141,7 +141,7 @@ class Stress:
 
     def _basis_with(self, market: Market, basis: Basis) -> Basis:
         for change in _each(self.mortality):
-            basis = with_each_life(basis, change if callable(change) else functools.partial(_scaled, 1 + change))
+            basis = under_stress(basis, change if callable(change) else _force_times(1 + change))
         return attrs.evolve(basis, market=market)
 
     def _job(self, job: Job) -> Job:
@@ -195,8 +195,10 @@ def _with_volatilities(basis: Basis, change: float | Mapping[str, float]) -> Bas
     return basis
 
 
-def _scaled(factor: float, model: MortalityModel) -> MortalityModel:
-    return model.scaled(factor)
+@functools.lru_cache(maxsize=64)
+def _force_times(factor: float) -> Callable[[MortalityModel], MortalityModel]:
+    """Return one object for all the bases of a job, so that their steps can share a program."""
+    return operator.methodcaller("scaled", factor)
 
 
 def _scaled_lapse_rate(factor: float, rate: Any) -> Any:
@@ -229,8 +231,14 @@ def _checked_result(contract: Contract, changed: object) -> Contract:
 @functools.lru_cache(maxsize=256)
 def _require_own_lapses(kind: type) -> None:
     """Refuse a new payoff on another package's class, whose method cannot know of any lapses that it adds."""
-    payoff = next(base for base in kind.__mro__ if "cashflows" in vars(base))
     lapses = next(base for base in kind.__mro__ if "with_lapses" in vars(base))
+    # What a step does in `leave` is reached by the one method that all steps share, and by no other.
+    has_own_step = issubclass(kind, PeriodicContract) and lapses is not PeriodicContract
+    payoff = next(
+        base
+        for base in kind.__mro__
+        if "cashflows" in vars(base) or (has_own_step and step_of(kind) is vars(base).get("step"))
+    )
     elsewhere = payoff.__module__.partition(".")[0] != lapses.__module__.partition(".")[0]
     if elsewhere and lapses is not Contract and issubclass(payoff, lapses):
         raise Unsupported(

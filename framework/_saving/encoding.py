@@ -11,6 +11,7 @@
 import datetime
 import json
 import math
+import warnings
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from typing import Any
@@ -18,6 +19,7 @@ from typing import Any
 import numpy as np
 
 from framework._market.market import Market, stock_of
+from framework._payoff.basis import StressedLives
 from framework._results.brief import brief
 from framework._saving.classes import arguments_of, built, has_fields, is_ours, library_names, terms_of
 from framework.mortality._model import NOT_GIVEN
@@ -47,6 +49,12 @@ class Encoder:
         if kind in (tuple, list, range):
             items = [self.encoded(item, f"{where}[{place}]") for place, item in enumerate(value)]
             return {"list": items} if kind is list else items
+        if isinstance(value, StressedLives):
+            warnings.warn(
+                f"{where} is under a Stress on mortality. The file keeps the stressed tables, but not the stress on "
+                "any death rate that a step gives itself",
+                stacklevel=2,
+            )
         if isinstance(value, Mapping):
             entries = {key: self._entry(key, item, where) for key, item in value.items()}
             if all(type(key) is str for key in value):

@@ -206,6 +206,13 @@ class Entries:
         made = made.reshape(nodes.shape[1:])
         return np.asarray(2 * made + ((graph.varies_of(made) >= PATH) & on_second_path))
 
+    def of_each(self, operation: Callable[..., Any], *operands: Any) -> Self:
+        """Record an operation that is none of NumPy's, on values that are the same on all paths."""
+        arrays = [self.lift(operand) for operand in operands]
+        if any(array.is_random for array in arrays):
+            self.recorder.refuse(f"it applies {operation.__name__} to a random value")
+        return self.with_codes(self.each_entry(functools.partial(self.recorder.graph.apply, operation), *arrays), FLOAT)
+
     def chosen(self, then: Any, otherwise: Any) -> Self:
         """Record `np.where`, with this as the condition."""
         pair = [self.lift(then), self.lift(otherwise)]

@@ -7,6 +7,7 @@ plain values, and so is any that is not listed here.
 import functools
 import itertools
 import math
+import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
@@ -14,7 +15,9 @@ import numpy as np
 from numpy.lib.array_utils import normalize_axis_tuple
 
 from framework._compiler.graph import Graph
+from framework._core.leaving import chance_within
 from framework._tracing.entries import ARITHMETIC, FLOAT, TRUTH, WHOLE, Entries
+from framework._tracing.spellings import chance_in_a_period
 
 StandIn: TypeAlias = Any
 """An array of nodes that follows NumPy's protocols, by way of these functions."""
@@ -90,11 +93,24 @@ def filled(run: StandIn, shape: Any, value: Any, dtype: Any) -> Any:
 @_records(np.copyto)
 def _copy_to(run: StandIn, target: Any, source: Any, casting: str = "same_kind", where: Any = True) -> Any:
     if not isinstance(target, Entries):
-        run.recorder.note_asker()
         return NotImplemented
     array = run.lift(target)
     array[...] = np.where(where, run.lift(source), array)
     return None
+
+
+@_records(chance_within)
+def _chance_within(run: StandIn, rate: Any, years: Any) -> Any:
+    rule = functools.partial(chance_in_a_period, run.recorder.graph)
+    return run.with_codes(run.each_entry(rule, run.lift(rate), run.lift(years)), FLOAT)
+
+
+@_records(np.round, np.around)
+def _round(run: StandIn, array: Any, decimals: int = 0) -> Any:
+    array, scale = run.lift(array), 10.0 ** abs(operator.index(decimals))
+    if array.dtype != FLOAT:
+        return array.copy() if decimals >= 0 else NotImplemented
+    return np.rint(array * scale) / scale if decimals >= 0 else np.rint(array / scale) * scale
 
 
 # Choices.
@@ -119,6 +135,19 @@ def _clip(run: StandIn, array: Any, a_min: Any = None, a_max: Any = None, **opti
     array = array if low is None else np.maximum(array, low)
     array = array if high is None else np.minimum(array, high)
     return array if options.get("out") is None else options["out"].overwritten(array)
+
+
+@_records(np.searchsorted)
+def _search_sorted(run: StandIn, limits: Any, values: Any, side: str = "left") -> Any:
+    """Count the limits that each value has passed. NumPy puts a NaN last."""
+    limits, values = run.lift(limits), run.lift(values)
+    if limits.ndim != 1 or limits.is_random or not np.all(limits[1:] >= limits[:-1]):
+        return NotImplemented
+    not_passed = {"left": np.less_equal, "right": np.less}[side]
+    return len(limits) - sum((not_passed(values, limit) for limit in limits), filled(run, values.shape, 0, WHOLE))
+
+
+FUNCTIONS[np.digitize] = lambda run, x, bins, right=False: _search_sorted(run, bins, x, "left" if right else "right")
 
 
 @_records(np.interp)

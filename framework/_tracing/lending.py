@@ -1,7 +1,7 @@
 """Versions of NumPy's and `math`'s functions that make stand-ins, where the originals need plain numbers.
 
-`np.zeros(shape)` gives an array that cannot take a stand-in for a row, and `math.exp` cannot take one at all. When a
-payoff runs into that, it is run again with these lent to its module.
+`np.zeros(shape)` gives an array that cannot take a stand-in for a row, and `math.exp` cannot take one at all. So
+these are lent to a payoff's modules while it is recorded.
 """
 
 import math
@@ -59,6 +59,10 @@ _RULES: dict[Any, Callable[..., Any]] = {
     **dict.fromkeys([np.asarray, np.asanyarray, np.ascontiguousarray], _as_array),
     np.array: lambda run, value, dtype=None, *, copy=True: _as_array(run, value, dtype, copy=copy),
     **{getattr(math, name): _of_one_number(getattr(np, name)) for name in ("exp", "expm1", "log", "log1p", "sqrt")},
+    **{
+        getattr(math, name): _of_one_number(getattr(np, name))
+        for name in ("fabs", "tanh", "isnan", "isfinite", "isinf")
+    },
     math.pow: _of_one_number(np.power),
 }
 _TAKE_LISTS: list[Any] = [np.sum, np.prod, np.max, np.min, np.amax, np.amin, np.mean, np.average, np.any, np.all]
@@ -67,4 +71,9 @@ _RULES |= {function: _taking_lists(function) for function in _TAKE_LISTS}
 for _function in (np.add, np.multiply, np.maximum, np.minimum):
     _RULES |= {(_function, method): _taking_lists(getattr(_function, method)) for method in ("reduce", "accumulate")}
 
-NUMPY_OF_STAND_INS = Loan(_RULES)
+
+def _for_a_recorder(rule: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda recorder, *arguments, **options: rule(StandIn(recorder, 0), *arguments, **options)
+
+
+NUMPY_OF_STAND_INS = Loan({function: _for_a_recorder(rule) for function, rule in _RULES.items()})

@@ -1,16 +1,15 @@
 """One run of a payoff on stand-ins: its graph, and the conditions under which that holds for another policy."""
 
-import sys
-from collections.abc import Sequence
-from typing import Any, NoReturn
+from collections.abc import Hashable, Sequence
+from typing import NoReturn
 
-from framework._compiler.evaluation import Steps
-from framework._compiler.graph import PATH, POLICY, Graph
+import numpy as np
+
+from framework._compiler.evaluation import Evaluator
+from framework._compiler.graph import PATH, POLICY
 from framework._core.arrays import Array
 
-# Code that asks for plain numbers because it needs them. `rows_of` only gathers the amounts of a payoff.
-_LIBRARIES = ("numpy", "scipy", "attr", "pandas", "framework")
-_GATHERS = "framework._payoff.contract"
+EVERY_TERM = "every term"
 
 
 class Recorder:
@@ -18,23 +17,29 @@ class Recorder:
 
     Attributes:
         graph: The operations so far.
+        plain: The keys of the values that the payoff is given as plain numbers, or `EVERY_TERM`.
         conditions: The value of each node that was used as a plain number. The graph holds for a policy only if
             these nodes have the same values for it.
+        handed_over: The key of each node that could have been given as a plain number.
+        assumed: Random truths that were taken to hold, as the payoff would otherwise have raised an error.
+        touched: The fields that were withheld, and that it tried to use.
         doubtful: Whether it did something that is usually a mistake, and so must be checked with care.
-        askers: The globals of each module whose code asked for plain numbers, by their identity.
     """
 
-    def __init__(self) -> None:
-        self.graph = Graph()
-        self.conditions: dict[int, float] = {}
+    def __init__(self, values: Evaluator, plain: set[Hashable], conditions: dict[int, float]) -> None:
+        self.graph = values.graph
+        self._values = values
+        self.plain = plain
+        self.conditions = conditions
+        self.handed_over: dict[int, Hashable] = {}
+        self.assumed: list[int] = []
+        self.touched: set[str] = set()
         self.doubtful = False
-        self.askers: dict[int, dict[str, Any]] = {}
-        self._values: dict[int, Any] = {}
 
     def figures(self, values: Array) -> list[int]:
         """Return new inputs that differ by policy, given their values for the policy that is being recorded."""
         nodes: list[int] = self.graph.inputs(POLICY, len(values)).tolist()
-        self._values.update(zip(nodes, values, strict=True))
+        self._values.known.update(zip(nodes, values, strict=True))
         return nodes
 
     def refuse(self, reason: str) -> NoReturn:
@@ -44,12 +49,9 @@ class Recorder:
     def values_of(self, nodes: Sequence[int], use: str) -> list[float]:
         """Return the values of nodes for the policy that is being recorded."""
         varies, constants = self.graph.varies, self.graph.values
-        unknown = [node for node in nodes if varies[node] and node not in self._values]
-        if any(varies[node] & PATH for node in unknown):
+        if any(varies[node] & PATH for node in nodes):
             self.refuse(f"it uses a random value {use}")
-        if unknown:
-            Steps(self.graph, unknown, given=self._values).added_to(self._values)
-        return [float(self._values[node]) if varies[node] else constants[node] for node in nodes]
+        return [np.asarray(self._values[node]).item() if varies[node] else constants[node] for node in nodes]
 
     def plain_values(self, nodes: Sequence[int], use: str) -> list[float]:
         """Return the values of nodes for the payoff to use, and hold the recording to them."""
@@ -57,11 +59,8 @@ class Recorder:
         self.conditions |= {node: value for node, value in zip(nodes, values, strict=True) if self.graph.varies[node]}
         return values
 
-    def note_asker(self) -> None:
-        """Note whose code is asking for plain numbers. Given a NumPy that makes stand-ins, it may not need them."""
-        frame = sys._getframe(1)
-        while frame.f_back and frame.f_globals.get("__name__", "").startswith(("numpy.", __package__)):
-            frame = frame.f_back
-        module = frame.f_globals.get("__name__", "")
-        if module == _GATHERS or module.partition(".")[0] not in _LIBRARIES:
-            self.askers[id(frame.f_globals)] = frame.f_globals
+    def needs_plain(self, nodes: Sequence[int], reason: str) -> NoReturn:
+        """End the run, so that the next can give as plain numbers the terms from which some nodes come."""
+        sources = self.graph.behind(nodes, lambda node: node not in self.handed_over)
+        self.plain.update(self.handed_over[node] for node in sources if node in self.handed_over)
+        self.refuse(reason)

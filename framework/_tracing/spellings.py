@@ -10,6 +10,7 @@ from scipy import special
 
 from framework._compiler.graph import PATH, Graph, kept_if, kept_unless
 from framework._compiler.operations import OPERATIONS, first_if_greater, first_if_less
+from framework._core.leaving import chance_within
 
 _Rule = Callable[..., int]
 
@@ -82,6 +83,7 @@ def _power(graph: Graph, base: int, exponent: int) -> int:
     number = None if graph.varies[exponent] else graph.values[exponent]
     if number is not None and number.is_integer() and abs(number) <= _LARGEST_WHOLE_POWER:
         product = _whole_power(graph, base, int(abs(number)))
+        graph.powers[product] = base, abs(number)
         return product if number >= 0 else graph.apply(np.divide, graph.one, product)
     return graph.apply(np.sqrt, base) if number == 0.5 else graph.apply(np.power, base, exponent)
 
@@ -91,6 +93,17 @@ def _whole_power(graph: Graph, base: int, times: int) -> int:
         return graph.one
     root = _whole_power(graph, base, times // 2)
     return graph.apply(np.multiply, graph.apply(np.multiply, root, root), base if times % 2 else graph.one)
+
+
+def chance_in_a_period(graph: Graph, rate: int, years: int) -> int:
+    """Return the node of `chance_within`. A yearly rate that was made from a monthly chance gives that chance back."""
+    operation, one, power = graph[rate]
+    if (operation, one) == (np.subtract, graph.one) and power in graph.powers and not graph.varies[years]:
+        staying, times = graph.powers[power]
+        if math.isclose(times * graph.values[years], 1, rel_tol=1e-15):
+            leaving = graph[staying][2] if graph[staying][:2] == (np.subtract, graph.one) else _opposite(graph, staying)
+            return graph.apply(chance_within, leaving, graph.one)
+    return graph.apply(chance_within, rate, years)
 
 
 def _sign(graph: Graph, x: int) -> int:

@@ -2,18 +2,19 @@
 
 import functools
 import operator
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from framework._core.arrays import Array
-from framework._tracing.entries import FLOAT, PYTHON_TYPES, TRUTH, Entries
+from framework._tracing.entries import FLOAT, PYTHON_TYPES, TRUTH, WHOLE, Entries
 from framework._tracing.functions import FUNCTIONS
+from framework._tracing.recorder import EVERY_TERM
 from framework._tracing.spellings import truth_of
 
-_ALSO_FUNCTIONS = {"ravel", "squeeze", "swapaxes", "repeat", "take", "clip", "dot"}
+_ALSO_FUNCTIONS = {"ravel", "squeeze", "swapaxes", "repeat", "take", "clip", "dot", "round"}
 _ALSO_FUNCTIONS |= {"sum", "mean", "prod", "max", "min", "any", "all", "cumsum", "cumprod", "std", "var"}
 
 
@@ -22,7 +23,7 @@ def _operators(function: np.ufunc) -> tuple[Any, Any, Any]:
 
     def in_place(self: "StandIn", other: Any) -> Any:
         result = self.combined(function, other)
-        return self.overwritten(result) if self.ndim else result
+        return self.overwritten(result) if self.ndim and not hasattr(self, "_is_unchanging") else result
 
     return (
         lambda self, other: self.combined(function, other),
@@ -40,10 +41,15 @@ def _rounding(function: np.ufunc) -> Any:
     return lambda self: int(self.apply(function, self).plain("as a whole number").item())
 
 
+def _rounded_as_python_does(numbers: Array, digits: Array) -> Array:
+    """Python rounds the exact decimal value, where NumPy first multiplies by a power of ten."""
+    return np.vectorize(lambda number, places: round(float(number), int(places)), otypes=[float])(numbers, digits)[()]
+
+
 class StandIn(Entries):
     """An array or a number that records what is done with it."""
 
-    __slots__ = ()
+    __slots__ = ("_is_unchanging",)
 
     @property  # type: ignore[misc]
     def __class__(self) -> type:
@@ -88,7 +94,6 @@ class StandIn(Entries):
         if entry_by_entry and not options:
             return self.apply(function, *operands)
         if "out" in options and type(options["out"][0]) is not StandIn:
-            self.recorder.note_asker()
             return self.call_on_plain_values(getattr(function, method), operands, options)
         (target,) = options.pop("out", (None,))
         if entry_by_entry and set(options) <= {"where"}:
@@ -166,16 +171,25 @@ class StandIn(Entries):
 
     # Plain numbers.
 
-    def _plain_for_asker(self, use: str) -> Array:
-        if self.ndim or self.dtype == FLOAT:  # A single whole number is a count, which no NumPy could do without.
-            self.recorder.note_asker()
-        return self.plain(use)
+    def handed_over(self, key: Hashable) -> Any:
+        """Return what the payoff is to be given: this, or plain numbers if it was seen to need them for this key."""
+        recorder = self.recorder
+        if key in recorder.plain or EVERY_TERM in recorder.plain:
+            return self._as_given("as a plain number")
+        recorder.handed_over.update(dict.fromkeys((self.codes >> 1).ravel().tolist(), key))
+        return self
+
+    def unchanging(self) -> "StandIn":
+        """Return the same values as an array that `+=` leaves alone."""
+        twin = self.copy()
+        twin._is_unchanging = True
+        return twin
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
-        return np.array(self._plain_for_asker("in a plain array"), dtype=dtype, copy=copy or None)
+        return np.array(self.plain("in a plain array"), dtype=dtype, copy=copy or None)
 
     def __float__(self) -> float:
-        return float(self._plain_for_asker("as a plain number").item())
+        return float(self.plain("as a plain number").item())
 
     def __bool__(self) -> bool:
         if self.dtype is TRUTH and not self.ndim:
@@ -190,28 +204,38 @@ class StandIn(Entries):
         return operator.index(self.plain("as an index").item())
 
     def __hash__(self) -> int:
-        return hash(self.plain("as a key").item())
+        """A table would go on to compare its keys with a stand-in, and a cache would keep one."""
+        self.recorder.needs_plain((self.codes >> 1).ravel().tolist(), "it uses a number that it works out as a key")
 
-    def _shown(self) -> Any:
-        values = self.plain("in text")
+    def _as_given(self, use: str) -> Any:
+        values = self.plain(use)
         return values.item() if self.python else values[()]
 
     def __format__(self, form: str) -> str:
-        return format(self._shown(), form)
+        return format(self._as_given("in text"), form)
 
     def __str__(self) -> str:
-        return str(self._shown())
+        return str(self._as_given("in text"))
 
     def __repr__(self) -> str:
-        return repr(self._shown())
+        return repr(self._as_given("in text"))
 
     def __round__(self, digits: int | None = None) -> Any:
-        return self._nearest() if digits is None else round(self.plain("as a plain number").item(), digits)
+        if self.ndim:
+            raise TypeError("an array has no __round__")
+        if digits is None:
+            rounded = StandIn(self.recorder, self.apply(np.rint, self).codes, WHOLE, python=True)
+        elif self.python:
+            rounded = StandIn(
+                self.recorder, self.of_each(_rounded_as_python_does, self, digits).codes, self.dtype, True
+            )
+        else:
+            rounded = np.round(self, digits)
+        return rounded.handed_over(round)
 
     __int__ = __trunc__ = _rounding(np.trunc)
     __floor__ = _rounding(np.floor)
     __ceil__ = _rounding(np.ceil)
-    _nearest = _rounding(np.rint)
 
 
 def _other_attribute(name: str, self: StandIn) -> Any:

@@ -13,6 +13,8 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from framework._core.arrays import Array, as_years
+from framework._core.errors import Unsupported
+from framework._core.leaving import chance_within
 from framework._core.parameter import field_error, parameter, part
 from framework._results.plotting import as_text, labelled_axes
 
@@ -90,6 +92,13 @@ class MortalityModel(ABC):
     def _lives(self, normals: Array) -> Lives:
         """Return the paths that normals of shape (years, drivers, paths) give."""
         return _CertainLives(self)
+
+    def _in_place_of(self, rate: Any) -> Any:
+        """Return what becomes of a yearly death rate, if this model is what a stress has made of `GivenRates`."""
+        raise Unsupported(
+            "a step gives its own rate of death, and this stress on mortality is more than a scaling of the model. "
+            "Use Stress(mortality=number), or a function that returns model.scaled(factor)"
+        )
 
     def _real_world(self) -> "MortalityModel":
         """Return the model without any price of longevity risk."""
@@ -186,6 +195,9 @@ class Scaled(_Adjusted):
 
     def survival(self, age: ArrayLike, t: ArrayLike) -> Array:
         return self.model.survival(age, t) ** self.factor
+
+    def _in_place_of(self, rate: Any) -> Any:
+        return chance_within(self.model._in_place_of(rate), self.factor)
 
     def __repr__(self) -> str:
         return f"{self.model!r}.scaled({self.factor!r})"

@@ -8,10 +8,10 @@ import attrs
 import numpy as np
 
 from framework._analysis.projection import Projection, project
-from framework._checks.mistakes import check_payoff
 from framework._core.arrays import SAME_DATE, Array
 from framework._core.errors import Unsupported
 from framework._core.later_terms import built_in
+from framework._engine.checking import checked
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
 from framework._pricers.analytic import BoundsPricer, ClosedFormPricer, GeometricBoundsPricer
@@ -82,7 +82,7 @@ def paths_are_independent(contract: Contract, basis: Basis, seed: int) -> None:
     for path in (*amounts.sum(axis=0).argsort()[[0, -1]], *normals[0].sum(axis=(0, 1)).argsort()[[0, -1]]):
         alone = bench.payments([each[..., [path]] for each in normals])[2]
         _require_same(times, labels, amounts[:, [path]], alone, "with no other paths")
-    check_payoff(contract, basis)
+    checked(contract, basis)
 
 
 def value_is_linear(contract: Contract, basis: Basis, seed: int) -> None:

@@ -3,11 +3,9 @@
 import pytest
 
 import contracts as c
-from framework import Basis
-from framework._books.book import job_for
-from framework._engine.plan import valuers_for
+from framework import Basis, plan_of
 from tests.cases import BRENNAN_XIA, MAKEHAM
-from tests.recording.harness import assert_same_either_way, taken_as
+from tests.recording.harness import PRICER, assert_same_either_way, taken_as
 
 BASIS = Basis(market=BRENNAN_XIA, mortality=MAKEHAM)
 RETIRING = {"age": 64.5, "retirement_age": 65, "per_year": 1}
@@ -40,5 +38,4 @@ def test_a_book_shares_one_program(name):
     book = [POLICIES[name](x) for x in (1, 1.1, 1.2, 1.3)]
     assert_same_either_way(book, BASIS)
     with taken_as(large=True):
-        valuers, failures = valuers_for(job_for(book, BASIS, None)[0], 96, lambda *_: None)
-    assert (len(valuers), failures) == (1, {})
+        assert len(plan_of(PRICER, book, BASIS).programs) == 1

@@ -15,9 +15,7 @@ import pytest
 
 import framework
 from contracts import GuaranteedAnnuityOption, UnitLinkedGuarantee
-from framework import Cashflow, Contract, MortalityModel, Policy, SimulationPricer, risk_table, value_book
-from framework._engine.sorting import sorted_by_program
-from framework._recording.program import Purpose
+from framework import Cashflow, Contract, MortalityModel, Policy, SimulationPricer, plan_of, risk_table, value_book
 from framework.mortality import cmi92
 from tests.cases import LEE_CARTER, MAKEHAM, MoneyBack, Pays, assert_agrees
 from tests.recording.harness import BASIS, PRICER, assert_same_either_way, compiled_and_plain, taken_as
@@ -27,8 +25,8 @@ BOOK = withdrawals(8, terms=(1, 2))
 
 
 def sizes_of_batches(book):
-    found = sorted_by_program(book, [BASIS] * len(book), np.ones(len(book)), {}, Purpose.LOOKING)
-    return sorted(len(each.policies) for each in found)
+    with taken_as(large=True):
+        return sorted(len(each.places) for each in plan_of(PRICER, book, BASIS)._valuers)
 
 
 def test_policies_share_a_program_unless_they_differ_in_a_term_needed_as_a_plain_number():

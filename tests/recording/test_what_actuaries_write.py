@@ -148,7 +148,7 @@ NOT_FOLLOWED = {
     "it uses a random value in argmax": lambda c, s, f: c.size * np.argmax(f, axis=0),
     "it uses a random value as an index or a mask": lambda c, s, f: f[6] + 0 * len(f[6][f[6] > c.size]),
     "it picks out or combines paths": lambda c, s, f: f[6] * (f.min() > 0),
-    "it does not do on stand-ins what it does on numbers": lambda c, s, f: f[6] * (1 + (type(c.size) is float)),
+    "it does not do on stand-ins what it does on numbers": lambda c, s, f: f[6] * (1 + (type(f) is np.ndarray)),
 }
 
 

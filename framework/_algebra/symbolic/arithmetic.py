@@ -1,7 +1,7 @@
 """Operations entry by entry."""
 
 import functools
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from framework._algebra.symbolic.rearranging import copy
 from framework._algebra.tape import Tape
 from framework._algebra.terms import Terms, scatter
 from framework._core.errors import Unsupported
+from framework._core.leaving import chance_within
 
 _UNTIDY_ATOMS = 4  # A term may list this many atoms before it pays to merge them.
 
@@ -125,6 +126,11 @@ def _clip(array: Symbolic, low: Any = None, high: Any = None) -> Any:
     if isinstance(low, Symbolic) or isinstance(high, Symbolic) or np.any(np.greater(low, high)):
         raise Unsupported("it clips between limits that may cross")
     return maximum(array, low) - maximum(array - high, 0)
+
+
+@follows(chance_within)
+def _chance_within(rate: Any, years: Any) -> NoReturn:
+    raise Unsupported("its rate of leaving is random")
 
 
 follows(np.absolute)(lambda array: maximum(array, negative(array)))

@@ -49,6 +49,13 @@ class Symbolic(NDArrayOperatorsMixin):
         self.shape = shape
         self.ndim = len(shape)
         self.shared: list[Array] = []
+        self.is_unchanging = False
+
+    def unchanging(self) -> "Symbolic":
+        """Return the same values as an array that `+=` leaves alone."""
+        twin = self.like(self.terms)
+        twin.is_unchanging = True
+        return twin
 
     def like(self, terms: Terms, shape: tuple[int, ...] | None = None) -> "Symbolic":
         """Return an array of other sums, by default in the same shape."""
@@ -69,6 +76,8 @@ class Symbolic(NDArrayOperatorsMixin):
         else:
             raise Unsupported(f"it applies np.{ufunc.__name__}.{method}".removesuffix(".__call__"))
         if target is None:
+            return result
+        if isinstance(target, Symbolic) and target.is_unchanging:
             return result
         if not isinstance(target, Symbolic) or target.shared or target.shape != result.shape:
             raise Unsupported(IN_PLACE)

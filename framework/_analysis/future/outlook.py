@@ -1,6 +1,6 @@
 """What a book pays before and after a horizon, path by path, and what is known at the horizon."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeAlias
 
 import attrs
@@ -8,14 +8,16 @@ import numpy as np
 
 from framework._core.arrays import SAME_DATE, Array
 from framework._engine.job import Job
-from framework._engine.plan import valuers_for
+from framework._engine.plan import plan_for
 from framework._machine.tasks import stop_if_cancelled
 from framework._market.market import Market
 from framework._payoff.basis import Basis
-from framework._payoff.contract import Cashflow, Contract, rows_of
+from framework._payoff.contract import Contract
 from framework._payoff.probe import Probe
 from framework._payoff.scenario import Scenario
+from framework._payoff.tally import Tallied, Tally
 from framework._pricers.simulation import SimulationPricer
+from framework._recording.program import Purpose
 from framework._recording.state import carried_state
 from framework._regression.knowledge import market_state
 from framework._regression.training import fitted_rules
@@ -31,21 +33,21 @@ _Totals: TypeAlias = Callable[[Paths], dict[str, Array]]
 
 
 @attrs.frozen
-class _Split(Contract):
-    """A contract whose payments are labelled by their side of a horizon. Those before it earn interest until then."""
+class _AboutAHorizon(Tally):
+    """Labels payments by their side of a horizon. Those before it earn interest until then."""
 
-    contract: Contract
     horizon: float
 
-    def cashflows(self, scenario: Scenario) -> Iterator[Cashflow]:
-        for times, amounts, flow in rows_of(self.contract, scenario):
-            is_later = times > self.horizon + (-SAME_DATE if flow.in_advance else SAME_DATE)
-            later, paid = np.flatnonzero(is_later), np.flatnonzero(~is_later)
-            if later.size:
-                yield Cashflow(times[later], amounts[later], _LATER)
-            if paid.size:
-                with_interest = amounts[paid] / scenario.bond(times[paid], self.horizon)
-                yield Cashflow(self.horizon, with_interest.sum(axis=0), _PAID)
+    def groups(self, times: Array, in_advance: bool) -> Array:
+        return (times > self.horizon + (-SAME_DATE if in_advance else SAME_DATE)).astype(int)
+
+    def heading(self, group: int, label: str) -> str:
+        return _LATER if group else _PAID
+
+    def restated(self, scenario: Scenario, group: int, times: Array, amounts: Array) -> tuple[Array, Array]:
+        if group:
+            return times, amounts
+        return np.full(len(times), self.horizon), amounts / scenario.bond(times, self.horizon)
 
 
 class Pasts(NamedTuple):
@@ -90,9 +92,11 @@ class Outlook:
             return fitted_rules(contract, basis, probe, pricer.seed, pricer.paths)
 
         self._basis, self._counts = job.bases[0], job.counts
-        split = Job([_Split(contract, date) for contract in job.contracts], job.bases, counts=job.counts)
-        self._valuers, failures = valuers_for(split, paths, rules_for)
-        for place, error in failures.items():
+        tally = _AboutAHorizon(date)
+        split = Job([Tallied(contract, tally) for contract in job.contracts], job.bases, counts=job.counts)
+        plan = plan_for(split, paths=paths, purpose=Purpose.VALUES, rules_for=rules_for)
+        self._valuers = plan._valuers
+        for place, error in plan._failures.items():
             raise type(error)(f"{type(job.contracts[place]).__name__} at place {place}: {error}") from error
         joint = Probe()
         joint.note_price("deflator", np.array([date]), np.array([date]))
@@ -122,8 +126,11 @@ class Outlook:
             sums = {label: np.zeros(paths.count) for label in (_PAID, _LATER)}
             for counts, values_on in ready:
                 stop_if_cancelled()
-                for label, values in values_on(paths).items():
-                    sums[label] += counts @ values
+                for piece in values_on(paths):
+                    for error in piece.failures.values():
+                        raise error
+                    for label, values in piece.values.items():
+                        sums[label] += counts[piece.rows] @ values
             return sums
 
         return totals

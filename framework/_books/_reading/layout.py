@@ -14,6 +14,7 @@ from framework._books._reading.fields import FieldReader, ends_policy, fits_a_ce
 from framework._books._reading.functions import Call
 from framework._books._reading.instances import build_all
 from framework._books._reading.shapes import Shape
+from framework._core.later_terms import is_found_by_heading
 from framework._core.parameter import faults_in
 from framework._files import listed
 
@@ -60,6 +61,8 @@ class Layout:
                 self._parts[alias] = [Layout(each, export, fixed) for each in inner]
             else:
                 self._parts[alias] = Layout(inner, export, fixed)
+            return
+        elif not is_found_by_heading(shape.kind, field.name):
             return
         elif fits_a_cell(shape.kind, field):
             supply = next((column for name in shape.names[alias] if (column := export.headed(name)) is not None), None)

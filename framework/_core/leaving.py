@@ -10,7 +10,7 @@ def chance_within(rate: Any, years: Any) -> Any:
     for operand in (rate, years):
         if is_followed(operand):
             return operand.__array_function__(chance_within, (), (rate, years), {})
-    if type(years) is float and years == 1:
+    if np.ndim(years) == 0 and years == 1:
         chance = rate
     else:
         with np.errstate(all="ignore"):

@@ -1,0 +1,175 @@
+"""What some policies pay on each date of each path, undiscounted, as a projection shows it."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from framework._core.arrays import SAME_DATE, Array, distinct_dates
+from framework._core.errors import Unsupported
+from framework._engine.job import Job
+from framework._engine.plan import plan_for
+from framework._engine.valuers import Case, StepBatch
+from framework._machine.tasks import stop_if_cancelled
+from framework._payoff.basis import Basis
+from framework._payoff.contract import Contract, rows_of
+from framework._payoff.probe import Probe
+from framework._payoff.scenario import Scenario
+from framework._payoff.tally import Tallied, Tally
+from framework._pricers.pricer import check_arguments
+from framework._recording.program import Purpose
+from framework._recording.steps.running import Running
+from framework._regression.training import fitted_rules
+from framework._sampling.paths import Decider, Paths
+
+_PAYMENTS, _REAL_PAYMENTS = "payments", "real payments"
+_TICKS_A_YEAR = 1e12
+
+
+@attrs.frozen
+class _ByDate(Tally):
+    """Heads each payment with its date, and undoes the deflator that a program applies."""
+
+    def groups(self, times: Array, in_advance: bool) -> Array:
+        return np.rint(times * _TICKS_A_YEAR).astype(np.int64)
+
+    def heading(self, group: int, label: str) -> str:
+        return repr(group / _TICKS_A_YEAR)
+
+    def restated(self, scenario: Scenario, group: int, times: Array, amounts: Array) -> tuple[Array, Array]:
+        return times, amounts / scenario.deflator(times)
+
+
+class Member(NamedTuple):
+    """Some policies that are ready to project, with their bases in the measure of the paths, and their counts."""
+
+    valuer: Case | StepBatch
+    counts: Array
+
+
+def members_of(job: Job, measure: Callable[[Basis], Basis], paths: int, seed: int, *, alone: bool) -> list[Member]:
+    """Plan a projection. A contract that is `alone` is also asked what it tracks, and so runs on plain arrays."""
+
+    def rules_for(contract: Contract, basis: Basis, probe: Probe) -> Sequence[Decider] | None:
+        return fitted_rules(_own(contract), basis, probe, seed, paths)
+
+    for contract in {type(each): each for each in job.contracts}.values():
+        check_arguments(contract, job.bases[0])
+    by_date = [Tallied(each, _ByDate()) if not alone and hasattr(each, "step") else each for each in job.contracts]
+    plan = plan_for(
+        attrs.evolve(job, contracts=by_date),
+        paths=paths,
+        purpose=Purpose.VALUES,
+        rules_for=rules_for,
+        compiles="nothing" if alone else "steps",
+    )
+    for place in sorted(plan._failures):
+        raise plan._failures[place]
+
+    measured = {key: measure(basis) for key, basis in {id(basis): basis for basis in job.bases}.items()}
+    valuers: list[Case | StepBatch] = []
+    for valuer in plan._valuers:
+        if isinstance(valuer, Case):
+            valuers.append(attrs.evolve(valuer, contract=_own(valuer.contract), basis=measured[id(valuer.basis)]))
+        elif isinstance(valuer, StepBatch):
+            policies = attrs.evolve(valuer.policies, bases=[measured[id(basis)] for basis in valuer.policies.bases])
+            valuers.append(attrs.evolve(valuer, policies=policies))
+    return [Member(valuer, job.counts[valuer.places]) for valuer in valuers]
+
+
+def _own(contract: Contract) -> Contract:
+    return contract.contract if isinstance(contract, Tallied) else contract
+
+
+def payment_dates(members: Sequence[Member]) -> Array:
+    """Return every date on which something is paid, or today if there is none."""
+    paid = [np.zeros(0)]
+    for valuer, _ in members:
+        if isinstance(valuer, StepBatch):
+            paid += [
+                np.array(each.headings, dtype=float) for each in Running(valuer.program, valuer.policies).records(1)
+            ]
+            continue
+        with np.errstate(all="ignore"):
+            paid += [dates for dates, _, _ in rows_of(valuer.contract, Scenario(valuer.basis, Probe()))]
+    due = np.concatenate(paid)
+    with_today = distinct_dates(due)
+    return with_today[1:] if due.size and due.min() > 0 else with_today
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Reader:
+    """Reads the payments of some policies in the periods up to `ends`, and what a lone one tracks at `tracked`."""
+
+    members: Sequence[Member]
+    ends: Array
+    tracked: Array | None
+
+    def times_of(self, name: str) -> Array:
+        return self.ends if self.tracked is None or name in (_PAYMENTS, _REAL_PAYMENTS) else self.tracked
+
+    def dry_run(self, probe: Probe) -> dict[str, Array]:
+        """Note in a probe all that is read, and return the series on its one path."""
+
+        def payments(member: Member, scenario: Scenario) -> Iterator[tuple[Array, Array]]:
+            if isinstance(member.valuer, Case):
+                return _of_a_case(member.valuer, member.counts, scenario)
+            probe.absorb(member.valuer.probe)
+            return iter([(member.valuer.probe.dates, np.zeros((1, 1)))])
+
+        with np.errstate(all="ignore"):
+            return self._read(lambda valuer: Scenario(valuer.bases[0], probe), payments, 1)
+
+    def on(self, paths: Paths, advance: Callable[[float], None]) -> dict[str, Array]:
+        """Return the series on a block of paths."""
+
+        def scenario_of(valuer: Case | StepBatch) -> Scenario:
+            advance(1)
+            return paths.scenario(valuer.bases[0], valuer.rules if isinstance(valuer, Case) else None)
+
+        def payments(member: Member, scenario: Scenario) -> Iterator[tuple[Array, Array]]:
+            if isinstance(member.valuer, Case):
+                return _of_a_case(member.valuer, member.counts, scenario)
+            return _of_a_batch(member.valuer, member.counts, paths)
+
+        return self._read(scenario_of, payments, paths.count)
+
+    def _read(
+        self,
+        scenario_of: Callable[[Case | StepBatch], Scenario],
+        payments: Callable[[Member, Scenario], Iterator[tuple[Array, Array]]],
+        paths: int,
+    ) -> dict[str, Array]:
+        # A last row takes what is paid after the last period.
+        totals = {name: np.zeros((len(self.ends) + 1, paths)) for name in (_PAYMENTS, _REAL_PAYMENTS)}
+        tracked: Mapping[str, Array] = {}
+        for member in self.members:
+            stop_if_cancelled()
+            scenario = scenario_of(member.valuer)
+            for dates, paid in payments(member, scenario):
+                periods = np.searchsorted(self.ends, dates - SAME_DATE)
+                np.add.at(totals[_PAYMENTS], periods, paid)
+                if _REAL_PAYMENTS in totals:
+                    try:
+                        np.add.at(totals[_REAL_PAYMENTS], periods, paid / scenario.price_index(dates))
+                    except Unsupported:
+                        del totals[_REAL_PAYMENTS]
+            if self.tracked is not None and isinstance(member.valuer, Case):
+                tracked = member.valuer.contract.track(scenario, self.tracked)
+        return {name: rows[:-1] for name, rows in totals.items()} | dict(tracked)
+
+
+def _of_a_case(case: Case, counts: Array, scenario: Scenario) -> Iterator[tuple[Array, Array]]:
+    return ((dates, counts[0] * amounts) for dates, amounts, _ in rows_of(case.contract, scenario))
+
+
+def _of_a_batch(batch: StepBatch, counts: Array, paths: Paths) -> Iterator[tuple[Array, Array]]:
+    by_date: dict[str, Array] = {}
+    for piece in batch.ready()(paths):
+        for error in piece.failures.values():
+            raise error
+        for date, amounts in piece.values.items():
+            by_date[date] = by_date.get(date, 0) + counts[piece.rows] @ amounts
+    if by_date:
+        yield np.array(list(by_date), dtype=float), np.array(list(by_date.values()))

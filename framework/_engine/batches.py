@@ -1,0 +1,93 @@
+"""Recording the `cashflows` of a family until each member has a program, or recording has shown that it does not pay."""
+
+from collections.abc import Hashable
+
+import numpy as np
+
+from framework._checks.rehearsal import PATHS, Rehearsal
+from framework._compiler.graph import NotRecordable
+from framework._core.arrays import Array
+from framework._engine.job import Job
+from framework._engine.sorting import UNLIKE_NUMBERS, Plain, agree, extremes_of, on_numbers
+from framework._engine.valuers import Batch
+from framework._machine.tasks import stop_if_cancelled
+from framework._recording.families import Family
+from framework._recording.policies import Policies
+from framework._recording.program import Program, Purpose, RunningPass
+from framework._recording.reach import Reach
+from framework._recording.recording import record
+
+_MOST_MISSES = 4
+_MOST_LONE_POLICIES = 32
+_NOTHING_SHARED = "its policies differ in a term that it needs as a plain number, such as a date"
+
+
+def batches_of(family: Family, job: Job, purpose: Purpose) -> list[Batch | Plain]:
+    """Return every member once. The job has the programs that earlier valuations made, and gains the new ones."""
+    waiting = Policies.among(job.contracts, job.bases, job.counts, places=family.places, terms=family.terms)
+    extremes = family.places[extremes_of(family.terms)]
+    found: list[Batch | Plain] = []
+    for program in job.programs.get(family.form, ()):
+        if len(waiting) and program.purpose >= purpose and (holds := program.reach.holds_for(waiting)).any():
+            found.append(Batch(program=program, policies=waiting[holds]))
+            waiting = waiting[~holds]
+
+    programs: list[Program] = []
+    plain: set[Hashable] = set()
+    misses = lone = 0
+    while len(waiting):
+        stop_if_cancelled()
+        job.advance(0)
+        # A run on numbers comes first. It fills the payoff's own caches, which would otherwise keep stand-ins.
+        paid = {0: on_numbers(*waiting.one(0))}
+        try:
+            batch, holds = _batch_of_the_first(waiting, family, plain, purpose)
+        except NotRecordable as refusal:
+            misses += 1
+            given_up = len(waiting) if misses >= _MOST_MISSES else 1
+            found.append(Plain(waiting.places[:given_up], str(refusal)))
+            waiting = waiting[given_up:]
+            continue
+        if purpose > Purpose.LOOKING:
+            others = {len(batch.policies) - 1, *np.flatnonzero(np.isin(batch.places, extremes)).tolist()} - {0}
+            if not _does_as_on_numbers(
+                batch, paid | {row: on_numbers(*batch.policies.one(row)) for row in sorted(others)}
+            ):
+                job.programs.pop(family.form, None)
+                return [Plain(family.places, UNLIKE_NUMBERS)]
+        programs.append(batch.program)
+        found.append(batch)
+        waiting = waiting[~holds]
+        misses = 0
+        lone = lone + 1 if len(batch.policies) == 1 else 0
+        if lone >= _MOST_LONE_POLICIES and len(waiting) > _MOST_LONE_POLICIES:
+            found.append(Plain(waiting.places, _NOTHING_SHARED))
+            break
+    job.programs.setdefault(family.form, []).extend(programs)
+    return found
+
+
+def _batch_of_the_first(
+    waiting: Policies, family: Family, plain: set[Hashable], purpose: Purpose
+) -> tuple[Batch, Array]:
+    """Record the first policy. Return the batch of all that do as it does, and their marks."""
+    recording = record(waiting, family, plain, large=purpose > Purpose.LOOKING)
+    reach = Reach(recording)
+    holds = reach.holds_for(waiting)
+    if not holds[0]:
+        raise NotRecordable("a term that it needs as a plain number is not finite")
+    return Batch(program=Program(recording, reach, purpose, family.routes), policies=waiting[holds]), holds
+
+
+def _does_as_on_numbers(batch: Batch, paid: dict[int, dict[str, Array] | None]) -> bool:
+    """Hold a program to what the payoff itself pays for some of its policies, by row."""
+    program = batch.program
+    for row, plain in paid.items():
+        running = RunningPass(program, program.values, batch.policies[row : row + 1])
+        sums = running.on(Rehearsal(np.arange(PATHS)), PATHS).each[:, 0]
+        failed = sums[len(program.labels) :].sum(axis=0) + (0 if running.sound[0] else np.nan)
+        if not agree(plain, dict(zip(program.labels, sums, strict=False)), failed):
+            return False
+        if plain is not None and running.sound[0] and list(plain) != program.labels:
+            return False
+    return True

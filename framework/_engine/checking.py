@@ -1,0 +1,72 @@
+"""Which payoffs are checked for mistakes, and the one memory of those that have passed.
+
+| A payoff that | Is checked |
+|---|---|
+| Runs on plain arrays, or goes to the algebra | Always |
+| Has a program that shows no sign of a mistake | Once for its class, since the program shows what each payment depends on |
+| Has a program that does | Always |
+| Is valued by a registered formula | Once for its class, since a check takes far longer than the formula |
+| Is one step of a search | Only if the search ends on it |
+"""
+
+import contextlib
+import weakref
+from collections.abc import Hashable, Iterator
+from contextvars import ContextVar
+
+import attrs
+
+from framework._checks.mistakes import PayoffCheck
+from framework._payoff.basis import Basis
+from framework._payoff.contract import Contract
+from framework._payoff.probe import Probe, probe_of
+from framework._payoff.tally import Tallied
+
+_PASSED: weakref.WeakValueDictionary[Hashable, Contract | type] = weakref.WeakValueDictionary()
+_PUT_OFF: ContextVar[list[Contract] | None] = ContextVar("checks put off", default=None)
+
+
+def checked(contract: Contract, basis: Basis) -> Probe:
+    """Raise `ValueError` for a mistake in a payoff, or else return the record of what it asks of a scenario.
+
+    A frozen contract that has passed is not checked again while it reads and pays on the same dates.
+    """
+    if isinstance(contract, Tallied):  # Any mistake is in what the user wrote.
+        checked(contract.contract, basis)
+        return probe_of(contract, basis)
+    check = PayoffCheck(contract, basis)
+    key = id(contract), check.circumstances
+    if key not in _PASSED:
+        passes_in_any_market = check.run()
+        is_frozen = attrs.has(type(contract)) and type(contract).__setattr__ is not object.__setattr__
+        if passes_in_any_market and is_frozen:
+            with contextlib.suppress(TypeError):  # Its class allows no weak reference.
+                _PASSED[key] = contract
+    return check.probe
+
+
+def check_behind_a_formula(contract: Contract, basis: Basis) -> None:
+    """Check the payoff of a class that has a formula."""
+    if id(type(contract)) not in _PASSED:
+        checked(contract, basis)
+        _PASSED[id(type(contract))] = type(contract)
+
+
+@contextlib.contextmanager
+def checks_put_off() -> Iterator[list[Contract]]:
+    """Gather the contracts that `check_or_put_off` is given."""
+    waiting: list[Contract] = []
+    token = _PUT_OFF.set(waiting)
+    try:
+        yield waiting
+    finally:
+        _PUT_OFF.reset(token)
+
+
+def check_or_put_off(contract: Contract, basis: Basis) -> None:
+    """Check a payoff, unless this is one step of a search."""
+    waiting = _PUT_OFF.get()
+    if waiting is None:
+        checked(contract, basis)
+    else:
+        waiting.append(contract)

@@ -1,0 +1,256 @@
+"""Recording the step of a family until every period of every member has a variant, and holding it to plain Python."""
+
+import contextlib
+import functools
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from framework._checks.rehearsal import PATHS, Rehearsal
+from framework._compiler.graph import NotRecordable
+from framework._core.arrays import Array, distinct_rows
+from framework._engine.job import Job
+from framework._engine.sorting import UNLIKE_NUMBERS, Plain, agree, by_family, extremes_of, on_numbers
+from framework._engine.valuers import StepBatch
+from framework._machine.tasks import stop_if_cancelled
+from framework._payoff.basis import Basis, lives_of, stresses_on_mortality
+from framework._payoff.contract import Cashflow, Contract, LapseChange
+from framework._payoff.periodic import PeriodicContract, WithLapses, payments_of
+from framework._payoff.probe import Probe
+from framework._payoff.scenario import Scenario
+from framework._payoff.stepping import Stepping, lapses_changed, rate_changes
+from framework._payoff.tally import Tallied, Tally
+from framework._payoff.timetable import Timetable, first_ends
+from framework._recording.attempt import RecordAgain
+from framework._recording.families import Family
+from framework._recording.policies import Policies
+from framework._recording.program import Purpose
+from framework._recording.steps.program import StepProgram
+from framework._recording.steps.reading import note_what_is_read
+from framework._recording.steps.running import Running
+from framework._recording.steps.variants import Lessons, RecordedStep, StepRecorder
+from framework._recording.steps.walk import Members, Periods, Walk, years_and_waits
+
+_MOST_DATES_IN_A_BATCH = 1024
+_MOST_PERIODS_IN_A_WALK = 2**18
+_MOST_VARIANTS = 2048
+_FREE_VARIANTS = 64  # More than these must each save so many periods of plain Python:
+_PERIODS_FOR_A_VARIANT = 10
+_MOST_FAILED_VARIANTS = 16
+
+
+@attrs.frozen
+class Wrapping:
+    """What a job has put around a contract that is written as a step, and that its program can do as well."""
+
+    tally: Tally | None = None
+    lapses: tuple[LapseChange, ...] = attrs.field(default=(), eq=lambda changes: tuple(map(id, changes)))
+
+    def __call__(self, contract: Contract) -> Contract:
+        for change in self.lapses:
+            contract = WithLapses(contract=contract, change=change)
+        return contract if self.tally is None else Tallied(contract, self.tally)
+
+
+def is_stepped(kind: type) -> bool:
+    """Say whether a class's cash flows are those of its step."""
+    return issubclass(kind, PeriodicContract) and kind.cashflows is PeriodicContract.cashflows
+
+
+def stepped_in(contracts: Sequence[Contract]) -> tuple[list[Any], dict[Wrapping, Array]]:
+    """Return the contracts without their wrappings, and the places of those that are steps."""
+    kinds = {kind: is_stepped(kind) for kind in set(map(type, contracts))}
+    if kinds.keys().isdisjoint([Tallied, WithLapses]):
+        marks = np.fromiter(map(kinds.__getitem__, map(type, contracts)), bool, len(contracts))
+        return list(contracts), {Wrapping(): np.flatnonzero(marks)} if marks.any() else {}
+    inner, places = list(contracts), dict[Wrapping, list[int]]()
+    for place, contract in enumerate(contracts):
+        tally, lapses = None, tuple[LapseChange, ...]()
+        if type(contract) is Tallied:
+            contract, tally = contract.contract, contract.tally
+        while type(contract) is WithLapses:
+            contract, lapses = contract.contract, (contract.change, *lapses)
+        if is_stepped(type(contract)):
+            inner[place] = contract
+            places.setdefault(Wrapping(tally, lapses), []).append(place)
+    return inner, {wrapping: np.array(each) for wrapping, each in places.items()}
+
+
+def step_batches(
+    job: Job, inner: Sequence[Any], wrapping: Wrapping, places: Array, purpose: Purpose
+) -> Iterator[StepBatch | Plain]:
+    """Yield each of the contracts at some places once."""
+
+    def sort(family: Family) -> list[StepBatch | Plain]:
+        job.advance(0)
+        policies = Policies.among(inner, job.bases, job.counts, places=family.places, terms=family.terms)
+        try:
+            return _Sorter(family, policies, wrapping).sorted(purpose)
+        except (NotRecordable, ValueError) as refusal:
+            return [Plain(family.places, str(refusal))]
+
+    bases = [job.bases[place] for place in places.tolist()]
+    settings: dict[object, int] = {}
+    by_basis = {
+        key: settings.setdefault(_setting(each), len(settings)) for key, each in {id(b): b for b in bases}.items()
+    }
+    per_year = np.array([inner[place].per_year for place in places.tolist()])
+    firsts, kind_of = distinct_rows([per_year, np.fromiter(map(by_basis.__getitem__, map(id, bases)), int, len(bases))])
+    for kind in range(len(firsts)):
+        yield from by_family(inner, places[kind_of == kind], sort)
+
+
+def _setting(basis: Basis) -> object:
+    """Return all that a recording takes from a basis, and not from the market, which a job's bases share."""
+    random = [(life, bool(model._drivers)) for life, model in {None: basis.mortality, **lives_of(basis)}.items()]
+    return *random, *map(id, stresses_on_mortality(basis))
+
+
+class _Sorter:
+    """Makes the one program of a family."""
+
+    def __init__(self, family: Family, policies: Policies, wrapping: Wrapping) -> None:
+        self._family = family
+        self._policies = policies
+        self._wrapping = wrapping
+        self._per_year = int(policies.contracts[0].per_year)
+        self._years, self._waits = years_and_waits(policies.contracts)
+        self._periods = Timetable(self._years, self._waits, self._per_year).counts
+        self._lessons = Lessons()
+
+    def sorted(self, purpose: Purpose) -> list[StepBatch | Plain]:
+        while True:
+            with contextlib.suppress(RecordAgain):
+                self._start_afresh()
+                probes = [(rows, self._explore(rows)) for rows in self._with_dates_in_common()]
+                break
+        stranded = self._stranded != ""
+        reasons = dict.fromkeys(self._stranded[stranded].tolist())
+        plain = [Plain(self._policies.places[self._stranded == reason], reason) for reason in reasons]
+        if stranded.all():
+            return [*plain]
+        program = StepProgram(self._step, self._family.routes, slopes=purpose is Purpose.SLOPES)
+        if purpose > Purpose.LOOKING and not self._does_as_on_numbers(program, np.flatnonzero(~stranded)):
+            raise NotRecordable(UNLIKE_NUMBERS)
+        compiled = [(rows[~stranded[rows]], probe) for rows, probe in probes]
+        return [*(self._batch(program, rows, probe) for rows, probe in compiled if len(rows)), *plain]
+
+    def _with_dates_in_common(self) -> Iterator[Array]:
+        """Yield the rows of policies that have few dates between them."""
+        _, cycle_of = np.unique(first_ends(self._years, self._per_year), return_inverse=True)
+        dates = np.zeros(cycle_of.max() + 1)
+        np.maximum.at(dates, cycle_of, self._years * self._per_year + 1)
+        batch_of = ((np.cumsum(dates) - dates) // _MOST_DATES_IN_A_BATCH)[cycle_of]
+        order = batch_of.argsort(kind="stable")
+        yield from np.split(order, np.flatnonzero(np.diff(batch_of[order])) + 1)
+
+    def _batch(self, program: StepProgram, rows: Array, probe: Probe) -> StepBatch:
+        """Put policies that read the same rows of paths side by side."""
+        cycles = first_ends(self._years[rows], self._per_year)
+        lives = [self._policies.basis_of[rows], cycles]
+        if program.has_own_rows:
+            lives.append(np.array([each.age for each in self._policies.contracts[rows]]))
+        order = np.lexsort([-self._periods[rows], *lives])
+        periods = self._periods[rows[order]]
+        is_new_life = np.diff(distinct_rows(lives)[1][order], prepend=-1) != 0
+        own_rows = periods * (program.own_rows_by_life * is_new_life + program.own_rows_by_policy)
+        policies = self._policies[rows[order]]
+        return StepBatch(
+            program=program,
+            policies=policies,
+            probe=probe,
+            cycle=float(cycles.min()),
+            periods=periods,
+            own_rows=own_rows,
+            wrap=self._wrapping,
+        )
+
+    # Finding the variants.
+
+    def _start_afresh(self) -> None:
+        family, policies, lessons = self._family, self._policies, self._lessons
+        self._step = RecordedStep(
+            terms=len(family.terms), per_year=self._per_year, tally=self._wrapping.tally, lessons=lessons
+        )
+        with lapses_changed(*self._wrapping.lapses):
+            self._recorder = StepRecorder(self._step, family, lessons, rate_changes(policies.bases[0]))
+        self._recorder.record_opening(policies.contracts[0], policies.terms[:, 0])
+        self._stranded = np.full(len(policies), "", dtype=object)
+        self._recorded_on: list[int] = []
+
+    def _explore(self, rows: Array) -> Probe:
+        """Record every variant that some policies take, and return what they read.
+
+        Of policies that agree in their dates and in all that the step's `if`s look at, one speaks for the rest.
+        """
+        members = Members(self._step, self._policies[rows])
+        looked_at: set[int] | None = None
+        while looked_at != (looked_at := self._step.inputs_looked_at()):
+            probe = Probe()
+            speakers, speaker_of = members.speakers(np.arange(len(rows)), looked_at)
+            reasons = np.full(len(rows), "", dtype=object)
+            for some in np.array_split(speakers, -(-self._periods[rows[speakers]].sum() // _MOST_PERIODS_IN_A_WALK)):
+                walk = Walk(members, some)
+                walk.sort(functools.partial(self._record, walk, rows))
+                reasons[list(walk.stranded)] = list(walk.stranded.values())
+                note_what_is_read(walk, probe)
+            self._stranded[rows] = reasons[speakers[speaker_of]]
+        return probe
+
+    def _record(self, walk: Walk, rows: Array, period: int) -> None:
+        stop_if_cancelled()
+        attempts, variants = len(self._recorded_on), len(self._step.variants)
+        if attempts >= min(_FREE_VARIANTS + self._periods.sum() // _PERIODS_FOR_A_VARIANT, _MOST_VARIANTS):
+            raise NotRecordable("its step needs as a plain number something that keeps changing, such as a date")
+        row = int(walk.policy_of[period])
+        outcome = self._recorder.record(*walk.members.policies.one(row), Periods(walk, np.array([period])))
+        self._recorded_on.append(int(rows[row]))
+        if isinstance(outcome, str) and attempts - variants >= _MOST_FAILED_VARIANTS:
+            raise NotRecordable(outcome)
+
+    # Holding the program to plain Python.
+
+    def _does_as_on_numbers(self, program: StepProgram, compiled: Array) -> bool:
+        """Try the extremes of the policies, and those that were recorded, on made-up paths."""
+        terms = np.vstack([self._policies.terms, self._years, self._policies.basis_of])[:, compiled]
+        rows = np.union1d(compiled[extremes_of(terms)], np.intersect1d(compiled, self._recorded_on))
+        policies, paths = self._policies[rows], Rehearsal(np.arange(PATHS))
+        policy_of, periods_left = _periods_to_try(Walk(Members(self._step, policies), np.arange(len(rows))).sort())
+        running = Running(program, policies, only=(policy_of, periods_left))
+        for paid in running.on(paths, PATHS):
+            for place, row in enumerate(range(paid.rows.start, paid.rows.stop)):
+                compiled = {heading: values[place] for heading, values in paid.values.items()}
+                contract, basis = policies.one(row)
+                some_periods = self._wrapping(_SomePeriods(contract, periods_left[policy_of == row]))
+                if not agree(on_numbers(some_periods, basis), compiled, paid.failed[place]):
+                    return False
+        return True
+
+
+def _periods_to_try(walk: Walk) -> tuple[Array, Array]:
+    """Return for each policy its first two periods, its last, and the first of each variant.
+
+    A step depends on its period and its state alone, so these may be taken one after the other. State that decides the
+    variant would then go astray, and with that all periods are taken.
+    """
+    if walk.step.sure_state:
+        return walk.policy_of, walk.periods_left
+    chosen = [walk.firsts[:-1], np.minimum(walk.firsts[:-1] + 1, walk.firsts[1:] - 1), walk.firsts[1:] - 1]
+    chosen += [
+        periods[np.unique(walk.policy_of[periods], return_index=True)[1]] for periods in walk.by_variant.values()
+    ]
+    periods = np.unique(np.concatenate(chosen))
+    return walk.policy_of[periods], walk.periods_left[periods]
+
+
+@attrs.frozen
+class _SomePeriods(Contract):
+    """A contract that takes only some of its steps."""
+
+    contract: Contract
+    periods_left: Array
+
+    def cashflows(self, scenario: Scenario) -> Iterator[Cashflow]:
+        return payments_of(Stepping(self.contract, scenario, only=self.periods_left))

@@ -1,0 +1,263 @@
+"""Taking a policy through its periods in plain Python. This is what a step means, and compiled code is held to it."""
+
+import contextlib
+import difflib
+import functools
+import inspect
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextvars import ContextVar
+from typing import Any, Generic, TypeVar
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from framework._core.arrays import SAME_DATE, Array
+from framework._core.later_terms import built_in, is_taken
+from framework._core.leaving import is_followed
+from framework._payoff.basis import Basis, stresses_on_mortality
+from framework._payoff.parts import parts_of, put_together, with_leaves
+from framework._payoff.period import Period, RateChanges
+from framework._payoff.scenario import Scenario
+from framework._payoff.timetable import Timetable, on_the_calendar, term_for_life
+from framework._payoff.up_to_now import UpToNow
+from framework.mortality._model import MortalityModel
+
+T = TypeVar("T")
+
+CLOCK = ("age", "term", "duration", "per_year")
+"""The fields that a step may not return."""
+
+_NO_ONE = 1e-300
+_LAPSE_CHANGES: ContextVar[tuple[Callable[[Any], Any], ...]] = ContextVar("changes to lapses", default=())
+
+
+class carried(Generic[T]):
+    """Declare something that a step carries from period to period, and that is no term of the contract.
+
+    It decorates a method that gives the value today. The step reads it as an attribute, and may return it by name.
+    """
+
+    def __init__(self, today: Callable[[Any], T]) -> None:
+        self._today = today
+        self.__doc__ = today.__doc__
+
+    def __get__(self, policy: Any, kind: type | None = None) -> T:
+        if policy is None:
+            return self  # type: ignore[return-value]
+        held = getattr(policy, "_carried", {})
+        return held[self] if self in held else self._today(policy)
+
+    def __set__(self, policy: Any, value: T) -> None:
+        object.__setattr__(policy, "_carried", {**getattr(policy, "_carried", {}), self: value})
+
+
+@functools.lru_cache(maxsize=1024)
+def _carried_names(kind: type) -> tuple[str, ...]:
+    return tuple(name for name in dir(kind) if isinstance(getattr(kind, name, None), carried))
+
+
+@functools.lru_cache(maxsize=1024)
+def _changing_names(kind: type) -> frozenset[str]:
+    return frozenset([*attrs.fields_dict(kind), *_carried_names(kind)]) - set(CLOCK)
+
+
+def position_today(contract: Any) -> dict[str, Any]:
+    """Return a policy's attributes, and all that its step carries, by name."""
+    return {**(parts_of(contract) or {}), **{name: getattr(contract, name) for name in _carried_names(type(contract))}}
+
+
+def step_of(kind: type) -> Callable[[Any, Period], Any]:
+    """Return the step of a class. A product that was released before it had one may have subclasses that use the name."""
+    step = kind.step  # type: ignore[attr-defined]
+    if hasattr(kind, "_taken_terms") and not _is_a_step(step):
+        warnings.warn(
+            f"{kind.__name__} has a step of its own, which is not used as the product's. Rename yours, or make it a "
+            "method of (self, period)",
+            stacklevel=2,
+        )
+        step = next(filter(_is_a_step, (vars(base).get("step") for base in kind.__mro__)))
+    return step  # type: ignore[no-any-return]
+
+
+def _is_a_step(member: object) -> bool:
+    code = getattr(inspect.unwrap(member) if callable(member) else None, "__code__", None)
+    return code is not None and code.co_varnames[1 : code.co_argcount] == ("period",)
+
+
+def duration_of(contract: Any) -> Any:
+    """Return the years since issue, even if a subclass has taken the name for its own ends."""
+    return built_in(contract, "duration") if getattr(contract, "_taken_terms", None) else contract.duration
+
+
+def moved_on(contract: Any, years: Any, start: Any) -> dict[str, Any]:
+    """Return the age, duration and term at the start of a period, given a policy and the years that it runs from today."""
+    times = {"age": contract.age + start, "term": years - start}
+    if not (getattr(contract, "_taken_terms", None) and is_taken(contract, "duration")):
+        times["duration"] = contract.duration + start
+    return {name: on_the_calendar(each, int(contract.per_year)) for name, each in times.items()}
+
+
+def take_step(kind: type, position: Mapping[str, Any], period: Period) -> Mapping[str, Any]:
+    """Run a step on the policy that has some attributes, and return those that change."""
+    changes = step_of(kind)(put_together(kind, position), period)
+    if changes is None:
+        return {}
+    if not isinstance(changes, Mapping):
+        raise TypeError(
+            f"{kind.__name__}.step must return the fields that change, as in {{'account': account}}, or nothing; got "
+            f"a {type(changes).__name__}. It pays by period.pay(label, amount)"
+        )
+    known = _changing_names(kind)
+    for name in changes.keys() - known:
+        if name in CLOCK:
+            raise ValueError(f"{kind.__name__}.step returned {name!r}, which moves on by itself or stays as it is")
+        close = difflib.get_close_matches(str(name), known, 1)
+        advice = f"Did you mean {close[0]!r}?" if close else "Declare it, or show it with period.note(name, value)"
+        raise ValueError(f"{kind.__name__}.step returned {name!r}, which is none of its fields. {advice}")
+    return changes
+
+
+@contextlib.contextmanager
+def lapses_changed(*changes: Callable[[Any], Any]) -> Iterator[None]:
+    """Change the yearly rates of lapse in every step that is taken meanwhile."""
+    token = _LAPSE_CHANGES.set((*changes, *_LAPSE_CHANGES.get()))
+    try:
+        yield
+    finally:
+        _LAPSE_CHANGES.reset(token)
+
+
+def rate_changes(basis: Basis) -> RateChanges:
+    """Return what stresses do to the rates that a step gives."""
+    on_deaths = [functools.partial(_stressed_death_rate, change) for change in stresses_on_mortality(basis)]
+    return {"lapse": _LAPSE_CHANGES.get(), "death": on_deaths}
+
+
+class _GivenRates(MortalityModel):
+    """Stands for the death rates that a step gives, to see what a stress does to a model."""
+
+    def survival(self, age: ArrayLike, t: ArrayLike) -> Array:
+        return np.asarray(super()._in_place_of(0))
+
+    def _in_place_of(self, rate: Any) -> Any:
+        return rate
+
+
+def _stressed_death_rate(change: Callable[[MortalityModel], MortalityModel], rate: Any) -> Any:
+    return change(_GivenRates())._in_place_of(rate)
+
+
+def chance_of_death(alive_before: Any, alive_after: Any) -> Any:
+    """Return the chance that one who is alive at a period's start dies in it."""
+    return 1 - alive_after / np.maximum(alive_before, _NO_ONE)
+
+
+class _Unchanging(np.ndarray):
+    """A random value that acts as a number does: `x += y` makes a new one, and leaves the policy's own as it was."""
+
+    __iadd__, __isub__, __imul__ = np.ndarray.__add__, np.ndarray.__sub__, np.ndarray.__mul__
+    __itruediv__, __ipow__ = np.ndarray.__truediv__, np.ndarray.__pow__
+    __ifloordiv__, __imod__ = np.ndarray.__floordiv__, np.ndarray.__mod__
+    __iand__, __ior__, __ixor__ = np.ndarray.__and__, np.ndarray.__or__, np.ndarray.__xor__
+
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        plain = array.view(np.ndarray)
+        return plain[()] if return_scalar else plain
+
+
+def unchanging(value: Any) -> Any:
+    """Return a value that no step can change in place. A field is a number in one period, and an array in the next."""
+    if is_followed(value):
+        return value.unchanging()
+    if not isinstance(value, np.ndarray):
+        return value
+    if not value.ndim:
+        return value[()]
+    view = value.view(_Unchanging)
+    view.flags.writeable = False
+    return view
+
+
+class Stepping:
+    """One policy on its way through a scenario. Iterating takes its steps, and yields each period when it is done.
+
+    Args:
+        until: Stop at the last period that ends by then, or else at the first.
+        only: Take just these periods, each named by the number that follow it.
+
+    Attributes:
+        position: The policy's attributes, as the last step left them.
+        changed: The names of those that a step has returned, in order.
+        in_force: The share of today's policies that are left.
+        ends: The end of each period that it takes.
+        zeros: A 0 for each path.
+    """
+
+    def __init__(self, contract: Any, scenario: Scenario, *, until: float = np.inf, only: Array | None = None) -> None:
+        self._contract = contract
+        self._whole = scenario
+        self._per_year = int(contract.per_year)
+        self._term = float(term_for_life(contract.age) if contract.term is None else contract.term)
+        duration = duration_of(contract)
+        wait = -float(duration) if duration < 0 else 0.0
+        timetable = Timetable(np.array([self._term]), np.array([wait]), self._per_year)
+        periods_left = np.arange(timetable.counts[0])[::-1] if only is None else only
+        ends = timetable.ends[timetable.spans(0, periods_left)]
+        periods_left = periods_left[ends <= max(until + SAME_DATE, ends[0])]
+        spans = timetable.spans(0, periods_left)
+        self._periods_left = periods_left.tolist()
+        self._starts, self.ends, self._lengths = (
+            timetable.starts[spans],
+            timetable.ends[spans],
+            timetable.lengths[spans],
+        )
+
+        # A policy is valued on all its dates, whichever of them it reads.
+        self._dates, self._places = np.unique(np.append(self._starts, self.ends), return_inverse=True)
+        self.zeros = np.zeros_like(scenario.deflator(np.append(0.0, self._dates))[0])
+        self.paths = self.zeros.shape[-1]
+        self.is_made_up = getattr(scenario._source, "is_made_up", False)
+        self._growths: dict[str | None, Any] = {}
+
+        self.position = position_today(contract)
+        self.changed: dict[str, None] = {}
+        self.in_force: Any = 1.0
+
+    def __iter__(self) -> Iterator[Period]:
+        kind, contract, per_year = type(self._contract), self._contract, self._per_year
+        changes = rate_changes(self._whole._basis)
+        clock = {name: each.tolist() for name, each in moved_on(contract, self._term, self._starts).items()}
+        times = zip(self._starts.tolist(), self.ends.tolist(), self._lengths.tolist(), self._periods_left, strict=True)
+        for self._row, (self.start, self.end, self.length, self.periods_left) in enumerate(times):
+            self.position |= {name: values[self._row] for name, values in clock.items()}
+            period = Period(self, owner=kind.__name__, per_year=per_year, in_force=self.in_force, changes=changes)
+            for name, value in take_step(kind, self.position, period).items():
+                self.position[name] = with_leaves(value, lambda _, leaf: unchanging(leaf))
+                self.changed[name] = None
+            self.in_force = period._in_force
+            yield period
+
+    # What the period asks for. Each series is read for all periods at once.
+
+    @property
+    def scenario(self) -> Scenario:
+        return UpToNow(self._whole, self.start, self.end, self.position["age"])
+
+    def _at_starts_and_ends(self, series: Any) -> tuple[Any, Any]:
+        return series[self._places[: len(self.ends)]], series[self._places[len(self.ends) :]]
+
+    def growth(self, name: str | None) -> Any:
+        if name not in self._growths:
+            before, after = self._at_starts_and_ends(self._whole.fund(self._dates, name))
+            self._growths[name] = after / before
+        return self._growths[name][self._row].copy()
+
+    def chance_of_death(self) -> Any:
+        return self._chances_of_death[self._row]
+
+    @functools.cached_property
+    def _chances_of_death(self) -> Any:
+        chances = chance_of_death(*self._at_starts_and_ends(self._whole.survival(self._contract.age, self._dates)))
+        return chances[:, 0].tolist() if chances.shape[-1] == 1 else chances

@@ -1,0 +1,189 @@
+"""Running a step's program on a block of paths: the rows of prices, the loop, and the way back to the prices."""
+
+import itertools
+import math
+import weakref
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from framework._compiler.bodies import WIDTH, Bodies
+from framework._compiler.evaluation import Evaluator
+from framework._core.arrays import Array, aligned_zeros
+from framework._machine.tasks import stop_if_cancelled
+from framework._payoff.scenario import Source
+from framework._recording.policies import Policies
+from framework._recording.steps.look_ups import Price, and_then
+from framework._recording.steps.program import Rows, StepProgram
+from framework._recording.steps.records import Records, Table
+from framework._recording.steps.walk import Members, Periods
+
+NoteDerivatives: TypeAlias = Callable[[str, Array, Array, Array], None]
+"""Takes a price's name, some dates and maturities, and the derivative by each of those prices on each path."""
+
+# Work is done in pieces that stay in the processor's cache.
+_PERIODS_IN_A_WALK = 2**18
+_CELLS_OF_A_ROW_AT_ONCE = 2**14
+_CELLS_OF_OWN_ROWS = 2**21
+_VALUES_AT_ONCE = 2**17
+_MOST_WALKS_KEPT = 3
+
+_ROOMS: weakref.WeakKeyDictionary[Source, dict[str, Array]] = weakref.WeakKeyDictionary()
+
+
+class Paid(NamedTuple):
+    """The deflated payments of some policies.
+
+    Attributes:
+        rows: Which policies they are.
+        values: By heading, as (policies, paths).
+        failed: As (policies, paths), 0 or else NaN where plain Python must be asked.
+    """
+
+    rows: slice
+    values: dict[str, Array]
+    failed: Array
+
+
+class Running:
+    """Some policies of one program.
+
+    Args:
+        own_rows: About how many rows of paths each needs that the one before it does not.
+        only: Take just some periods, given as the policy of each and the number of periods that follow it.
+    """
+
+    def __init__(
+        self,
+        program: StepProgram,
+        policies: Policies,
+        own_rows: Array | float = 0.0,
+        only: tuple[Array, Array] | None = None,
+    ) -> None:
+        self._program = program
+        self._members = Members(program.step, policies)
+        self._own_rows = own_rows
+        self._only = only
+        self._kept: dict[tuple[int, int], Records] = {}
+
+    def records(self, paths: int) -> Iterator[Records]:
+        """Yield the records of some policies at a time."""
+        counts = self._members.timetable.counts
+        loads = np.cumsum(counts / _PERIODS_IN_A_WALK + self._own_rows * (paths / _CELLS_OF_OWN_ROWS))
+        edges = np.unique(
+            [0, *loads.searchsorted(np.arange(1, loads[-1] * (self._only is None))), len(counts)]
+        ).tolist()
+        for rows in itertools.pairwise(edges):
+            stop_if_cancelled()
+            records = self._kept.get(rows) or Records(self._program, self._members, range(*rows), self._only)
+            if len(edges) <= _MOST_WALKS_KEPT:
+                self._kept[rows] = records
+            yield records
+
+    def on(self, source: Source, paths: int, note: NoteDerivatives | None = None) -> Iterator[Paid]:
+        """Yield what the policies pay. With `note`, also give it the derivatives of their total."""
+        program = self._program
+        bodies = program.bodies if note else program.bodies._replace(backward=())
+        spans = len(self._members.timetable.ends)
+        shared = _RowsOfPaths("shared", program, spans * sum(map(len, program.kept_rows)), source, paths, note)
+        for records in self.records(paths):
+            own = _RowsOfPaths("own", program, records.own_rows, source, paths, note)
+            shared.fill(records.kept_tables)
+            own.fill(records.own_tables)
+            yield from self._paid(records, bodies, shared, own, paths)
+            own.go_on_to_the_prices()
+        shared.go_on_to_the_prices()
+
+    def _paid(
+        self, records: Records, bodies: Bodies, shared: "_RowsOfPaths", own: "_RowsOfPaths", paths: int
+    ) -> Iterator[Paid]:
+        from framework._compiler import period_loop
+
+        walk, strips = records.walk, len(shared.values)
+        tape = aligned_zeros(int(walk.counts.max()) * len(self._program.state) * WIDTH * bool(bodies.backward) + 1)
+        arguments = {**records.arrays, **shared.arguments(), **own.arguments(), "tape": tape}
+        size = max(_VALUES_AT_ONCE // (paths * (1 + len(records.headings))), 1)
+        for first in range(0, len(records.rows), size):
+            stop_if_cancelled()
+            rows = records.rows[first : first + size]
+            paid = aligned_zeros(1 + len(records.headings), len(rows), strips * WIDTH)
+            period_loop.run(bodies, paid, strips=strips, first_policy=first, **arguments)
+            paid = paid[..., :paths]
+            paid[0, ~records.sound[first : first + size]] = np.nan
+            yield Paid(slice(rows.start, rows.stop), dict(zip(records.headings, paid[1:], strict=True)), paid[0])
+
+
+class _RowsOfPaths:
+    """Rows of prices as the loop reads them, as (strips, rows, paths in a strip), and the derivative by each."""
+
+    def __init__(
+        self, name: str, program: StepProgram, rows: int, source: Source, paths: int, note: NoteDerivatives | None
+    ) -> None:
+        self._name = name
+        self._program = program
+        self._source = source
+        self._paths = paths
+        self._note = note
+        self.values = _room(source, name, -(-paths // WIDTH), rows, WIDTH)
+        self._adjoints = aligned_zeros(*self.values.shape) if note else self.values
+        self._is_filled = np.zeros(rows, dtype=bool)
+        self._blocks: list[tuple[Rows, Array, Evaluator]] = []
+
+    def arguments(self) -> dict[str, object]:
+        name = self._name
+        return {f"{name}_rows": self.values, f"{name}_adjoints": self._adjoints, f"{name}_size": self.values[0].size}
+
+    def fill(self, tables: Sequence[Table]) -> None:
+        """Work out those rows of some tables that have not been yet."""
+        strips = len(self.values)
+        for table in tables:
+            new = np.flatnonzero(~self._is_filled[table.places])
+            self._is_filled[table.places] = True
+            # Each age of random mortality is a call of its own, so its rows are not cut up.
+            size = len(new) if self._program.is_own(table.nodes) else _CELLS_OF_A_ROW_AT_ONCE // (strips * WIDTH)
+            for first in range(0, len(new), max(size, 16)):
+                stop_if_cancelled()
+                some = new[first : first + max(size, 16)]
+                places, periods = table.places[some], Periods(table.walk, table.periods[some], self._source)
+                rows = np.empty((len(some), len(table.nodes), strips * WIDTH))
+                for row, node in enumerate(table.nodes):
+                    rows[:, row, : self._paths] = periods[node]
+                rows[..., self._paths :] = rows[..., self._paths - 1, None]  # The last path fills the last strip.
+                self.values[:, _rows_from(places, len(table.nodes))] = rows.reshape(-1, strips, WIDTH).swapaxes(0, 1)
+                if self._note and self._program.onward[table.nodes].by_price:
+                    self._blocks.append((table.nodes, places, periods.without_paths()))
+
+    def go_on_to_the_prices(self) -> None:
+        """Take the backward pass from the rows to the prices that they were worked out from."""
+        graph = self._program.step.graph
+        while self._note and self._blocks:
+            stop_if_cancelled()
+            nodes, places, values = self._blocks.pop()
+            inputs, by_price = self._program.onward[nodes]
+            shape = (len(places), self._paths)
+            adjoints = (
+                self._adjoints[:, _rows_from(places, len(nodes))].swapaxes(0, 1).reshape(len(places), len(nodes), -1)
+            )
+            values.known |= {node: adjoints[:, row, : self._paths] for row, node in enumerate(inputs)}
+            for node, adjoint in by_price.items():
+                price = graph[node][0]
+                assert isinstance(price, Price)
+                _, *dates = and_then(*(values[each] for each in graph.operands(node)))
+                times, maturities = (np.broadcast_to(each, len(places)) for each in (dates[0], dates[-1]))
+                self._note(price.name, times, maturities, np.array(np.broadcast_to(values[adjoint], shape)))
+
+
+def _room(source: Source, name: str, *shape: int) -> Array:
+    """Return memory that the programs on one block of paths use in turn. Fresh memory takes longer than filling it."""
+    rooms, size = _ROOMS.setdefault(source, {}), math.prod(shape)
+    if name not in rooms or len(rooms[name]) < size:
+        rooms[name] = aligned_zeros(size)
+    return rooms[name][:size].reshape(shape)
+
+
+def _rows_from(places: Array, count: int) -> Array | slice:
+    """Return so many rows from each of some rising places on. NumPy copies to a slice far sooner."""
+    if places[-1] - places[0] == count * (len(places) - 1):
+        return slice(places[0], places[-1] + count)
+    return np.add.outer(places, np.arange(count)).ravel()

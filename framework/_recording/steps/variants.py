@@ -1,0 +1,310 @@
+"""Recording a step: one variant for each way in which its `if`s go, all in one graph.
+
+The fields that a step changes are its state. They are found as it returns them, and the recording then starts afresh.
+At first all are taken to be random, and so are left to the compiled loop. If the step needs one as a plain number, then
+those that are the same on all paths are worked out beforehand, period by period, with NumPy.
+"""
+
+import functools
+import numbers
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+
+from framework._compiler.evaluation import Evaluator
+from framework._compiler.graph import NO_NODE, PATH, PERIOD, POLICY, Graph, NotRecordable, Operation
+from framework._core.arrays import Array
+from framework._payoff.basis import Basis
+from framework._payoff.parts import Route, leaves_of, name_of, with_leaves
+from framework._payoff.period import Payment, Period, RateChanges
+from framework._payoff.periodic import IN_FORCE
+from framework._payoff.stepping import moved_on, position_today, take_step
+from framework._payoff.tally import Tally
+from framework._recording.attempt import RecordAgain, attempt
+from framework._recording.families import Family
+from framework._recording.steps.look_ups import LookUp, Price, WorthOfOne
+from framework._recording.steps.surroundings import Clock, RecordedSurroundings, number
+from framework._tracing.entries import FLOAT, MIXES_PATHS, TRUTH, WHOLE
+from framework._tracing.recorder import Recorder
+from framework._tracing.stand_in import StandIn
+
+IN_FORCE_ROUTE: Route = (IN_FORCE,)
+_WIDER = [TRUTH, WHOLE, FLOAT]
+
+
+@attrs.define
+class Lessons:
+    """What earlier attempts to record a family have shown.
+
+    Attributes:
+        state: The widest type that each changing number has had, by its route.
+        random: Those of them that have been seen to differ by path.
+        others_are_sure: Whether to take the rest for plain numbers.
+        plain: The values that the step needs as plain numbers.
+    """
+
+    state: dict[Route, np.dtype[Any]] = attrs.Factory(lambda: {IN_FORCE_ROUTE: FLOAT})
+    random: set[Route] = attrs.Factory(set)
+    others_are_sure: bool = False
+    plain: set[Hashable] = attrs.Factory(set)
+
+    def is_sure(self, route: Route) -> bool:
+        return route not in self.random and (self.others_are_sure or self.state[route] == TRUTH)
+
+
+class Deflated(NamedTuple):
+    """A payment's worth today, as a node."""
+
+    label: str
+    in_advance: bool
+    node: int
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Variant:
+    """What a step does in the periods for which some conditions hold.
+
+    Attributes:
+        conditions: The value of each node that it used as a plain number, in order.
+        state: The node that each part of the state becomes.
+        worked_out: Every node that it asked for, needed or not.
+        assumed: Random truths that must hold, or else it raises an error.
+        grown: The names of the prices whose growth it asked for.
+    """
+
+    conditions: Mapping[int, float]
+    payments: Sequence[Deflated]
+    state: Mapping[Route, int]
+    worked_out: Sequence[int]
+    assumed: Sequence[int]
+    grown: frozenset[str]
+    read_basis: bool
+
+
+@attrs.frozen(eq=False)
+class Fork:
+    """A condition, and what follows from each value that it has been seen to take.
+
+    That is a further fork, a variant, or the reason why the step cannot be recorded there.
+    """
+
+    node: int
+    branches: dict[float, "Fork | Variant | str"] = attrs.Factory(dict)
+
+
+class _LoggedGraph(Graph):
+    """Lists the nodes that are asked for, since an earlier variant may have made them."""
+
+    def __init__(self) -> None:
+        self.asked_for: dict[int, None] = {}
+        super().__init__()
+
+    def apply(self, operation: Operation, first: int, second: int = NO_NODE) -> int:
+        node = super().apply(operation, first, second)
+        self.asked_for[node] = None
+        return node
+
+
+class RecordedStep:
+    """The variants of a step so far.
+
+    Attributes:
+        terms: The node of each of the family's terms.
+        state: That of each part of the state, as a period begins.
+        sure_state: Those of them that are worked out with NumPy.
+        opening: That of its value today.
+        root: Leads to the variant of any period.
+    """
+
+    def __init__(self, *, terms: int, per_year: int, tally: Tally | None, lessons: Lessons) -> None:
+        self.per_year = per_year
+        self.tally = tally
+        self.graph = graph = _LoggedGraph()
+        self.clock = Clock.of(graph)
+        self.terms: list[int] = graph.inputs(POLICY, terms).tolist()
+        varies = {route: POLICY | PERIOD | PATH * (not lessons.is_sure(route)) for route in lessons.state}
+        self.state = {route: int(graph.inputs(each, 1)[0]) for route, each in varies.items()}
+        self.sure_state = {route: node for route, node in self.state.items() if lessons.is_sure(route)}
+        self.opening: dict[Route, int] = {}
+        self.variants: list[Variant] = []
+        self.root = Fork(graph.one)
+        self._decisive: set[int] = set()
+
+    def add(self, conditions: Mapping[int, float], outcome: Variant | str) -> None:
+        """Put an outcome where some conditions lead."""
+        self._decisive.update(conditions)
+        fork, value = self.root, 1.0
+        for node, next_value in conditions.items():
+            following = fork.branches.setdefault(value, Fork(node))
+            if not isinstance(following, Fork) or following.node != node:
+                raise NotRecordable("it changes from run to run")
+            fork, value = following, next_value
+        if value in fork.branches or value != value:
+            raise NotRecordable("it changes from run to run, or needs a plain number that is not finite")
+        fork.branches[value] = outcome
+        if isinstance(outcome, Variant):
+            self.variants.append(outcome)
+            look_ups = [(node, self.graph[node][0]) for node in outcome.worked_out if self.graph.varies[node] & PATH]
+            self._decisive |= {each.known_at(self.graph, node) for node, each in look_ups if isinstance(each, LookUp)}
+
+    def behind(self, nodes: Sequence[int]) -> list[int]:
+        """Return some nodes, and all that they take in this period or in an earlier one."""
+        found: set[int] = set()
+        while nodes:
+            new = set(self.graph.behind(nodes)) - found
+            found |= new
+            routes = [route for route, node in self.state.items() if node in new]
+            nodes = [self.opening[route] for route in routes]
+            nodes += [variant.state[route] for route in routes for variant in self.variants]
+        return sorted(found)
+
+    def inputs_looked_at(self, besides: Iterable[int] = ()) -> set[int]:
+        """Return the terms, and perhaps the basis, that decide a period's variant, its dates, and some other nodes."""
+        return {*self.terms, self.clock.basis}.intersection(self.behind([*self._decisive, *besides]))
+
+
+class StepRecorder:
+    """Records the step of one family. It raises `RecordAgain` when it learns something, and is then of no more use."""
+
+    def __init__(self, step: RecordedStep, family: Family, lessons: Lessons, changes: RateChanges) -> None:
+        self._step = step
+        self._family = family
+        self._lessons = lessons
+        self._changes = changes
+
+    def record_opening(self, contract: Any, terms: Array) -> None:
+        """Find the state today, given any member and the values of its terms."""
+
+        def run(recorder: Recorder) -> dict[Route, int]:
+            today = self._family.with_stand_ins(contract, self._step.terms, recorder)
+            leaves = dict(leaves_of({**position_today(today), IN_FORCE: 1.0}))
+            return {route: _node_of(recorder, leaves[route]) for route in self._step.state}
+
+        values = Evaluator(self._step.graph)
+        values.known.update(zip(self._step.terms, terms, strict=True))
+        conditions: dict[int, float] = {}
+        self._step.opening = attempt(run, self._family, values, set(), conditions)
+        if conditions:
+            raise NotRecordable("what it carries today needs a term as a plain number")
+
+    def record(self, contract: Any, basis: Basis, values: Evaluator) -> Variant | str:
+        """Add the variant of one period of one member, given the values of the nodes then. Return it, or why not."""
+        lessons, conditions = self._lessons, dict[int, float]()
+        before = dict(lessons.state), set(lessons.random)
+        self._step.graph.asked_for = {}
+        try:
+            run = functools.partial(self._run, contract=contract, basis=basis)
+            outcome: Variant | str = attempt(run, self._family, values, lessons.plain, conditions)
+        except NotRecordable as refusal:
+            outcome = str(refusal)
+            if not lessons.others_are_sure and before == (lessons.state, lessons.random):
+                lessons.others_are_sure = True
+                raise RecordAgain from None
+        if before != (lessons.state, lessons.random):
+            raise RecordAgain
+        self._step.add(conditions, outcome)
+        return outcome
+
+    def _run(self, recorder: Recorder, *, contract: Any, basis: Basis) -> Variant:
+        step, clock = self._step, self._step.clock
+        today = self._family.with_stand_ins(contract, step.terms, recorder)
+        surroundings = RecordedSurroundings(recorder, clock, basis, age=today.age, per_year=step.per_year)
+
+        def as_it_begins(route: Route, leaf: Any) -> Any:
+            return self._state(recorder, route) if route in step.state else leaf
+
+        changing = {route[0] for route in step.state}
+        position = {
+            name: with_leaves(value, as_it_begins, (name,)) if name in changing else value
+            for name, value in position_today(today).items()
+        }
+        for name, years in moved_on(today, number(recorder, clock.years), number(recorder, clock.start)).items():
+            position[name] = years.item().handed_over(name)
+        surroundings.older_age = position["age"]
+
+        in_force = self._state(recorder, IN_FORCE_ROUTE)
+        owner = type(contract).__name__
+        period = Period(surroundings, owner=owner, per_year=step.per_year, in_force=in_force, changes=self._changes)
+        changes = {**take_step(type(contract), position, period), IN_FORCE: period._in_force}
+        position[IN_FORCE] = in_force
+        state = dict(step.state)
+        for name, value in changes.items():
+            state |= self._changed(recorder, name, position[name], value)
+        return Variant(
+            conditions=recorder.conditions,
+            payments=[self._deflated(recorder, surroundings, payment) for payment in period._payments],
+            state=state,
+            worked_out=list(step.graph.asked_for),
+            assumed=recorder.assumed,
+            grown=frozenset(surroundings.grown),
+            read_basis=surroundings.whole.read_basis,
+        )
+
+    def _state(self, recorder: Recorder, route: Route) -> Any:
+        """Return the stand-in for a part of the state."""
+        node, dtype = self._step.state[route], self._lessons.state[route]
+        if not recorder.graph.varies[node] & PATH:
+            return number(recorder, node, dtype).handed_over(("state", route))
+        return StandIn(recorder, 2 * node + np.arange(2), TRUTH if dtype == TRUTH else FLOAT).unchanging()
+
+    def _changed(self, recorder: Recorder, name: str, before: Any, after: Any) -> dict[Route, int]:
+        """Return the node of each number in a field that the step has returned, and learn of any that is new."""
+        olds, news = dict(leaves_of(before, (name,))), dict(leaves_of(after, (name,)))
+        if olds.keys() != news.keys():
+            recorder.refuse(f"its {name} changes its shape")
+        are_all_numbers = all(map(_is_number, olds.values()))
+        nodes = {}
+        for route, new in news.items():
+            old = olds[route]
+            if new is old and not are_all_numbers:
+                continue
+            if not (_is_number(old) and _is_number(new)):
+                if type(old) is str and type(new) is str and old == new:
+                    continue
+                recorder.refuse(f"its {name_of(route)} changes, and is not a number")
+            lessons, nodes[route] = self._lessons, _node_of(recorder, new)
+            dtypes = [lessons.state.get(route) or _lifted(recorder, old).dtype, _lifted(recorder, new).dtype]
+            was_sure = route in self._step.sure_state
+            is_random = recorder.graph.varies[nodes[route]] & PATH
+            lessons.state[route] = max(dtypes, key=_WIDER.index)
+            if was_sure and is_random:
+                lessons.random.add(route)
+        return nodes
+
+    def _deflated(self, recorder: Recorder, surroundings: RecordedSurroundings, payment: Payment) -> Deflated:
+        step, graph = self._step, recorder.graph
+        amount, share = _node_of(recorder, payment.amount), _node_of(recorder, payment.share)
+        if payment.in_advance and any(self._is_known_later(node) for node in graph.behind([amount, share])):
+            recorder.refuse(f"its {payment.label!r} is paid in advance, and may depend on the end of the period")
+        date = number(recorder, step.clock.start if payment.in_advance else step.clock.end)
+        look_up = Price("deflator") if step.tally is None else WorthOfOne(step.tally, payment.in_advance)
+        worth = _node_of(recorder, surroundings.whole.looked_up(look_up, step.clock.paths, date))
+        node = graph.apply(np.multiply, amount, graph.apply(np.multiply, share, worth))
+        return Deflated(payment.label, payment.in_advance, node)
+
+    def _is_known_later(self, node: int) -> bool:
+        """Say whether a node is a random look-up, unless it is a price at the period's start."""
+        graph = self._step.graph
+        look_up = graph[node][0]
+        if not (isinstance(look_up, LookUp) and graph.varies[node] & PATH):
+            return False
+        return not (isinstance(look_up, Price) and look_up.known_at(graph, node) == self._step.clock.start)
+
+
+def _is_number(value: Any) -> bool:
+    shape = getattr(value, "shape", () if isinstance(value, numbers.Real) else None)
+    return shape == () or (type(value) is StandIn and shape in ((1,), (2,)))
+
+
+def _lifted(recorder: Recorder, value: Any) -> Any:
+    return StandIn(recorder, 0).lift(value)
+
+
+def _node_of(recorder: Recorder, value: Any) -> int:
+    """Return the node of a number, or of one on each path."""
+    row = _lifted(recorder, value).astype(float, copy=False).as_row()
+    if row is None:
+        recorder.refuse(MIXES_PATHS)
+    return int(row[0])
