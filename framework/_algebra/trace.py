@@ -6,9 +6,10 @@ import attrs
 import numpy as np
 
 from framework._algebra.pieces import Pieces, pieces_of
-from framework._algebra.symbolic import MIXES_PATHS, Symbolic
+from framework._algebra.symbolic import IN_PLACE, MIXES_PATHS, NEEDS_NUMBERS, Symbolic
 from framework._algebra.tape import Limits, Tape
 from framework._algebra.terms import OPTION, Terms
+from framework._checks.code import Code
 from framework._core.arrays import Array
 from framework._core.errors import Unsupported
 from framework._machine.memory import unsupported_without_memory
@@ -17,6 +18,7 @@ from framework._payoff.basis import Basis
 from framework._payoff.choice import Choice, Outcome
 from framework._payoff.contract import Contract, rows_of
 from framework._payoff.scenario import Scenario
+from framework._tracing.lending import FOLLOWING_NUMPY
 from framework.mortality._model import Lives, MortalityModel
 
 
@@ -98,7 +100,7 @@ def trace(contract: Contract, basis: Basis, limits: Limits | None = None) -> Tra
     tape = Tape(basis.market, limits or Limits())
     symbols = _Symbols(basis.market, tape)
     try:
-        labels, dates, amounts = _payments(contract, Scenario(basis, symbols))
+        labels, dates, amounts = _followed(contract, Scenario(basis, symbols), tape)
     except (TypeError, ValueError, AttributeError) as error:
         if error is symbols.refusal:
             raise
@@ -119,12 +121,23 @@ def trace(contract: Contract, basis: Basis, limits: Limits | None = None) -> Tra
     )
 
 
+def _followed(contract: Contract, scenario: Scenario, tape: Tape) -> tuple[list[str], Array, Terms]:
+    """Return the payments. A payoff that puts symbols into arrays of its own is run again, with ours in their place."""
+    try:
+        return _payments(contract, scenario)
+    except (Unsupported, ValueError) as error:
+        if not {NEEDS_NUMBERS, IN_PLACE} & {str(error), str(error.__cause__)}:
+            raise
+    with Code().watching(FOLLOWING_NUMPY, Symbolic(tape, Terms.single(np.zeros(1)), (1,))):
+        return _payments(contract, scenario)
+
+
 def _payments(contract: Contract, scenario: Scenario) -> tuple[list[str], Array, Terms]:
     """Return the label, the date and the amount of every payment."""
     labels: list[str] = []
     dates, amounts = [np.zeros(0)], []
     for times, rows, flow in rows_of(contract, scenario):
-        if rows.shape[1] != 1:
+        if rows.shape[1] != 1 or getattr(rows, "paths_at", -1) != -1:
             raise Unsupported(MIXES_PATHS)
         labels += [flow.label] * len(times)
         dates.append(times)

@@ -10,11 +10,14 @@ from framework._core.arrays import SAME_DATE, Array
 from framework._engine.policy import Book, as_list, job_for
 from framework._machine.progress import Progress
 from framework._payoff.basis import Basis
+from framework._payoff.decision import ControlLabel
 from framework._payoff.scenario import Scenario
 from framework._payoff.tally import Tallied, Tally
 from framework._pricers.pricer import Pricer, valued
 from framework._results.display import Tabular, side_by_side
 from framework._results.valuation import Valuation
+
+_CONTROL = "control"
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -63,7 +66,7 @@ class ByYear(Tally):
         return np.ceil(times - SAME_DATE).astype(int)
 
     def heading(self, group: int, label: str) -> str:
-        return f"{group} {label}"
+        return _CONTROL if isinstance(label, ControlLabel) else f"{group} {label}"
 
     def restated(self, scenario: Scenario, group: int, times: Array, amounts: Array) -> tuple[Array, Array]:
         return times, amounts if self.discounted else amounts / scenario.deflator(times)
@@ -85,13 +88,24 @@ def cashflow_table(pricer: Pricer, contracts: Book, basis: Basis, *, executor: E
 
         present = by_year(pricer, discounted=True)
         expected = by_year(pricer._pinned(present), discounted=False)
-    paid_in = [_year_and_label(name)[0] for name in present.parts]
+    worth, means = _with_control_shared_out(present.parts), _without_control(expected.parts)
+    paid_in = [_year_and_label(name)[0] for name in worth]
     years = np.arange(min(paid_in, default=1), max(paid_in, default=0) + 1)
-    present_values = _by_label(present.parts, years)
+    present_values = _by_label(worth, years)
     total = attrs.evolve(present, parts={label: float(each.sum()) for label, each in present_values.items()})
-    return CashflowTable(
-        years=years, amounts=_by_label(expected.parts, years), present_values=present_values, total=total
-    )
+    return CashflowTable(years=years, amounts=_by_label(means, years), present_values=present_values, total=total)
+
+
+def _without_control(parts: Mapping[str, float]) -> dict[str, float]:
+    return {name: value for name, value in parts.items() if name != _CONTROL}
+
+
+def _with_control_shared_out(parts: Mapping[str, float]) -> dict[str, float]:
+    """A control variate corrects the sampling error of the total. Each payment takes a share of that, by its size."""
+    payments = _without_control(parts)
+    size = sum(map(abs, payments.values()))
+    correction = parts.get(_CONTROL, 0.0) / size if size else 0.0
+    return {name: value + correction * abs(value) for name, value in payments.items()}
 
 
 def _year_and_label(name: str) -> tuple[int, str]:

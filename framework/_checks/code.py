@@ -94,6 +94,7 @@ class Code:
         self.calls_a_library = False
         self.errors: set[type] = set()
         self._at_hand: list[Any] = []
+        self._in_reach: dict[int, Any] = {}
         self._handlers: dict[int, tuple[Any, Callable[[types.FrameType], Any] | None]] = {}
         self._seen: dict[int, types.CodeType] = {}
 
@@ -151,11 +152,12 @@ class Code:
 
     def within_reach(self) -> dict[int, Any]:
         """Return, by identity, what the user's functions could name or were given, and what is inside that."""
-        found: dict[int, Any] = {}
-        for item in (waiting := list(self._at_hand)):
+        found = self._in_reach
+        for item in (waiting := self._at_hand):
             if id(item) not in found and type(item) not in (float, int) and len(found) < _MOST_IN_REACH:
                 found[id(item)] = item
                 waiting += self._inside(item)
+        waiting.clear()
         return found
 
     def _inside(self, item: Any) -> list[Any]:
@@ -175,7 +177,11 @@ class Code:
         if str(module).partition(".")[0] in _TRUSTED or is_library(module):
             return []
         if is_namespace:
-            return [inspect.getattr_static(item, name) for name in self.names.intersection(dir(item)) if name[0] != "_"]
+            return [
+                inspect.getattr_static(item, name)
+                for name in self.names.intersection(vars(item) if inspect.ismodule(item) else dir(item))
+                if name[0] != "_"
+            ]
         return [kind, *(parts_of(item) or {}).values()]
 
     @property

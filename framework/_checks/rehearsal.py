@@ -4,7 +4,7 @@ import functools
 import math
 import zlib
 from collections.abc import Collection
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
@@ -19,7 +19,8 @@ PATHS = 37
 
 _KNOTS = np.linspace(0, math.sqrt(250), 400) ** 2  # Dates, closer early on, between which a path is straight.
 _WIDEST_LOG = 5.0
-_SURPRISE = 0.7
+_SURPRISES = 0.7 * (-1) ** np.arange(PATHS)
+_NEIGHBOURS = np.roll(np.arange(PATHS), 1)
 
 
 @functools.cache
@@ -48,6 +49,7 @@ class Rehearsal:
         later_survival: What multiplies random survival, from the first year that is unknown at the turn.
         later_deflator: What multiplies the deflator, and divides cash, after the turn.
         every_deflator: What does so after today.
+        every_bond: What multiplies the price of every bond.
     """
 
     numbers: Array
@@ -56,6 +58,8 @@ class Rehearsal:
     later_survival: float = 1.0
     later_deflator: float = 1.0
     every_deflator: float = 1.0
+    every_bond: float = 1.0
+    _on_one_date: dict[Any, Array] = attrs.field(init=False, factory=dict)
     is_made_up: ClassVar[bool] = True
 
     def _log(self, name: str, t: Array) -> Array:
@@ -63,14 +67,23 @@ class Rehearsal:
         own = (self.numbers + zlib.crc32(name.encode())) % PATHS
         if self.turns is None or self.unmoved is None or name in self.unmoved:
             return walks[..., own]
-        aside = np.roll(walks, 1, axis=-1) + _SURPRISE * (-1) ** np.arange(PATHS)
+        aside = walks[..., _NEIGHBOURS] + _SURPRISES
         return np.where(t[..., None] > self.turns + SAME_DATE, aside[..., own], walks[..., own])
 
     def price(self, name: str, t: Array, maturity: Array) -> Array:
+        """A loop over dates asks for most prices several times, so one on a single date is remembered."""
+        if t.size != 1 or maturity.size != 1:
+            return self._price(name, t, maturity)
+        key = name, t.item(), maturity.item()
+        if key not in self._on_one_date:
+            self._on_one_date[key] = self._price(name, t, maturity)
+        return self._on_one_date[key].reshape(*(t if t.ndim > maturity.ndim else maturity).shape, -1).copy()
+
+    def _price(self, name: str, t: Array, maturity: Array) -> Array:
         log = self._log(name, t)
         if name in BONDS:
             rate = 0.03 + 0.05 * log
-            return np.asarray(np.exp(rate * (t - maturity)[..., None]))
+            return np.asarray(np.exp(rate * (t - maturity)[..., None]) * self.every_bond)
         if name in ("cash", "deflator"):
             log = 0.03 * t[..., None] + log / 10 - math.log(self.every_deflator) * (t[..., None] > SAME_DATE)
             if self.turns is not None:

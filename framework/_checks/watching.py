@@ -5,11 +5,14 @@ as `fund.min() < 0.6`, comes out the same on any large set of them. And survival
 length 1, along which NumPy will do anything without complaint.
 """
 
-from collections.abc import Iterator
+import ast
+import sys
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
+from framework._checks.code import statement_at
 from framework._checks.loan import Loan
 from framework._checks.rehearsal import Rehearsal
 from framework._core.arrays import Array
@@ -24,6 +27,14 @@ _SQUARE = (
     "multiplies a column, such as survival, by a flat vector, which makes a square, and then adds that up. Combine "
     "them as `weights @ values` or `weights[:, None] * values`"
 )
+_FRACTIONS_DROPPED = (
+    "puts fractions into an array of whole numbers, which drops them. Make the array of floats, as in "
+    "np.full(shape, 100.0), or give it dtype=int if that is meant"
+)
+THIRD_OPERAND = (
+    "gives np.maximum or np.minimum three arguments, and NumPy overwrites the third without comparing it. Nest two "
+    "calls, or write out= if that is meant"
+)
 # Functions that run along an axis: the place of that argument, and its default.
 _AXES: dict[Any, tuple[int, int | None]] = {np.diff: (2, -1), np.sort: (1, -1), np.argsort: (1, -1), np.fliplr: (1, -1)}
 _AXES |= {np.trapezoid: (3, -1), np.flip: (1, None), np.roll: (2, None)}
@@ -36,6 +47,8 @@ class Watcher:
         pooled: Whether the payoff has reduced the paths to one number. It may have been harmless, as in an `assert`.
         misuse: What it has done wrong with a column, if anything. The result of that is spoilt, so that the cash
             flows which take it can be told.
+        slip: Something else that it has done, which is always a mistake.
+        buffers: The arrays that it has made only to write to.
     """
 
     is_made_up = True
@@ -45,6 +58,8 @@ class Watcher:
         self.width = len(paths.numbers)
         self.pooled = False
         self.misuse: str | None = None
+        self.slip: str | None = None
+        self.buffers: list[Array] = []
 
     def watched(self, values: Any) -> Any:
         """Return an array that has an axis of paths as one that is watched, and anything else as it is."""
@@ -104,6 +119,18 @@ class _OnPaths(_Watched):
         width = self.watcher.width
         if width in self.shape and isinstance(result, np.ndarray | np.generic) and width not in result.shape:
             self.watcher.pooled = True
+
+    def __getitem__(self, key: Any) -> Any:
+        part = super().__getitem__(key)
+        self._note(part)
+        return part
+
+    def __iter__(self) -> Iterator[Any]:
+        return (self[row] for row in range(len(self)))
+
+    def tolist(self) -> Any:
+        self.watcher.pooled |= self.watcher.width in self.shape
+        return super().tolist()
 
     def __array_wrap__(self, result: Any, context: Any = None, return_scalar: bool = False) -> Any:
         self._note(result)
@@ -182,11 +209,75 @@ def _holds_watched(value: Any) -> bool:
     return any(map(_holds_watched, value)) if type(value) in (list, tuple) else isinstance(value, _Watched)
 
 
-def _watching(function: Any) -> Any:
+class _Wholes(np.ndarray[Any, Any]):
+    """An array whose whole numbers NumPy chose, since it was given no type."""
+
+    watcher: Watcher | None = None
+
+    def __array_finalize__(self, source: Any) -> None:
+        self.watcher = getattr(source, "watcher", None)
+
+    def __setitem__(self, key: Any, value: Any) -> None:
+        if (
+            self.watcher
+            and self.dtype.kind == "i"
+            and np.asarray(value).dtype.kind == "f"
+            and np.any(np.asarray(value) % 1)
+        ):
+            self.watcher.slip = _FRACTIONS_DROPPED
+        super().__setitem__(key, value)
+
+
+def _watching(function: Any, type_at: int) -> Any:
+    """Return the rule for a function that makes an array, given the place of its `dtype` among its arguments."""
+
     def rule(watcher: Watcher, *arguments: Any, **options: Any) -> Any:
-        return watcher.watched(function(*arguments, **options)) if _holds_watched(arguments[:1]) else NotImplemented
+        made = function(*arguments, **options)
+        if function in (np.empty, np.empty_like):
+            watcher.buffers.append(made := watcher.watched(np.asarray(made)))
+        if made.dtype.kind == "i" and made.ndim and len(arguments) <= type_at and "dtype" not in options:
+            wholes = made.view(_Wholes)
+            wholes.watcher = watcher
+            return wholes
+        return watcher.watched(made) if watcher.width in made.shape or _holds_watched(arguments[:1]) else made
 
     return rule
 
 
-WATCHED_NUMPY = Loan({function: _watching(function) for function in (np.array, np.asarray)})
+def has_a_third_operand(arguments: tuple[Any, ...], frame: Any, buffers: Sequence[Any] = ()) -> bool:
+    """Say whether the third argument of `np.maximum` or `np.minimum` was meant to be compared, and not written to."""
+    if len(arguments) < 3 or any(arguments[2] is each for each in (*arguments[:2], *buffers, None)):
+        return False
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("framework."):
+        frame = frame.f_back
+    statement = statement_at(frame)
+    is_call_alone = isinstance(statement, ast.Expr) and isinstance(statement.value, ast.Call)
+    return not (is_call_alone and len(statement.value.args) == 3 and "imum" in ast.unparse(statement.value.func))  # type: ignore[union-attr]
+
+
+def _of_two_operands(watcher: Watcher, *arguments: Any, **options: Any) -> Any:
+    if has_a_third_operand(arguments, sys._getframe(), watcher.buffers):
+        watcher.slip = THIRD_OPERAND
+    return NotImplemented
+
+
+def _pooling_a_list(function: Any) -> Any:
+    """NumPy does not tell the arrays inside a list what it does with them, as in `np.min([a, b])`."""
+
+    def rule(watcher: Watcher, values: Any = None, *arguments: Any, **options: Any) -> Any:
+        if type(values) not in (list, tuple) or not _holds_watched(values):
+            return NotImplemented
+        return function(watcher.watched(np.array(values)), *arguments, **options)
+
+    return rule
+
+
+_TESTS_OF_ALL: list[Any] = [np.min, np.max, np.amin, np.amax, np.nanmin, np.nanmax, np.any, np.all, np.median]
+_TESTS_OF_ALL += [np.quantile, np.percentile]
+_PLACES_OF_TYPE: dict[Any, int] = {np.full: 2, np.full_like: 2}
+_MAKERS: list[Any] = [np.array, np.asarray, np.zeros, np.ones, np.empty, np.zeros_like, np.ones_like, np.empty_like]
+_RULES = {
+    function: _watching(function, place) for function, place in (dict.fromkeys(_MAKERS, 1) | _PLACES_OF_TYPE).items()
+}
+_RULES |= {function: _pooling_a_list(function) for function in _TESTS_OF_ALL}
+WATCHED_NUMPY = Loan(_RULES | {(function, "__call__"): _of_two_operands for function in (np.maximum, np.minimum)})

@@ -5,12 +5,16 @@ from collections.abc import Hashable
 import numpy as np
 
 from framework._checks.rehearsal import PATHS, Rehearsal
+from framework._checks.steepness import Circle, jumps_in
 from framework._compiler.graph import NotRecordable
 from framework._core.arrays import Array
 from framework._engine.job import Job
 from framework._engine.sorting import UNLIKE_NUMBERS, Plain, agree, extremes_of, on_numbers
 from framework._engine.valuers import Batch
 from framework._machine.tasks import stop_if_cancelled
+from framework._market.certain import certain_prices
+from framework._payoff.basis import Basis
+from framework._payoff.contract import Contract
 from framework._recording.families import Family
 from framework._recording.policies import Policies
 from framework._recording.program import Program, Purpose, RunningPass
@@ -18,6 +22,7 @@ from framework._recording.reach import Reach
 from framework._recording.recording import record
 
 _MOST_MISSES = 4
+_WIDEST_ON_A_CIRCLE = 4096
 _MOST_LONE_POLICIES = 32
 _NOTHING_SHARED = "its policies differ in a term that it needs as a plain number, such as a date"
 
@@ -28,7 +33,7 @@ def batches_of(family: Family, job: Job, purpose: Purpose) -> list[Batch | Plain
     extremes = family.places[extremes_of(family.terms)]
     found: list[Batch | Plain] = []
     for program in job.programs.get(family.form, ()):
-        if len(waiting) and program.purpose >= purpose and (holds := program.reach.holds_for(waiting)).any():
+        if len(waiting) and program.serves(purpose) and (holds := program.reach.holds_for(waiting)).any():
             found.append(Batch(program=program, policies=waiting[holds]))
             waiting = waiting[~holds]
 
@@ -41,7 +46,7 @@ def batches_of(family: Family, job: Job, purpose: Purpose) -> list[Batch | Plain
         # A run on numbers comes first. It fills the payoff's own caches, which would otherwise keep stand-ins.
         paid = {0: on_numbers(*waiting.one(0))}
         try:
-            batch, holds = _batch_of_the_first(waiting, family, plain, purpose)
+            batch, holds = _batch_of_the_first(waiting, family, plain, purpose, extremes)
         except NotRecordable as refusal:
             misses += 1
             given_up = len(waiting) if misses >= _MOST_MISSES else 1
@@ -68,7 +73,7 @@ def batches_of(family: Family, job: Job, purpose: Purpose) -> list[Batch | Plain
 
 
 def _batch_of_the_first(
-    waiting: Policies, family: Family, plain: set[Hashable], purpose: Purpose
+    waiting: Policies, family: Family, plain: set[Hashable], purpose: Purpose, extremes: Array
 ) -> tuple[Batch, Array]:
     """Record the first policy. Return the batch of all that do as it does, and their marks."""
     recording = record(waiting, family, plain, large=purpose > Purpose.LOOKING)
@@ -76,7 +81,19 @@ def _batch_of_the_first(
     holds = reach.holds_for(waiting)
     if not holds[0]:
         raise NotRecordable("a term that it needs as a plain number is not finite")
-    return Batch(program=Program(recording, reach, purpose, family.routes), policies=waiting[holds]), holds
+    policies = waiting[holds]
+    is_steep, certain = False, set[str]()
+    if purpose is not Purpose.VALUES and not recording.jumps:
+        tried = [0, *np.flatnonzero(np.isin(policies.places[1:], extremes)) + 1]
+        is_steep = recording.probe.widest <= _WIDEST_ON_A_CIRCLE and any(_is_steep(*policies.one(row)) for row in tried)
+    if purpose is Purpose.SLOPES and recording.bends:
+        certain = certain_prices(policies.bases[0].market, recording.probe.dates, recording.probe.last_read)
+    program = Program(recording, reach, purpose, family.routes, is_steep=is_steep, certain=certain)
+    return Batch(program=program, policies=policies), holds
+
+
+def _is_steep(contract: Contract, basis: Basis) -> bool:
+    return jumps_in(on_numbers(contract, basis, Circle()) or {})
 
 
 def _does_as_on_numbers(batch: Batch, paid: dict[int, dict[str, Array] | None]) -> bool:

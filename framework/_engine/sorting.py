@@ -49,12 +49,12 @@ def extremes_of(terms: Array) -> Array:
     return np.unique(np.append(tried.argmin(axis=1), tried.argmax(axis=1)))
 
 
-def on_numbers(contract: Contract, basis: Basis) -> dict[str, Array] | None:
+def on_numbers(contract: Contract, basis: Basis, paths: Rehearsal | None = None) -> dict[str, Array] | None:
     """Return a contract's deflated payments on the made-up paths, or None if it raises an error there."""
     stop_if_cancelled()
     try:
         with np.errstate(all="ignore"):
-            return deflated(contract, Scenario(basis, Rehearsal(np.arange(PATHS))))
+            return deflated(contract, Scenario(basis, paths or Rehearsal(np.arange(PATHS))))
     except Exception:  # It is raised again when the policy runs on plain arrays.
         return None
 

@@ -9,12 +9,14 @@ import attrs
 import numpy as np
 
 from framework._checks.rehearsal import PATHS, Rehearsal
+from framework._checks.steepness import MOVES, Circle, jumps_in
 from framework._compiler.graph import NotRecordable
 from framework._core.arrays import Array, distinct_rows
 from framework._engine.job import Job
 from framework._engine.sorting import UNLIKE_NUMBERS, Plain, agree, by_family, extremes_of, on_numbers
 from framework._engine.valuers import StepBatch
 from framework._machine.tasks import stop_if_cancelled
+from framework._market.certain import certain_prices
 from framework._payoff.basis import Basis, lives_of, stresses_on_mortality
 from framework._payoff.contract import Cashflow, Contract, LapseChange
 from framework._payoff.periodic import PeriodicContract, WithLapses, payments_of
@@ -131,9 +133,14 @@ class _Sorter:
         plain = [Plain(self._policies.places[self._stranded == reason], reason) for reason in reasons]
         if stranded.all():
             return [*plain]
-        program = StepProgram(self._step, self._family.routes, slopes=purpose is Purpose.SLOPES)
-        if purpose > Purpose.LOOKING and not self._does_as_on_numbers(program, np.flatnonzero(~stranded)):
+        program = StepProgram(self._step, self._family.routes)
+        tried = self._extremes(np.flatnonzero(~stranded))
+        if not self._does_as_on_numbers(program, tried):
             raise NotRecordable(UNLIKE_NUMBERS)
+        if purpose is not Purpose.VALUES:
+            program.jumps = program.jumps or self._is_steep(program, tried)
+        if purpose is Purpose.SLOPES and not program.jumps and not self._may_sit_on_a_kink(program, probes[0][1]):
+            program = StepProgram(self._step, self._family.routes, slopes=True)
         compiled = [(rows[~stranded[rows]], probe) for rows, probe in probes]
         return [*(self._batch(program, rows, probe) for rows, probe in compiled if len(rows)), *plain]
 
@@ -212,10 +219,21 @@ class _Sorter:
 
     # Holding the program to plain Python.
 
-    def _does_as_on_numbers(self, program: StepProgram, compiled: Array) -> bool:
-        """Try the extremes of the policies, and those that were recorded, on made-up paths."""
+    def _extremes(self, compiled: Array) -> Array:
+        """Return the extremes of some policies, and those of them that were recorded."""
         terms = np.vstack([self._policies.terms, self._years, self._policies.basis_of])[:, compiled]
-        rows = np.union1d(compiled[extremes_of(terms)], np.intersect1d(compiled, self._recorded_on))
+        return np.union1d(compiled[extremes_of(terms)], np.intersect1d(compiled, self._recorded_on))
+
+    def _is_steep(self, program: StepProgram, rows: Array) -> bool:
+        return any(jumps_in(paid.values) for paid in Running(program, self._policies[rows]).on(Circle(), MOVES))
+
+    def _may_sit_on_a_kink(self, program: StepProgram, probe: Probe) -> bool:
+        """Say whether it bends on prices that are all certain. Every path may then be just on the bend."""
+        certain = certain_prices(self._policies.bases[0].market, probe.dates, probe.last_read)
+        return any(names <= certain for names in program.bends_on)
+
+    def _does_as_on_numbers(self, program: StepProgram, rows: Array) -> bool:
+        """Try some policies on made-up paths."""
         policies, paths = self._policies[rows], Rehearsal(np.arange(PATHS))
         policy_of, periods_left = _periods_to_try(Walk(Members(self._step, policies), np.arange(len(rows))).sort())
         running = Running(program, policies, only=(policy_of, periods_left))

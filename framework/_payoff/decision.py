@@ -16,6 +16,10 @@ from framework._payoff.slips import warn_of_slips
 _TRIAL_PATHS = 64  # A pricer first tries a payoff on a few paths, where it costs little to look for slips.
 
 
+class ControlLabel(str):
+    """Labels a control variate, which is no money. A user's own cash flow may have the same name."""
+
+
 @attrs.frozen(kw_only=True, eq=False)
 class Decision:
     """What `right_to_stop` returns.
@@ -98,5 +102,5 @@ def right_to_stop(
         cancelled = stop < chances_before[:, None]
         paid.insert(-1, attrs.evolve(flow, amount=-amounts * cancelled if net else amounts * ~cancelled))
     if control is not None:
-        paid.append(Cashflow(end, control / scenario.deflator(end), "control"))
+        paid.append(Cashflow(end, control / scenario.deflator(end), ControlLabel("control")))
     return Decision(cashflows=paid, stops=stops)

@@ -22,8 +22,9 @@ from framework._core.errors import Unsupported
 from framework._recording.families import Family, Reading
 from framework._tracing.entries import Entries
 from framework._tracing.eviction import evict_stand_ins
-from framework._tracing.lending import NUMPY_OF_STAND_INS
+from framework._tracing.lending import FOLLOWING_NUMPY
 from framework._tracing.recorder import EVERY_TERM, Recorder
+from framework._tracing.stand_in import StandIn
 
 T = TypeVar("T")
 
@@ -83,10 +84,9 @@ def _watched(run: Callable[[Recorder], T], recorder: Recorder, family: Family) -
 
     code, graph, result = Code(), recorder.graph, None
     try:
-        with np.errstate(all="ignore"), code.watching(NUMPY_OF_STAND_INS, recorder, before_a_library):
+        with np.errstate(all="ignore"), code.watching(FOLLOWING_NUMPY, StandIn(recorder, 0), before_a_library):
             result = run(recorder)
     except (NotRecordable, Exception) as error:  # If the fault is the payoff's own, it shows on plain arrays too.
-        __import__("os").environ.get("DBG") and __import__("traceback").print_exc(limit=-14)  # DEBUG
         graph.refusal = graph.refusal or f"it does what stand-ins do not support: {error}"
     if code.asks_what_a_value_is and recorder.handed_over:
         recorder.plain.add(EVERY_TERM)

@@ -7,28 +7,27 @@ import numpy as np
 from framework._compiler.graph import NO_NODE, Graph
 from framework._core.arrays import Array
 from framework._machine.compiling import compiled
-from framework._recording.inputs import Inputs
 
 
 class Dependence(NamedTuple):
     """The nodes that some amounts take, in order, and for every node the last date on whose prices it depends."""
 
     needed: Array
-    known_at: Array
+    latest: Array
 
 
-def dependence_of(graph: Graph, inputs: Inputs, amounts: list[int], *, quickly: bool) -> Dependence:
-    """Follow some amounts back to the inputs. `quickly` takes compiling, as a large job does in any case."""
+def dependence_of(graph: Graph, inputs: Array, dates: Array, amounts: list[int], *, quickly: bool) -> Dependence:
+    """Follow some amounts back to the inputs, which have `dates`. `quickly` takes compiling, as a large job does in any case."""
     needed = np.zeros(len(graph), dtype=bool)
     needed[amounts] = True
     known_at = np.zeros(len(graph))
-    known_at[inputs.random_nodes] = inputs.known_at
+    known_at[inputs] = dates
     if quickly:
         _compiled_sweep(np.array(graph.firsts), np.array(graph.seconds), needed, known_at)
         return Dependence(np.flatnonzero(needed), known_at)
-    marks, dates = needed.tolist(), known_at.tolist()
-    _sweep(graph.firsts, graph.seconds, marks, dates)
-    return Dependence(np.flatnonzero(marks), np.array(dates))
+    marks, latest = needed.tolist(), known_at.tolist()
+    _sweep(graph.firsts, graph.seconds, marks, latest)
+    return Dependence(np.flatnonzero(marks), np.array(latest))
 
 
 def _sweep(firsts: Any, seconds: Any, needed: Any, known_at: Any) -> None:

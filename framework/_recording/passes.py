@@ -36,7 +36,7 @@ class Pass:
         self._each = Routine(
             table,
             goals,
-            kept=len(recording.labels),
+            kept=recording.sums,
             pooled=len(pooled),
             as_figures=table.varies < PATH,
             as_rows=table.varies == PATH,

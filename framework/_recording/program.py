@@ -1,6 +1,6 @@
 """A recorded payoff that is ready to run on many policies."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from enum import IntEnum
 
 import numpy as np
@@ -8,8 +8,10 @@ import numpy as np
 from framework._compiler.derivatives import backward
 from framework._compiler.graph import PATH
 from framework._compiler.listing import listing
+from framework._compiler.operations import OPERATIONS
 from framework._compiler.routine import Goal, Sums, Table
 from framework._payoff.parts import Route, name_of
+from framework._recording.dependence import dependence_of
 from framework._recording.passes import Pass
 from framework._recording.policies import Policies
 from framework._recording.reach import Reach, Supply
@@ -19,7 +21,7 @@ _MOST_LISTED = 40
 
 
 class Purpose(IntEnum):
-    """What a program is wanted for. Each serves those before it too."""
+    """What a program is wanted for."""
 
     LOOKING = 0
     VALUES = 1
@@ -41,12 +43,21 @@ class Program:
             for and is right for this payoff.
     """
 
-    def __init__(self, recording: Recording, reach: Reach, purpose: Purpose, routes: Sequence[Route]) -> None:
+    def __init__(
+        self,
+        recording: Recording,
+        reach: Reach,
+        purpose: Purpose,
+        routes: Sequence[Route],
+        *,
+        is_steep: bool = False,
+        certain: Collection[str] = (),
+    ) -> None:
         self.purpose = purpose
         self.reach = reach
         self.labels = recording.labels
         self.probe = recording.probe
-        self.jumps = recording.jumps
+        self.jumps = recording.jumps or is_steep
         self.is_doubtful = recording.doubtful
         self.slopes: Pass | None = None
         if purpose is Purpose.LOOKING:
@@ -55,12 +66,19 @@ class Program:
         graph = recording.graph
         graph.limit *= 8  # The limit is on the payoff's own steps.
         forward = list(_deflated(recording))
-        differentiable = not recording.jumps and recording.inputs.basis is None
+        differentiable = (
+            not self.jumps and recording.inputs.basis is None and not _may_sit_on_a_kink(recording, certain)
+        )
         back = _Backward(recording, forward) if purpose is Purpose.SLOPES and differentiable else None
+        failures = [Goal(graph.apply(np.divide, graph.zero, truth), len(self.labels)) for truth in recording.assumed]
         table = Table(graph)
-        self.values = Pass(table, recording, forward)
+        self.values = Pass(table, recording, [*forward, *failures])
         if back is not None:
-            self.slopes = Pass(table, recording, back.goals, back.pooled, back.onward)
+            self.slopes = Pass(table, recording, [*back.goals, *failures], back.pooled, back.onward)
+
+    def serves(self, purpose: Purpose) -> bool:
+        """Say whether it will do for a purpose. Only one that is made for slopes, or to be looked at, knows its jumps."""
+        return self.purpose in (purpose, Purpose.SLOPES)
 
     @property
     def summary(self) -> str:
@@ -103,6 +121,18 @@ def _first_lines(recording: Recording, routes: Sequence[Route]) -> list[str]:
     return [f"    {line}" for line in listing(recording.graph, results, names)[:_MOST_LISTED]]
 
 
+def _may_sit_on_a_kink(recording: Recording, certain: Collection[str]) -> bool:
+    """Say whether it bends on prices that are all certain. Every path may then be just on the bend."""
+    if not certain:
+        return False
+    graph, inputs = recording.graph, recording.inputs
+    levels = [(prices.times > 0) * (1.0 if prices.name in certain else 2.0) for prices in inputs.prices]
+    levels += [np.full(len(each.nodes), 2.0) for each in inputs.chances if each.random]
+    highest = dependence_of(graph, inputs.random_nodes, np.concatenate([[], *levels]), [], quickly=True).latest
+    bends = np.array([operation in OPERATIONS and OPERATIONS[operation].bends for operation in graph.operations])
+    return bool((bends[np.array(graph.kinds)] & (highest == 1))[recording.needed].any())
+
+
 def _deflated(recording: Recording) -> Iterator[Goal]:
     """Yield each payment times its deflator, to be added to the sum of its label."""
     sums = {label: place for place, label in enumerate(recording.labels)}
@@ -125,7 +155,7 @@ class _Backward:
         sums: dict[int, int] = {}
 
         def pooled(node: int, adjoint: int) -> Goal:
-            return Goal(adjoint, sums.setdefault(node, len(recording.labels) + len(sums)))
+            return Goal(adjoint, sums.setdefault(node, recording.sums + len(sums)))
 
         self.goals: list[Goal] = []
         seeds = []

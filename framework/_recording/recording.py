@@ -57,6 +57,7 @@ class Recording:
         probe: The dates that it read.
         doubtful: Whether it did something that is usually a mistake, such as reading a date after a payment.
         jumps: Whether a small move in a price can change a payment by a step.
+        bends: Whether it can change a payment's slope so.
     """
 
     graph: Graph
@@ -70,6 +71,12 @@ class Recording:
     probe: Probe
     doubtful: bool
     jumps: bool
+    bends: bool
+
+    @property
+    def sums(self) -> int:
+        """One for each label, and if anything is assumed, one that turns NaN where that fails."""
+        return len(self.labels) + bool(self.assumed)
 
 
 def record(policies: Policies, family: Family, plain: set[Hashable], *, large: bool) -> Recording:
@@ -86,8 +93,11 @@ def record(policies: Policies, family: Family, plain: set[Hashable], *, large: b
             break
     labels = list(dict.fromkeys(payment.label for payment in run.payments))
     payments = sorted(run.payments, key=lambda payment: payment.time)
-    needed, known_at = dependence_of(graph, run.inputs, [payment.amount for payment in payments], quickly=large)
-    is_jump = np.array([operation in OPERATIONS and OPERATIONS[operation].jumps for operation in graph.operations])
+    needed, known_at = dependence_of(
+        graph, run.inputs.random_nodes, run.inputs.known_at, [payment.amount for payment in payments], quickly=large
+    )
+    kinds = np.unique(np.array(graph.kinds)[needed][graph.varies_of(needed) >= PATH])
+    rows = [OPERATIONS[operation] for kind in kinds if (operation := graph.operations[kind])]
     return Recording(
         graph=graph,
         inputs=run.inputs,
@@ -99,7 +109,8 @@ def record(policies: Policies, family: Family, plain: set[Hashable], *, large: b
         assumed=run.assumed,
         probe=run.probe,
         doubtful=run.doubtful or any(known_at[each.amount] > each.time + SAME_DATE for each in payments),
-        jumps=bool((is_jump[np.array(graph.kinds)[needed]] & (graph.varies_of(needed) >= PATH)).any()),
+        jumps=any(row.jumps for row in rows),
+        bends=any(row.bends for row in rows),
     )
 
 

@@ -15,6 +15,7 @@ from numpy.typing import DTypeLike
 
 from framework._compiler.graph import MOST_NODES, PATH
 from framework._core.arrays import Array
+from framework._tracing.front_end import Followed, holds_followed
 from framework._tracing.recorder import Recorder
 from framework._tracing.spellings import choose, is_basic, rule_for, truth_of
 
@@ -28,7 +29,7 @@ _MANY = 64  # From so many entries on, NumPy makes their nodes sooner than a loo
 _OF_ONE_FLOAT = frozenset({np.negative, np.exp, np.expm1, np.log, np.log1p, np.sqrt})
 
 
-class Entries:
+class Entries(Followed):
     """An array, or a single number, whose values are not known yet.
 
     A loop over dates makes most of a long payoff, and each of its values is one node on all paths. Such a row is kept
@@ -84,7 +85,7 @@ class Entries:
         if type(value) in _OF_PYTHON_TYPE:
             code = 2 * self.recorder.graph.constant(float(value))
             return type(self)(self.recorder, code, _OF_PYTHON_TYPE[type(value)], True)
-        if holds_entries(value):
+        if holds_followed(value):
             items = [self.lift(item) for item in value]
             return self.with_codes([item.codes for item in items], np.result_type(*{item.dtype for item in items}))
         array = np.asarray(value)
@@ -258,11 +259,6 @@ class Entries:
             return value.plain(f"in {function.__name__}")[()] if isinstance(value, Entries) else value
 
         return function(*plain(tuple(arguments)), **{name: plain(value) for name, value in options.items()})
-
-
-def holds_entries(value: Any) -> bool:
-    """Say whether a value is an array of nodes, or a list or tuple with one inside."""
-    return any(map(holds_entries, value)) if type(value) in (list, tuple) else isinstance(value, Entries)
 
 
 @functools.cache

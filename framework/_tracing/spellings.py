@@ -154,6 +154,7 @@ _REWRITTEN: dict[Any, _Rule] = {
     np.ceil: lambda graph, x: _negative(graph, graph.apply(np.floor, _negative(graph, x))),
     np.isnan: lambda graph, x: _differ(graph, x, x),
     np.isfinite: _is_finite,
+    np.isinf: lambda graph, x: graph.apply(np.equal, _absolute(graph, x), graph.constant(math.inf)),
     np.log2: lambda graph, x: _times(1 / math.log(2))(graph, graph.apply(np.log, x)),
     np.log10: lambda graph, x: _times(1 / math.log(10))(graph, graph.apply(np.log, x)),
     special.expit: _logistic,

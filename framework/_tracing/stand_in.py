@@ -1,8 +1,9 @@
 """What a payoff is given in place of arrays and numbers. It follows the protocols of NumPy and of Python."""
 
 import functools
+import math
 import operator
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -105,24 +106,47 @@ class StandIn(Entries):
             result = self.__array_function__(getattr(np.ufunc, method), (), (function, *operands), options)
         return result if target is None else target.overwritten(result)
 
-    def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
-        result = FUNCTIONS[function](self, *arguments, **options) if function in FUNCTIONS else NotImplemented
-        return self.call_on_plain_values(function, arguments, options) if result is NotImplemented else result
+    own_rules = FUNCTIONS
 
-    # Shapes, indexing and assignment.
+    def not_followed(self, function: Any, arguments: Any, options: Any) -> Any:
+        if function in (np.argsort, np.fliplr):
+            self.runs_along(self, options.get("axis", -1))
+        return self.call_on_plain_values(function, arguments, options)
 
-    @property
-    def T(self) -> "StandIn":
-        return self.transpose()
+    def moved(self, function: Any, array: Any, *arguments: Any, **options: Any) -> Any:
+        """Those that pad, such as `np.tril`, do so with the code 0, which is that of the number 0."""
+        array = self.lift(array)
+        moved = self.call_on_plain_values(function, (array.codes, *arguments), options)
+        return [array.with_codes(each) for each in moved] if isinstance(moved, list) else array.with_codes(moved)
 
-    def transpose(self, *axes: Any) -> "StandIn":
-        return self.with_codes(self.codes.transpose(*axes))
+    def joined(self, function: Any, arrays: Sequence[Any], *arguments: Any, **options: Any) -> Any:
+        if set(options) - {"axis"}:
+            return NotImplemented
+        lifted = [self.lift(array) for array in arrays]
+        dtype = np.result_type(*{array.dtype for array in lifted})
+        return self.with_codes(function([array.codes for array in lifted], *arguments, **options), dtype)
 
-    def reshape(self, *shape: Any) -> "StandIn":
-        return self.with_codes(self.codes.reshape(*self._plain_index(shape)))
+    def filled(self, shape: Any, value: Any, dtype: Any) -> Any:
+        value = self.lift(value)
+        value = self.lift(value.astype(dtype or value.dtype))
+        return value.with_codes(np.full(shape, value.codes))
 
-    def flatten(self) -> "StandIn":
-        return self.with_codes(self.codes.flatten())
+    def weighted(self, left: Any, right: Any) -> Any:
+        """A weight of 0 is left out, so a triangle of weights does not seem to read later dates."""
+        graph = self.recorder.graph
+
+        def product(x: int, y: int) -> int:
+            return graph.zero if graph.zero in (x, y) else graph.apply(np.multiply, x, y)
+
+        return self.with_codes(self.each_entry(product, left, right), np.result_type(left.dtype, right.dtype))
+
+    def runs_along(self, array: Any, axis: Any) -> None:
+        """Running along the paths of a column, such as survival under a fixed table, is a usual mistake."""
+        shape = np.shape(array)
+        if type(axis) is int and math.prod(shape) > 1 and shape[axis] == 1:
+            self.recorder.doubtful = True
+
+    # Copies, indexing and assignment.
 
     def copy(self) -> "StandIn":
         return StandIn(self.recorder, self.codes.copy(), self.dtype, self.python)
@@ -154,6 +178,7 @@ class StandIn(Entries):
         value = self.lift(value)
         if type(key) is StandIn and key.dtype == TRUTH and key.shape == self.shape and not value.ndim:
             key, value = ..., key.chosen(value, self)
+        self.recorder.doubtful |= (self.dtype, value.dtype) == (WHOLE, FLOAT)  # NumPy drops the fractions.
         self.codes[self._plain_index(key)] = self.lift(value.astype(self.dtype, copy=False)).codes
 
     def overwritten(self, result: Any) -> "StandIn":

@@ -128,6 +128,7 @@ FOLLOWED = {
     "a square": lambda s: (s.fund(2) - s.fund(5)) ** 2,
     "differences": lambda s: np.diff(np.cumsum(s.fund(YEARS), axis=0)[::-1], axis=0)[[0, 2]].sum(axis=0),
     "a fixed choice": lambda s: np.where(YEARS[:, None] > 2, s.fund(YEARS), 2.0).sum(axis=0),
+    "np.array": lambda s: np.array([s.fund(1), s.fund(5)]).sum(axis=0),
 }
 
 
@@ -145,7 +146,6 @@ NOT_FOLLOWED = {
     "truth": lambda s: 1 if s.fund(5) else 0,
     "max": lambda s: max(s.fund(5), 1),
     "float": lambda s: float(s.fund(5)[0]),
-    "np.array": lambda s: np.array([s.fund(1), s.fund(5)]).sum(axis=0),
     "a mean over paths": lambda s: s.fund(5).mean(),
     "np.sin": lambda s: np.sin(s.fund(5)),
     "a root of a sum": lambda s: np.sqrt(s.fund(1) + s.fund(5)),

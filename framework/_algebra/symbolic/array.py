@@ -2,7 +2,7 @@
 
 import functools
 import operator
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NoReturn, TypeVar
 
 import numpy as np
@@ -13,14 +13,17 @@ from framework._algebra.terms import Terms
 from framework._core.arrays import Array
 from framework._core.errors import Unsupported
 from framework._payoff.contract import PATHS_LAST
+from framework._tracing.front_end import RULES, Followed, Rule, holds_followed
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 MIXES_PATHS = f"it picks out or mixes paths. {PATHS_LAST}"
 IN_PLACE = "it changes an array in place that shares its entries with another (write `x = x + y`, not `x += y`)"
+NEEDS_NUMBERS = "it needs a random value as a plain number or array (in an `if` or `float`)"
 
 _COMPARISONS = (np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np.not_equal)
 _FOLLOWED: dict[object, Callable[..., Any]] = {}
+_WHOLE_ARRAYS: dict[Any, Rule] = {}
 
 
 def follows(*calls: object) -> Callable[[F], F]:
@@ -28,26 +31,31 @@ def follows(*calls: object) -> Callable[[F], F]:
 
     def register(operation: F) -> F:
         _FOLLOWED.update(dict.fromkeys(calls, operation))
+        _WHOLE_ARRAYS.update(dict.fromkeys(calls, lambda run, *arguments, **options: operation(*arguments, **options)))
         return operation
 
     return register
 
 
-class Symbolic(NDArrayOperatorsMixin):
-    """A random array. Its last axis, of length 1, stands for all the paths.
+class Symbolic(Followed, NDArrayOperatorsMixin):
+    """A random array. One of its axes, of length 1, stands for all the paths.
 
     Attributes:
         terms: A sum for each entry, in NumPy's order.
+        paths_at: That axis, counted from the end. It is the last, unless the array has been transposed.
         shared: The places of the entries that NumPy would keep in memory shared with another array. We copy where
             NumPy makes a view, so these must not change.
     """
 
-    def __init__(self, tape: Tape, terms: Terms, shape: tuple[int, ...]) -> None:
+    dtype = np.dtype(float)
+
+    def __init__(self, tape: Tape, terms: Terms, shape: tuple[int, ...], paths_at: int = -1) -> None:
         tape.require_room(len(terms.weights))
         self.tape = tape
         self.terms = terms
         self.shape = shape
         self.ndim = len(shape)
+        self.paths_at = paths_at
         self.shared: list[Array] = []
         self.is_unchanging = False
 
@@ -59,7 +67,7 @@ class Symbolic(NDArrayOperatorsMixin):
 
     def like(self, terms: Terms, shape: tuple[int, ...] | None = None) -> "Symbolic":
         """Return an array of other sums, by default in the same shape."""
-        return Symbolic(self.tape, terms, self.shape if shape is None else shape)
+        return Symbolic(self.tape, terms, self.shape if shape is None else shape, self.paths_at)
 
     def places(self) -> Array:
         """Return the place of each entry among the sums."""
@@ -67,8 +75,10 @@ class Symbolic(NDArrayOperatorsMixin):
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> "Symbolic":
         (target,) = options.pop("out", (None,))
-        if method == "__call__" and ufunc in _FOLLOWED and not options:
-            result: Symbolic = _FOLLOWED[ufunc](*inputs)
+        if ufunc is np.matmul and not options:
+            result: Symbolic = self.__array_function__(ufunc, (), inputs, {})
+        elif method == "__call__" and ufunc in _FOLLOWED and not options:
+            result = _FOLLOWED[ufunc](*inputs)
         elif getattr(ufunc, method) in _FOLLOWED and set(options) <= {"axis"}:
             result = _FOLLOWED[getattr(ufunc, method)](*inputs, options.get("axis", 0))
         elif ufunc in _COMPARISONS:
@@ -79,26 +89,60 @@ class Symbolic(NDArrayOperatorsMixin):
             return result
         if isinstance(target, Symbolic) and target.is_unchanging:
             return result
-        if not isinstance(target, Symbolic) or target.shared or target.shape != result.shape:
+        if (
+            not isinstance(target, Symbolic)
+            or target.shared
+            or (target.shape, target.paths_at) != (result.shape, result.paths_at)
+        ):
             raise Unsupported(IN_PLACE)
         target.terms = result.terms
         return target
 
-    def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
-        if function not in _FOLLOWED:
-            raise Unsupported(f"it applies np.{function.__name__}")
-        return _FOLLOWED[function](*args, **options)
+    @property
+    def own_rules(self) -> dict[Any, Rule]:  # type: ignore[override]
+        return _WHOLE_ARRAYS
+
+    def lift(self, value: Any) -> Any:
+        if type(value) in (list, tuple) and holds_followed(value):
+            return np.stack([self.lift(each) for each in value])
+        return value if isinstance(value, Symbolic) else np.asarray(value)
+
+    def moved(self, function: Any, array: Any, *arguments: Any, **options: Any) -> Any:
+        return _FOLLOWED[rearrange](lambda tags: function(tags, *arguments, **options), array)
+
+    def joined(self, function: Any, arrays: Sequence[Any], *arguments: Any, **options: Any) -> Any:
+        return _FOLLOWED[rearrange](lambda *tags: function(tags, *arguments, **options), *arrays)
+
+    def filled(self, shape: Any, value: Any, dtype: Any) -> Any:
+        """An array that a payoff makes for its paths has an axis of length 1, first or last. Any other stays plain."""
+        shape = tuple(np.atleast_1d(shape).tolist())
+        if isinstance(value, Symbolic):
+            return np.copy(np.broadcast_to(value, shape))
+        plain = np.full(shape, value, dtype)
+        if plain.dtype != float or 1 not in shape[:1] + shape[-1:]:
+            return plain
+        return Symbolic(self.tape, Terms.single(plain), shape, -1 if shape[-1] == 1 else -len(shape))
+
+    def not_followed(self, function: Any, arguments: Any, options: Any) -> NoReturn:
+        raise Unsupported(f"it applies np.{function.__name__}")
 
     def __getattr__(self, name: str) -> Any:
         """Return an array's method, such as `sum`, as NumPy's function of that name."""
         if name.startswith("_") or not hasattr(np.ndarray, name):
             raise AttributeError(name)
-        if getattr(np, name, None) not in _FOLLOWED:
+        function = getattr(np, name, None)
+        if function not in _WHOLE_ARRAYS and function not in RULES:
             raise Unsupported(f"it uses .{name} of a random array")
-        return functools.partial(_FOLLOWED[getattr(np, name)], self)
+        return functools.partial(function, self)
 
-    def reshape(self, *shape: Any) -> Any:
-        return _FOLLOWED[np.reshape](self, shape[0] if len(shape) == 1 else shape)
+    @property
+    def size(self) -> int:
+        return self.terms.size
+
+    def astype(self, dtype: Any, *, copy: bool = True) -> "Symbolic":
+        if np.dtype(dtype) != float:
+            raise Unsupported(f"it takes a random value as {np.dtype(dtype)}")
+        return self.like(self.terms) if copy else self
 
     def __getitem__(self, key: Any) -> Any:
         return _FOLLOWED[operator.getitem](self, key)
@@ -107,7 +151,7 @@ class Symbolic(NDArrayOperatorsMixin):
         _FOLLOWED[operator.setitem](self, key, value)
 
     def __len__(self) -> int:
-        if self.ndim == 1:
+        if self.ndim == -self.paths_at:
             raise Unsupported(MIXES_PATHS)
         return self.shape[0]
 
@@ -115,32 +159,37 @@ class Symbolic(NDArrayOperatorsMixin):
         return (self[row] for row in range(len(self)))
 
     def _refuse(self, *_: object, **__: object) -> NoReturn:
-        raise Unsupported("it needs a random value as a plain number or array (in an `if`, `float` or np.array)")
+        raise Unsupported(NEEDS_NUMBERS)
 
     __bool__ = __float__ = __int__ = __index__ = __array__ = _refuse
 
 
+def rearrange() -> None:
+    """Names the one operation behind all that only move entries about."""
+
+
 def lifted(*values: Any) -> list[Symbolic]:
     """Return the values as symbolic arrays. A plain array must be the same on all paths."""
-    tape = next((value.tape for value in values if isinstance(value, Symbolic)), None)
-    if tape is None:
+    first = next((value for value in values if isinstance(value, Symbolic)), None)
+    if first is None:
         raise Unsupported("it chooses by a random value")
-    return [value if isinstance(value, Symbolic) else _constant(tape, value) for value in values]
+    return [value if isinstance(value, Symbolic) else _constant(first, value) for value in values]
 
 
-def _constant(tape: Tape, value: Any) -> Symbolic:
-    numbers = np.atleast_1d(np.asarray(value, float))
-    if numbers.shape[-1] != 1:
+def _constant(like: Symbolic, value: Any) -> Symbolic:
+    numbers = np.asarray(value, float)
+    numbers = numbers.reshape((1,) * (-like.paths_at - numbers.ndim) + numbers.shape)
+    if numbers.shape[like.paths_at] != 1:
         raise Unsupported(MIXES_PATHS)
-    return Symbolic(tape, Terms.single(numbers), numbers.shape)
+    return like.like(Terms.single(numbers), numbers.shape)
 
 
 def aligned(left: Any, right: Any) -> tuple[Symbolic, Symbolic]:
     """Return two values as symbolic arrays of one shape."""
     left, right = lifted(left, right)
-    if left.shape == right.shape:
-        return left, right
-    shape = np.broadcast_shapes(left.shape, right.shape)
+    shape = left.shape if left.shape == right.shape else np.broadcast_shapes(left.shape, right.shape)
+    if left.paths_at != right.paths_at or shape[left.paths_at] != 1:
+        raise Unsupported(MIXES_PATHS)
     return _broadcast(left, shape), _broadcast(right, shape)
 
 

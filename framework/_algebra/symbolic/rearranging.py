@@ -2,55 +2,67 @@
 
 import functools
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from framework._algebra.symbolic.array import IN_PLACE, MIXES_PATHS, Symbolic, follows, lifted
+from framework._algebra.symbolic.array import IN_PLACE, MIXES_PATHS, Symbolic, follows, lifted, rearrange
 from framework._algebra.terms import Terms
 from framework._core.arrays import Array
 from framework._core.errors import Unsupported
 
-_TWO_PATHS = np.arange(2)
 
-
-def rearranged(move: Callable[..., Array], *values: Any) -> Symbolic:
+@follows(rearrange)
+def rearranged(move: Callable[..., Any], *values: Any) -> Any:
     """Apply `move` to the values.
 
-    It is tried on tags for two paths: 2 k and 2 k + 1 for the entry at place k. If it leaves the paths alone, every
-    pair of tags comes out side by side and in order.
+    It is tried on tags for two paths: 2 k and 2 k + 1 for the entry at place k. If it leaves the paths alone, they
+    come out along one axis, with every pair side by side and in order.
     """
     arrays, tags, first_place = lifted(*values), [], 0
     for array in arrays:
-        tags.append(2 * (first_place + array.places()) + _TWO_PATHS)
+        first_path = 2 * (first_place + array.places())
+        tags.append(np.concatenate([first_path, first_path + 1], array.paths_at))
         first_place += array.terms.size
-    moved = np.asarray(move(*tags))
-    if moved.shape[-1:] != (2,) or (moved != moved[..., :1] // 2 * 2 + _TWO_PATHS).any():
-        raise Unsupported(MIXES_PATHS)
-    places = moved[..., 0].ravel() // 2
     terms = Terms.joined([array.terms for array in arrays])
-    result = arrays[0].like(terms.take(places), (*moved.shape[:-1], 1))
-    if np.may_share_memory(moved, tags[0]):
-        arrays[0].shared.append(places)
-        result.shared.append(np.arange(len(places)))
-    return result
+
+    def from_tags(moved: Array) -> Symbolic:
+        paths_at = next((axis for axis in range(-1, -moved.ndim - 1, -1) if _holds_pairs(moved, axis)), None)
+        if paths_at is None:
+            raise Unsupported(MIXES_PATHS)
+        places = moved.take([0], paths_at) // 2
+        result = Symbolic(arrays[0].tape, terms.take(places.ravel()), places.shape, paths_at)
+        if np.may_share_memory(moved, tags[0]):
+            arrays[0].shared.append(places.ravel())
+            result.shared.append(np.arange(places.size))
+        return result
+
+    moved = move(*tags)
+    return list(map(from_tags, moved)) if isinstance(moved, list) else from_tags(np.asarray(moved))
 
 
-def _moved(function: Callable[..., Array], array: Symbolic, *args: Any, **options: Any) -> Symbolic:
-    return rearranged(lambda tags: function(tags, *args, **options), array)
+def _holds_pairs(tags: Array, axis: int) -> bool:
+    if tags.shape[axis] != 2:
+        return False
+    first, second = tags.take(0, axis), tags.take(1, axis)
+    return not ((first & 1) | (second - first - 1)).any()
 
 
-def _joined(function: Callable[..., Array], arrays: Sequence[Any], *args: Any, **options: Any) -> Symbolic:
-    return rearranged(lambda *tags: function(tags, *args, **options), *arrays)
+follows(operator.getitem)(lambda array, key: rearranged(lambda tags: tags[key], array))
 
 
-_MOVES: tuple[Any, ...] = (operator.getitem, np.reshape, np.take, np.flip, np.expand_dims, np.moveaxis, np.repeat)
-_JOINS: tuple[Any, ...] = (np.stack, np.concatenate, np.vstack)
-for _function in _MOVES:
-    follows(_function)(functools.partial(_moved, _function))
-for _function in _JOINS:
-    follows(_function)(functools.partial(_joined, _function))
+@follows(np.broadcast_to)
+def _broadcast_to(array: Symbolic, shape: tuple[int, ...]) -> Any:
+    return array + np.zeros(shape)
+
+
+def _beside(array: Symbolic, key: Any, value: Any) -> Symbolic:
+    """Return a value as a symbolic array, to put in a part of another."""
+    if isinstance(value, Symbolic):
+        return value
+    part = rearranged(lambda tags: tags[key].copy(), array)
+    return lifted(part, value)[1]
 
 
 @follows(operator.setitem)
@@ -60,7 +72,7 @@ def _fill(array: Symbolic, key: Any, value: Any) -> None:
         tags[key] = new_tags
         return tags
 
-    terms = rearranged(filled, array, value).terms
+    terms = rearranged(filled, array, _beside(array, key, value)).terms
     if array.shared and np.isin(array.places()[key], np.concatenate(array.shared)).any():
         raise Unsupported(IN_PLACE)
     array.terms = terms
@@ -87,5 +99,3 @@ def full_like(array: Symbolic, fill_value: float) -> Symbolic:
 
 follows(np.zeros_like, np.empty_like)(functools.partial(full_like, fill_value=0.0))
 follows(np.ones_like)(functools.partial(full_like, fill_value=1.0))
-follows(np.shape)(operator.attrgetter("shape"))
-follows(np.ndim)(operator.attrgetter("ndim"))

@@ -18,23 +18,22 @@ _LONG = 256  # Terms.
 
 
 def _axis(array: Symbolic, axis: int | None) -> int:
-    if axis is None or normalize_axis_index(axis, array.ndim) == array.ndim - 1:
+    if axis is None or normalize_axis_index(axis, array.ndim) == array.ndim + array.paths_at:
         raise Unsupported(MIXES_PATHS)
     return normalize_axis_index(axis, array.ndim)
 
 
 @follows(np.sum, np.add.reduce)
-def _sum(array: Symbolic, axis: int | None = None, *, keepdims: bool = False) -> Symbolic:
+def _sum(array: Symbolic, axis: int | tuple[int, ...] | None = None, *, keepdims: bool = False) -> Symbolic:
+    if isinstance(axis, tuple):
+        last_first = sorted((_axis(array, each) for each in axis), reverse=True)
+        return functools.reduce(functools.partial(_sum, keepdims=keepdims), last_first, array)
     axis = _axis(array, axis)
     shape = (*array.shape[:axis], *[1] * keepdims, *array.shape[axis + 1 :])
     lines = array.terms.take(np.moveaxis(array.places(), axis, -1).ravel())
     line_starts = np.arange(math.prod(shape) + 1) * array.shape[axis]
-    return array.like(lines.grouped(line_starts), shape)
-
-
-@follows(np.mean)
-def _mean(array: Symbolic, axis: int | None = None, *, keepdims: bool = False) -> Any:
-    return _sum(array, axis, keepdims=keepdims) / array.shape[_axis(array, axis)]
+    paths_at = array.paths_at + (not keepdims and axis > array.ndim + array.paths_at)
+    return Symbolic(array.tape, lines.grouped(line_starts), shape, paths_at)
 
 
 @follows(np.cumsum, np.add.accumulate)
@@ -82,28 +81,11 @@ def _cumprod(array: Symbolic, axis: int | None = None) -> Symbolic:
     return rearranged(lambda *tags: np.stack(tags, _axis(array, axis)), *products) if products else array
 
 
-@follows(np.max)
+@follows(np.max, np.amax, np.maximum.reduce)
 def _max(array: Symbolic, axis: int | None = None) -> Symbolic:
     return functools.reduce(maximum, _entries(array, axis))
 
 
-@follows(np.min)
+@follows(np.min, np.amin, np.minimum.reduce)
 def _min(array: Symbolic, axis: int | None = None) -> Any:
     return functools.reduce(minimum, _entries(array, axis))
-
-
-@follows(np.diff)
-def _diff(array: Symbolic, *, axis: int = -1) -> Any:
-    earlier_axes = (slice(None),) * _axis(array, axis)
-    return array[(*earlier_axes, slice(1, None))] - array[(*earlier_axes, slice(-1))]
-
-
-@follows(np.matmul)
-def _matmul(weights: Any, array: Any) -> Symbolic:
-    if isinstance(weights, Symbolic) or np.ndim(weights) not in (1, 2) or array.ndim < 2:
-        raise Unsupported(MIXES_PATHS)
-    weights = np.asarray(weights, float)
-    if weights.shape[-1] != array.shape[-2]:
-        raise ValueError(f"{weights.shape[-1]} weights cannot multiply {array.shape[-2]} rows")
-    rows = array if weights.ndim == 1 else array[..., None, :, :]
-    return _sum(multiply(weights[..., None], rows), -2)

@@ -92,7 +92,7 @@ class StepProgram:
         onward: The rest of the backward pass, if there is one, by rows.
     """
 
-    def __init__(self, step: RecordedStep, routes: Sequence[Route], *, slopes: bool) -> None:
+    def __init__(self, step: RecordedStep, routes: Sequence[Route], *, slopes: bool = False) -> None:
         self.step = step
         self._routes = routes
         self._graph = graph = step.graph

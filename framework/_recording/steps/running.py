@@ -24,7 +24,7 @@ NoteDerivatives: TypeAlias = Callable[[str, Array, Array, Array], None]
 
 # Work is done in pieces that stay in the processor's cache.
 _PERIODS_IN_A_WALK = 2**18
-_CELLS_OF_A_ROW_AT_ONCE = 2**14
+_CELLS_OF_A_ROW_AT_ONCE = 2**16
 _CELLS_OF_OWN_ROWS = 2**21
 _VALUES_AT_ONCE = 2**17
 _MOST_WALKS_KEPT = 3
@@ -146,7 +146,8 @@ class _RowsOfPaths:
                 stop_if_cancelled()
                 some = new[first : first + max(size, 16)]
                 places, periods = table.places[some], Periods(table.walk, table.periods[some], self._source)
-                rows = np.empty((len(some), len(table.nodes), strips * WIDTH))
+                # Rows that lie a power of 2 apart would crowd each other out of the cache.
+                rows = np.empty((len(some), len(table.nodes), strips * WIDTH + 8))[..., :-8]
                 for row, node in enumerate(table.nodes):
                     rows[:, row, : self._paths] = periods[node]
                 rows[..., self._paths :] = rows[..., self._paths - 1, None]  # The last path fills the last strip.

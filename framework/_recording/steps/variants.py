@@ -228,6 +228,8 @@ class StepRecorder:
         owner = type(contract).__name__
         period = Period(surroundings, owner=owner, per_year=step.per_year, in_force=in_force, changes=self._changes)
         changes = {**take_step(type(contract), position, period), IN_FORCE: period._in_force}
+        if recorder.doubtful:
+            recorder.refuse("it does something that is usually a mistake")
         position[IN_FORCE] = in_force
         state = dict(step.state)
         for name, value in changes.items():
