@@ -1,16 +1,19 @@
 """The code that a payoff runs, found by watching it run. How a helper was imported or passed makes no difference."""
 
 import ast
+import collections
 import contextlib
 import dis
 import functools
 import gc
 import inspect
 import linecache
+import operator
 import random
 import sys
 import types
-from collections.abc import Callable, Iterator
+import weakref
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,6 +30,7 @@ _DRAWS = {"random", "default_rng", "RandomState", "rvs", "Generator"}
 _GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
 _TESTS_OF_ALL = {"min", "max", "amin", "amax", "nanmin", "nanmax", "any", "all", "median", "quantile", "percentile"}
 _READS_ANY_FIELD = {"getattr", "hasattr", "vars", "__dict__", "__getattribute__", "asdict", "astuple", "attrgetter"}
+_READS_ANY_FIELD |= {"__match_args__"}
 _ASKS_WHAT_IT_IS = {"type", "hasattr", "getattr", "id", "dir"}
 _TESTS_OF_KIND = {"Iterable", "Sized", "Collection", "Container", "Reversible", "iterable", "types", "is_scalar"}
 _TESTS_OF_KIND |= {"is_integer", "is_float", "is_number", "is_list_like"}
@@ -34,11 +38,16 @@ _MOST_IN_REACH = 20_000
 
 
 class _Words(NamedTuple):
-    """What one function speaks of."""
+    """What one function speaks of.
+
+    Attributes:
+        identities: For each `is`, the names that lead to what follows it, such as `("Sex", "MALE")`.
+    """
 
     names: frozenset[str]
     global_names: frozenset[str]
     asks_what_a_value_is: bool
+    identities: frozenset[tuple[str, ...]]
 
 
 @functools.lru_cache(maxsize=4096)
@@ -46,15 +55,40 @@ def _words_in(code: types.CodeType) -> _Words:
     texts = [each for constant in code.co_consts for each in (constant if type(constant) is tuple else [constant])]
     steps = [step for step in dis.get_instructions(code) if step.opname not in ("PRECALL", "PUSH_NULL", "EXTENDED_ARG")]
     asks = not _TESTS_OF_KIND.isdisjoint(code.co_names)
+    identities = set()
     for place, step in enumerate(steps):
         if step.opname == "LOAD_GLOBAL" and step.argval in _ASKS_WHAT_IT_IS:
             asks |= not _is_harmless(steps[place + 1 :])
-        asks |= step.opname == "IS_OP" and type(steps[place - 1].argval) is bool
+        if step.opname == "IS_OP" and steps[place - 1].opname == "LOAD_CONST":
+            asks |= steps[place - 1].argval is not None
+        elif step.opname == "IS_OP":
+            identities.add(_names_before(steps, place))
+        elif step.opname == "MATCH_CLASS" and step.arg:
+            texts.append("__match_args__")
     return _Words(
         names=frozenset([*code.co_names, *(text for text in texts if type(text) is str)]),
         global_names=frozenset(step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")),
         asks_what_a_value_is=asks,
+        identities=frozenset(identities),
     )
+
+
+def _names_before(steps: list[dis.Instruction], place: int) -> tuple[str, ...]:
+    """Return the dotted name that ends just before a step, if it starts outside the function."""
+    step = steps[place - 1]
+    if step.opname == "LOAD_ATTR":
+        return (*owner, step.argval) if (owner := _names_before(steps, place - 1)) else ()
+    return (step.argval,) if step.opname in ("LOAD_GLOBAL", "LOAD_DEREF") else ()
+
+
+def _named_by(names: tuple[str, ...], frame: types.FrameType) -> Any:
+    """Return what a dotted name stands for, or None if that cannot be told without running the user's code."""
+    if not names:
+        return None
+    found = {**frame.f_builtins, **frame.f_globals, **frame.f_locals}.get(names[0])
+    for name in names[1:]:
+        found = getattr(found, name, None) if issubclass(type(found), type | types.ModuleType) else None
+    return found
 
 
 def _is_harmless(following: list[dis.Instruction]) -> bool:
@@ -84,6 +118,7 @@ class Code:
     Attributes:
         names: All the names and texts in the user's functions.
         asks_what_a_value_is: Whether one has a test, such as `type(x) is int`, that no stand-in can pass.
+        compares_its_own_objects: Whether one has an `is` between two values of its own, which copies would not keep.
         calls_a_library: Whether it has called Python code that we neither trust nor read.
         errors: The classes of the errors that have passed through the user's functions.
     """
@@ -91,6 +126,7 @@ class Code:
     def __init__(self) -> None:
         self.names: set[str] = set()
         self.asks_what_a_value_is = False
+        self.compares_its_own_objects = False
         self.calls_a_library = False
         self.errors: set[type] = set()
         self._at_hand: list[Any] = []
@@ -144,6 +180,9 @@ class Code:
             words = _words_in(code)
             self.names |= words.names
             self.asks_what_a_value_is |= words.asks_what_a_value_is
+            for named in (_named_by(names, frame) for names in words.identities):
+                self.compares_its_own_objects |= named is None
+                self.asks_what_a_value_is |= isinstance(named, int | float)
             self._at_hand += map(frame.f_globals.get, words.global_names)
             self._at_hand += map(sys.modules.get, words.names - words.global_names)  # It may import them itself.
             self._at_hand += frame.f_locals.values()
@@ -162,10 +201,14 @@ class Code:
 
     def _inside(self, item: Any) -> list[Any]:
         kind = type(item)
-        if issubclass(kind, dict):
+        if issubclass(kind, dict) or (issubclass(kind, Mapping) and is_library(kind.__module__)):
             return [*item, *item.values()]
-        if issubclass(kind, tuple | list | set | frozenset):
+        if issubclass(kind, tuple | list | set | frozenset | collections.deque | weakref.WeakSet):
             return list(item)
+        if kind is np.ndarray:
+            return list(item.flat) if item.dtype == object else []
+        if kind.__module__.startswith("pandas") and hasattr(kind, "to_numpy"):
+            return [item.to_numpy(), *getattr(item, "axes", ())]
         if kind in (types.MethodType, types.BuiltinMethodType):
             return [item.__self__]
         if kind is functools.partial:
@@ -180,7 +223,7 @@ class Code:
             return [
                 inspect.getattr_static(item, name)
                 for name in self.names.intersection(vars(item) if inspect.ismodule(item) else dir(item))
-                if name[0] != "_"
+                if not name.startswith("__")
             ]
         return [kind, *(parts_of(item) or {}).values()]
 
@@ -203,7 +246,8 @@ class Code:
     @property
     def may_read_any_field(self) -> bool:
         """Whether it may read a field without naming it."""
-        return not self.names.isdisjoint(_READS_ANY_FIELD)
+        has_a_getter = any(type(each) is operator.attrgetter for each in self.within_reach().values())
+        return has_a_getter or not self.names.isdisjoint(_READS_ANY_FIELD)
 
 
 @contextlib.contextmanager

@@ -92,11 +92,13 @@ def tanh(x: Lanes) -> Lanes:
 def power(x: Lanes, y: Lanes) -> Lanes:
     exponent = y * _usual_log(x)
     is_usual = (x >= sys.float_info.min) & (x < math.inf) & (abs(exponent) < _WIDEST_EXPONENT)
-    return is_usual.usually(_usual_exp(exponent), lambda: x.by_library("pow", y))
+    result: Lanes = is_usual.usually(_usual_exp(exponent), lambda: x.by_library("pow", y))
+    return result
 
 
 def normal_chance(x: Lanes) -> Lanes:
-    return 0.5 * (x * -math.sqrt(0.5)).by_library("erfc")
+    chance: Lanes = 0.5 * (x * -math.sqrt(0.5)).by_library("erfc")
+    return chance
 
 
 def chance_within(rate: Lanes, years: Lanes) -> Lanes:

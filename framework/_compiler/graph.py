@@ -101,6 +101,14 @@ class Graph:
         """Return what each of some nodes varies with."""
         return np.asarray(np.frombuffer(self.varies, np.uint8)[nodes])
 
+    def spread_over_paths(self, inputs: Iterable[int]) -> None:
+        """Take some inputs, and all that is made of them, to vary by path."""
+        for node in inputs:
+            self.varies[node] |= PATH
+        for node in range(len(self)):
+            for operand in self.operands(node):
+                self.varies[node] |= self.varies[operand] & PATH
+
     def refuse(self, reason: str) -> NoReturn:
         """End the run. The reason is kept too, since the payoff or NumPy may catch the error on its way."""
         self.refusal = self.refusal or reason

@@ -40,7 +40,7 @@ _ARGUMENTS = {
     "period_figures": NUMBERS,  # For each period of each policy, those of its figures that no record has.
     "first_figures": WHOLES,  # The first period of each policy, among those.
     "speaker_of": WHOLES,  # For each policy, the one whose records it shares.
-    "first_stretch": WHOLES,  # For each of those, the first of its stretches: periods whose payments are added together.
+    "first_stretch": WHOLES,  # For each of those, its first stretch: periods whose payments are added together.
     "begins": WHOLES,  # The first period of each stretch.
     "ends": WHOLES,  # The period after its last.
     "headings": WHOLES,  # As (stretches, sums), the heading that each sum is added to.

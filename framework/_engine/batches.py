@@ -1,4 +1,4 @@
-"""Recording the `cashflows` of a family until each member has a program, or recording has shown that it does not pay."""
+"""Recording the `cashflows` of a family until each member has a program, or that is seen not to pay."""
 
 from collections.abc import Hashable
 

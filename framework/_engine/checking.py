@@ -3,7 +3,7 @@
 | A payoff that | Is checked |
 |---|---|
 | Runs on plain arrays, or goes to the algebra | Always |
-| Has a program that shows no sign of a mistake | Once for its class, since the program shows what each payment depends on |
+| Has a program that shows no sign of a mistake | Once for its class: the program shows what each payment rests on |
 | Has a program that does | Always |
 | Is valued by a registered formula | Once for its class, since a check takes far longer than the formula |
 | Is one step of a search | Only if the search ends on it |

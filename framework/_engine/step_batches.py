@@ -68,6 +68,7 @@ def stepped_in(contracts: Sequence[Contract]) -> tuple[list[Any], dict[Wrapping,
         marks = np.fromiter(map(kinds.__getitem__, map(type, contracts)), bool, len(contracts))
         return list(contracts), {Wrapping(): np.flatnonzero(marks)} if marks.any() else {}
     inner, places = list(contracts), dict[Wrapping, list[int]]()
+    contract: Any
     for place, contract in enumerate(contracts):
         tally, lapses = None, tuple[LapseChange, ...]()
         if type(contract) is Tallied:
@@ -106,7 +107,7 @@ def step_batches(
 
 def _setting(basis: Basis) -> object:
     """Return all that a recording takes from a basis, and not from the market, which a job's bases share."""
-    random = [(life, bool(model._drivers)) for life, model in {None: basis.mortality, **lives_of(basis)}.items()]
+    random = [(life, bool(model._drivers)) for life, model in [(None, basis.mortality), *lives_of(basis).items()]]
     return *random, *map(id, stresses_on_mortality(basis))
 
 
@@ -128,6 +129,7 @@ class _Sorter:
                 self._start_afresh()
                 probes = [(rows, self._explore(rows)) for rows in self._with_dates_in_common()]
                 break
+        self._step.finish()
         stranded = self._stranded != ""
         reasons = dict.fromkeys(self._stranded[stranded].tolist())
         plain = [Plain(self._policies.places[self._stranded == reason], reason) for reason in reasons]

@@ -1,4 +1,4 @@
-"""The three ways to value contracts on a block of paths: on plain arrays, or by the program of `cashflows` or a step."""
+"""Three ways to value contracts on a block of paths: on plain arrays, or by a program of `cashflows` or of a step."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence

@@ -56,8 +56,7 @@ class Attributes(NamedTuple):
     cached: frozenset[str]
 
 
-@functools.lru_cache(maxsize=1024)
-def attributes_in(kind: type) -> Attributes | None:
+def _attributes_in(kind: type) -> Attributes | None:
     """Return where a class keeps its terms, or None if it is not one to take apart."""
     bases = [base for base in kind.__mro__ if base not in (object, types.SimpleNamespace)]
     if kind is object or issubclass(kind, Market | MortalityModel | Basis | enum.Enum | type):
@@ -78,6 +77,9 @@ def attributes_in(kind: type) -> Attributes | None:
                 if "__attrs_attrs__" in vars(base) and name not in declared:
                     cached.add(name)
     return Attributes(fields, slots, frozenset(cached))
+
+
+attributes_in: Callable[[type], Attributes | None] = functools.lru_cache(maxsize=1024)(_attributes_in)
 
 
 def _holds_anything(base: type, kind: type) -> bool:

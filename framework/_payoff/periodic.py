@@ -47,7 +47,7 @@ class PeriodicContract(_Carrier):
     per_year: int = parameter(at_least=1, at_most=366, typical=(1, 2), default=1)
     duration: float = parameter(at_least=-150, at_most=150, default=0.0)
 
-    @duration.validator  # type: ignore[attr-defined, untyped-decorator]
+    @duration.validator
     def _begins_before_its_term(self, field: object, duration: float) -> None:
         if isinstance(duration, float) and duration < 0 and self.term is not None and self.term + duration < SAME_DATE:
             raise field_error(
@@ -66,13 +66,13 @@ class PeriodicContract(_Carrier):
         return payments_of(Stepping(self, scenario))
 
     def track(self, scenario: Scenario, times: Array) -> Mapping[str, Array]:
-        """Return the share `"in force"`, each field that changes and each note, as the last step before a time left them.
+        """Return the share `"in force"`, each field that changes and each note.
 
-        A note is 0 until it is first made.
+        Each is as the last step before a time left it. A note is 0 until it is first made.
         """
         times = as_years("times", times)
         stepping = Stepping(self, scenario, until=times.max(initial=0))
-        positions = [({**stepping.position, IN_FORCE: 1.0}, {})]
+        positions: list[tuple[dict[str, Any], dict[str, Any]]] = [({**stepping.position, IN_FORCE: 1.0}, {})]
         notes: dict[str, Any] = {}
         for period in stepping:
             notes = notes | period._notes

@@ -15,14 +15,18 @@ from framework._payoff.choice import Choice, Outcome
 from framework.mortality._model import Lives, MortalityModel
 
 
-class Source(Protocol):
-    """Where a scenario's values come from: sampled paths, a dry run, or the algebra."""
+class Futures(Protocol):
+    """Prices and mortality along some paths."""
 
     def price(self, name: str, t: Array, maturity: Array) -> Array:
         """Return a price by its name in `Market`."""
 
     def lives(self, mortality: MortalityModel, until: float) -> Lives:
         """Return the paths of a mortality model, for use up to a time."""
+
+
+class Source(Futures, Protocol):
+    """Where a scenario's values come from: sampled paths, a dry run, or the algebra."""
 
     def uniform(self, t: float) -> Array:
         """Return a uniform draw that is independent of all else and becomes known at `t`."""

@@ -11,18 +11,17 @@ from typing import Any, Generic, TypeVar
 
 import attrs
 import numpy as np
-from numpy.typing import ArrayLike
 
 from framework._core.arrays import SAME_DATE, Array
 from framework._core.later_terms import built_in, is_taken
 from framework._core.leaving import is_followed
 from framework._payoff.basis import Basis, stresses_on_mortality
+from framework._payoff.given_rates import stressed_death_rate
 from framework._payoff.parts import parts_of, put_together, with_leaves
 from framework._payoff.period import Period, RateChanges
 from framework._payoff.scenario import Scenario
 from framework._payoff.timetable import Timetable, on_the_calendar, term_for_life
 from framework._payoff.up_to_now import UpToNow
-from framework.mortality._model import MortalityModel
 
 T = TypeVar("T")
 
@@ -65,11 +64,12 @@ def _changing_names(kind: type) -> frozenset[str]:
 
 def position_today(contract: Any) -> dict[str, Any]:
     """Return a policy's attributes, and all that its step carries, by name."""
-    return {**(parts_of(contract) or {}), **{name: getattr(contract, name) for name in _carried_names(type(contract))}}
+    kind: type = type(contract)
+    return {**(parts_of(contract) or {}), **{name: getattr(contract, name) for name in _carried_names(kind)}}
 
 
 def step_of(kind: type) -> Callable[[Any, Period], Any]:
-    """Return the step of a class. A product that was released before it had one may have subclasses that use the name."""
+    """Return the step of a class. A product that was released without one may have subclasses that use the name."""
     step = kind.step  # type: ignore[attr-defined]
     if hasattr(kind, "_taken_terms") and not _is_a_step(step):
         warnings.warn(
@@ -92,7 +92,7 @@ def duration_of(contract: Any) -> Any:
 
 
 def moved_on(contract: Any, years: Any, start: Any) -> dict[str, Any]:
-    """Return the age, duration and term at the start of a period, given a policy and the years that it runs from today."""
+    """Return the age, duration and term at the start of a period, for a policy that runs some years from today."""
     times = {"age": contract.age + start, "term": years - start}
     if not (getattr(contract, "_taken_terms", None) and is_taken(contract, "duration")):
         times["duration"] = contract.duration + start
@@ -131,22 +131,8 @@ def lapses_changed(*changes: Callable[[Any], Any]) -> Iterator[None]:
 
 def rate_changes(basis: Basis) -> RateChanges:
     """Return what stresses do to the rates that a step gives."""
-    on_deaths = [functools.partial(_stressed_death_rate, change) for change in stresses_on_mortality(basis)]
+    on_deaths = [functools.partial(stressed_death_rate, change) for change in stresses_on_mortality(basis)]
     return {"lapse": _LAPSE_CHANGES.get(), "death": on_deaths}
-
-
-class _GivenRates(MortalityModel):
-    """Stands for the death rates that a step gives, to see what a stress does to a model."""
-
-    def survival(self, age: ArrayLike, t: ArrayLike) -> Array:
-        return np.asarray(super()._in_place_of(0))
-
-    def _in_place_of(self, rate: Any) -> Any:
-        return rate
-
-
-def _stressed_death_rate(change: Callable[[MortalityModel], MortalityModel], rate: Any) -> Any:
-    return change(_GivenRates())._in_place_of(rate)
 
 
 def chance_of_death(alive_before: Any, alive_after: Any) -> Any:
@@ -157,24 +143,23 @@ def chance_of_death(alive_before: Any, alive_after: Any) -> Any:
 class _Unchanging(np.ndarray):
     """A random value that acts as a number does: `x += y` makes a new one, and leaves the policy's own as it was."""
 
-    __iadd__, __isub__, __imul__ = np.ndarray.__add__, np.ndarray.__sub__, np.ndarray.__mul__
-    __itruediv__, __ipow__ = np.ndarray.__truediv__, np.ndarray.__pow__
-    __ifloordiv__, __imod__ = np.ndarray.__floordiv__, np.ndarray.__mod__
-    __iand__, __ior__, __ixor__ = np.ndarray.__and__, np.ndarray.__or__, np.ndarray.__xor__
-
     def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
         plain = array.view(np.ndarray)
         return plain[()] if return_scalar else plain
+
+
+for _name in ("add", "sub", "mul", "truediv", "pow", "floordiv", "mod", "and", "or", "xor"):
+    setattr(_Unchanging, f"__i{_name}__", getattr(np.ndarray, f"__{_name}__"))
 
 
 def unchanging(value: Any) -> Any:
     """Return a value that no step can change in place. A field is a number in one period, and an array in the next."""
     if is_followed(value):
         return value.unchanging()
-    if not isinstance(value, np.ndarray):
+    if not isinstance(value, np.ndarray | np.generic):
         return value
     if not value.ndim:
-        return value[()]
+        return value.item()
     view = value.view(_Unchanging)
     view.flags.writeable = False
     return view

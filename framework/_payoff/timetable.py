@@ -75,7 +75,7 @@ class Timetable:
     def spans(self, policies: Array | int, periods_left: Array) -> Array:
         """Return the span of each period, which is named by its policy and by the number that follow it."""
         is_first = periods_left == self.counts[policies] - 1
-        return np.where(is_first, self._first[policies], self._last[policies] - periods_left)
+        return np.asarray(np.where(is_first, self._first[policies], self._last[policies] - periods_left))
 
     def all_spans(self, policies: Array) -> Array:
         """Return the span of every period of some policies, in order."""

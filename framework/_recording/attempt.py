@@ -92,6 +92,8 @@ def _watched(run: Callable[[Recorder], T], recorder: Recorder, family: Family) -
         recorder.plain.add(EVERY_TERM)
     if not all(issubclass(error, _INNOCENT_ERRORS) for error in code.errors):
         graph.refusal = graph.refusal or "it catches an error, which a stand-in may have caused"
+    if code.compares_its_own_objects:
+        graph.refusal = graph.refusal or "it asks whether two of its own values are one object"
     if code.may_draw:
         graph.refusal = graph.refusal or "it may draw random numbers"
     return result, _reading(code, recorder, family)

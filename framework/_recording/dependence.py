@@ -17,7 +17,10 @@ class Dependence(NamedTuple):
 
 
 def dependence_of(graph: Graph, inputs: Array, dates: Array, amounts: list[int], *, quickly: bool) -> Dependence:
-    """Follow some amounts back to the inputs, which have `dates`. `quickly` takes compiling, as a large job does in any case."""
+    """Follow some amounts back to the inputs, which have `dates`.
+
+    `quickly` takes compiling, as a large job does in any case.
+    """
     needed = np.zeros(len(graph), dtype=bool)
     needed[amounts] = True
     known_at = np.zeros(len(graph))

@@ -4,6 +4,8 @@ What a payoff reads is learnt by recording it. At first, a field that differs in
 the payoff then names it or touches it, the family is split by that field and tried again.
 """
 
+import datetime
+import decimal
 import functools
 import operator
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
@@ -12,16 +14,16 @@ from typing import Any, NamedTuple, NoReturn, TypeAlias
 import attrs
 import numpy as np
 
-from framework._core.arrays import Array
+from framework._core.arrays import Array, distinct_rows
 from framework._payoff.parts import DEEPEST, Route, attributes_in, is_sequence, parts_of, put_together
-from framework._tracing.entries import FLOAT, WHOLE
+from framework._tracing.entries import FLOAT, LARGEST_EXACT, WHOLE
 from framework._tracing.recorder import Recorder
 from framework._tracing.stand_in import StandIn
 
 _NUMBERS = {float: FLOAT, np.float64: FLOAT, int: WHOLE, np.int64: WHOLE}
-_LARGEST_EXACT = 2.0**53
 _LONGEST_SEQUENCE = 128
 _MOST_TEXTS = 64
+_UNLIKE_THOUGH_EQUAL = (datetime.datetime, datetime.time, decimal.Decimal, range)  # As in another time zone.
 
 
 @attrs.frozen(eq=False)
@@ -118,14 +120,17 @@ class Family:
     def with_stand_ins(self, contract: Any, nodes: Sequence[int], recorder: Recorder) -> Any:
         """Return a copy of a member whose varying terms are the stand-ins of some nodes."""
 
+        copies: dict[int, Any] = {}
+
         def copy(value: Any, template: _Template) -> Any:
             if template is None:
                 return value
             if isinstance(template, _Withheld):
                 return _Tripwire(recorder, template.name)
             if isinstance(template, dict):
-                parts = parts_of(value) or {}
-                return put_together(type(value), {key: copy(item, template[key]) for key, item in parts.items()})
+                parts = {key: copy(item, template[key]) for key, item in (parts_of(value) or {}).items()}
+                twin = put_together(type(value), parts)
+                return copies.setdefault(id(value), twin) if _equals_only_itself(value) else twin
             if type(value) is np.ndarray:
                 codes = 2 * np.reshape(nodes[template.row : template.row + value.size], value.shape)
                 return StandIn(recorder, codes, _NUMBERS[value.dtype.type]).handed_over(self.routes[template.row])
@@ -139,12 +144,16 @@ class Family:
 def families_of(contracts: Sequence[Any], places: Array, reading: Reading) -> Iterator[Family]:
     """Sort the contracts at some places into families."""
     members = [contracts[place] for place in places.tolist()]
-    for rows in _rows_by_code(_forms(members, reading)):
+    for rows in (waiting := _rows_by_code(_forms(members, reading))):
         table = _Table(reading)
         form, template = table.take_apart([members[row] for row in rows.tolist()], ())
+        repeats = table.repeats(len(rows))
+        if (repeats != repeats[:, :1]).any():
+            waiting += [rows[some] for some in _rows_by_code(distinct_rows(list(repeats))[1])]
+            continue
         yield Family(
             places=places[rows],
-            form=form,
+            form=(form, *repeats[:, 0].tolist()),
             terms=np.reshape(table.terms, (-1, len(rows))),
             routes=table.routes,
             withheld=frozenset(table.withheld),
@@ -178,9 +187,9 @@ def _outlines(values: Sequence[Any], reading: Reading) -> Sequence[Hashable]:
         return list(map(type, values))
     (kind,) = kinds
     if kind in _NUMBERS:
-        if sum(map(abs, values)) <= _LARGEST_EXACT:
+        if sum(map(abs, values)) <= LARGEST_EXACT:
             return [kind]
-        return [kind if abs(each) <= _LARGEST_EXACT else repr(each) for each in values]
+        return [kind if abs(each) <= LARGEST_EXACT else repr(each) for each in values]
     if reading.known and not reading.known.keys().isdisjoint(map(id, values)):
         return [_Whole(each, by_identity=True) if id(each) in reading.known else None for each in values]
     if kind is np.ndarray:
@@ -194,7 +203,7 @@ def _outlines(values: Sequence[Any], reading: Reading) -> Sequence[Hashable]:
 
 
 def _holds_terms(array: Array) -> bool:
-    is_exact = array.dtype.type in _NUMBERS and bool((np.abs(array) <= _LARGEST_EXACT).all())
+    is_exact = array.dtype.type in _NUMBERS and bool((np.abs(array) <= LARGEST_EXACT).all())
     return is_exact and 0 < array.size <= _LONGEST_SEQUENCE
 
 
@@ -203,6 +212,11 @@ def _has_parts(value: Any) -> bool:
     if is_sequence(kind) or kind is dict:
         return len(value) <= _LONGEST_SEQUENCE
     return attributes_in(kind) is not None
+
+
+def _equals_only_itself(value: Any) -> bool:
+    kind: Any = type(value)
+    return kind.__eq__ is object.__eq__ and _has_parts(value)
 
 
 def _fields_alone(value: Any) -> bool:
@@ -258,10 +272,18 @@ class _Table:
         self.routes: list[Route] = []
         self.withheld: list[str] = []
         self.copied = [np.zeros(0, dtype=np.int64)]
+        self._identities: list[Array] = []
+
+    def repeats(self, members: int) -> Array:
+        """Return where each object that equals only itself first came in its contract, as (objects, contracts)."""
+        identities = np.reshape(self._identities, (-1, members))
+        return np.reshape([(identities == each).argmax(axis=0) for each in identities], (-1, members))
 
     def take_apart(self, values: Sequence[Any], route: Route) -> tuple[Hashable, _Template]:
         """Return the form that some values share, and how to copy one of them."""
         first = values[0]
+        if route and _equals_only_itself(first):
+            self._identities.append(np.fromiter(map(id, values), np.int64, len(values)))
         if _are_one_object(values):
             return _Whole(first, by_identity=_has_parts(first)), None
         outline, *others = set(_outlines(values, self._reading) if len(route) < DEEPEST else map(_Whole, values))
@@ -306,6 +328,8 @@ class _Whole:
         self._value = value  # This also keeps its identity from being given to another.
         if type(value) is np.ndarray and value.dtype.kind in "fib":
             self._key: Any = (value.dtype, value.shape, value.tobytes())
+        elif isinstance(value, _UNLIKE_THOUGH_EQUAL):
+            self._key = (type(value), repr(value))
         else:
             self._key = (type(value), tuple(value) if type(value) is list else value)
         try:
@@ -335,7 +359,7 @@ class _Tripwire:
         self._recorder.refuse(f"it reads {self._name}")
 
     __getattr__ = _trip
-    __class__ = property(_trip)  # type: ignore[assignment]
+    __class__ = property(_trip)
 
 
 _USES = "eq ne lt le gt ge hash bool len iter contains getitem call str repr format int float index neg abs array"

@@ -77,7 +77,7 @@ class Program:
             self.slopes = Pass(table, recording, [*back.goals, *failures], back.pooled, back.onward)
 
     def serves(self, purpose: Purpose) -> bool:
-        """Say whether it will do for a purpose. Only one that is made for slopes, or to be looked at, knows its jumps."""
+        """Say whether it will do for a purpose. Only one made for slopes, or to be looked at, knows its jumps."""
         return self.purpose in (purpose, Purpose.SLOPES)
 
     @property

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from framework._payoff.given_rates import lives_under
 from framework._results.brief import brief
 from framework._saving.classes import built, has_fields, library_names
 
@@ -51,7 +52,7 @@ class Decoder:
                 self._objects_read += 1
                 self._objects_meant += objects
                 return value
-            case (("pairs" | "array" | "number" | "date" | "datetime"), _):
+            case (("pairs" | "array" | "number" | "date" | "datetime" | "stressed lives"), _):
                 inside = self.decoded(content, where)
                 try:
                     return _CONVERTERS[tag](inside)
@@ -90,6 +91,7 @@ def _array(numbers: Any) -> Any:
 
 _CONVERTERS: dict[str, Any] = {
     "pairs": dict,
+    "stressed lives": lambda saved: lives_under(*saved),
     "array": _array,
     "number": float,
     "date": datetime.date.fromisoformat,

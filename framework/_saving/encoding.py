@@ -6,12 +6,12 @@
 | A tuple | `[...]` |
 | An instance | `{"class": name, field: ...}`. One that comes again gets `"#": n`, and later is `{"same as": n}` |
 | Anything else | `{tag: content}`, with a tag of `list`, `dict`, `pairs`, `array`, `number`, `date` or `datetime` |
+| The lives of a stressed basis | `{"stressed lives": [lives, factors]}`, with the factors on a step's own death rates |
 """
 
 import datetime
 import json
 import math
-import warnings
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from typing import Any
@@ -20,6 +20,7 @@ import numpy as np
 
 from framework._market.market import Market, stock_of
 from framework._payoff.basis import StressedLives
+from framework._payoff.given_rates import scalings_in
 from framework._results.brief import brief
 from framework._saving.classes import arguments_of, built, has_fields, is_ours, library_names, terms_of
 from framework.mortality._model import NOT_GIVEN
@@ -50,11 +51,7 @@ class Encoder:
             items = [self.encoded(item, f"{where}[{place}]") for place, item in enumerate(value)]
             return {"list": items} if kind is list else items
         if isinstance(value, StressedLives):
-            warnings.warn(
-                f"{where} is under a Stress on mortality. The file keeps the stressed tables, but not the stress on "
-                "any death rate that a step gives itself",
-                stacklevel=2,
-            )
+            return {"stressed lives": self.encoded((dict(value), scalings_in(value)), where)}
         if isinstance(value, Mapping):
             entries = {key: self._entry(key, item, where) for key, item in value.items()}
             if all(type(key) is str for key in value):

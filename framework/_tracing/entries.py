@@ -22,6 +22,7 @@ from framework._tracing.spellings import choose, is_basic, rule_for, truth_of
 FLOAT, WHOLE, TRUTH = np.dtype(float), np.dtype(np.int64), np.dtype(bool)
 PYTHON_TYPES = {FLOAT: float, WHOLE: int, TRUTH: bool}
 _OF_PYTHON_TYPE = {kind: dtype for dtype, kind in PYTHON_TYPES.items()}
+LARGEST_EXACT = 2.0**53
 MIXES_PATHS = "it picks out or combines paths"
 
 ARITHMETIC = frozenset({np.add, np.subtract, np.multiply, np.divide, np.maximum, np.minimum})
@@ -174,7 +175,16 @@ class Entries(Followed):
             self.recorder.doubtful = True
         rule = rule_for(self.recorder.graph, function, truths=truths)
         codes = self.each_entry(rule, *arrays, basic=function if is_basic(function) and not truths else None)
-        return type(self)(self.recorder, codes, dtype, python)
+        result = type(self)(self.recorder, codes, dtype, python)
+        if dtype == WHOLE and function in (np.multiply, np.power) and not result.is_random:
+            result._require_exact()
+        return result
+
+    def _require_exact(self) -> None:
+        """Whole numbers are held as floats, which lose the last digits of a large one."""
+        fits = np.less(np.abs(self.astype(FLOAT)), LARGEST_EXACT)
+        if not self.lift(fits).plain("").all():
+            self.recorder.refuse("it works out a whole number that is too large for a float to hold")
 
     def _kind(self, among_python_numbers: bool) -> Any:
         yields_to_arrays = self.python and self.dtype != TRUTH and not among_python_numbers

@@ -19,6 +19,7 @@ from numpy.lib.array_utils import normalize_axis_tuple
 from framework._checks.code import statement_at
 from framework._core.leaving import chance_within
 from framework._tracing.entries import ARITHMETIC, FLOAT, MIXES_PATHS, TRUTH, WHOLE, Entries
+from framework._tracing.recorder import Recorder
 from framework._tracing.spellings import chance_in_a_period
 
 StandIn: TypeAlias = Any
@@ -167,9 +168,23 @@ class _OnAllPaths:
         return self._answer
 
     def _refuse(self, *_: object, **__: object) -> NoReturn:
-        self._truths.recorder.refuse(MIXES_PATHS)
+        recorder: Recorder = self._truths.recorder
+        recorder.refuse(MIXES_PATHS)
 
-    __eq__ = __ne__ = __array__ = __getattr__ = __mul__ = __rmul__ = __and__ = __or__ = __invert__ = _refuse  # type: ignore[assignment]
+    __eq__ = __ne__ = __array__ = __getattr__ = __mul__ = __rmul__ = __and__ = __or__ = __invert__ = _refuse
+
+
+def _added_in_pairs(numbers: list[Any]) -> Any:
+    """Add in the order in which NumPy adds a vector, so that ten times 0.1 is 1 here too."""
+    count, half = len(numbers), len(numbers) // 16 * 8
+    if count < 8:
+        return functools.reduce(np.add, numbers)
+    if count > 128:
+        return _added_in_pairs(numbers[:half]) + _added_in_pairs(numbers[half:])
+    sums = [functools.reduce(np.add, numbers[lane : count - count % 8 : 8]) for lane in range(8)]
+    while len(sums) > 1:
+        sums = list(map(np.add, sums[::2], sums[1::2]))
+    return functools.reduce(np.add, numbers[count - count % 8 :], sums[0])
 
 
 @_records(np.ufunc.reduce)
@@ -183,6 +198,8 @@ def _reduce(run: StandIn, function: np.ufunc, array: Any, axis: Any = 0, **optio
     rows = _rows_along(array, axis)
     start = function.identity if initial is None and not len(rows) else initial
     starts = [] if start is None else [run.filled(rows.shape[1:], start, array.dtype)]
+    if function is np.add and rows.size == len(rows) and not starts:
+        rows = [_added_in_pairs(list(rows))]
     total = run.lift(functools.reduce(function, [*starts, *rows])).copy()
     return np.expand_dims(total, tuple(range(array.ndim)) if axis is None else axis) if keep else total
 

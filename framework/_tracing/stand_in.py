@@ -44,13 +44,15 @@ def _rounding(function: np.ufunc) -> Any:
 
 def _rounded_as_python_does(numbers: Array, digits: Array) -> Array:
     """Python rounds the exact decimal value, where NumPy first multiplies by a power of ten."""
-    return np.vectorize(lambda number, places: round(float(number), int(places)), otypes=[float])(numbers, digits)[()]
+    rounded = np.vectorize(lambda number, places: round(float(number), int(places)), otypes=[float])
+    return np.asarray(rounded(numbers, digits))[()]
 
 
 class StandIn(Entries):
     """An array or a number that records what is done with it."""
 
     __slots__ = ("_is_unchanging",)
+    _is_unchanging: bool
 
     @property  # type: ignore[misc]
     def __class__(self) -> type:
@@ -248,6 +250,7 @@ class StandIn(Entries):
     def __round__(self, digits: int | None = None) -> Any:
         if self.ndim:
             raise TypeError("an array has no __round__")
+        rounded: Any
         if digits is None:
             rounded = StandIn(self.recorder, self.apply(np.rint, self).codes, WHOLE, python=True)
         elif self.python:

@@ -18,6 +18,7 @@ from pathlib import Path
 
 import attrs
 import numpy as np
+from distributed import Client, LocalCluster
 
 from contracts import GuaranteedAnnuityOption, WithdrawalBenefit
 from docs.examples.public_books import BASIS, TABLES, gan_valdez
@@ -30,7 +31,7 @@ def _scaled(guarantee, factor):
 
 
 def varied_book(folder, size):
-    """Return policies with their own holdings, bases, fee and fractional age: fifty on the dates of each original."""
+    """Return policies with their own holdings, bases, fee and fractional age, and a term up to two years longer."""
     originals = gan_valdez(folder / "gan_valdez_3800.csv", folder / "gan_valdez_fund_map.csv")
     random = np.random.default_rng(0)
     book = []
@@ -44,6 +45,7 @@ def varied_book(folder, size):
             guarantees=[_scaled(guarantee, factor) for guarantee in old.guarantees],
             fee=old.fee * random.uniform(0.8, 1.2),
             age=old.age + random.uniform(-2, 2),
+            term=old.term + int(random.integers(25)) / 12,
         )
         book.append(attrs.evolve(policy, contract=new, id=number))
     assert len({policy.contract.age for policy in book}) == size
@@ -71,34 +73,52 @@ def _whole(folder, size, paths):
         f"{size:,} variable annuities, {paths:,} monthly paths of five indices: {total.value:,.0f} ± "
         f"{total.standard_error:,.0f}, at {seconds / months / paths * 1e9:.2f} ns a path-month"
     )
-    targets = [_verdict("under 10 minutes", seconds < 600), _verdict("under 2 GB", _peak() < 2000)]
+    targets = [_verdict("under 2 minutes", seconds < 120), _verdict("under 2 GB", _peak() < 2000)]
+    rows = [(job, f"{seconds:.3g} s", f"{_peak():,.0f} MB", "; ".join(targets))]
+    cluster = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0")
+    with cluster, Client(cluster) as client:
+        pricer = SimulationPricer(paths=paths)
+        remote, seconds = _timed(value_book, pricer, book, BASIS, executor=client.get_executor())
+    same = _verdict("the same total", remote.total.value == total.value)
+    return [*rows, ("Their value on two Dask workers", f"{seconds:.3g} s", "", same)]
+
+
+def _real(folder, paths):
+    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+    book = gan_valdez(folder / "gan_valdez_3800.csv", folder / "gan_valdez_fund_map.csv")
+    start = time.process_time()
+    total = value_book(SimulationPricer(paths=paths), book, BASIS).total
+    seconds, is_compiled = time.process_time() - start, total.method.endswith(", compiled")
+    job = f"Gan and Valdez's {len(book):,} on one core, compiling included: {total.value:,.0f}"
+    targets = [_verdict("at most 8 s", seconds <= 8), _verdict("all compiled", is_compiled)]
     return [(job, f"{seconds:.3g} s", f"{_peak():,.0f} MB", "; ".join(targets))]
 
 
 def _tenth(folder, size, paths):
-    from distributed import Client, LocalCluster
-
     book, pricer = varied_book(folder, size), SimulationPricer(paths=paths)
-    local, seconds = _timed(value_book, pricer, book, BASIS)
+    _, seconds = _timed(value_book, pricer, book, BASIS)
     rows = [(f"{size:,} of them", f"{seconds:.3g} s", f"{_peak():,.0f} MB", "")]
     _, longer = _timed(risk_table, pricer, book, BASIS)
     rows.append(
         (f"Their risk table, in {longer / seconds:.1f} valuations", f"{longer:.3g} s", f"{_peak():,.0f} MB", "")
     )
-    cluster = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0")
-    with cluster, Client(cluster) as client:
-        remote, seconds = _timed(value_book, pricer, book, BASIS, executor=client.get_executor())
-    same = _verdict("the same total", remote.total.value == local.total.value)
-    return [*rows, ("Their value on two Dask workers", f"{seconds:.3g} s", "", same)]
+    return rows
+
+
+def _in_a_process_of_its_own(job, *arguments):
+    if not (data := os.environ.get("ANNUITAS_PUBLIC_DATA")):
+        return [("Variable annuities", "", "", "not run: set ANNUITAS_PUBLIC_DATA")]
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(job, Path(data, "policies"), *arguments).result()
+
+
+def real_annuities(paths=1024):
+    return _in_a_process_of_its_own(_real, paths)
 
 
 def annuity_book(size=190_000, paths=1024):
-    if not (data := os.environ.get("ANNUITAS_PUBLIC_DATA")):
-        yield "Variable annuities", "", "", "not run: set ANNUITAS_PUBLIC_DATA"
-        return
-    for job, policies in ((_whole, size), (_tenth, size // 10)):
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-            yield from pool.submit(job, Path(data, "policies"), policies, paths).result()
+    yield from _in_a_process_of_its_own(_whole, size, paths)
+    yield from _in_a_process_of_its_own(_tenth, size // 10, paths)
 
 
 def policy_files(size=100_000):
@@ -121,7 +141,7 @@ def policy_files(size=100_000):
 
 
 HEADER = ("Job", "Time", "Peak memory", "Target")
-GROUPS = (annuity_book, policy_files)
+GROUPS = (real_annuities, annuity_book, policy_files)
 
 if __name__ == "__main__":
     for row in annuity_book(*map(int, sys.argv[1:])):

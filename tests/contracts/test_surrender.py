@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import contracts as c
-from framework import Basis, BoundsPricer, SimulationPricer, Unsupported, project, solve
+from framework import Basis, BoundsPricer, SimulationPricer, Unsupported, cashflow_table, project, solve
 from framework.mortality import NoMortality
 from tests.cases import EXACT, MAKEHAM, OPTION, Pays, assert_agrees, hjm, scheme
 
@@ -88,3 +88,15 @@ def test_what_cannot_be_done_says_so():
         QUICK.price(c.Surrenderable(contract=OPTION, dates=[5, 16], value=lambda s, t: 10), BASIS)
     with pytest.raises(ValueError, match="dates must be"):
         c.Surrenderable(contract=Pays(1, None), dates=(2, 1))
+
+
+def test_a_control_variate_is_no_money_in_a_table_of_cash_flows():
+    terms = {"guaranteed_rate": 0.02, "distribution_ratio": 0.25, "target_buffer": 0.15}
+    policy = c.Surrenderable(
+        contract=c.WithProfits(reserve=100, assets=100, age=40, term=5, **terms), dates=range(1, 5)
+    )
+    basis, pricer = Basis(market=hjm(0.03, 0.01, 0.1, 0.15), mortality=NoMortality()), SimulationPricer(paths=1024)
+    value, table = pricer.price(policy, basis), cashflow_table(pricer, policy, basis)
+    assert value.parts["control"]
+    assert table.amounts.keys() == table.present_values.keys() == value.parts.keys() - {"control"}
+    assert sum(map(sum, table.present_values.values())) == pytest.approx(value.value)

@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from framework import Cashflow, Contract, parameter
+from framework import Cashflow, Contract, PeriodicContract, parameter
 
 
 @attrs.frozen(kw_only=True)
@@ -43,4 +43,35 @@ def withdrawals(count, terms=(10, 30)):
     return [
         Withdrawals(account=account, base=base, rate=rate, fee=fee, age=age, term=term)
         for (account, base, rate, fee, age), term in zip(figures, years, strict=True)
+    ]
+
+
+@attrs.frozen(kw_only=True)
+class SteppedWithdrawals(PeriodicContract):
+    """The same guarantee, one month at a time."""
+
+    account: float
+    base: float
+    rate: float
+    fee: float
+
+    def step(self, period):
+        account = self.account * period.growth()
+        fees = account * (self.fee * period.length)
+        account = account - fees
+        drawn = self.base * (self.rate * period.length)
+        top_up = np.maximum(drawn - account, 0)
+        account = np.maximum(account - drawn, 0)
+        period.pay("death", np.maximum(self.base - account, 0), to=period.leave("death"))
+        period.pay("withdrawals less fees", top_up - fees)
+        period.leave("lapse", 1 - (1 - 0.005 * np.minimum(account / self.base, 1.5)) ** 12)
+        return {"account": account, "base": np.maximum(self.base, account) if period.is_anniversary else self.base}
+
+
+def stepped_withdrawals(count):
+    """Return the same policies as steps, with every term from 12 to 360 months."""
+    months = np.random.default_rng(1).integers(12, 361, count).tolist()
+    return [
+        SteppedWithdrawals(**attrs.asdict(policy) | {"term": term / 12}, per_year=12)
+        for policy, term in zip(withdrawals(count), months, strict=True)
     ]

@@ -14,7 +14,7 @@ import pandas as pd
 import pytest
 from scipy import special, stats
 
-from framework import Basis, Policy, plan_of, value_book
+from framework import Basis, PeriodicContract, Policy, plan_of, value_book
 from framework.mortality import cmi92
 from tests.cases import LEE_CARTER, MAKEHAM
 from tests.markets.hybrids import HYBRID, SMILING
@@ -235,3 +235,41 @@ def test_it_runs_on_a_processor_without_avx_512(processor):
         pytest.skip("this machine cannot run code for AVX2")
     environment = {**os.environ, "NUMBA_CPU_NAME": processor, "NUMBA_DISABLE_JIT": "1"}
     subprocess.run([sys.executable, "-c", SCRIPT], env=environment, cwd=Path(__file__).parents[2], check=True)
+
+
+def drawn_down(self):
+    opening = pot = self.pot
+    if 65 <= self.age < 67:
+        pot -= 10
+    return opening - pot, pot
+
+
+CARRIED_NUMBERS = {
+    "a sum of truths": lambda self: ((self.count >= 5) + (self.count >= 10), self.pot),
+    "a subtraction in place": drawn_down,
+    "isinstance": lambda self: (1 + (isinstance(self.pot, float) & (self.count > 5)), np.maximum(self.pot, 50)),
+    "size": lambda self: (np.size(self.pot) * (self.count > 5), self.pot + 1),
+    "a remainder": lambda self: (self.count % 4, self.pot),
+}
+
+
+@pytest.mark.parametrize("name", CARRIED_NUMBERS)
+def test_a_carried_number_that_is_never_random_acts_as_a_number(name):
+    @attrs.frozen(kw_only=True)
+    class Counting(PeriodicContract):
+        count: int = 0
+        pot: float = 100.0
+
+        def step(self, period):
+            amount, pot = CARRIED_NUMBERS[name](self)
+            period.pay("benefit", amount * period.growth())
+            return {"count": self.count + 1, "pot": pot}
+
+    assert_same_either_way([Counting(age=55 + n, term=15 + n) for n in range(4)])
+
+
+def test_a_large_book_runs_with_numba_turned_off():
+    script = "from tests.steps.test_compiled import *; assert_same_either_way(savings(3)); "
+    script += "from tests.recording.withdrawals import *; assert_same_either_way(withdrawals(3, (1, 2)))"
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    subprocess.run([sys.executable, "-c", script], env=environment, cwd=Path(__file__).parents[2], check=True)

@@ -12,7 +12,7 @@ import framework as f
 from contracts import MaturityBenefit, Surrenderable, UnitLinkedGuarantee, VariableAnnuity
 from framework.mortality import LifeTable
 from framework.testing import check_contract
-from tests.cases import BRENNAN_XIA, assert_agrees
+from tests.cases import BRENNAN_XIA, EXACT, assert_agrees, hjm
 from tests.recording.harness import BASIS, PRICER, compiled_and_plain, taken_as
 from tests.steps.savings import Savings, WrittenOut, savings, stepping
 
@@ -203,3 +203,18 @@ def test_a_subclass_of_the_variable_annuity_can_add_to_its_step():
     assert_agrees(f.ClosedFormPricer().price(WithBonus(**TERMS), BASIS), plain)
     with pytest.raises(f.Unsupported, match="payoff of its own and inherits with_lapses"):
         f.stress_table(PRICER, [WithBonus(**TERMS)], BASIS, {"up": f.Stress(lapses=0.5)})
+
+
+def test_a_saved_basis_keeps_its_stress_on_a_steps_own_death_rate(tmp_path):
+    @attrs.frozen(kw_only=True)
+    class OwnRate(f.PeriodicContract):
+        def step(self, period):
+            period.pay("claims", 1, to=period.leave("death", 0.1))
+
+    def value(stress):
+        f.save(stress(f.Basis(market=hjm(0, 0, 0, 0), mortality=BASIS.mortality)), tmp_path / "basis.json")
+        return EXACT.price(OwnRate(age=60, term=1), f.load(tmp_path / "basis.json")).value
+
+    assert value(f.Stress(mortality=1) + f.Stress(mortality=0.5)) == pytest.approx(1 - 0.9**3)
+    with pytest.raises(f.Unsupported, match="more than a scaling"):
+        value(f.Stress(mortality=lambda model: model.shifted(1)))

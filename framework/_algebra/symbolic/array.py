@@ -130,7 +130,7 @@ class Symbolic(Followed, NDArrayOperatorsMixin):
         """Return an array's method, such as `sum`, as NumPy's function of that name."""
         if name.startswith("_") or not hasattr(np.ndarray, name):
             raise AttributeError(name)
-        function = getattr(np, name, None)
+        function: Any = getattr(np, name, None)
         if function not in _WHOLE_ARRAYS and function not in RULES:
             raise Unsupported(f"it uses .{name} of a random array")
         return functools.partial(function, self)

@@ -82,7 +82,8 @@ def _fill(array: Symbolic, key: Any, value: Any) -> None:
 def _where(condition: Any, if_true: Any, if_false: Any) -> Symbolic:
     if isinstance(condition, Symbolic):
         raise Unsupported("it chooses by a random value")
-    return rearranged(lambda *tags: np.where(condition, tags[0], tags[1]), if_true, if_false)
+    chosen: Symbolic = rearranged(lambda *tags: np.where(condition, tags[0], tags[1]), if_true, if_false)
+    return chosen
 
 
 @follows(np.copy, np.positive)

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, ClassVar, NoReturn, Protocol
+from typing import Any, ClassVar, NoReturn, Protocol, cast
 
 import attrs
 import numpy as np
@@ -11,7 +11,7 @@ from framework._compiler.graph import Graph
 from framework._core.arrays import Array
 from framework._payoff.basis import Basis, mortality_of
 from framework._payoff.probe import Probe
-from framework._payoff.scenario import Scenario, Source
+from framework._payoff.scenario import Futures, Scenario, Source
 from framework._payoff.stepping import chance_of_death
 from framework._payoff.tally import Tally
 from framework._recording.inputs import survival_at_any_ages
@@ -29,7 +29,7 @@ class World(Protocol):
         """The identities of the models that have been seen to take arrays of ages."""
 
     @property
-    def source(self) -> Source: ...
+    def source(self) -> Futures: ...
 
 
 def and_then(earlier: Any, argument: Any) -> tuple[Any, ...]:
@@ -41,7 +41,7 @@ and_then.written = "{}, {}"  # type: ignore[attr-defined]
 
 
 class LookUp(ABC):
-    """The first argument of a random look-up stands for the paths. It gives a row of them for each entry of the rest."""
+    """The first argument of a random look-up stands for the paths. It gives a row for each entry of the rest."""
 
     @abstractmethod
     def answer(self, world: World, *arguments: Array) -> Array:
@@ -90,7 +90,7 @@ class WorthOfOne(LookUp):
     written: ClassVar[str] = "worth_of_1({}, {})"
 
     def answer(self, world: World, *arguments: Array) -> Array:
-        return self._worth(Scenario(world.bases[0], world.source), arguments[1])
+        return self._worth(Scenario(world.bases[0], cast(Source, world.source)), arguments[1])
 
     def known_at(self, graph: Graph, node: int) -> int:
         return graph[node][2]

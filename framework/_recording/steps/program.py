@@ -198,7 +198,7 @@ class StepProgram:
         return bool(varies & _OWN and varies & PATH) and operation in OPERATIONS
 
     def _is_common(self, node: int) -> bool:
-        """Say whether to keep a figure by policy. Many variants share a body if the numbers of each are in its records."""
+        """Say whether to keep a figure by policy. Variants share a body if their own numbers are in records."""
         variants = len(self.step.variants)
         return variants <= _FEW_VARIANTS or 3 * self._users[node] >= variants
 

@@ -12,7 +12,7 @@ from framework._compiler.bodies import WIDTH, Bodies
 from framework._compiler.evaluation import Evaluator
 from framework._core.arrays import Array, aligned_zeros
 from framework._machine.tasks import stop_if_cancelled
-from framework._payoff.scenario import Source
+from framework._payoff.scenario import Futures
 from framework._recording.policies import Policies
 from framework._recording.steps.look_ups import Price, and_then
 from framework._recording.steps.program import Rows, StepProgram
@@ -29,7 +29,7 @@ _CELLS_OF_OWN_ROWS = 2**21
 _VALUES_AT_ONCE = 2**17
 _MOST_WALKS_KEPT = 3
 
-_ROOMS: weakref.WeakKeyDictionary[Source, dict[str, Array]] = weakref.WeakKeyDictionary()
+_ROOMS: weakref.WeakKeyDictionary[Futures, dict[str, Array]] = weakref.WeakKeyDictionary()
 
 
 class Paid(NamedTuple):
@@ -81,7 +81,7 @@ class Running:
                 self._kept[rows] = records
             yield records
 
-    def on(self, source: Source, paths: int, note: NoteDerivatives | None = None) -> Iterator[Paid]:
+    def on(self, source: Futures, paths: int, note: NoteDerivatives | None = None) -> Iterator[Paid]:
         """Yield what the policies pay. With `note`, also give it the derivatives of their total."""
         program = self._program
         bodies = program.bodies if note else program.bodies._replace(backward=())
@@ -118,7 +118,7 @@ class _RowsOfPaths:
     """Rows of prices as the loop reads them, as (strips, rows, paths in a strip), and the derivative by each."""
 
     def __init__(
-        self, name: str, program: StepProgram, rows: int, source: Source, paths: int, note: NoteDerivatives | None
+        self, name: str, program: StepProgram, rows: int, source: Futures, paths: int, note: NoteDerivatives | None
     ) -> None:
         self._name = name
         self._program = program
@@ -175,7 +175,7 @@ class _RowsOfPaths:
                 self._note(price.name, times, maturities, np.array(np.broadcast_to(values[adjoint], shape)))
 
 
-def _room(source: Source, name: str, *shape: int) -> Array:
+def _room(source: Futures, name: str, *shape: int) -> Array:
     """Return memory that the programs on one block of paths use in turn. Fresh memory takes longer than filling it."""
     rooms, size = _ROOMS.setdefault(source, {}), math.prod(shape)
     if name not in rooms or len(rooms[name]) < size:

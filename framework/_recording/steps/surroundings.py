@@ -171,7 +171,7 @@ class _AnyDates(Scenario):
         return self.bond(end, maturity) / self.bond(start, maturity)
 
     def survival(self, age: float, t: ArrayLike, *, alive_at: float | None = None, life: str | None = None) -> Any:
-        self._require(np.ndim(age) == np.ndim(alive_at) == 0)
+        self._require(np.ndim(age) == 0 and (alive_at is None or np.ndim(alive_at) == 0))
         is_random = bool(mortality_of(self._basis, life)._drivers)
         if alive_at is None:
             return self.of_a_life(Survival, life, age, self._dates(t, is_known=is_random))

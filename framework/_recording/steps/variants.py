@@ -1,8 +1,8 @@
 """Recording a step: one variant for each way in which its `if`s go, all in one graph.
 
 The fields that a step changes are its state. They are found as it returns them, and the recording then starts afresh.
-At first all are taken to be random, and so are left to the compiled loop. If the step needs one as a plain number, then
-those that are the same on all paths are worked out beforehand, period by period, with NumPy.
+One that never turns random is given to the step as a number, just as in plain Python. The compiled loop carries it even
+so, unless the step needs its value for an `if` or a look-up. Then it is worked out beforehand, period by period.
 """
 
 import functools
@@ -15,6 +15,7 @@ import numpy as np
 
 from framework._compiler.evaluation import Evaluator
 from framework._compiler.graph import NO_NODE, PATH, PERIOD, POLICY, Graph, NotRecordable, Operation
+from framework._compiler.operations import OPERATIONS
 from framework._core.arrays import Array
 from framework._payoff.basis import Basis
 from framework._payoff.parts import Route, leaves_of, name_of, with_leaves
@@ -41,17 +42,14 @@ class Lessons:
     Attributes:
         state: The widest type that each changing number has had, by its route.
         random: Those of them that have been seen to differ by path.
-        others_are_sure: Whether to take the rest for plain numbers.
+        beforehand: Whether the rest must be worked out before the loop runs.
         plain: The values that the step needs as plain numbers.
     """
 
     state: dict[Route, np.dtype[Any]] = attrs.Factory(lambda: {IN_FORCE_ROUTE: FLOAT})
     random: set[Route] = attrs.Factory(set)
-    others_are_sure: bool = False
+    beforehand: bool = False
     plain: set[Hashable] = attrs.Factory(set)
-
-    def is_sure(self, route: Route) -> bool:
-        return route not in self.random and (self.others_are_sure or self.state[route] == TRUTH)
 
 
 class Deflated(NamedTuple):
@@ -114,6 +112,7 @@ class RecordedStep:
         terms: The node of each of the family's terms.
         state: That of each part of the state, as a period begins.
         sure_state: Those of them that are worked out with NumPy.
+        left_to_the_loop: Those that are not, though they are the same on all paths.
         opening: That of its value today.
         root: Leads to the variant of any period.
     """
@@ -124,9 +123,11 @@ class RecordedStep:
         self.graph = graph = _LoggedGraph()
         self.clock = Clock.of(graph)
         self.terms: list[int] = graph.inputs(POLICY, terms).tolist()
-        varies = {route: POLICY | PERIOD | PATH * (not lessons.is_sure(route)) for route in lessons.state}
+        varies = {route: POLICY | PERIOD | PATH * (route in lessons.random) for route in lessons.state}
         self.state = {route: int(graph.inputs(each, 1)[0]) for route, each in varies.items()}
-        self.sure_state = {route: node for route, node in self.state.items() if lessons.is_sure(route)}
+        sure = {route: node for route, node in self.state.items() if route not in lessons.random}
+        self.sure_state = sure if lessons.beforehand else {}
+        self.left_to_the_loop = set() if lessons.beforehand else set(sure.values())
         self.opening: dict[Route, int] = {}
         self.variants: list[Variant] = []
         self.root = Fork(graph.one)
@@ -148,6 +149,21 @@ class RecordedStep:
             self.variants.append(outcome)
             look_ups = [(node, self.graph[node][0]) for node in outcome.worked_out if self.graph.varies[node] & PATH]
             self._decisive |= {each.known_at(self.graph, node) for node, each in look_ups if isinstance(each, LookUp)}
+
+    def loop_can_carry(self, variant: Variant) -> bool:
+        """Say whether the loop has all the operations that a variant applies to the state that is left to it."""
+        graph, following = self.graph, set(self.left_to_the_loop)
+        for node in graph.behind(variant.worked_out):
+            if not following.isdisjoint(graph.operands(node)):
+                if graph[node][0] not in OPERATIONS:
+                    return False
+                following.add(node)
+        return True
+
+    def finish(self) -> None:
+        """Hand the loop what is left to it, once every variant is recorded."""
+        self.graph.spread_over_paths(self.left_to_the_loop)
+        self.left_to_the_loop = set()
 
     def behind(self, nodes: Sequence[int]) -> list[int]:
         """Return some nodes, and all that they take in this period or in an earlier one."""
@@ -199,10 +215,10 @@ class StepRecorder:
             outcome: Variant | str = attempt(run, self._family, values, lessons.plain, conditions)
         except NotRecordable as refusal:
             outcome = str(refusal)
-            if not lessons.others_are_sure and before == (lessons.state, lessons.random):
-                lessons.others_are_sure = True
-                raise RecordAgain from None
         if before != (lessons.state, lessons.random):
+            raise RecordAgain
+        if self._step.left_to_the_loop and (isinstance(outcome, str) or not self._step.loop_can_carry(outcome)):
+            lessons.beforehand = True
             raise RecordAgain
         self._step.add(conditions, outcome)
         return outcome
@@ -268,10 +284,8 @@ class StepRecorder:
                 recorder.refuse(f"its {name_of(route)} changes, and is not a number")
             lessons, nodes[route] = self._lessons, _node_of(recorder, new)
             dtypes = [lessons.state.get(route) or _lifted(recorder, old).dtype, _lifted(recorder, new).dtype]
-            was_sure = route in self._step.sure_state
-            is_random = recorder.graph.varies[nodes[route]] & PATH
             lessons.state[route] = max(dtypes, key=_WIDER.index)
-            if was_sure and is_random:
+            if recorder.graph.varies[nodes[route]] & PATH:
                 lessons.random.add(route)
         return nodes
 

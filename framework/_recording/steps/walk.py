@@ -1,4 +1,4 @@
-"""Every period of some policies as one long array: the variant that each takes, and whatever is the same on all paths."""
+"""Every period of some policies as one long array: the variant of each, and whatever is the same on all paths."""
 
 import functools
 import operator
@@ -11,7 +11,7 @@ from framework._compiler.evaluation import Evaluator
 from framework._compiler.graph import COUNT, PATH, PERIOD, POLICY, Graph
 from framework._core.arrays import Array, distinct_rows
 from framework._payoff.basis import Basis
-from framework._payoff.scenario import Source
+from framework._payoff.scenario import Futures
 from framework._payoff.stepping import duration_of
 from framework._payoff.timetable import Timetable, term_for_life
 from framework._recording.policies import Policies
@@ -25,7 +25,7 @@ def years_and_waits(contracts: Sequence[Any] | Array) -> tuple[Array, Array]:
     """Return the years from today until each policy ends, and until it begins."""
     years = np.array(list(map(operator.attrgetter("term"), contracts)), dtype=float)
     for_life = np.flatnonzero(np.isnan(years))
-    years[for_life] = term_for_life(np.array([contracts[row].age for row in for_life], dtype=float))
+    years[for_life] = term_for_life(np.array([contracts[row].age for row in for_life.tolist()], dtype=float))
     may_be_taken = any(hasattr(kind, "_taken_terms") for kind in set(map(type, contracts)))
     durations = map(duration_of if may_be_taken else operator.attrgetter("duration"), contracts)
     return years, np.maximum(-np.fromiter(durations, float, len(years)), 0)
@@ -34,7 +34,7 @@ def years_and_waits(contracts: Sequence[Any] | Array) -> tuple[Array, Array]:
 class _WithLookUps(Evaluator):
     """What is the same on all paths is a vector, and what is random has a row of paths for each of its entries."""
 
-    source: Source
+    source: Futures
 
     def __init__(self, graph: Graph, bases: Sequence[Basis], models_tried: set[int]) -> None:
         super().__init__(graph)
@@ -71,7 +71,7 @@ class Members:
         self.by_count.known[clock.periods_left] = np.arange(timetable.counts.max(), dtype=float)
 
     def speakers(self, rows: Array, inputs: set[int]) -> tuple[Array, Array]:
-        """Return one member for each set that agree in their dates and in some inputs, and the set of each of `rows`."""
+        """Return one member of each set that agree in their dates and in some inputs, and the set of each row."""
         columns = [self.years, self._waits, *(self.by_policy[node] for node in sorted(inputs))]
         firsts, set_of = distinct_rows([column[rows] for column in columns])
         order = firsts.argsort()
@@ -81,7 +81,7 @@ class Members:
 class Periods(_WithLookUps):
     """The values of nodes in some periods of a walk, or with `slice(None)` in all of them."""
 
-    def __init__(self, walk: "Walk", periods: Array | slice, source: Source | None = None) -> None:
+    def __init__(self, walk: "Walk", periods: Array | slice, source: Futures | None = None) -> None:
         super().__init__(walk.step.graph, walk.members.policies.bases, walk.members.models_tried)
         self._walk = walk
         self._periods = periods
@@ -93,6 +93,8 @@ class Periods(_WithLookUps):
         walk, varies = self._walk, self.graph.varies[node]
         if node in walk.by_period:
             return walk.by_period[node][self._periods]
+        if node in walk.step.left_to_the_loop:
+            self.graph.refuse("it needs what it carries as a plain number")
         if varies not in (POLICY, PERIOD, COUNT) or self.graph[node][0] is and_then:
             return None
         if varies == PERIOD:
