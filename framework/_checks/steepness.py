@@ -36,13 +36,13 @@ class Circle(Rehearsal):
 
 
 def jumps_in(values: Mapping[str, Array]) -> bool:
-    """Say whether any of some deflated payments on the circle jumps. Paths are their last axis."""
-    for each in values.values():
-        with np.errstate(all="ignore"):
-            moves = np.diff(np.nan_to_num(each, posinf=0, neginf=0))
-            usual = np.median([moves[..., :-4], moves[..., 2:-2], moves[..., 4:]], axis=0)
-            rounding = 1e-9 * np.abs(each).max(axis=-1)
-            beyond = np.abs(moves[..., 2:-2] - usual).max(axis=-1)
-            if (beyond > _MOST_TIMES_THE_USUAL * np.abs(usual).max(axis=-1) + rounding).any():
-                return True
-    return False
+    """Say whether any of some deflated payments on the circle jumps, for the size of all. Paths are the last axis."""
+    if not values:
+        return False
+    with np.errstate(all="ignore"):
+        paid = np.nan_to_num(np.array(np.broadcast_arrays(*values.values())), posinf=0, neginf=0)
+        moves = np.diff(paid)
+        usual = np.median([moves[..., :-4], moves[..., 2:-2], moves[..., 4:]], axis=0)
+        beyond = np.abs(moves[..., 2:-2] - usual)
+        beyond, usual, size = (np.abs(each).max(axis=(0, -1)) for each in (beyond, usual, paid))
+    return bool((beyond > _MOST_TIMES_THE_USUAL * usual + 1e-9 * size).any())

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from concurrent.futures import Executor
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import attrs
 import numpy as np
@@ -154,6 +154,7 @@ class Job:
         advance: Is told how many more contracts are done.
         counts: How many there are of each contract.
         programs: The payoffs that have been recorded. Jobs that are made from this one share them.
+        last_steps: They share this too: the batches of the steps that were last valued, if any.
     """
 
     contracts: Sequence[Contract]
@@ -162,6 +163,7 @@ class Job:
     advance: Callable[[float], None] = lambda done: None
     counts: Array = attrs.field(default=attrs.Factory(_one_of_each, takes_self=True), kw_only=True)
     programs: dict[Hashable, list[Program]] = attrs.field(factory=dict, kw_only=True)
+    last_steps: list[Any] = attrs.field(factory=list, kw_only=True)
 
     def only(self, places: Sequence[int]) -> "Job":
         """Return the job for some of the contracts."""

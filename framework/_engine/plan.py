@@ -15,6 +15,7 @@ from framework._engine.batches import batches_of
 from framework._engine.checking import checked
 from framework._engine.groups import Group, sharing_paths
 from framework._engine.job import Job
+from framework._engine.remembered import remembered
 from framework._engine.sorting import Plain, by_family
 from framework._engine.step_batches import step_batches, stepped_in
 from framework._engine.valuers import Batch, Case, StepBatch, Valuer
@@ -142,9 +143,11 @@ class _Planner:
             yield Plain(others, _NOT_A_STEP)
         elif len(others):
             yield from by_family(job.contracts, others, functools.partial(batches_of, job=job, purpose=self.purpose))
-        found = [
-            each for wrapping, at in stepped.items() for each in step_batches(job, inner, wrapping, at, self.purpose)
-        ]
+
+        def record() -> list[StepBatch | Plain]:
+            return [each for way, at in stepped.items() for each in step_batches(job, inner, way, at, self.purpose)]
+
+        found = remembered(job, record) if self.purpose is Purpose.VALUES else record()
         # Batches with the same dates then come together, and so can share their paths.
         yield from sorted(found, key=lambda each: each.cycle if isinstance(each, StepBatch) else np.inf)
 

@@ -13,7 +13,8 @@ from framework._payoff.contract import Contract
 from framework._payoff.probe import deflated
 from framework._payoff.scenario import Scenario
 from framework._recording.attempt import SplitAgain
-from framework._recording.families import Family, Reading, families_of
+from framework._recording.families import Family, families_of
+from framework._recording.forms import Reading
 
 T = TypeVar("T")
 

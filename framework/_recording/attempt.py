@@ -19,7 +19,8 @@ from framework._checks.code import Code
 from framework._compiler.evaluation import Evaluator
 from framework._compiler.graph import NotRecordable
 from framework._core.errors import Unsupported
-from framework._recording.families import Family, Reading
+from framework._recording.families import Family
+from framework._recording.forms import Reading
 from framework._tracing.entries import Entries
 from framework._tracing.eviction import evict_stand_ins
 from framework._tracing.lending import FOLLOWING_NUMPY

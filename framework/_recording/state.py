@@ -8,7 +8,8 @@ from framework._core.arrays import SAME_DATE, Array
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
 from framework._payoff.scenario import Scenario
-from framework._recording.families import Reading, families_of
+from framework._recording.families import families_of
+from framework._recording.forms import Reading
 from framework._recording.policies import Policies
 from framework._recording.reach import Reach
 from framework._recording.recording import Recording, record

@@ -12,7 +12,8 @@ import pytest
 from scipy import stats
 
 from framework import Basis, Cashflow, Contract, SimulationPricer, plan_of, project, risk_table, value_book
-from framework._recording.families import Reading, families_of
+from framework._recording.families import families_of
+from framework._recording.forms import Reading
 from framework.mortality import cmi92
 from tests.cases import EXACT, Pays, assert_agrees, hjm
 from tests.recording import everyday_helpers as helpers

@@ -3,6 +3,7 @@
 import multiprocessing
 import pickle
 from concurrent.futures import ProcessPoolExecutor
+from unittest import mock
 
 import attrs
 import numpy as np
@@ -10,6 +11,8 @@ import pytest
 
 import framework as f
 from contracts import MaturityBenefit, Surrenderable, UnitLinkedGuarantee, VariableAnnuity
+from framework._engine import plan
+from framework._engine.policy import job_for
 from framework.mortality import LifeTable
 from framework.testing import check_contract
 from tests.cases import BRENNAN_XIA, EXACT, assert_agrees, hjm
@@ -218,3 +221,23 @@ def test_a_saved_basis_keeps_its_stress_on_a_steps_own_death_rate(tmp_path):
     assert value(f.Stress(mortality=1) + f.Stress(mortality=0.5)) == pytest.approx(1 - 0.9**3)
     with pytest.raises(f.Unsupported, match="more than a scaling"):
         value(f.Stress(mortality=lambda model: model.shifted(1)))
+
+
+def test_a_revaluation_in_another_market_does_not_record_the_steps_again():
+    stresses = {"rates": f.Stress(rates=0.01), "deaths": f.Stress(mortality=0.5), "fund": f.Stress(fund=-0.2)}
+    with mock.patch.object(plan, "step_batches", wraps=plan.step_batches) as recorded:
+        compiled, plain = compiled_and_plain(lambda: f.stress_table(PRICER, BOOK, BASIS, stresses))
+    assert recorded.call_count == 3  # The value with the rates, then the deaths, and then the fund on today's table.
+    for name in stresses:
+        assert compiled[name].value == pytest.approx(plain[name].value, rel=1e-9)
+
+
+def test_a_small_narrow_guarantee_beside_larger_payments_keeps_the_backward_pass():
+    def step(self, period):
+        account = self.account * period.growth()
+        period.pay("fees", -0.01 * account)
+        period.pay("what rounding leaves", np.clip(1e-3 * (account - 100), 0, 1e-9))
+        return {"account": account}
+
+    job, _ = job_for([stepping(step, account=100.0)()], BASIS, None)
+    assert not plan.may_jump(job)
