@@ -13,8 +13,9 @@ from framework._checks.rehearsal import PATHS, Rehearsal
 from framework._core.arrays import Array
 from framework.mortality._model import Lives, MortalityModel
 
-MOVES = 2048
+MOVES = 4096
 _REACH = 0.6  # Three standard deviations of a fund, over the root of the years.
+_RADIANS_A_YEAR = 1.9
 _MOST_TIMES_THE_USUAL = 3
 
 
@@ -26,17 +27,18 @@ class Circle(Rehearsal):
 
     def _log(self, name: str, t: Array) -> Array:
         own = zlib.crc32(name.encode()) % PATHS
-        angles = 2 * np.pi * (self.numbers / MOVES + own / PATHS)
-        steady = _REACH * np.sqrt(np.minimum(t, 25))
-        rough = _REACH * np.sin(7 * t + own) * np.sqrt(np.minimum(t, 1))
-        return np.asarray(steady[..., None] * np.cos(angles) + rough[..., None] * np.sin(angles))
+        angles = 2 * np.pi * self.numbers / MOVES
+        steady = _REACH * np.sqrt(np.minimum(t, 25))[..., None] * np.cos(angles + own)
+        # A wave runs along each path, so that every period has high and low returns, and two prices part in all ways.
+        wave = np.sin((2 + own % 3) * angles + _RADIANS_A_YEAR * t[..., None] + own)
+        return np.asarray(steady + _REACH * np.sqrt(np.minimum(t, 1))[..., None] * wave)
 
     def lives(self, mortality: MortalityModel, until: float) -> Lives:
         return mortality.best_estimate()._lives(np.empty(0))
 
 
 def jumps_in(values: Mapping[str, Array]) -> bool:
-    """Say whether any of some deflated payments on the circle jumps, for the size of all. Paths are the last axis."""
+    """Say whether any of some deflated payments on the circle jumps. Paths are their last axis."""
     if not values:
         return False
     with np.errstate(all="ignore"):
@@ -44,5 +46,5 @@ def jumps_in(values: Mapping[str, Array]) -> bool:
         moves = np.diff(paid)
         usual = np.median([moves[..., :-4], moves[..., 2:-2], moves[..., 4:]], axis=0)
         beyond = np.abs(moves[..., 2:-2] - usual)
-        beyond, usual, size = (np.abs(each).max(axis=(0, -1)) for each in (beyond, usual, paid))
-    return bool((beyond > _MOST_TIMES_THE_USUAL * usual + 1e-9 * size).any())
+        rounding = 1e-9 * np.abs(paid).max(axis=(0, -1))  # One label may hold no more than what rounding leaves.
+    return bool((beyond.max(axis=-1) > _MOST_TIMES_THE_USUAL * np.abs(usual).max(axis=-1) + rounding).any())

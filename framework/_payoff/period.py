@@ -12,6 +12,8 @@ from framework._payoff.scenario import Scenario
 RateChanges: TypeAlias = Mapping[str, Sequence[Callable[[Any], Any]]]
 """What stresses do to a yearly chance of leaving, by its cause."""
 
+_STRESSED_CAUSES = ("death", "lapse")
+
 
 class Surroundings(Protocol):
     """Where a period gets its dates and prices: a scenario of any kind, or a recording of all periods at once."""
@@ -125,6 +127,9 @@ class Period:
         """
         if not isinstance(cause, str):
             raise self._error(f"the cause of leaving must be a text such as 'lapse', got {cause!r}")
+        for stressed in _STRESSED_CAUSES:
+            if cause != stressed and cause.lower() in (stressed, f"{stressed}s", f"{stressed}d"):
+                raise self._error(f"call the cause {stressed!r}, and not {cause!r}, so that stresses reach it")
         leavers = self._in_force * self._chance(cause, rate, force)
         self._in_force = self._in_force - leavers
         return leavers
@@ -141,6 +146,8 @@ class Period:
         if not isinstance(label, str):
             raise self._error(f"pay takes a label and then an amount, got a label of type {type(label).__name__}")
         self._require_one_a_path(f"the amount of {label!r}", amount)
+        if isinstance(to, bool):
+            raise self._error(f"to= is the share that gets {label!r}, got {to}. Did you mean in_advance={to}?")
         if to is not None:
             self._require_one_a_path(f"the share that gets {label!r}", to)
         share = self._in_force if to is None else to

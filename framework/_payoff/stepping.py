@@ -17,7 +17,7 @@ from framework._core.later_terms import built_in, is_taken
 from framework._core.leaving import is_followed
 from framework._payoff.basis import Basis, stresses_on_mortality
 from framework._payoff.given_rates import stressed_death_rate
-from framework._payoff.parts import parts_of, put_together, with_leaves
+from framework._payoff.parts import Route, leaves_of, parts_of, put_together, with_leaves
 from framework._payoff.period import Period, RateChanges
 from framework._payoff.scenario import Scenario
 from framework._payoff.timetable import Timetable, on_the_calendar, term_for_life
@@ -165,6 +165,23 @@ def unchanging(value: Any) -> Any:
     return view
 
 
+def _carried_on(before: Any, after: Any) -> Any:
+    """Return a field for the next step. A number stays one when it is given a truth, as NumPy would not add truths."""
+
+    def kept(route: Route, leaf: Any) -> Any:
+        if _is_a_truth(leaf):
+            old = dict(leaves_of(before)).get(route)
+            if isinstance(old, int | float | np.ndarray | np.number) and not _is_a_truth(old):
+                leaf = leaf + (0.0 if isinstance(old, float) or getattr(old, "dtype", None) == np.float64 else 0)
+        return unchanging(leaf)
+
+    return with_leaves(after, kept)
+
+
+def _is_a_truth(value: Any) -> bool:
+    return isinstance(value, bool) or getattr(value, "dtype", None) == np.bool_
+
+
 class Stepping:
     """One policy on its way through a scenario. Iterating takes its steps, and yields each period when it is done.
 
@@ -219,7 +236,7 @@ class Stepping:
             self.position |= {name: values[self._row] for name, values in clock.items()}
             period = Period(self, owner=kind.__name__, per_year=per_year, in_force=self.in_force, changes=changes)
             for name, value in take_step(kind, self.position, period).items():
-                self.position[name] = with_leaves(value, lambda _, leaf: unchanging(leaf))
+                self.position[name] = _carried_on(self.position[name], value)
                 self.changed[name] = None
             self.in_force = period._in_force
             yield period

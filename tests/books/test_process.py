@@ -4,6 +4,7 @@ import _thread
 import io
 import itertools
 import os
+import signal
 import sys
 import threading
 import time
@@ -59,6 +60,15 @@ def test_tasks_are_drawn_only_a_few_ahead():
     assert next(drawn) < 60
 
 
+@pytest.fixture
+def heeding_ctrl_c():
+    """A process that a shell starts in the background ignores it."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.usefixtures("heeding_ctrl_c")
 @pytest.mark.parametrize("own_pool", [False, True])
 def test_ctrl_c_stops_running_tasks_and_starts_no_more(own_pool):
     started, finished, both = [], [], threading.Barrier(2, action=_thread.interrupt_main, timeout=30)

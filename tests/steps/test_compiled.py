@@ -268,6 +268,17 @@ def test_a_carried_number_that_is_never_random_acts_as_a_number(name):
     assert_same_either_way([Counting(age=55 + n, term=15 + n) for n in range(4)])
 
 
+def test_a_field_that_is_a_number_stays_one_when_it_is_given_a_truth():
+    def step(self, period):
+        is_bad = (period.growth() < 1) & (3 <= self.duration < 8)
+        period.pay("two bad years running", 1.0 * (self.was_bad + is_bad >= 2))
+        return {"was_bad": is_bad}
+
+    book = [stepping(step, was_bad=0)(term=12.0)]
+    assert_same_either_way(book)
+    assert value_book(PRICER, book, BASIS).total.value > 0.3
+
+
 def test_a_large_book_runs_with_numba_turned_off():
     script = "from tests.steps.test_compiled import *; assert_same_either_way(savings(3)); "
     script += "from tests.recording.withdrawals import *; assert_same_either_way(withdrawals(3, (1, 2)))"

@@ -16,6 +16,7 @@ from framework._engine.policy import job_for
 from framework.mortality import LifeTable
 from framework.testing import check_contract
 from tests.cases import BRENNAN_XIA, EXACT, assert_agrees, hjm
+from tests.markets.hybrids import HYBRID
 from tests.recording.harness import BASIS, PRICER, compiled_and_plain, taken_as
 from tests.steps.savings import Savings, WrittenOut, savings, stepping
 
@@ -241,3 +242,23 @@ def test_a_small_narrow_guarantee_beside_larger_payments_keeps_the_backward_pass
 
     job, _ = job_for([stepping(step, account=100.0)()], BASIS, None)
     assert not plan.may_jump(job)
+
+
+RAMPS = {
+    "a high return in the last year": lambda period, first, second: period.growth() - 1.3,
+    "one fund low and one high": lambda period, first, second: np.minimum(0.8 - first, second - 1.1),
+    "one fund high and one low": lambda period, first, second: np.minimum(first - 1.2, 0.9 - second),
+}
+
+
+@pytest.mark.parametrize("name", RAMPS)
+def test_a_steep_ramp_is_found_beside_a_large_smooth_payment(name):
+    def step(self, period):
+        first, second = self.first * period.growth(), self.second * period.growth("property")
+        if period.is_last:
+            period.pay("account", 1e4 * first)
+            period.pay("bonus", np.clip(1e6 * RAMPS[name](period, first, second), 0, 1))
+        return {"first": first, "second": second}
+
+    job, _ = job_for([stepping(step, first=1.0, second=1.0)(term=3)], attrs.evolve(BASIS, market=HYBRID), None)
+    assert plan.may_jump(job)

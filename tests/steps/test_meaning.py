@@ -142,6 +142,8 @@ def branching(self, period):
 
 
 SLIPS = {
+    "call the cause 'lapse', and not 'lapses'": lambda self, period: period.pay("x", 1, period.leave("lapses", 0.1)),
+    "Did you mean in_advance=True": lambda self, period: period.pay("premium", -1, True),
     "returned 'acount', which is none of its fields. Did you mean 'account'": lambda self, period: {"acount": 1},
     "returned 'age', which moves on by itself": lambda self, period: {"age": self.age + 1},
     "For an `if`, `max` or `min` on a random value, use np.where": branching,
