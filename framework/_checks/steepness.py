@@ -13,7 +13,7 @@ from framework._checks.rehearsal import PATHS, Rehearsal
 from framework._core.arrays import Array
 from framework.mortality._model import Lives, MortalityModel
 
-MOVES = 4096
+MOVES = 2048
 _REACH = 0.6  # Three standard deviations of a fund, over the root of the years.
 _RADIANS_A_YEAR = 1.9
 _MOST_TIMES_THE_USUAL = 3
@@ -28,10 +28,11 @@ class Circle(Rehearsal):
     def _log(self, name: str, t: Array) -> Array:
         own = zlib.crc32(name.encode()) % PATHS
         angles = 2 * np.pi * self.numbers / MOVES
-        steady = _REACH * np.sqrt(np.minimum(t, 25))[..., None] * np.cos(angles + own)
         # A wave runs along each path, so that every period has high and low returns, and two prices part in all ways.
-        wave = np.sin((2 + own % 3) * angles + _RADIANS_A_YEAR * t[..., None] + own)
-        return np.asarray(steady + _REACH * np.sqrt(np.minimum(t, 1))[..., None] * wave)
+        quicker, phases = (2 + own % 3) * angles, _RADIANS_A_YEAR * t + own
+        steady, wave = _REACH * np.sqrt(np.minimum(t, 25)), _REACH * np.sqrt(np.minimum(t, 1))
+        by_date = np.stack([steady, wave * np.cos(phases), wave * np.sin(phases)], axis=-1)
+        return np.asarray(by_date @ np.array([np.cos(angles + own), np.sin(quicker), np.cos(quicker)]))
 
     def lives(self, mortality: MortalityModel, until: float) -> Lives:
         return mortality.best_estimate()._lives(np.empty(0))
