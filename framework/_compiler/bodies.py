@@ -9,7 +9,7 @@ STATE, ADJOINT, SUM, ROW = "state", "adjoint", "sum", "row"
 FIGURE, OF_POLICY, OF_PERIOD, NUMBER = "figure", "of policy", "of period", "number"
 
 WIDTH = 16
-"""Paths to a strip: two registers of AVX-512, or four of AVX2. Wider strips no longer fit, and gain nothing."""
+"""Paths to a strip: two registers of AVX-512, or four of AVX2. Wider strips do not fit, and gain nothing."""
 
 Place: TypeAlias = tuple[Any, ...]
 """Where a value is read or put.

@@ -1,7 +1,7 @@
 """Array types, and the checks that every array of times goes through."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -51,6 +51,16 @@ def distinct_rows(columns: Sequence[Array]) -> tuple[Array, Array]:
         if column.min() != column.max():
             codes = np.unique(codes * len(codes) + np.unique(column, return_inverse=True)[1], return_inverse=True)[1]
     return np.unique(codes, return_index=True)[1], codes
+
+
+def rows_of_each(keys: Array) -> Iterator[tuple[Any, Array]]:
+    """Yield each distinct key in rising order, and the rows that have it."""
+    if keys.min() == keys.max():
+        yield keys[0].item(), np.arange(len(keys))
+        return
+    order = keys.argsort(kind="stable")
+    for rows in np.split(order, np.flatnonzero(keys[order][1:] != keys[order][:-1]) + 1):
+        yield keys[rows[0]].item(), rows
 
 
 def aligned_zeros(*shape: int) -> Array:

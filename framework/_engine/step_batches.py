@@ -11,7 +11,7 @@ import numpy as np
 from framework._checks.rehearsal import PATHS, Rehearsal
 from framework._checks.steepness import MOVES, Circle, jumps_in
 from framework._compiler.graph import NotRecordable
-from framework._core.arrays import Array, distinct_rows
+from framework._core.arrays import Array, distinct_rows, rows_of_each
 from framework._engine.job import Job
 from framework._engine.sorting import UNLIKE_NUMBERS, Plain, agree, by_family, extremes_of, on_numbers
 from framework._engine.valuers import StepBatch
@@ -100,9 +100,9 @@ def step_batches(
         key: settings.setdefault(_setting(each), len(settings)) for key, each in {id(b): b for b in bases}.items()
     }
     per_year = np.array([inner[place].per_year for place in places.tolist()])
-    firsts, kind_of = distinct_rows([per_year, np.fromiter(map(by_basis.__getitem__, map(id, bases)), int, len(bases))])
-    for kind in range(len(firsts)):
-        yield from by_family(inner, places[kind_of == kind], sort)
+    _, kind_of = distinct_rows([per_year, np.fromiter(map(by_basis.__getitem__, map(id, bases)), int, len(bases))])
+    for _, rows in rows_of_each(kind_of):
+        yield from by_family(inner, places[rows], sort)
 
 
 def _setting(basis: Basis) -> object:
@@ -152,8 +152,7 @@ class _Sorter:
         dates = np.zeros(cycle_of.max() + 1)
         np.maximum.at(dates, cycle_of, self._years * self._per_year + 1)
         batch_of = ((np.cumsum(dates) - dates) // _MOST_DATES_IN_A_BATCH)[cycle_of]
-        order = batch_of.argsort(kind="stable")
-        yield from np.split(order, np.flatnonzero(np.diff(batch_of[order])) + 1)
+        return (rows for _, rows in rows_of_each(batch_of))
 
     def _batch(self, program: StepProgram, rows: Array, probe: Probe) -> StepBatch:
         """Put policies that read the same rows of paths side by side."""

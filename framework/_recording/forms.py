@@ -10,7 +10,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from framework._core.arrays import Array
+from framework._core.arrays import Array, rows_of_each
 from framework._payoff.parts import DEEPEST, attributes_in, is_sequence, parts_of
 from framework._tracing.entries import FLOAT, LARGEST_EXACT, WHOLE
 
@@ -60,8 +60,7 @@ def _read_by_us(kind: type) -> frozenset[str]:
 
 def rows_by_code(codes: Array) -> list[Array]:
     """Return the rows that have each code, in the order of their first rows."""
-    order = codes.argsort(kind="stable")
-    return sorted(np.split(order, np.flatnonzero(np.diff(codes[order])) + 1), key=lambda rows: int(rows[0]))
+    return sorted((rows for _, rows in rows_of_each(codes)), key=lambda rows: int(rows[0]))
 
 
 def _coded(keys: Sequence[Hashable]) -> Array:

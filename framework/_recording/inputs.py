@@ -7,7 +7,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from framework._core.arrays import Array
+from framework._core.arrays import Array, rows_of_each
 from framework._market.market import bond_index_of
 from framework._payoff.basis import Basis, mortality_of
 from framework.mortality._model import Lives, MortalityModel, checked_survival, ratio
@@ -84,8 +84,8 @@ def survival_at_any_ages(model: MortalityModel, ages: Array, times: Array, tried
             tried.add(id(model))
             return table
     alone(youngest), alone(oldest)  # If the model does not cover some age, it is most likely one of these.
-    table, order = np.empty(times.shape), ages.argsort(kind="stable")
-    for columns in np.split(order, np.flatnonzero(np.diff(ages[order])) + 1):
+    table = np.empty(times.shape)
+    for _, columns in rows_of_each(ages):
         table[..., columns] = alone(columns)
     return table
 

@@ -1,14 +1,14 @@
 """Operations that read the market or the basis. Their dates and ages are nodes, so one serves every period."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, NoReturn, Protocol, cast
 
 import attrs
 import numpy as np
 
 from framework._compiler.graph import Graph
-from framework._core.arrays import Array
+from framework._core.arrays import Array, rows_of_each
 from framework._payoff.basis import Basis, mortality_of
 from framework._payoff.probe import Probe
 from framework._payoff.scenario import Futures, Scenario, Source
@@ -101,7 +101,7 @@ class WorthOfOne(LookUp):
     def _worth(self, scenario: Scenario, t: Array) -> Array:
         groups = self.tally.groups(t, self.in_advance)
         worth = np.empty((len(t), scenario.deflator(0).shape[-1]))
-        for group, rows in _rows_of_each(groups):
+        for group, rows in rows_of_each(groups):
             times, amounts = self.tally.restated(scenario, int(group), t[rows], np.ones((len(rows), 1)))
             worth[rows] = amounts * scenario.deflator(times)
         return worth
@@ -120,7 +120,7 @@ class Survival(LookUp):
         if len(world.bases) == 1:
             return self._of_one_model(world, mortality_of(world.bases[0], self.life), others)
         found = []
-        for index, rows in _rows_of_each(basis_of):
+        for index, rows in rows_of_each(basis_of):
             model = mortality_of(world.bases[int(index)], self.life)
             found.append((rows, self._of_one_model(world, model, [each[rows] for each in others])))
         return _put_back(found)
@@ -182,18 +182,8 @@ def _or_nan(world: World, model: MortalityModel, ages: Array, t: Array) -> Array
         return _by_each(ages <= middle, lambda _, rows: _or_nan(world, model, ages[rows], t[rows]))
 
 
-def _rows_of_each(keys: Array) -> Iterator[tuple[Any, Array]]:
-    """Yield each distinct key, and the rows that have it."""
-    if keys.min() == keys.max():
-        yield keys[0].item(), np.arange(len(keys))
-        return
-    order = keys.argsort(kind="stable")
-    for rows in np.split(order, np.flatnonzero(keys[order][1:] != keys[order][:-1]) + 1):
-        yield keys[rows[0]].item(), rows
-
-
 def _by_each(keys: Array, answer: Callable[[Any, Array], Array]) -> Array:
-    return _put_back([(rows, answer(key, rows)) for key, rows in _rows_of_each(keys)])
+    return _put_back([(rows, answer(key, rows)) for key, rows in rows_of_each(keys)])
 
 
 def _put_back(found: Sequence[tuple[Array, Array]]) -> Array:
