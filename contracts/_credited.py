@@ -2,17 +2,29 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
-from typing import Any, Self
+from typing import Any
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from framework import Cashflow, Scenario, parameter
-from framework.building import SAME_DATE, Array, LapseChange, LifeContract, as_years, locate, steps_back_from
+from framework import Cashflow, Contract, Scenario, parameter
+from framework.building import (
+    SAME_DATE,
+    Array,
+    LapseChange,
+    LifeContract,
+    as_years,
+    later_terms,
+    locate,
+    not_lapsed,
+    steps_back_from,
+    with_changed_lapses,
+)
 from framework.claims import Claim, HomogeneousIn, NeverNegative, RisesWith
 
 
+@later_terms("duration", by_heading=False)
 @attrs.frozen(kw_only=True)
 class _CreditedAccount(LifeContract):
     """An account that is paid at the term, or at the end of the year in which the holder dies or lapses.
@@ -26,13 +38,16 @@ class _CreditedAccount(LifeContract):
         age: The age today.
         declared_rate: The rate already set for the current year. By default it is set on today's figures.
         lapse_rate: The yearly force with which holders leave, besides death.
+            If None, the basis's assumption `"lapse"` gives a yearly chance.
+        duration: The years since issue, for a table of lapses that goes by them.
     """
 
     guaranteed_rate: float = parameter(above=-1, at_most=1, typical=(0, 0.045))
     term: float = parameter(above=0, at_most=150, typical=(1, 15))
     age: float = parameter(at_least=0, at_most=150, typical=(30, 60))
     declared_rate: float | None = parameter(above=-1, at_most=1, typical=(0.045, 0.07), default=None)
-    lapse_rate: float = parameter(at_least=0, at_most=1, typical=(0, 0.1), default=0.0)
+    lapse_rate: float | None = parameter(at_least=0, at_most=1, typical=(0, 0.1), default=0.0)
+    duration: float = parameter(at_least=0, at_most=150, default=0.0)
 
     @abstractmethod
     def _accounts(self, scenario: Scenario, dates: Array) -> Array:
@@ -47,7 +62,8 @@ class _CreditedAccount(LifeContract):
         yield Cashflow(dates[-1], accounts[-1] * in_force[-1], "maturity")
 
     def _in_force(self, scenario: Scenario, times: Array) -> Array:
-        in_force: Array = scenario.survival(self.age, times) * np.exp(-self.lapse_rate * times)[..., None]
+        staying = not_lapsed(self, scenario, steps_back_from(self.term, 1), times)
+        in_force: Array = scenario.survival(self.age, times) * staying
         return in_force
 
     def _last_credited(self, scenario: Scenario, times: Array) -> Array:
@@ -61,8 +77,8 @@ class _CreditedAccount(LifeContract):
         value: Array = self._last_credited(scenario, times) * unpaid
         return value
 
-    def with_lapses(self, change: LapseChange) -> Self:
-        return attrs.evolve(self, lapse_rate=change(self.lapse_rate))
+    def with_lapses(self, change: LapseChange) -> Contract:
+        return with_changed_lapses(self, change)
 
 
 @attrs.frozen(kw_only=True)

@@ -1,17 +1,27 @@
 """Guarantees on a single premium in a fund."""
 
 from collections.abc import Iterator, Mapping
-from typing import Self
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from framework import Cashflow, Scenario, parameter
-from framework.building import Array, LapseChange, LifeContract, as_years, locate, steps_back_from
+from framework import Cashflow, Contract, Scenario, parameter
+from framework.building import (
+    Array,
+    LapseChange,
+    LifeContract,
+    as_years,
+    later_terms,
+    locate,
+    not_lapsed,
+    steps_back_from,
+    with_changed_lapses,
+)
 from framework.claims import Claim, ConvexIn, HomogeneousIn, RisesWith
 
 
+@later_terms("duration", by_heading=False)
 @attrs.frozen(kw_only=True)
 class UnitLinkedGuarantee(LifeContract):
     """Tops a fund up at maturity and on death, for a fee. Its value is the top-ups less the fees.
@@ -25,6 +35,8 @@ class UnitLinkedGuarantee(LifeContract):
         age: The age today.
         per_year: The number of periods a year.
         lapse_rate: The yearly force with which policies lapse, without a top-up, at the end of a period.
+            If None, the basis's assumption `"lapse"` gives a yearly chance.
+        duration: The years since issue, for a table of lapses that goes by them.
     """
 
     fund_value: float = parameter(at_least=0, typical=(50, 150))
@@ -34,13 +46,14 @@ class UnitLinkedGuarantee(LifeContract):
     term: float = parameter(at_least=0, at_most=150, typical=(1, 25))
     age: float = parameter(at_least=0, at_most=150, typical=(30, 65))
     per_year: int = parameter(at_least=1, at_most=366, typical=(1, 4), default=1)
-    lapse_rate: float = parameter(at_least=0, at_most=1, typical=(0, 0.1), default=0.0)
+    lapse_rate: float | None = parameter(at_least=0, at_most=1, typical=(0, 0.1), default=0.0)
+    duration: float = parameter(at_least=0, at_most=150, default=0.0)
 
     def cashflows(self, scenario: Scenario) -> Iterator[Cashflow]:
         dates = steps_back_from(self.term, self.per_year)
         ends = dates[1:]
         alive = scenario.survival(self.age, dates)
-        staying = self.__staying(dates)
+        staying = self.__staying(scenario, dates)
 
         shortfall = np.maximum(self.maturity_guarantee - self._account(scenario, dates[-1]), 0)
         yield Cashflow(self.term, shortfall * (alive[-1] * staying[-1]), "maturity guarantee")
@@ -61,9 +74,9 @@ class UnitLinkedGuarantee(LifeContract):
         fees: Array = self._account(scenario, end) * np.expm1(self.fee * (end - start))[..., None]
         return fees
 
-    def __staying(self, t: Array) -> Array:
+    def __staying(self, scenario: Scenario, t: Array) -> Array:
         """Return the share of policies that have not lapsed."""
-        return np.exp(-self.lapse_rate * t)[..., None]
+        return not_lapsed(self, scenario, steps_back_from(self.term, self.per_year), t)
 
     def track(self, scenario: Scenario, times: Array) -> Mapping[str, Array]:
         """Return `"survival"` and `"account"`, the fund after fees."""
@@ -74,8 +87,8 @@ class UnitLinkedGuarantee(LifeContract):
         now = as_years("t", t)
         dates = steps_back_from(self.term, self.per_year)
         start = dates[locate(dates, now)]
-        paying = scenario.survival(self.age, start) * self.__staying(start)
-        deaths = paying - scenario.survival(self.age, now) * self.__staying(start)
+        paying = scenario.survival(self.age, start) * self.__staying(scenario, start)
+        deaths = paying - scenario.survival(self.age, now) * self.__staying(scenario, start)
         shortfall = np.maximum(self.death_guarantee - self._account(scenario, now), 0)
         owed: Array = shortfall * deaths - self.__fees(scenario, start, now) * paying
         return owed
@@ -83,11 +96,12 @@ class UnitLinkedGuarantee(LifeContract):
     def surrender_penalty_base(self, scenario: Scenario, t: ArrayLike) -> Array:
         """Return the fund of the policies in force."""
         now = as_years("t", t)
-        in_force: Array = self._account(scenario, now) * scenario.survival(self.age, now) * self.__staying(now)
-        return in_force
+        in_force = scenario.survival(self.age, now) * self.__staying(scenario, now)
+        funds: Array = self._account(scenario, now) * in_force
+        return funds
 
-    def with_lapses(self, change: LapseChange) -> Self:
-        return attrs.evolve(self, lapse_rate=change(self.lapse_rate))
+    def with_lapses(self, change: LapseChange) -> Contract:
+        return with_changed_lapses(self, change)
 
     def claims(self) -> Iterator[Claim]:
         yield HomogeneousIn("contract.fund_value", "contract.maturity_guarantee", "contract.death_guarantee")

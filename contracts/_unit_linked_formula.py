@@ -29,6 +29,8 @@ class _Prices(NamedTuple):
 def _unit_linked_guarantees(policies: Sequence[UnitLinkedGuarantee], basis: Basis) -> dict[str, Array]:
     if basis.mortality.best_estimate() is not basis.mortality:
         raise Unsupported("mortality is stochastic")
+    if any(policy.lapse_rate is None for policy in policies):
+        raise Unsupported("it lapses by the basis")
     most_dates = max(policy.term * policy.per_year for policy in policies) + 2
     step = max(int(_DATES_AT_ONCE / most_dates), 1)
     some_values = [_values(policies[first : first + step], basis) for first in range(0, len(policies), step)]

@@ -6,6 +6,7 @@ from framework._analysis.future.value import future_value
 from framework._analysis.projection import Projection, project, simulate
 from framework._analysis.sensitivity import sensitivity
 from framework._analysis.solve import solve
+from framework._books.assumption_files import read_assumption
 from framework._books.book import BookValuation, Policy, value_book
 from framework._books.cashflows import CashflowTable, cashflow_table
 from framework._books.policies import BadRows, read_policies
@@ -17,6 +18,7 @@ from framework._core.version import __version__
 from framework._engine.plan import Plan
 from framework._market.gaussian import GaussianMarket
 from framework._market.market import Market
+from framework._payoff.assumption import Assumption
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Cashflow, Contract
 from framework._payoff.period import Period
@@ -36,6 +38,7 @@ from framework._saving.pickles import open_old_pickles as _open_old_pickles
 from framework.mortality import MortalityModel
 
 __all__ = [
+    "Assumption",
     "BadRows",
     "Basis",
     "BookValuation",
@@ -75,6 +78,7 @@ __all__ = [
     "parameter",
     "plan_of",
     "project",
+    "read_assumption",
     "read_policies",
     "register_formula",
     "risk_table",

@@ -23,6 +23,7 @@ from framework._market.risks import Risks
 from framework._payoff.annuity import AnnuityTerms, Payments, payment_schedule
 from framework._payoff.contract import LapseChange
 from framework._payoff.decision import Decision, right_to_stop
+from framework._payoff.lapses import not_lapsed, with_changed_lapses
 from framework._payoff.life import LifeContract
 from framework._payoff.stepping import carried
 from framework._results.figures import BasisPoints, Rate
@@ -62,6 +63,7 @@ __all__ = [
     "labelled_axes",
     "later_terms",
     "locate",
+    "not_lapsed",
     "option_value",
     "part",
     "parts",
@@ -71,4 +73,5 @@ __all__ = [
     "steps_back_from",
     "volatility_field",
     "weighted_sum",
+    "with_changed_lapses",
 ]

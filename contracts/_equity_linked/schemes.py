@@ -12,7 +12,6 @@ import contextlib
 import functools
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Self
 
 import attrs
 import numpy as np
@@ -21,7 +20,7 @@ from numpy.typing import ArrayLike
 from contracts import Contributions
 from contracts._equity_linked.fairness import benefit_split, break_even_return, frontier
 from contracts._equity_linked.leavers import InForce, leavers, period_ends
-from framework import Basis, Cashflow, NoSolution, Pricer, Scenario, ValuationTable, parameter
+from framework import Basis, Cashflow, Contract, NoSolution, Pricer, Scenario, ValuationTable, parameter, simulate
 from framework.building import (
     SAME_DATE,
     Array,
@@ -31,11 +30,14 @@ from framework.building import (
     field_error,
     flag,
     later_terms,
+    not_lapsed,
     part,
+    with_changed_lapses,
 )
 from framework.claims import Claim, ConvexIn, RisesWith
 
 
+@later_terms("duration", by_heading=False)
 @later_terms("paid_immediately")
 @attrs.frozen(kw_only=True)
 class _Scheme(LifeContract):
@@ -51,10 +53,12 @@ class _Scheme(LifeContract):
         guaranteed_return: The continuously compounded return that is guaranteed.
         investment_fraction: The share of each contribution that goes into the fund.
         lapse_rate: The yearly force with which members leave, besides death.
+            If None, the basis's assumption `"lapse"` gives a yearly chance.
         fund_value: For a policy in force, the account in the fund today.
         guaranteed_value: For a policy in force, the guaranteed benefit today.
         paid_immediately: Whether a member who dies or lapses is paid at that moment, or else at the period's end.
             The moment is integrated over four dates a period, to a few millionths of the benefits' value.
+        duration: The years since issue, for a table of lapses that goes by them.
     """
 
     contributions: Contributions = part(Contributions)
@@ -62,10 +66,11 @@ class _Scheme(LifeContract):
     age: float = parameter(at_least=0, at_most=150, typical=(30, 55))
     guaranteed_return: float = parameter(at_least=-3, at_most=1, typical=(-0.02, 0.04))
     investment_fraction: float = parameter(at_least=0, at_most=1, typical=(0, 1))
-    lapse_rate: float = parameter(at_least=0, at_most=1, typical=(0, 0.1), default=0.0)
+    lapse_rate: float | None = parameter(at_least=0, at_most=1, typical=(0, 0.1), default=0.0)
     fund_value: float = parameter(at_least=0, typical=(0, 200), default=0.0)
     guaranteed_value: float = parameter(at_least=0, typical=(0, 200), default=0.0)
     paid_immediately: bool = flag(default=False)
+    duration: float = parameter(at_least=0, at_most=150, default=0.0)
 
     def cashflows(self, scenario: Scenario) -> Iterator[Cashflow]:
         times, amounts = self.contributions.schedule(self.term)
@@ -101,7 +106,10 @@ class _Scheme(LifeContract):
         return account, guaranteed[:, None]
 
     def _in_force(self, scenario: Scenario, times: Array) -> Array:
-        return scenario.survival(self.age, times) * np.exp(-self.lapse_rate * times)[:, None]
+        return scenario.survival(self.age, times) * self.__staying(scenario, times)
+
+    def __staying(self, scenario: Scenario, times: Array) -> Array:
+        return not_lapsed(self, scenario, period_ends(self.contributions, self.term), times)
 
     def _leavers(self, in_force: InForce) -> tuple[Array, Array]:
         return leavers(
@@ -123,8 +131,8 @@ class _Scheme(LifeContract):
         values: Array = before_term * unpaid * self._benefit(*self._balances(scenario, times))
         return values if np.ndim(t) else values[0, :]
 
-    def with_lapses(self, change: LapseChange) -> Self:
-        return attrs.evolve(self, lapse_rate=change(self.lapse_rate))
+    def with_lapses(self, change: LapseChange) -> Contract:
+        return with_changed_lapses(self, change)
 
     def claims(self) -> Iterator[Claim]:
         yield RisesWith("contract.guaranteed_return")
@@ -146,9 +154,10 @@ class _Scheme(LifeContract):
         `SurplusParticipation` can with a negative fraction. Stochastic mortality enters at its expected
         survival, which is exact here.
         """
+        today = simulate(basis, 0, paths=1)
 
         def in_force(times: Array) -> Array:
-            return np.asarray(basis.mortality.survival(self.age, times) * np.exp(-self.lapse_rate * times))[:, None]
+            return np.asarray(basis.mortality.survival(self.age, times)[:, None] * self.__staying(today, times))
 
         times, amounts = self.contributions.schedule(self.term)
         dates, leaving = self._leavers(in_force)

@@ -69,6 +69,15 @@ def shared_out(account: Any, holdings: Sequence[Any]) -> list[Any]:
     return [holding * scale for holding in holdings]
 
 
+def paid_into(holdings: Sequence[Any], premium: Any) -> Sequence[Any]:
+    """Return some holdings after a premium has bought more of each. One that is empty today buys them equally."""
+    if isinstance(premium, float) and not premium:
+        return holdings
+    if len(holdings) == 1:
+        return [holdings[0] + premium]
+    return shared_out(_total(holdings) + premium, [holding + _TRACE**2 for holding in holdings])
+
+
 def _held(fund: Fund) -> dict[str, float]:
     return {name: share for name, share in fund.mix.items() if share}
 

@@ -1,19 +1,20 @@
-"""The variable annuity: each period's fees, deaths, lapses, withdrawals and top-ups, in that order."""
+"""The variable annuity: each period's premium, fees, deaths, lapses, withdrawals and top-ups, in that order."""
 
 import functools
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from contracts._variable_annuity.funds import Fund, account_of, grown, shared_out
+from contracts._variable_annuity.funds import Fund, account_of, grown, paid_into, shared_out
 from contracts._variable_annuity.guarantees import Guarantee, Position
 from contracts._variable_annuity.ledger import Ledger
-from framework import Period, PeriodicContract, Scenario, parameter
+from framework import Contract, Period, PeriodicContract, Scenario, parameter
 from framework.building import (
+    SAME_DATE,
     Array,
     LapseChange,
     LifeContract,
@@ -25,12 +26,14 @@ from framework.building import (
     locate,
     parts,
     steps_back_from,
+    with_changed_lapses,
 )
 
 _LAST_AGE = 120
+_NO_ONE = 1e-300
 
 
-@later_terms("duration", by_heading=False)
+@later_terms("duration", "premium", "premium_years", by_heading=False)
 @attrs.frozen(kw_only=True)
 class VariableAnnuity(PeriodicContract, LifeContract):
     """An account in funds, with guarantees for a fee. Its value is the top-ups less the fees.
@@ -48,9 +51,13 @@ class VariableAnnuity(PeriodicContract, LifeContract):
         per_year: The number of periods a year.
         funds: What the account is in; by default the market's first fund.
         lapse_rate: The yearly force with which policies lapse, without a top-up, at the end of a period.
+            If None, the basis's assumption `"lapse"` gives a yearly chance.
         lapse_function: Adds to that force a NumPy function of the account over the largest base, which is
             below 1 when the guarantee is in the money. A negative total counts as 0.
         duration: The years since issue. Below 0 the policy begins later, with the account and bases as given.
+        premium: What is paid into the account in a year, in equal parts as each whole period starts. It buys funds in
+            the account's proportions, and is added to each base.
+        premium_years: The years from today for which that is paid; to the term by default.
     """
 
     fund_value: float | Sequence[float] = parameter(at_least=0, typical=(50, 150))
@@ -61,8 +68,10 @@ class VariableAnnuity(PeriodicContract, LifeContract):
     age: float = parameter(at_least=0, at_most=150, typical=(45, 75))
     per_year: int = parameter(at_least=1, at_most=366, typical=(1, 2), default=1)
     funds: Sequence[Fund] = parts(Fund)
-    lapse_rate: float = parameter(at_least=0, at_most=1, typical=(0, 0.1), default=0.0)
+    lapse_rate: float | None = parameter(at_least=0, at_most=1, typical=(0, 0.1), default=0.0)
     lapse_function: Callable[[Array], Any] | None = None
+    premium: float = parameter(at_least=0, typical=(0, 10), default=0.0)
+    premium_years: float | None = parameter(at_least=0, typical=(0, 10), default=None)
 
     def __attrs_post_init__(self) -> None:
         holdings = _as_holdings(self.fund_value)
@@ -83,17 +92,13 @@ class VariableAnnuity(PeriodicContract, LifeContract):
         return 0.0
 
     @carried
-    def _force_so_far(self) -> Any:
-        """The force of lapse, times the years for which it has acted."""
-        return 0.0
-
-    @carried
     def _age_today(self) -> float:
         return self.age
 
     def step(self, period: Period) -> Mapping[str, Any]:
-        """Take one period's fees, deaths, lapses, withdrawals and top-ups, in that order."""
-        holdings = grown(self.funds, _as_holdings(self.fund_value), period.growth, period.length)
+        """Take one period's premium, fees, deaths, lapses, withdrawals and top-ups, in that order."""
+        premium = self.__premium_for(period.start, period.length)
+        holdings = grown(self.funds, paid_into(_as_holdings(self.fund_value), premium), period.growth, period.length)
         now = functools.partial(
             Position, period.scenario, self._age_today, period.end, self.per_year, period.periods_left
         )
@@ -102,16 +107,13 @@ class VariableAnnuity(PeriodicContract, LifeContract):
             now,
             period.pay,
             account=account_of(holdings),
-            bases=self._bases_so_far,
+            bases=[base + premium for base in self._bases_so_far],
             withdrawn=self._withdrawn_so_far,
         )
         ledger.take_fees(self.fee, self.other_charges, period.length)
         ledger.roll_up()
         ledger.pay_deaths(period.leave("death"))
-        force = self.lapse_rate
-        if self.lapse_function is not None:
-            force = np.maximum(force + self.lapse_function(ledger.cover), 0)
-        period.leave("lapse", force=force)
+        self.__take_lapses(period, ledger)
         ledger.withdraw()
         ledger.ratchet()
         ledger.top_up()
@@ -120,8 +122,20 @@ class VariableAnnuity(PeriodicContract, LifeContract):
             "fund_value": tuple(holdings) if isinstance(self.fund_value, tuple) else holdings[0],
             "_bases_so_far": ledger.bases,
             "_withdrawn_so_far": ledger.withdrawn,
-            "_force_so_far": self._force_so_far + force * period.length,
         }
+
+    def __premium_for(self, start: float, length: float) -> Any:
+        """Return the premium of a period. That of a short one was paid before today."""
+        premium, years = built_in(self, "premium"), built_in(self, "premium_years")
+        is_due = length > 1 / self.per_year - SAME_DATE and (years is None or start < years - SAME_DATE)
+        return premium / self.per_year if is_due else 0.0
+
+    def __take_lapses(self, period: Period, ledger: Ledger) -> None:
+        force = self.lapse_rate
+        if self.lapse_function is not None:
+            steady = -np.log1p(-period.assumption("lapse")) if force is None else force
+            force = np.maximum(steady + self.lapse_function(ledger.cover), 0)
+        period.leave("lapse", force=force)
 
     def __at_times(self, scenario: Scenario, times: Array) -> Iterator["_Between"]:
         """Yield the position at each time, with the fees and death top-ups since the last period ended."""
@@ -135,30 +149,35 @@ class VariableAnnuity(PeriodicContract, LifeContract):
         names = names if isinstance(self.fund_value, tuple) else ["fund_value"]
         growth = functools.cache(lambda name: scenario.fund(times, name) / scenario.fund(starts, name))
         before, after = scenario.survival(self.age, starts), scenario.survival(self.age, times)
+        at_issue = scenario.survival(self.age, np.minimum(max(-built_in(self, "duration"), 0), times))
 
         def at(row: int) -> _Between:
-            years, staying = float(times[row] - starts[row]), np.exp(-closed["_force_so_far"][row])
+            years = float(times[row] - starts[row])
+            staying = closed["in force"][row] / np.maximum(before[row], _NO_ONE)
             owed = []
 
             def pay(label: str, amount: Any, to: Any = before[row]) -> None:
                 owed.append(amount * (to * staying))
 
-            holdings = grown(self.funds, [closed[name][row] for name in names], lambda name: growth(name)[row], years)
+            end = dates[min(periods[row] + 1, len(dates) - 1)]
+            premium = self.__premium_for(starts[row], end - starts[row]) if years > SAME_DATE else 0.0
+            holdings = paid_into([closed[name][row] for name in names], premium)
+            holdings = grown(self.funds, holdings, lambda name: growth(name)[row], years)
             periods_left = max(len(dates) - 2 - int(periods[row]), 0)
             now = functools.partial(Position, scenario, self.age, float(times[row]), self.per_year, periods_left)
-            bases = [closed[f"_bases_so_far[{place}]"][row] for place in range(len(self.guarantees))]
+            bases = [closed[f"_bases_so_far[{place}]"][row] + premium for place in range(len(self.guarantees))]
             position = {"account": account_of(holdings), "bases": bases, "withdrawn": closed["_withdrawn_so_far"][row]}
             ledger = Ledger(self.guarantees, now, pay, **position)
             ledger.take_fees(self.fee, self.other_charges, years)
             ledger.pay_deaths(before[row] - after[row])
-            return _Between(ledger, staying, sum(owed))
+            return _Between(ledger, staying * at_issue[row], staying * after[row], sum(owed))
 
         return map(at, range(len(times)))
 
     def track(self, scenario: Scenario, times: Array) -> Mapping[str, Array]:
         """Return `"survival"`, `"not lapsed"`, and a stayer's `"account"`, `"withdrawn"` and each `"base 0"`."""
         series: dict[str, list[Any]] = {}
-        for ledger, staying, _ in self.__at_times(scenario, times):
+        for ledger, staying, *_ in self.__at_times(scenario, times):
             position = {"account": ledger.account, "withdrawn": ledger.withdrawn, "not lapsed": staying}
             position |= {f"base {place}": base for place, base in enumerate(ledger.bases)}
             for name, value in position.items():
@@ -173,13 +192,12 @@ class VariableAnnuity(PeriodicContract, LifeContract):
     def surrender_penalty_base(self, scenario: Scenario, t: ArrayLike) -> Array:
         """Return the accounts of the policies in force."""
         times = as_years("t", t)
-        accounts = np.stack([each.ledger.account * each.staying for each in self.__at_times(scenario, times.ravel())])
-        in_force: Array = accounts.reshape(*times.shape, -1) * scenario.survival(self.age, times)
-        return in_force
+        accounts = [each.ledger.account * each.in_force for each in self.__at_times(scenario, times.ravel())]
+        return np.stack(accounts).reshape(*times.shape, -1)
 
-    def with_lapses(self, change: LapseChange) -> Self:
-        if self.lapse_function is None:
-            return attrs.evolve(self, lapse_rate=change(self.lapse_rate))
+    def with_lapses(self, change: LapseChange) -> Contract:
+        if self.lapse_function is None or self.lapse_rate is None:
+            return with_changed_lapses(self, change)
         changed = _ChangedLapses(self.lapse_rate, self.lapse_function, change)
         return attrs.evolve(self, lapse_rate=0, lapse_function=changed)
 
@@ -189,10 +207,11 @@ def _as_holdings(fund_value: Any) -> Sequence[Any]:
 
 
 class _Between(NamedTuple):
-    """A policy between two periods' ends: its ledger, the share that has not lapsed, and what is owed so far."""
+    """A policy between two periods' ends: its ledger, the shares not lapsed and in force, and what is owed so far."""
 
     ledger: Ledger
     staying: Any
+    in_force: Any
     owed: Any
 
 

@@ -1,17 +1,22 @@
 """Reaching a number inside a contract or a basis by its name, such as "market.curve.rate"."""
 
 import difflib
+import enum
+import itertools
 import math
 import re
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import attrs
+import numpy as np
 
 from framework._core.parameter import limits_of, shape_of
-from framework._payoff.basis import Basis
+from framework._payoff.assumption import Assumption, with_each_value
+from framework._payoff.basis import Basis, assumptions_of
 from framework._payoff.contract import DECORATOR, Contract
 
+_ASSUMPTIONS = "assumptions"
 _MOST_ITEMS = 8  # A longer sequence is a table, whose items are not listed one by one.
 _RATES = re.compile(r"(^|_)(rates?|fee|charge|spread|yield|return|growth|escalation|inflation|volatility|penalty)$")
 
@@ -24,8 +29,18 @@ class _Part(NamedTuple):
     value: Any
 
 
+class _WholeTable(enum.Enum):
+    """Ways to move all the values of a table at once."""
+
+    SHIFT = "", 0.0, np.add
+    FACTOR = ".factor", 1.0, np.multiply
+
+
 def _parts_of(owner: Any) -> Iterator[_Part]:
-    if attrs.has(type(owner)):
+    if isinstance(owner, Assumption):
+        yield from (_Part(way, *way.value[:2]) for way in _WholeTable)
+        yield from _parts_of(owner.values)
+    elif attrs.has(type(owner)):
         for field in attrs.fields(type(owner)):
             yield _Part(field.name, f".{field.name}", getattr(owner, field.name))
     elif isinstance(owner, tuple):
@@ -50,6 +65,10 @@ def _replaced(owner: Any, keys: tuple[Any, ...], value: float) -> Any:
     if not keys:
         return value
     key, rest = keys[0], keys[1:]
+    if isinstance(key, _WholeTable):
+        return with_each_value(owner, lambda values: key.value[2](values, value))
+    if isinstance(owner, Assumption):
+        return attrs.evolve(owner, values={**owner.values, key: value})
     if attrs.has(type(owner)):
         alias = attrs.fields_dict(type(owner))[key].alias or key
         return attrs.evolve(owner, **{alias: _replaced(getattr(owner, key), rest, value)})
@@ -70,11 +89,21 @@ class Field:
     typical: tuple[float, float] | None
     whole: bool
 
+    @property
+    def is_a_term(self) -> bool:
+        """Whether it is in the contract, or else in the basis."""
+        return bool(self.keys[0] == "contract")
+
     def set(self, contract: Contract, basis: Basis, value: float) -> tuple[Contract, Basis]:
         """Return the contract and the basis with this field changed, and validated again."""
-        if self.keys[0] == "contract":
-            return _replaced(contract, self.keys[1:], value), basis
+        if self.is_a_term:
+            return self.set_in_contract(contract, value), basis
         return contract, self.set_in(basis, value)
+
+    def set_in_contract(self, contract: Contract, value: float) -> Contract:
+        """Return the contract with this field of it changed."""
+        changed: Contract = _replaced(contract, self.keys[1:], value)
+        return changed
 
     def set_in(self, basis: Basis, value: float) -> Basis:
         """Return the basis with this field of it changed."""
@@ -84,6 +113,8 @@ class Field:
     @property
     def label(self) -> str:
         """The last word of the name, such as "fee"."""
+        if self.keys[0] == _ASSUMPTIONS:
+            return " ".join(_words(self.name)[1:])
         return next(key for key in reversed(self.keys) if isinstance(key, str))
 
     def is_rate(self, value: float) -> bool:
@@ -106,14 +137,17 @@ def names_in(owner: Any, prefix: str) -> Iterator[str]:
     if _is_number(owner):
         yield prefix
     elif not _is_table(owner):
-        for part in _parts_of(owner):
+        for part in itertools.islice(_parts_of(owner), _MOST_ITEMS if isinstance(owner, Assumption) else None):
             yield from names_in(part.value, prefix + part.suffix)
 
 
 def find_field(contract: Contract | None, basis: Basis, name: str) -> Field:
     """Return the field of a name, or raise an error that offers the names there are."""
-    roots = {"contract": contract, "market": basis.market, "mortality": basis.mortality, "lives": basis.lives}
+    roots: dict[str, Any] = {"contract": contract, "market": basis.market, "mortality": basis.mortality}
+    roots |= {"lives": basis.lives, _ASSUMPTIONS: assumptions_of(basis)}
     route = _route(roots, _words(name))
+    if route and route[0][1].key == _ASSUMPTIONS:
+        return _assumed_field(name, route)
     declared = [(owner, part.key) for owner, part in route if attrs.has(type(owner))]
     if not declared:
         raise _no_such_field(name, roots)
@@ -130,6 +164,15 @@ def find_field(contract: Contract | None, basis: Basis, name: str) -> Field:
     )
 
 
+def _assumed_field(name: str, route: list[tuple[Any, _Part]]) -> Field:
+    """An assumption declares no ranges. A shift in a table is judged by the size of its values."""
+    table, (key, _, value) = route[-1]
+    size = max(abs(each or 0) for each in table.values.values()) if key is _WholeTable.SHIFT else 0
+    typical = (-size / 10, size / 10) if size else None if value else (-0.01, 0.01)
+    keys = tuple(part.key for _, part in route)
+    return Field(name=name, keys=keys, value=value, legal=(-math.inf, math.inf), typical=typical, whole=False)
+
+
 def _words(name: str) -> list[str]:
     return re.findall(r"[^.\[\]]+", name)
 
@@ -140,7 +183,7 @@ def _route(owner: Any, words: list[str]) -> list[tuple[Any, _Part]]:
         own = _words(part.suffix)
         if own == words and _is_number(part.value):
             return [(owner, part)]
-        if own == words[: len(own)] and (onward := _route(part.value, words[len(own) :])):
+        if own and own == words[: len(own)] and (onward := _route(part.value, words[len(own) :])):
             return [(owner, part), *onward]
     return []
 
@@ -155,7 +198,7 @@ def _no_such_field(name: str, roots: Mapping[str, Any]) -> ValueError:
         advice = f"Did you mean {' or '.join(map(repr, close))}?"
     else:
         advice = f"The fields are {', '.join(known)}"
-    return ValueError(f"field must name a number in the contract, market or mortality, got {name!r}. {advice}")
+    return ValueError(f"field must name a number in the contract or the basis, got {name!r}. {advice}")
 
 
 def _legal_range(owner: Any, field: "attrs.Attribute[Any]") -> tuple[float, float]:

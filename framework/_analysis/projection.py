@@ -152,7 +152,8 @@ def project(
     rows = sum(len(each) for each in reader.dry_run(probe).values())
     require_memory(8 * paths * rows, f"a projection of {paths:,} paths", "ask for fewer paths or times")
     measure = members[0].valuer.bases[0] if alone else _measure(basis, real_world)
-    grid = Grid.covering(probe, [measure, *(basis for member in members for basis in member.valuer.bases)])
+    bases = [measure, *(basis for member in members for basis in member.valuer.bases)]
+    grid = Grid.covering(probe, bases, 1 + len(job.contracts))
     rules = members[0].valuer.rules if alone and isinstance(members[0].valuer, Case) else None
     sample = _Sample(basis=measure, grid=grid, seed=seed, paths=paths, rules=rules)
     fans = {

@@ -4,15 +4,16 @@ import math
 
 from framework._algebra.sharing import sharing_work
 from framework._analysis.differences import within_error
-from framework._analysis.fields import find_field
 from framework._analysis.roots import Search
+from framework._analysis.subject import Subject
 from framework._core.errors import NoSolution
 from framework._core.later_terms import built_in
 from framework._engine.checking import checked, checks_put_off
+from framework._engine.policy import Book
 from framework._machine.progress import Progress
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
-from framework._pricers.pricer import Pricer, check_arguments, check_pricer_type
+from framework._pricers.pricer import Pricer, check_pricer_type
 from framework._results.valuation import Estimate, Valuation, named
 
 # How closely a root is found, as a share of the field's scale: for exact values, and for others.
@@ -21,17 +22,18 @@ _EXACT_PRECISION, _PRECISION = 1e-12, 1e-6
 
 def solve(
     pricer: Pricer,
-    contract: Contract,
+    contract: Book,
     basis: Basis,
     field: str,
     *,
     target: float = 0.0,
     bracket: tuple[float, float] | None = None,
 ) -> Valuation:
-    """Return the value of a field at which the contract is worth `target`: by default, at which it is fair.
+    """Return the value of a field at which a contract or a book is worth `target`: by default, at which it is fair.
 
     Fields are named as for `sensitivity`. The search starts in the field's typical range and widens to its
-    legal one, or keeps within `bracket`. Of several solutions it finds one near the present value.
+    legal one, or keeps within `bracket`. Of several solutions it finds one near the present value. In a book, a
+    field of the contract is set to one value in every policy.
 
     With bounds on the value, `lower` and `upper` are points where the value is proven to lie on either side
     of the target. A simulation uses the same random numbers throughout, and carries its error through.
@@ -40,8 +42,8 @@ def solve(
         NoSolution: If no value of the field gives the target, or the value jumps over it.
     """
     check_pricer_type(pricer)
-    check_arguments(contract, basis)
-    found = find_field(contract, basis, field)
+    subject = Subject(contract, basis, field)
+    found, alone = subject.field, subject.alone
     if found.whole:
         raise ValueError(f"field must be one that can vary smoothly, but {field} is a whole number")
     if not math.isfinite(target):
@@ -50,25 +52,27 @@ def solve(
         raise ValueError(f"bracket must be (low, high) within {found.legal}, got {bracket}")
 
     with Progress(None, f"solving for {found.label}") as advance, sharing_work():
-        first = pricer.price(contract, basis)
+        first = subject.value(pricer)
         pinned = pricer._pinned(first)
         unchecked: list[Contract] = []
 
         def price(x: float) -> Valuation:
             advance()
+            if alone is None:
+                return subject.value(pinned, lambda _: x)
             with checks_put_off() as waiting:
-                value = pinned.price(*found.set(contract, basis, x))
+                value = subject.value(pinned, lambda _: x)
             unchecked.extend(waiting)
             return value
 
         search = Search(price, found, bracket)
-        if pinned == pricer and search.lowest <= found.value <= search.highest:
+        if pinned == pricer and subject.is_alike_in_all and search.lowest <= found.value <= search.highest:
             search.seen[found.value] = first
         if (root := _root(search, target, like=first)) is None:
-            why = built_in(contract, "why_unfair")(basis) if target == 0 else ""
+            why = built_in(alone, "why_unfair")(basis) if alone is not None and target == 0 else ""
             raise NoSolution(f"{_never_reached(search, target)} {why.strip()}".strip())
-        if unchecked:
-            checked(*found.set(contract, basis, root))
+        if unchecked and alone is not None:
+            checked(*found.set(alone, basis, root))
         _refuse_a_jump(search, root, target)
         solution = _solution(search, root, target)
     return named(solution, found.label.replace("_", " "), rate=found.is_rate(root))
@@ -77,7 +81,7 @@ def solve(
 def _root(search: Search, target: float, *, like: Valuation) -> float | None:
     if like.lower != like.upper:
         _sure_points(search, target)  # They close in on the estimate, which then costs few valuations more.
-    is_exact = like.lower is not None and like.lower == like.upper
+    is_exact = like.standard_error == 0 or (like.lower is not None and like.lower == like.upper)
     return search.root(lambda each: each.value - target, _EXACT_PRECISION if is_exact else _PRECISION)
 
 

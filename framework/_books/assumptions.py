@@ -8,7 +8,8 @@ import numpy as np
 from framework._books.book import BookValuation
 from framework._core.version import __version__
 from framework._market.market import Market, funds_of, stock_of
-from framework._payoff.basis import Basis, lives_of
+from framework._payoff.assumption import Assumption
+from framework._payoff.basis import Basis, assumptions_of, lives_of
 from framework._pricers.pricer import Pricer
 from framework._results.display import Tabular
 from framework._results.facts import INDENT, Numbers, Row, described, fields_of
@@ -34,6 +35,7 @@ def assumptions(
         "Method": [*_pricer(pricer, basis), *_paths_simulated(tables), *_how_payoffs_ran(tables)],
         "Market": [*_market(basis.market), *_zero_rates(basis)],
         "Mortality": list(_mortality(basis, tables)),
+        "Other assumptions": [row for name, each in assumptions_of(basis).items() for row in _assumed(name, each)],
         "Rest of the basis": list(_rest_of(basis)),
     }
     for title, table in tables.items():
@@ -82,9 +84,19 @@ def _market(market: Market) -> Iterator[Row]:
             yield from _market(value) if isinstance(value, Market) else described(name, value, (market,))
 
 
+def _assumed(name: str, assumption: float | Assumption) -> Iterator[Row]:
+    """Yield a number, or a row for each key of a table."""
+    if not isinstance(assumption, Assumption):
+        yield name, assumption
+        return
+    yield name, f"by {', '.join(assumption._names)}"
+    for keys, value in zip(assumption._rows, assumption.values.values(), strict=True):
+        yield INDENT + ", ".join(map(str, keys)), "none" if value is None else value
+
+
 def _rest_of(basis: Basis) -> Iterator[Row]:
-    """Yield whatever a basis holds besides its market and its lives, as a subclass may."""
-    stated = (basis.market, basis.mortality, lives_of(basis))
+    """Yield whatever a basis holds besides its market, its lives and its assumptions, as a subclass may."""
+    stated = (basis.market, basis.mortality, lives_of(basis), assumptions_of(basis))
     for name, value in fields_of(basis):
         if not any(value is each for each in stated) and not (isinstance(value, Mapping) and not value):
             yield from described(name, value)

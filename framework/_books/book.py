@@ -1,6 +1,7 @@
 """The value of a book of policies: by policy, by group and in total."""
 
 import contextlib
+import itertools
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
@@ -11,7 +12,7 @@ import numpy as np
 
 from framework._core.arrays import Array
 from framework._engine.job import Sheet
-from framework._engine.policy import MOST_LISTED, Policy, checked_entries, job_for, term_of
+from framework._engine.policy import MOST_LISTED, Policy, job_for
 from framework._machine.progress import Progress
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
@@ -155,17 +156,14 @@ def _totals_of(total: Valuation, count: float, *, parts: bool) -> dict[str, obje
     }
 
 
-def _kept_columns(entries: Sequence[Contract | Policy]) -> dict[str, list[Hashable]]:
+def _kept_columns(kept: Sequence[Mapping[str, Hashable]]) -> dict[str, list[Hashable]]:
     """Return each column that any policy keeps, with None where a policy has none or NaN."""
-    columns: dict[str, list[Hashable]] = {}
-    for place, policy in enumerate(entries):
-        if isinstance(policy, Policy):
-            for heading, cell in term_of(policy, "columns").items():
-                if heading not in columns:
-                    columns[heading] = [None] * len(entries)
-                if not (isinstance(cell, float) and np.isnan(cell)):
-                    columns[heading][place] = cell
-    return columns
+
+    def cells(heading: str) -> list[Hashable]:
+        found = (own.get(heading) for own in kept)
+        return [None if isinstance(cell, float) and cell != cell else cell for cell in found]
+
+    return {heading: cells(heading) for heading in dict.fromkeys(itertools.chain.from_iterable(kept))}
 
 
 def value_book(
@@ -177,8 +175,7 @@ def value_book(
     variates. The work uses all local cores where that helps, or goes to `executor`; the result is the same.
     Policies that cannot be valued are reported together in one error.
     """
-    entries = checked_entries(contracts)
-    job, ids = job_for(entries, basis, executor)
+    job, ids = job_for(contracts, basis, executor)
     with Progress(len(ids)) as advance:
         sheet = valued(pricer, attrs.evolve(job, advance=advance), ids)
     return BookValuation(
@@ -186,7 +183,7 @@ def value_book(
         values=sheet.values * job.counts,
         total=sheet.total(),
         sheet=sheet,
-        kept=_kept_columns(entries),
+        kept=_kept_columns(job.columns),
         class_names=[type(contract).__name__ for contract in job.contracts],
         bases=job.bases,
     )

@@ -140,7 +140,11 @@ _ROWS = (
 
 OPERATIONS: dict[Operation, Row] = {row.rule: row for row in _ROWS}
 
-MAY_FAIL: frozenset[Operation] = frozenset(
+_MAY_FAIL: frozenset[Operation] = frozenset(
     {np.divide, np.floor_divide, np.remainder, np.power, np.exp, np.expm1, np.log, np.log1p, np.sqrt, chance_within}
 )
-"""Where NumPy gives an infinity or NaN, these raise an error on Python's own numbers."""
+
+
+def may_fail(operation: Operation | None) -> bool:
+    """Say whether plain Python may raise an error where an operation gives an infinity or NaN."""
+    return operation in _MAY_FAIL or getattr(operation, "may_fail", False)

@@ -46,11 +46,14 @@ def weighted_sum(weights: Array, values: Array) -> Array:
 
 def distinct_rows(columns: Sequence[Array]) -> tuple[Array, Array]:
     """Return the first of each set of rows that agree in some columns, and the set of each row."""
-    codes = np.zeros(len(columns[0]), dtype=np.int64)
-    for column in columns:
-        if column.min() != column.max():
-            codes = np.unique(codes * len(codes) + np.unique(column, return_inverse=True)[1], return_inverse=True)[1]
-    return np.unique(codes, return_index=True)[1], codes
+    varying = [column for column in columns if column.min() != column.max()]
+    order = np.lexsort(varying[::-1]) if varying else np.arange(len(columns[0]))
+    is_new = np.arange(len(order)) == 0
+    for column in (each[order] for each in varying):
+        is_new[1:] |= column[1:] != column[:-1]
+    codes = np.empty(len(order), dtype=np.int64)
+    codes[order] = np.cumsum(is_new) - 1
+    return order[is_new], codes
 
 
 def rows_of_each(keys: Array) -> Iterator[tuple[Any, Array]]:

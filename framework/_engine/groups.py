@@ -2,14 +2,19 @@
 
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import Executor
+from typing import Any
 
 import attrs
 import numpy as np
 
 from framework._core.arrays import Array, distinct_dates
-from framework._engine.run import Run
+from framework._engine.certainty import Certainty
+from framework._engine.job import Job
+from framework._engine.run import Run, Totals
 from framework._engine.slopes import Move
 from framework._engine.valuers import Batch, StepBatch, Valuer, shares_well
+from framework._machine.tasks import run_all
 from framework._market.market import Market
 from framework._payoff.probe import Probe
 from framework._sampling.draws import Grid
@@ -19,6 +24,8 @@ _MOST_SHARED_DATES = 4096
 _A_DRAW = 20.0  # Nanoseconds, roughly.
 _WORK_FOR_A_DRAW = 25  # A run draws its own paths, so it must do many times that work on them.
 _LEAST_WORK = 2e7  # Nanoseconds.
+_WORTH_THREADS = 1e7
+_PATHS_WORTH_OF_ONE = 64  # On one path, the time goes on what all paths would share.
 _MOST_VALUERS = 256
 _MOST_CELLS_FOR_STEPS = 2**22
 _COMPILED_BLOCK = 2048  # The compiled loop has little overhead to hide, and holds many policies at once.
@@ -33,19 +40,26 @@ class Group:
     dates_read: Array
     grid: Grid
     tilt: Tilt | None
+    certainty: Certainty
 
     @classmethod
     def of(cls, valuers: Sequence[Valuer], probe: Probe) -> "Group":
         """Return the group of some contracts, given all that they read."""
         bases = [basis for valuer in valuers for basis in valuer.bases]
-        grid = Grid.covering(probe, bases)
-        market = bases[0].market
-        return cls(valuers=valuers, market=market, dates_read=probe.dates, grid=grid, tilt=tilt_for(market, grid))
+        market, certainty = bases[0].market, valuers[0].certainty
+        grid = Grid.covering(probe, bases, sum(len(valuer.places) for valuer in valuers))
+        grid = attrs.evolve(grid, is_forward=certainty is Certainty.PAYMENTS)
+        tilt = tilt_for(market, grid) if certainty is Certainty.NONE else None
+        return cls(valuers=valuers, market=market, dates_read=probe.dates, grid=grid, tilt=tilt, certainty=certainty)
 
     @property
     def cost(self) -> float:
         """The nanoseconds that a path takes, roughly."""
         return _A_DRAW * self.grid.cells + sum(valuer.cost for valuer in self.valuers)
+
+    def paths_worth(self, paths: int) -> int:
+        """Return how many paths' time it takes to run some."""
+        return paths if self.certainty is Certainty.NONE else _PATHS_WORTH_OF_ONE
 
     def runs(self, replicates: int, points: range, *, seed: int, sobol: bool, moves: Sequence[Move]) -> Iterator[Run]:
         """Yield runs that value every contract on some points of each replicate."""
@@ -56,7 +70,7 @@ class Group:
             wanted = min(wanted, _COMPILED_BLOCK)
         together = min(max(wanted // len(points), 1), replicates)  # Replicates to fill a block.
         block = together * min(len(points), self.grid.block)
-        work = max(_WORK_FOR_A_DRAW * _A_DRAW * self.grid.cells, _LEAST_WORK / (together * len(points)))
+        work = max(_WORK_FOR_A_DRAW * _A_DRAW * self.grid.cells, _LEAST_WORK / self.paths_worth(together * len(points)))
         parts = [part for valuer in self.valuers for part in valuer.in_parts(block, work)]
         for valuers in _gathered(parts, work):
             for first in range(0, replicates, together):
@@ -70,6 +84,7 @@ class Group:
                     replicates=range(first, min(first + together, replicates)),
                     points=points,
                     moves=moves,
+                    is_certain=self.certainty is not Certainty.NONE,
                 )
 
 
@@ -84,8 +99,13 @@ def _gathered(valuers: Sequence[Valuer], work: float) -> Iterator[Sequence[Value
             yield valuers[first : min(first + _MOST_VALUERS, stop)]
 
 
-def sharing_paths(valuers: Iterable[Valuer]) -> Iterator[Group]:
-    """Yield groups of contracts that share paths: one, unless they have too many dates between them."""
+def sharing_paths(valuers: Sequence[Valuer]) -> Iterator[Group]:
+    """Yield groups of contracts that share paths: one of each certainty, unless they have too many dates."""
+    for certainty in Certainty:
+        yield from _with_few_dates(valuer for valuer in valuers if valuer.certainty is certainty)
+
+
+def _with_few_dates(valuers: Iterable[Valuer]) -> Iterator[Group]:
     joint = Probe()
     members: list[Valuer] = []
     for valuer in valuers:
@@ -100,3 +120,23 @@ def sharing_paths(valuers: Iterable[Valuer]) -> Iterator[Group]:
 
 def _dates_between(known: Array, more: Array) -> int:
     return len(distinct_dates(np.append(known, more)))
+
+
+def add_up(
+    groups: Sequence[Group], job: Job, sums: Totals, points: range, executor: Executor | None, **how: Any
+) -> None:
+    """Run some groups on some points of each replicate, and add to the totals of their job. Stop at any failure."""
+    replicates = len(sums.replicates)
+    runs = (run for group in groups for run in group.runs(replicates, points, **how))
+    threads = sum(group.paths_worth(len(points) * replicates) * group.cost for group in groups) > _WORTH_THREADS
+    for totals in run_all(runs, executor, threads=threads):
+        if totals.failures:
+            sums.failures.update(totals.failures)
+            return
+        for place in totals.places[~np.isfinite(totals.by_replicate).all(axis=1)][:1]:
+            raise ValueError(
+                f"an amount is not finite on some paths of {job.contracts[place]!r}: look for a division by "
+                "zero or an overflow in the payoff"
+            )
+        sums.add(totals)
+        job.advance(totals.by_replicate.size / replicates * (points.start == 0))

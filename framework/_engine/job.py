@@ -8,8 +8,9 @@ import attrs
 import numpy as np
 
 from framework._core.arrays import Array
+from framework._engine.columns import with_columns
 from framework._engine.slopes import Move as Move
-from framework._payoff.basis import Basis
+from framework._payoff.basis import Basis, assumptions_of
 from framework._payoff.contract import Contract
 from framework._recording.program import Program
 from framework._results.valuation import Estimate, Valuation, standard_error
@@ -77,6 +78,12 @@ class Sheet:
         self._enter_parts(places, parts, [method])
         self._enter_replicates(places, replicates, paths, (ran,))
 
+    def enter_certain(self, places: Places, parts: Mapping[str, Array], method: str) -> None:
+        """Enter values, given by label, that a simulation has found with no sampling error."""
+        self.values[places] = sum(parts.values())
+        self.standard_errors[places] = 0
+        self._enter_parts(places, parts, [method])
+
     def absorb(self, places: Array, other: "Sheet") -> None:
         """Take in the results for some of the contracts."""
         self.values[places] = other.values
@@ -123,7 +130,8 @@ class Sheet:
             if np.isnan(lower + upper):
                 return Valuation(value=value, method=method, parts=parts)
             return Valuation(value=value, lower=lower, upper=upper, method=method, parts=parts)
-        if not self.paired[simulated].all():
+        simulated = simulated[self.paired[simulated] | (self.standard_errors[simulated] > 0)]
+        if not (len(simulated) and self.paired[simulated].all()):
             error = float(summed(self.standard_errors, simulated))
             return Valuation(value=value, standard_error=error, method=method, parts=parts)
         replicates = summed(self.replicates, simulated) + (value - summed(self.values, simulated))
@@ -153,6 +161,7 @@ class Job:
         executor: Where to work, if not here.
         advance: Is told how many more contracts are done.
         counts: How many there are of each contract.
+        columns: The kept columns of each, if any has some.
         programs: The payoffs that have been recorded. Jobs that are made from this one share them.
         last_steps: They share this too: the batches of the steps that were last valued, if any.
     """
@@ -162,6 +171,7 @@ class Job:
     executor: Executor | None = None
     advance: Callable[[float], None] = lambda done: None
     counts: Array = attrs.field(default=attrs.Factory(_one_of_each, takes_self=True), kw_only=True)
+    columns: Sequence[Mapping[str, Hashable]] = attrs.field(default=(), kw_only=True)
     programs: dict[Hashable, list[Program]] = attrs.field(factory=dict, kw_only=True)
     last_steps: list[Any] = attrs.field(factory=list, kw_only=True)
 
@@ -172,7 +182,17 @@ class Job:
             contracts=[self.contracts[place] for place in places],
             bases=[self.bases[place] for place in places],
             counts=self.counts[list(places)],
+            columns=[self.columns[place] for place in places] if self.columns else (),
         )
+
+    def with_bases(self, change: Callable[[Basis], Basis]) -> "Job":
+        """Return the job with each basis changed. Policies that shared a basis still do."""
+        distinct = {id(basis): basis for basis in self.bases}
+        changed = {key: change(basis) for key, basis in distinct.items()}
+        bases = [changed[id(basis)] for basis in self.bases]
+        if self.columns and any(assumptions_of(changed[key]) is not assumptions_of(distinct[key]) for key in changed):
+            return attrs.evolve(self, bases=with_columns(bases, self.contracts, self.columns))
+        return attrs.evolve(self, bases=bases)
 
     def blank_sheet(self) -> Sheet:
         """Return a sheet for the results."""

@@ -12,12 +12,13 @@ import numpy as np
 from framework._core.arrays import Array
 from framework._core.errors import Unsupported
 from framework._engine.batches import batches_of
+from framework._engine.certainty import Certainty, has_sure_payments, has_sure_prices
 from framework._engine.checking import checked
 from framework._engine.groups import Group, sharing_paths
 from framework._engine.job import Job
 from framework._engine.remembered import remembered
 from framework._engine.sorting import Plain, by_family
-from framework._engine.step_batches import step_batches, stepped_in
+from framework._engine.step_batches import is_stepped, step_batches, stepped_in
 from framework._engine.valuers import Batch, Case, StepBatch, Valuer
 from framework._machine.tasks import stop_if_cancelled
 from framework._payoff.basis import Basis
@@ -70,15 +71,6 @@ class Plan:
         """The contracts that share paths."""
         return list(sharing_paths(self._valuers))
 
-    def _how_it_runs(self) -> str:
-        """Return a few words for a valuation's `method`."""
-        cases = [valuer for valuer in self._valuers if isinstance(valuer, Case)]
-        if not cases:
-            return "compiled"
-        reasons = list(dict.fromkeys(case.reason for case in cases))[:_MOST_REASONS]
-        plain = f"on plain arrays ({'; '.join(reasons)})"
-        return plain if len(cases) == len(self._valuers) else f"compiled, but for {len(cases):,} {plain}"
-
     def __repr__(self) -> str:
         numbers, contracts = self._numbered_programs(), self._job.contracts
         counts = collections.Counter[tuple[str, str]]()
@@ -87,6 +79,7 @@ class Plan:
                 how = f"on plain arrays: {valuer.reason}"
             else:
                 how = f"program {numbers[valuer.program]}: {valuer.program.summary}"
+            how = how if valuer.certainty is Certainty.NONE else f"on one path, {how}"
             counts[type(contracts[valuer.places[0]]).__name__, how] += len(valuer.places)
         counts.update((type(contracts[place]).__name__, f"refused: {error}") for place, error in self._failures.items())
         sets = [f"{len(group.grid.dates):,}" for group in self._groups]
@@ -94,6 +87,16 @@ class Plan:
         lines = [f"Plan for {len(contracts):,} policies{paths}" + f", in {len(sets):,} sets" * (len(sets) > 1)]
         lines += [f"{count:>9,} {name}, {how}" for (name, how), count in list(counts.items())[:_MOST_LINES]]
         return "\n".join(lines + [f"and {len(counts) - _MOST_LINES:,} more"] * (len(counts) > _MOST_LINES))
+
+
+def how_they_run(valuers: Sequence[Valuer]) -> str:
+    """Return a few words for a valuation's `method`."""
+    cases = [valuer for valuer in valuers if isinstance(valuer, Case)]
+    if not cases:
+        return "compiled"
+    reasons = list(dict.fromkeys(case.reason for case in cases))[:_MOST_REASONS]
+    plain = f"on plain arrays ({'; '.join(reasons)})"
+    return plain if len(cases) == len(valuers) else f"compiled, but for {len(cases):,} {plain}"
 
 
 def plan_for(job: Job, *, paths: int, purpose: Purpose, rules_for: RulesFor, compiles: Compiles = "anything") -> Plan:
@@ -106,7 +109,15 @@ def plan_for(job: Job, *, paths: int, purpose: Purpose, rules_for: RulesFor, com
     """
     planner = _Planner(job=job, paths=paths, purpose=purpose, rules_for=rules_for, compiles=compiles)
     valuers = [valuer for found in planner.sorted() for valuer in planner.valuers_of(found)]
+    rest = [valuer for valuer in valuers if valuer.certainty is Certainty.NONE]
+    # A slope by a volatility of 0 needs the paths that a little volatility would give.
+    if rest and purpose is not Purpose.SLOPES and has_sure_prices((each.probe for each in rest), job.bases):
+        valuers = [_at_sure_prices(each) for each in valuers]
     return Plan(job=job, valuers=valuers, failures=planner.failures)
+
+
+def _at_sure_prices(valuer: Valuer) -> Valuer:
+    return attrs.evolve(valuer, certainty=Certainty.PRICES) if valuer.certainty is Certainty.NONE else valuer
 
 
 def may_jump(job: Job) -> bool:
@@ -203,9 +214,11 @@ class _Planner:
         contract, basis, probe = self.job.contracts[place], self.job.bases[place], self._probes[place]
         with self._failing_at(place):
             rules = self.rules_for(contract, basis, probe)
-            return Case(
+            case = Case(
                 places=np.array([place]), contract=contract, basis=basis, probe=probe, reason=reason, rules=rules
             )
+            is_sure = is_stepped(contract) and has_sure_payments(probe, basis)
+            return attrs.evolve(case, certainty=Certainty.PAYMENTS) if is_sure else case
         return None
 
     @contextlib.contextmanager

@@ -1,6 +1,7 @@
 """Policies, and the job of valuing some."""
 
 import contextlib
+import operator
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any, TypeAlias
@@ -11,10 +12,12 @@ import numpy as np
 from framework._core.errors import Unsupported
 from framework._core.later_terms import built_in, redeclarable_terms
 from framework._core.parameter import field_error, is_hidden, parameter, part
+from framework._engine.columns import with_columns
 from framework._engine.job import Job
 from framework._machine.memory import require_memory
 from framework._payoff.basis import Basis, check_basis_type, lives_of, named_lives, warn_if_stress_is_missed, with_lives
 from framework._payoff.contract import Contract
+from framework._payoff.lapses import warn_if_lapses_are_missed
 from framework.mortality._model import MortalityModel
 
 MOST_LISTED = 20
@@ -39,8 +42,8 @@ class Policy:
         mortality: That of the first life, if it differs from the basis's.
         lives: That of further lives, by name. They are added to the basis's, and replace those of the same name.
         count: How many such policies there are, if this is a model point. It need not be whole.
-        columns: Whatever else is kept of it, by heading, to group results by: `{"product": "UL"}`. They
-            change no value, and play no part in comparing policies.
+        columns: Whatever else is kept of it, by heading, such as `{"product": "UL"}`. Results can be grouped by
+            them, and an `Assumption` can go by them. They play no part in comparing policies.
     """
 
     contract: Contract = part(Contract)
@@ -72,21 +75,27 @@ def job_for(contracts: Iterable[Contract | Policy], basis: Basis, executor: Exec
             f"executor must be a concurrent.futures.Executor, such as client.get_executor(), got {executor!r}"
         )
     entries = checked_entries(contracts)
-    bases = [basis] * len(entries)
-    if not any(issubclass(kind, Policy) for kind in set(map(type, entries))):
-        return Job(entries, bases, executor), range(len(entries))
-    ids: list[str | int] = list(range(len(entries)))
-    counts = np.ones(len(entries))
-    shared = _SharedBases(basis)
-    for place, policy in enumerate(entries):
-        if isinstance(policy, Policy):
-            entries[place] = policy.contract
-            ids[place] = policy.id or place
-            bases[place] = shared.basis_of(policy)
-            counts[place] = term_of(policy, "count")
-    if any(own is not basis for own in bases):
+    ids: Ids = range(len(entries))
+    if any(issubclass(kind, Policy) for kind in set(map(type, entries))):
+        policies = [each if isinstance(each, Policy) else Policy(contract=each) for each in entries]
+        job, ids = _job_of(policies, basis, executor), [policy.id or place for place, policy in enumerate(policies)]
+    else:
+        job = Job(entries, [basis] * len(entries), executor)
+    warn_if_lapses_are_missed(job.contracts, basis)
+    return job, ids
+
+
+def _job_of(policies: Sequence[Policy], basis: Basis, executor: Executor | None) -> Job:
+    def each(name: str) -> list[Any]:
+        return list(map(operator.attrgetter(name), policies)) if are_plain else [term_of(own, name) for own in policies]
+
+    are_plain = set(map(type, policies)) == {Policy}
+    contracts, columns, bases = each("contract"), each("columns"), [basis] * len(policies)
+    if any(each("lives")) or any(model is not None for model in each("mortality")):
+        bases = list(map(_SharedBases(basis).basis_of, policies))
         warn_if_stress_is_missed(basis)
-    return Job(entries, bases, executor, counts=counts), ids
+    job = Job(contracts, bases, executor, counts=np.array(each("count"), dtype=float))
+    return attrs.evolve(job, bases=with_columns(bases, contracts, columns), columns=columns) if any(columns) else job
 
 
 def checked_entries(contracts: Iterable[Contract | Policy]) -> list[Any]:

@@ -71,6 +71,7 @@ class Run:
     replicates: range
     points: range
     moves: Sequence[Move] = ()
+    is_certain: bool = False
 
     def __call__(self) -> Totals:
         _keep_blocks_on_the_heap()
@@ -100,6 +101,9 @@ class Run:
 
     def _blocks(self) -> Iterator[tuple[list[Array], Array | None]]:
         """Yield the normal draws of each block of paths, and the weight of each path if they are not all 1."""
+        if self.is_certain:
+            yield [np.zeros((len(self.grid.dates) - 1, self.grid.drivers, 1)), np.zeros((0, 0, 1))], None
+            return
         draws = Draws(self.grid, self.seed, self.replicates, self.points, sobol=self.sobol)
         for start in self.points[:: self.grid.block]:
             normals = draws.next(min(self.grid.block, self.points.stop - start))

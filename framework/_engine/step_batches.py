@@ -12,12 +12,13 @@ from framework._checks.rehearsal import PATHS, Rehearsal
 from framework._checks.steepness import MOVES, Circle, jumps_in
 from framework._compiler.graph import NotRecordable
 from framework._core.arrays import Array, distinct_rows, rows_of_each
+from framework._engine.certainty import Certainty, has_sure_payments
 from framework._engine.job import Job
 from framework._engine.sorting import UNLIKE_NUMBERS, Plain, agree, by_family, extremes_of, on_numbers
 from framework._engine.valuers import StepBatch
 from framework._machine.tasks import stop_if_cancelled
 from framework._market.certain import certain_prices
-from framework._payoff.basis import Basis, lives_of, stresses_on_mortality
+from framework._payoff.basis import Basis, assumptions_of, lives_of, stresses_on_mortality
 from framework._payoff.contract import Cashflow, Contract, LapseChange
 from framework._payoff.periodic import PeriodicContract, WithLapses, payments_of
 from framework._payoff.probe import Probe
@@ -56,14 +57,19 @@ class Wrapping:
         return contract if self.tally is None else Tallied(contract, self.tally)
 
 
-def is_stepped(kind: type) -> bool:
+def is_stepped(contract: Contract) -> bool:
+    """Say whether a contract's cash flows are those of a step, whatever a job has put around it."""
+    return bool(stepped_in([contract])[1])
+
+
+def _has_a_step(kind: type) -> bool:
     """Say whether a class's cash flows are those of its step."""
     return issubclass(kind, PeriodicContract) and kind.cashflows is PeriodicContract.cashflows
 
 
 def stepped_in(contracts: Sequence[Contract]) -> tuple[list[Any], dict[Wrapping, Array]]:
     """Return the contracts without their wrappings, and the places of those that are steps."""
-    kinds = {kind: is_stepped(kind) for kind in set(map(type, contracts))}
+    kinds = {kind: _has_a_step(kind) for kind in set(map(type, contracts))}
     if kinds.keys().isdisjoint([Tallied, WithLapses]):
         marks = np.fromiter(map(kinds.__getitem__, map(type, contracts)), bool, len(contracts))
         return list(contracts), {Wrapping(): np.flatnonzero(marks)} if marks.any() else {}
@@ -75,7 +81,7 @@ def stepped_in(contracts: Sequence[Contract]) -> tuple[list[Any], dict[Wrapping,
             contract, tally = contract.contract, contract.tally
         while type(contract) is WithLapses:
             contract, lapses = contract.contract, (contract.change, *lapses)
-        if is_stepped(type(contract)):
+        if _has_a_step(type(contract)):
             inner[place] = contract
             places.setdefault(Wrapping(tally, lapses), []).append(place)
     return inner, {wrapping: np.array(each) for wrapping, each in places.items()}
@@ -108,7 +114,8 @@ def step_batches(
 def _setting(basis: Basis) -> object:
     """Return all that a recording takes from a basis, and not from the market, which a job's bases share."""
     random = [(life, bool(model._drivers)) for life, model in [(None, basis.mortality), *lives_of(basis).items()]]
-    return *random, *map(id, stresses_on_mortality(basis))
+    assumed = [(name, getattr(each, "_grid", each)) for name, each in assumptions_of(basis).items()]
+    return *random, *map(id, stresses_on_mortality(basis)), *assumed
 
 
 class _Sorter:
@@ -127,7 +134,7 @@ class _Sorter:
         while True:
             with contextlib.suppress(RecordAgain):
                 self._start_afresh()
-                probes = [(rows, self._explore(rows)) for rows in self._with_dates_in_common()]
+                probes = [each for rows in self._with_dates_in_common() for each in self._explored(rows)]
                 break
         self._step.finish()
         stranded = self._stranded != ""
@@ -173,6 +180,7 @@ class _Sorter:
             periods=periods,
             own_rows=own_rows,
             wrap=self._wrapping,
+            certainty=Certainty.PAYMENTS if has_sure_payments(probe, policies.bases[0]) else Certainty.NONE,
         )
 
     # Finding the variants.
@@ -188,8 +196,15 @@ class _Sorter:
         self._stranded = np.full(len(policies), "", dtype=object)
         self._recorded_on: list[int] = []
 
-    def _explore(self, rows: Array) -> Probe:
-        """Record every variant that some policies take, and return what they read.
+    def _explored(self, rows: Array) -> list[tuple[Array, Probe]]:
+        """Return what some policies read: first those that read a price, and then those that read none."""
+        probe, reads = self._explore(rows)
+        if reads.all() or not reads.any():
+            return [(rows, probe)]
+        return [(some, self._explore(some)[0]) for some in (rows[reads], rows[~reads])]
+
+    def _explore(self, rows: Array) -> tuple[Probe, Array]:
+        """Record every variant that some policies take. Return what they read, and mark those that read a price.
 
         Of policies that agree in their dates and in all that the step's `if`s look at, one speaks for the rest.
         """
@@ -198,14 +213,17 @@ class _Sorter:
         while looked_at != (looked_at := self._step.inputs_looked_at()):
             probe = Probe()
             speakers, speaker_of = members.speakers(np.arange(len(rows)), looked_at)
-            reasons = np.full(len(rows), "", dtype=object)
+            reasons, reads = np.full(len(rows), "", dtype=object), np.zeros(len(rows), dtype=bool)
             for some in np.array_split(speakers, -(-self._periods[rows[speakers]].sum() // _MOST_PERIODS_IN_A_WALK)):
                 walk = Walk(members, some)
                 walk.sort(functools.partial(self._record, walk, rows))
                 reasons[list(walk.stranded)] = list(walk.stranded.values())
                 note_what_is_read(walk, probe)
+                for variant, periods in walk.by_variant.items():
+                    reads[walk.policy_of[periods] if variant.read_a_price else []] = True
             self._stranded[rows] = reasons[speakers[speaker_of]]
-        return probe
+        probe.step_reads_a_price = bool(reads.any())
+        return probe, reads[speakers[speaker_of]]
 
     def _record(self, walk: Walk, rows: Array, period: int) -> None:
         stop_if_cancelled()

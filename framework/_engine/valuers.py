@@ -9,6 +9,7 @@ import numpy as np
 
 from framework._core.arrays import Array
 from framework._core.errors import Unsupported
+from framework._engine.certainty import Certainty
 from framework._machine.tasks import stop_if_cancelled
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
@@ -68,6 +69,7 @@ class Case:
         reason: Why it is not compiled.
         rules: How its holder decides, if there is a choice.
         control: Its control variate, if it has one.
+        certainty: What is known of it today.
     """
 
     places: Array
@@ -77,6 +79,7 @@ class Case:
     reason: str
     rules: Sequence[Decider] | None = None
     control: Control | None = None
+    certainty: Certainty = Certainty.NONE
 
     @property
     def bases(self) -> Sequence[Basis]:
@@ -114,10 +117,12 @@ class _Compiled:
 
     Attributes:
         control: The control variate of a policy that is valued alone, if it has one.
+        certainty: What is known of them today.
     """
 
     policies: Policies
     control: Control | None = None
+    certainty: Certainty = Certainty.NONE
 
     @property
     def places(self) -> Array:
@@ -125,7 +130,7 @@ class _Compiled:
 
     @property
     def bases(self) -> Sequence[Basis]:
-        return [self.policies.bases[index] for index in self.policies.basis_of.tolist()]
+        return self.policies.bases
 
     def as_given(self, contract: Contract) -> Contract:
         """Return a policy's contract as the job has it."""

@@ -1,12 +1,15 @@
 """Which prices are known today, as bonds are where rates have no volatility."""
 
 import contextlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
 from framework._core.arrays import Array, locate
+from framework._core.errors import Unsupported
+from framework._market.gaussian import GaussianMarket
 from framework._market.market import Market, stock_of
+from framework._market.shifted import unshifted
 
 _PATHS = 8
 
@@ -26,3 +29,21 @@ def certain_prices(market: Market, dates: Array, last_read: Mapping[str, float])
                 if np.ptp(found) <= 1e-13 * np.abs(found).max():
                     certain.add(name)
     return certain
+
+
+def are_known_today(market: Market, names: Iterable[str], dates: Array) -> bool:
+    """Say whether some prices are sure to be the same on every path, on some dates that start with today.
+
+    A few paths show that only in a Gaussian market. In another, a rare jump may be all that moves a price.
+    """
+    if market.drivers == 0 or stock_of(market) == 1:
+        return True
+    if type(unshifted(market)).simulate is not GaussianMarket.simulate:
+        return False
+    try:
+        times = market.refine(dates)
+        prices = market.simulate(times, np.random.default_rng(0).standard_normal((len(times) - 1, market.drivers, 2)))
+        found = (prices(name, locate(times, dates), dates + 1) for name in names)
+        return all((each[:, 0] == each[:, 1]).all() for each in found)
+    except (Unsupported, ValueError):  # The valuation will say what is wrong.
+        return False

@@ -15,14 +15,14 @@ from numpy.typing import ArrayLike
 from framework._core.arrays import Array, as_years
 from framework._core.later_terms import built_in
 from framework._market.gaussian import GaussianMarket
-from framework._market.market import Market, Prices, bond_index_of, funds_of, is_rough, risks_of, stock_of, unstressed
-from framework._market.risks import Risks
+from framework._market.market import Market, Prices, funds_of, unstressed
+from framework._market.wrapper import MarketWrapper
 
 _ByTime: TypeAlias = Callable[[Array], Array]
 
 
 @attrs.frozen(kw_only=True)
-class _Shifted(Market):
+class _Shifted(MarketWrapper):
     market: Market
     fund: float | Mapping[str, float] = attrs.field(hash=False)
     log_discount: _ByTime
@@ -85,33 +85,6 @@ class _Shifted(Market):
     def _applied_to(self, market: Market) -> Market:
         return shifted(market, fund=self.fund, log_discount=self.log_discount, log_index=self.log_index)
 
-    def before_stress(self) -> Market:
-        return unstressed(self.market)
-
-    # The rest is as it was before the move.
-
-    @property
-    def drivers(self) -> int:
-        return self.market.drivers
-
-    def refine(self, times: Array) -> Array:
-        return self.market.refine(times)
-
-    def brownian_risks(self) -> Risks:
-        return risks_of(self.market)
-
-    def bond_index_name(self, tenor: float) -> str | None:
-        return bond_index_of(self.market, tenor)
-
-    def fund_names(self) -> tuple[str, ...]:
-        return funds_of(self.market)
-
-    def has_rough_paths(self) -> bool:
-        return is_rough(self.market)
-
-    def stock_of_paths(self) -> int | None:
-        return stock_of(self.market)
-
 
 @attrs.frozen(kw_only=True)
 class _ShiftedGaussian(_Shifted, GaussianMarket):
@@ -151,6 +124,11 @@ def shifted(
     if isinstance(market, GaussianMarket):
         return _ShiftedGaussian(market=market, fund=fund, log_discount=log_discount, log_index=log_index)
     return _Shifted(market=market, fund=fund, log_discount=log_discount, log_index=log_index)
+
+
+def unshifted(market: Market) -> Market:
+    """Return a market without any moves that `shifted` has made."""
+    return unshifted(market.market) if isinstance(market, _Shifted) else market
 
 
 def log_shift(moved: Market, base: Market, name: str, t: Array, maturity: Array) -> Array | None:

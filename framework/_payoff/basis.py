@@ -1,14 +1,15 @@
 """The assumptions of a valuation."""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from typing import Any
 
 import attrs
 
-from framework._core.later_terms import built_in, is_taken, redeclarable_terms
+from framework._core.later_terms import built_in, is_taken, later_terms, redeclarable_terms
 from framework._core.parameter import field_error, is_hidden, part
 from framework._market.market import Market
+from framework._payoff.assumption import Assumption, as_number, is_number
 from framework._results.brief import brief_repr
 from framework.mortality._model import NOT_GIVEN, MortalityModel
 
@@ -48,21 +49,54 @@ def named_lives() -> Any:
     return attrs.field(factory=dict, converter=copied, validator=check, hash=False)
 
 
+class AssumptionsOfAPolicy(dict[str, float | Assumption]):
+    """The `assumptions` of the basis that a policy has in a book. It equals a plain dictionary.
+
+    Attributes:
+        columns: The policy's kept columns, of those that tables go by.
+    """
+
+    columns: Mapping[str, Hashable]
+
+
+def _copied_assumptions(assumptions: object) -> object:
+    if isinstance(assumptions, AssumptionsOfAPolicy) or not isinstance(assumptions, Mapping):
+        return assumptions
+    return {name: as_number(each) for name, each in assumptions.items()}
+
+
+def _check_assumptions(owner: object, field: "attrs.Attribute[Any]", assumptions: object) -> None:
+    if is_hidden(owner, field):
+        return
+    if not isinstance(assumptions, dict) or not all(isinstance(name, str) for name in assumptions):
+        raise field_error(owner, field.name, "a number or a table for each name, as in {'expense': 60}", assumptions)
+    for name, each in assumptions.items():
+        if not (is_number(each) or isinstance(each, Assumption)):
+            raise field_error(owner, f"{field.name}[{name!r}]", "a finite number or an Assumption(by=, values=)", each)
+
+
+def _named_assumptions() -> Any:
+    return attrs.field(factory=dict, converter=_copied_assumptions, validator=_check_assumptions, hash=False)
+
+
+@later_terms("assumptions")
 @redeclarable_terms("lives")
 @attrs.frozen(kw_only=True, repr=False)
 class Basis:
-    """A market and mortality, which are independent of each other.
+    """A market, mortality that is independent of it, and whatever else is assumed.
 
     Attributes:
         market: Prices today and their paths.
         mortality: That of the first life.
         lives: That of further lives, by name, such as `{"spouse": table}`. Lives are independent, except that
             stochastic models share the shocks to their trend.
+        assumptions: A number or an `Assumption` for each of some names, such as `"lapse"` and `"expense"`.
     """
 
     market: Market = part(Market)
     mortality: MortalityModel = part(MortalityModel, default=NOT_GIVEN)
     lives: Mapping[str, MortalityModel] = named_lives()
+    assumptions: Mapping[str, float | Assumption] = _named_assumptions()
 
     def __repr__(self) -> str:
         return brief_repr(self)
@@ -78,6 +112,22 @@ def lives_of(basis: Basis) -> Mapping[str, MortalityModel]:
     """Return the mortality of each further life, by name."""
     lives: Mapping[str, MortalityModel] = built_in(basis, "lives")
     return lives
+
+
+def assumptions_of(basis: Basis) -> Mapping[str, float | Assumption]:
+    """Return the numbers and tables that are assumed, by name."""
+    assumptions: Mapping[str, float | Assumption] = built_in(basis, "assumptions")
+    return assumptions
+
+
+def columns_of(basis: Basis) -> Mapping[str, Hashable]:
+    """Return the kept columns of the policy whose basis this is, of those that its assumptions go by."""
+    return getattr(assumptions_of(basis), "columns", {})
+
+
+def with_assumptions(basis: Basis, changed: Mapping[str, float | Assumption]) -> Basis:
+    """Return the basis with some of its assumptions changed."""
+    return attrs.evolve(basis, assumptions={**assumptions_of(basis), **changed})
 
 
 def with_lives(basis: Basis, mortality: MortalityModel, lives: Mapping[str, MortalityModel]) -> Basis:

@@ -44,6 +44,8 @@ class Surroundings(Protocol):
 
     def chance_of_death(self) -> Any: ...
 
+    def assumption(self, name: str, policy: object) -> Any: ...
+
 
 class Payment(NamedTuple):
     """An amount for each of a share of today's policies."""
@@ -71,6 +73,9 @@ class Period:
         self._in_force = in_force
         self._payments: list[Payment] = []
         self._notes: dict[str, Any] = {}
+        self._assumed: dict[str, Any] = {}
+        self._leavers: list[tuple[str, Any]] = []
+        self._policy: object = None
 
     @property
     def start(self) -> float:
@@ -114,13 +119,19 @@ class Period:
         """Return what 1 in the market's first fund, or in one by name, grows to over the period."""
         return self._surroundings.growth(name)
 
+    def assumption(self, name: str) -> Any:
+        """Return one of the basis's `assumptions`, for this policy as the period begins."""
+        self._assumed[name] = self._surroundings.assumption(name, self._policy)
+        return _as_it_stands(self._assumed[name])
+
     def leave(self, cause: str, rate: Any = None, *, force: Any = None) -> Any:
         """Take leavers out of force, and return their share of today's policies.
 
         Stresses on mortality and lapses reach the causes `"death"` and `"lapse"`, whatever the rate.
 
         Args:
-            cause: Why they leave. By default `"death"` follows the basis's mortality.
+            cause: Why they leave. By default `"death"` follows the basis's mortality, and any other cause has the
+                assumption of its name as its rate.
             rate: The yearly chance of leaving, from 0 to 1. It may be random. It acts at a steady force, so that a
                 month takes `1 - (1 - rate) ** (1 / 12)`.
             force: In place of `rate`, that force.
@@ -132,6 +143,7 @@ class Period:
                 raise self._error(f"call the cause {stressed!r}, and not {cause!r}, so that stresses reach it")
         leavers = self._in_force * self._chance(cause, rate, force)
         self._in_force = self._in_force - leavers
+        self._leavers.append((cause, _as_it_stands(leavers)))
         return leavers
 
     def pay(self, label: str, amount: Any, to: Any = None, in_advance: bool = False) -> None:
@@ -164,9 +176,9 @@ class Period:
         if rate is not None and force is not None:
             raise self._error(f"give {cause!r} a rate or a force, not both")
         if rate is None and force is None:
-            if cause != "death":
-                raise self._error(f"leave({cause!r}) needs a rate")
-            return self._surroundings.chance_of_death()
+            if cause == "death":
+                return self._surroundings.chance_of_death()
+            rate = self.assumption(cause)
         if rate is None:
             self._require_one_a_path(f"the force of {cause!r}", force)
             if not changes:

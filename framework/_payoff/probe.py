@@ -22,6 +22,7 @@ class Probe:
         lives_until: The last date up to which mortality must be known.
         uniforms: Whether a price was observed continuously.
         decides: Whether the holder has a choice.
+        step_reads_a_price: Whether a step has asked for one. The deflator is read for its payments in any case.
     """
 
     is_made_up = True
@@ -34,6 +35,7 @@ class Probe:
         self.lives_until = 0.0
         self.uniforms = False
         self.decides = False
+        self.step_reads_a_price = False
 
     @property
     def dates(self) -> Array:

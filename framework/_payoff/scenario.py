@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from framework._core.arrays import SAME_DATE, Array, as_years, weighted_sum
 from framework._market.market import bond_index_of, unstressed
 from framework._payoff.annuity import AnnuityTerms, payments_from
+from framework._payoff.assuming import Asker
 from framework._payoff.basis import Basis, mortality_of
 from framework._payoff.choice import Choice, Outcome
 from framework.mortality._model import Lives, MortalityModel
@@ -130,6 +131,18 @@ class Scenario:
         start = _one("alive_at", alive_at)
         chances = self._source.lives(mortality, start).outlook(age, start, np.maximum(t - start, 0).ravel())
         return chances.reshape(*t.shape, chances.shape[-1])
+
+    def assumption(self, name: str, t: ArrayLike = 0.0, contract: object = None) -> Array:
+        """Return one of the basis's `assumptions` at `t`.
+
+        A table that goes by fields needs the contract as it stands today. Its `age`, `duration` and `term` move on.
+        """
+        times = self._dates(t)
+        assumed: Array = (self._asker(contract, times).assumed(name) + 0 * times)[..., None]
+        return assumed
+
+    def _asker(self, contract: object, times: Array) -> Asker:
+        return Asker(basis=self._basis, policy=contract, time=times, has_moved_on=False)
 
     def annuity(self, age: float, t: ArrayLike, *, indexed: bool = False, **terms: Any) -> Array:
         """Return the price at `t` of a life annuity of 1 a year from then on, for one alive then.

@@ -15,6 +15,7 @@ import numpy as np
 from framework._core.arrays import SAME_DATE, Array
 from framework._core.later_terms import built_in, is_taken
 from framework._core.leaving import is_followed
+from framework._payoff.assuming import Asker
 from framework._payoff.basis import Basis, stresses_on_mortality
 from framework._payoff.given_rates import stressed_death_rate
 from framework._payoff.parts import Route, leaves_of, parts_of, put_together, with_leaves
@@ -101,7 +102,8 @@ def moved_on(contract: Any, years: Any, start: Any) -> dict[str, Any]:
 
 def take_step(kind: type, position: Mapping[str, Any], period: Period) -> Mapping[str, Any]:
     """Run a step on the policy that has some attributes, and return those that change."""
-    changes = step_of(kind)(put_together(kind, position), period)
+    period._policy = put_together(kind, position)
+    changes = step_of(kind)(period._policy, period)
     if changes is None:
         return {}
     if not isinstance(changes, Mapping):
@@ -129,10 +131,15 @@ def lapses_changed(*changes: Callable[[Any], Any]) -> Iterator[None]:
         _LAPSE_CHANGES.reset(token)
 
 
+def lapse_changes() -> tuple[Callable[[Any], Any], ...]:
+    """Return what stresses now do to a yearly rate of lapse, in turn."""
+    return _LAPSE_CHANGES.get()
+
+
 def rate_changes(basis: Basis) -> RateChanges:
     """Return what stresses do to the rates that a step gives."""
     on_deaths = [functools.partial(stressed_death_rate, change) for change in stresses_on_mortality(basis)]
-    return {"lapse": _LAPSE_CHANGES.get(), "death": on_deaths}
+    return {"lapse": lapse_changes(), "death": on_deaths}
 
 
 def chance_of_death(alive_before: Any, alive_after: Any) -> Any:
@@ -255,6 +262,13 @@ class Stepping:
             before, after = self._at_starts_and_ends(self._whole.fund(self._dates, name))
             self._growths[name] = after / before
         return self._growths[name][self._row].copy()
+
+    def assumption(self, name: str, policy: object) -> Any:
+        now = Asker(
+            basis=self._whole._basis, policy=policy, time=self.start, has_moved_on=True, is_made_up=self.is_made_up
+        )
+        value = now.assumed(name)
+        return value.item() if isinstance(value, np.generic) else value
 
     def chance_of_death(self) -> Any:
         return self._chances_of_death[self._row]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from framework._core.arrays import SAME_DATE, Array, count_steps
+from framework._core.leaving import is_followed
 
 LAST_AGE = 120
 
@@ -13,6 +14,10 @@ LAST_AGE = 120
 def on_the_calendar(years: Any, per_year: int) -> Any:
     """Return a time as it is, or if it is a whole number of months or periods but for rounding, as exactly that."""
     units = math.lcm(12, per_year)
+    return years.of_each(_on_a_grid, years, units) if is_followed(years) else _on_a_grid(years, units)
+
+
+def _on_a_grid(years: Any, units: Any) -> Any:
     nearest = np.rint(years * units) / units
     return np.where(np.abs(years - nearest) < SAME_DATE, nearest, years)
 

@@ -9,6 +9,7 @@ from framework._core.arrays import SAME_DATE, Array
 from framework._core.errors import Unsupported
 from framework._payoff.annuity import AnnuityTerms
 from framework._payoff.basis import Basis
+from framework._payoff.probe import Probe
 from framework._payoff.scenario import Scenario
 
 
@@ -45,6 +46,8 @@ class UpToNow(Scenario):
 
     def _price(self, name: str, t: ArrayLike) -> Array:
         # A later deflator may bring a payment forward, which the checks on every payoff know how to judge.
+        if isinstance(self._source, Probe):
+            self._source.step_reads_a_price = True
         return self._whole._price(name, t if name == "deflator" else self._known(t))
 
     def _bond(self, name: str, t: ArrayLike, maturity: ArrayLike) -> Array:
@@ -58,6 +61,11 @@ class UpToNow(Scenario):
 
     def survival(self, age: float, t: ArrayLike, *, alive_at: float | None = None, life: str | None = None) -> Array:
         return self._whole.survival(self._todays(age), t, alive_at=alive_at, life=life)
+
+    def assumption(self, name: str, t: ArrayLike = 0.0, contract: object = None) -> Array:
+        if contract is not None:
+            raise ValueError(f"in a step the policy has moved on, so ask for period.assumption({name!r})")
+        return self._whole.assumption(name, t)
 
     def annuity(self, age: float, t: ArrayLike, *, indexed: bool = False, **terms: Any) -> Array:
         return self._whole.annuity(self._todays(age), self._known(t), indexed=indexed, **terms)

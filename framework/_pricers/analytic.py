@@ -19,12 +19,16 @@ from framework._core.arrays import Array
 from framework._core.errors import Unsupported
 from framework._core.parameter import flag, parameter
 from framework._engine.checking import check_behind_a_formula, check_or_put_off
-from framework._engine.job import ALL, Sheet
+from framework._engine.job import ALL, Job, Sheet
+from framework._engine.step_batches import is_stepped, stepped_in
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Combination, Contract
 from framework._pricers.formulas import formulas_for
+from framework._pricers.one_path import exact_if_certain, is_certain
 from framework._pricers.pricer import Pricer, check_arguments
 from framework._results.valuation import Valuation, combine
+
+_MANY_STEPS = 8
 
 
 class _NeedsBounds(Unsupported):
@@ -68,6 +72,13 @@ def _refuse_bounds(options: Options, importance: Array) -> Array:
     raise _NeedsBounds("an option depends on more than one source of risk, so it has no closed form")
 
 
+def _on_one_path(contract: Contract, basis: Basis) -> Valuation:
+    sheet = exact_if_certain(Job([contract], [basis]))
+    for error in sheet.failures.values():
+        raise error
+    return sheet.total()
+
+
 class _ByFormula(NamedTuple):
     """The value of each of some contracts, by label."""
 
@@ -91,10 +102,14 @@ class _AnalyticPricer(Pricer):
             parts = {label: float(values[0]) for label, values in found.parts.items()}
             value = sum(parts.values())
             return Valuation(value=value, lower=value, upper=value, method=found.method, parts=parts)
+        if is_stepped(contract) and is_certain(contract, basis):
+            return _on_one_path(contract, basis)
         try:
             _check(contract, basis)
             return value_of(trace(contract, basis), self._method())
         except Unsupported as error:
+            if not isinstance(error, _UnsupportedMistake | NoSuchPrice) and is_certain(contract, basis):
+                return _on_one_path(contract, basis)
             kind = _UnsupportedMistake if isinstance(error, _UnsupportedMistake) else Unsupported
             refusal = f"{type(self).__name__} cannot value {type(contract).__name__}: {error}{_advice(error)}"
             raise kind(refusal) from error
@@ -114,6 +129,18 @@ class _AnalyticPricer(Pricer):
                 check_behind_a_formula(contracts[0], basis)
                 return _ByFormula(parts, method)
         return None
+
+    def _price_book(self, job: Job) -> Sheet:
+        """Value together the steps that have nothing random in them, and then all the rest."""
+        steps = np.sort(np.concatenate([np.zeros(0, dtype=int), *stepped_in(job.contracts)[1].values()]))
+        if len(steps) < _MANY_STEPS:
+            return super()._price_book(job)
+        sheet = job.blank_sheet()
+        sheet.absorb(steps, exact_if_certain(job if len(steps) == len(job.contracts) else job.only(steps.tolist())))
+        rest = np.flatnonzero(np.isnan(sheet.values))
+        if len(rest) and not sheet.failures:
+            sheet.absorb(rest, super()._price_book(job.only(rest.tolist())))
+        return sheet
 
     def _batch_size(self, contract: Contract, basis: Basis) -> int:
         return 1024 if self.formulas and formulas_for(contract, basis) else super()._batch_size(contract, basis)

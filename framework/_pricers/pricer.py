@@ -14,6 +14,7 @@ from framework._engine.policy import Ids, raise_failures
 from framework._machine.tasks import run_all
 from framework._payoff.basis import Basis, check_basis_type
 from framework._payoff.contract import DECORATOR, Contract
+from framework._payoff.lapses import warn_if_lapses_are_missed
 from framework._results.valuation import Valuation
 
 _UNBUILT_FIELD = type(attrs.field())
@@ -117,13 +118,14 @@ def check_pricer_type(pricer: object) -> None:
         raise TypeError(f"pricer must be an instance such as ClosedFormPricer(), got {pricer!r}")
 
 
-def check_arguments(contract: object, basis: object) -> None:
+def check_arguments(contract: object, basis: Basis) -> None:
     """Raise if a pricer is not given a contract and a basis, in that order."""
     if not isinstance(contract, Contract):
         raise TypeError(f"contract must be a Contract, got {type(contract).__name__}")
     if any(isinstance(each, _UNBUILT_FIELD) for each in vars(type(contract)).values()):
         raise TypeError(f"{type(contract).__name__} uses parameter(), so it needs {DECORATOR}")
     check_basis_type(basis)
+    warn_if_lapses_are_missed([contract], basis)
 
 
 @attrs.frozen(init=False, repr=False)

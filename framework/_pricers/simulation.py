@@ -9,20 +9,22 @@ import numpy as np
 
 from framework._core.arrays import Array
 from framework._core.parameter import field_error, flag, parameter, part
+from framework._engine.certainty import Certainty
+from framework._engine.groups import Group, add_up
 from framework._engine.job import Job, Sheet, Slopes
-from framework._engine.plan import Plan, may_jump, plan_for
+from framework._engine.plan import Plan, how_they_run, may_jump, plan_for
 from framework._engine.policy import Book, as_list, job_for
 from framework._engine.run import Totals
 from framework._engine.slopes import Move, can_follow
-from framework._engine.valuers import Case
+from framework._engine.valuers import Case, Valuer
 from framework._machine.memory import require_memory
 from framework._machine.process import one_blas_thread
 from framework._machine.progress import Progress
-from framework._machine.tasks import run_all
 from framework._market.market import Market, stock_of
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
 from framework._payoff.probe import Probe
+from framework._pricers.one_path import enter_the_certain
 from framework._pricers.pricer import Pricer, check_arguments
 from framework._recording.program import Purpose
 from framework._regression.training import fitted_rules
@@ -36,7 +38,6 @@ _DEFAULT_PATHS = 2**16
 _FIRST_PATHS_FOR_TOLERANCE = 2**12
 _MOST_PATHS = 2**30
 _MOST_PATHS_FOR_TOLERANCE = 2**27
-_WORTH_THREADS = 1e7  # Nanoseconds of work.
 
 
 @attrs.frozen(kw_only=True)
@@ -45,6 +46,7 @@ class SimulationPricer(Pricer):
 
     One seed gives one answer, however many cores or workers there are. Memory does not grow with paths. A large job
     records its payoffs and runs them compiled, with the same result; `Valuation.method` says which ran, and why.
+    What has nothing random in it is valued on one path, with a standard error of 0.
 
     Attributes:
         paths: The least number of paths; it is rounded up by at most 1 part in `replicates`. The default is
@@ -76,7 +78,7 @@ class SimulationPricer(Pricer):
         with Progress(1) as advance:
             job = Job([contract], [basis], advance=advance)
             plan = self._plan(job, Purpose.VALUES)
-            if self.control_variates and not plan._failures and not plan._valuers[0].probe.decides:
+            if self.control_variates and not plan._failures and _may_have_a_control(plan._valuers[0]):
                 control = control_for(contract, basis, plan._groups[0].grid)
                 plan = attrs.evolve(plan, valuers=[attrs.evolve(plan._valuers[0], control=control)])
             sheet = self._carry_out(plan)[0]
@@ -101,7 +103,8 @@ class SimulationPricer(Pricer):
         plan = self._plan(job, Purpose.SLOPES)
         if plan._failures or not any(valuer.has_backward_pass for valuer in plan._valuers):
             return None
-        followed = [all(can_follow(move, group.market, group.dates_read) for group in plan._groups) for move in moves]
+        drawn = [group for group in plan._groups if not group.grid.is_forward]
+        followed = [all(can_follow(move, group.market, group.dates_read) for group in drawn) for move in moves]
         sheet, slopes = self._carry_out(plan, [move for move, can in zip(moves, followed, strict=True) if can])
         rows = iter(slopes)
         by_move = [_estimate(next(rows), sheet.paths) if can else None for can in followed]
@@ -128,11 +131,17 @@ class SimulationPricer(Pricer):
 
     def _carry_out(self, plan: Plan, moves: Sequence[Move] = ()) -> tuple[Sheet, Array]:
         """Return the value of each contract, and the slope of their total along each move in each replicate."""
-        job, groups, sheet = plan._job, plan._groups, plan._job.blank_sheet()
+        job, sheet = plan._job, plan._job.blank_sheet()
         sheet.failures |= plan._failures
-        no_slopes = np.full((len(moves), 2), np.nan)
-        if not groups or any(isinstance(error, ValueError) for error in sheet.failures.values()):
-            return sheet, no_slopes
+        if not plan._groups or any(isinstance(error, ValueError) for error in sheet.failures.values()):
+            return sheet, np.full((len(moves), 1), np.nan)
+        slopes = enter_the_certain(plan, sheet, job.executor or self.executor, moves)
+        if groups := [group for group in plan._groups if group.certainty is Certainty.NONE]:
+            slopes = slopes + self._enter_the_rest(groups, job, sheet, moves)
+        return sheet, slopes
+
+    def _enter_the_rest(self, groups: Sequence[Group], job: Job, sheet: Sheet, moves: Sequence[Move]) -> Array:
+        """Enter the values that need sampled paths, and return their slopes."""
         market, count = groups[0].market, len(job.contracts)
         supplied = stock_of(market) is not None
         replicates, stop = self._first_points(market, count)
@@ -140,23 +149,12 @@ class SimulationPricer(Pricer):
         require_memory(64 * max(group.grid.cells for group in groups), "one path", "read fewer prices at once")
 
         sums = Totals.of_nothing(np.arange(count), range(replicates), len(moves))
-        points = range(stop)
+        points, sobol = range(stop), self.sobol and not supplied
         while points:
-            runs = (
-                run
-                for group in groups
-                for run in group.runs(
-                    replicates, points, seed=self.seed, sobol=self.sobol and not supplied, moves=moves
-                )
-            )
-            threads = len(points) * replicates * sum(group.cost for group in groups) > _WORTH_THREADS
-            for totals in run_all(runs, job.executor or self.executor, threads=threads):
-                if totals.failures:
-                    sheet.failures |= totals.failures
-                    return sheet, no_slopes
-                _require_finite(job, totals)
-                sums.add(totals)
-                job.advance(totals.by_replicate.size / replicates * (points.start == 0))
+            add_up(groups, job, sums, points, job.executor or self.executor, seed=self.seed, sobol=sobol, moves=moves)
+            if sums.failures:
+                sheet.failures |= sums.failures
+                return np.full((len(moves), 1), np.nan)
             error = float(standard_error(job.counts @ sums.by_replicate / points.stop))
             stop = points.stop * self._growth(error, points.stop * replicates, supplied=supplied)
             points = range(points.stop, stop)
@@ -165,11 +163,12 @@ class SimulationPricer(Pricer):
         for group in groups:
             if not group.valuers[0].control:
                 warn_of_heavy_tails(market, group.grid, paths)
-        places = np.concatenate([valuer.places for valuer in plan._valuers])
+        valuers = [valuer for group in groups for valuer in group.valuers]
+        places = np.concatenate([valuer.places for valuer in valuers])
         parts = {label: amounts[places] / paths for label, amounts in sums.by_label.items()}
-        method = self._method(paths, replicates, plan, supplied=supplied)
-        sheet.enter_simulated(places, sums.by_replicate[places] / stop, parts, method, paths, plan._how_it_runs())
-        return sheet, sums.slopes / stop
+        method = self._method(paths, replicates, valuers, supplied=supplied)
+        sheet.enter_simulated(places, sums.by_replicate[places] / stop, parts, method, paths, how_they_run(valuers))
+        return sums.slopes / stop
 
     def _growth(self, error: float, paths: int, *, supplied: bool) -> int:
         """Return the power of 2 by which to multiply the paths."""
@@ -183,16 +182,16 @@ class SimulationPricer(Pricer):
             )
         return 1 << min(math.ceil(math.log2(error / self.tolerance)), 3)
 
-    def _method(self, paths: int, replicates: int, plan: Plan, *, supplied: bool) -> str:
+    def _method(self, paths: int, replicates: int, valuers: Sequence[Valuer], *, supplied: bool) -> str:
         if supplied:
             words = f"simulation, {paths:,} supplied paths, each used once"
         else:
             kind = "Sobol" if self.sobol else "pseudo-random"
             words = f"simulation, {paths:,} {kind} paths in {replicates} replicates"
-        words += f", {plan._how_it_runs()}"
-        if any(valuer.control for valuer in plan._valuers):
+        words += f", {how_they_run(valuers)}"
+        if any(valuer.control for valuer in valuers):
             words += ", with control variates"
-        if any(isinstance(valuer, Case) and valuer.rules for valuer in plan._valuers):
+        if any(isinstance(valuer, Case) and valuer.rules for valuer in valuers):
             words += ", with exercise by least squares on separate paths: a low-biased estimate"
         return words
 
@@ -205,17 +204,15 @@ def plan_of(pricer: SimulationPricer, contracts: Book, basis: Basis) -> Plan:
     return pricer._plan(job, Purpose.VALUES) if job.contracts else Plan(job=job, valuers=[], failures={})
 
 
+def _may_have_a_control(valuer: Valuer) -> bool:
+    return valuer.certainty is Certainty.NONE and not valuer.probe.decides
+
+
 def _estimate(replicates: Array, paths: int) -> Valuation | None:
     """Return a slope from its replicates, or None if the backward pass met a derivative that is not finite."""
     if not np.isfinite(replicates).all():
         return None
+    if len(replicates) == 1:
+        return Valuation(value=replicates.item(), standard_error=0)
     error = float(standard_error(replicates))
     return Estimate(value=replicates.mean(), standard_error=error, replicates=replicates, paths=paths)
-
-
-def _require_finite(job: Job, totals: Totals) -> None:
-    for place in totals.places[~np.isfinite(totals.by_replicate).all(axis=1)][:1]:
-        raise ValueError(
-            f"an amount is not finite on some paths of {job.contracts[place]!r}: look for a division by "
-            "zero or an overflow in the payoff"
-        )

@@ -9,7 +9,7 @@ import numpy as np
 
 from framework._core.arrays import Array, rows_of_each
 from framework._market.market import bond_index_of
-from framework._payoff.basis import Basis, mortality_of
+from framework._payoff.basis import Basis, assumptions_of, columns_of, mortality_of
 from framework.mortality._model import Lives, MortalityModel, checked_survival, ratio
 
 
@@ -90,6 +90,11 @@ def survival_at_any_ages(model: MortalityModel, ages: Array, times: Array, tried
     return table
 
 
+def as_assumed(basis: Basis, name: str) -> object:
+    """Return all that a payoff takes from a basis when it reads an assumption."""
+    return assumptions_of(basis).get(name), columns_of(basis)
+
+
 @attrs.frozen(kw_only=True, eq=False)
 class Inputs:
     """The inputs of a graph, and what else it took from the basis.
@@ -101,6 +106,7 @@ class Inputs:
         chances: Those of survival.
         basis: The basis, if the payoff read it. The graph then holds on that basis alone.
         bond_indices: For each tenor of `bond_growth`, the market's name for the price that gave it.
+        assumed: What `as_assumed` gave for each assumption that it read.
     """
 
     terms: Sequence[int]
@@ -109,6 +115,7 @@ class Inputs:
     chances: Sequence[Chances]
     basis: Basis | None
     bond_indices: dict[float, str | None]
+    assumed: dict[str, object]
 
     @property
     def random_nodes(self) -> Array:
@@ -126,6 +133,8 @@ class Inputs:
         """Say whether the payoff would do the same on another basis."""
         if self.basis is not None:
             return basis is self.basis
+        if any(as_assumed(basis, name) != each for name, each in self.assumed.items()):
+            return False
         for chances in self.chances:
             if chances.life is not None and chances.life not in basis.lives:
                 return False

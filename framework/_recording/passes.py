@@ -8,7 +8,7 @@ import numpy as np
 from framework._compiler.evaluation import Recipe
 from framework._compiler.graph import PATH, POLICY
 from framework._compiler.instructions import WIDTH
-from framework._compiler.operations import MAY_FAIL
+from framework._compiler.operations import may_fail
 from framework._compiler.routine import Goal, Once, Routine, Sums, Table, each_in_turn
 from framework._core.arrays import Array
 from framework._recording.recording import Recording
@@ -44,8 +44,8 @@ class Pass:
         # The loop works the figures out too, with policies in the place of paths. One more sum shows any that failed.
         figures = self._each.figures
         graph = recording.graph
-        may_fail = np.array([operation in MAY_FAIL for operation in graph.operations])[np.array(graph.kinds)]
-        risky = np.flatnonzero((table.varies == POLICY) & may_fail)
+        can_fail = np.array(list(map(may_fail, graph.operations)))[np.array(graph.kinds)]
+        risky = np.flatnonzero((table.varies == POLICY) & can_fail)
         watched = np.column_stack([risky, np.full(len(risky), len(figures))])
         self._figures = Once(table, np.vstack([each_in_turn(figures), watched]), len(figures) + 1)
         self._by_numpy = Recipe(

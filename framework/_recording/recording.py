@@ -22,7 +22,7 @@ from framework._payoff.scenario import Scenario
 from framework._recording.attempt import RecordAgain, attempt
 from framework._recording.dependence import dependence_of
 from framework._recording.families import Family
-from framework._recording.inputs import Chances, Inputs, Prices
+from framework._recording.inputs import Chances, Inputs, Prices, as_assumed
 from framework._recording.policies import Policies
 from framework._tracing.entries import MIXES_PATHS
 from framework._tracing.recorder import Recorder
@@ -136,6 +136,7 @@ def _run(policies: Policies, family: Family, recorder: Recorder) -> _Run:
         chances=scenario.chances(),
         basis=basis if scenario.read_basis else None,
         bond_indices=scenario.bond_indices,
+        assumed=scenario.assumed,
     )
     return _Run(inputs, payments, recorder.assumed, source.probe, recorder.doubtful)
 
@@ -201,11 +202,16 @@ class _RecordedScenario(Scenario):
         self._chances: dict[tuple[str | None, int, float | None, bool], dict[float, int]] = {}
         self.read_basis = False
         self.bond_indices: dict[float, str | None] = {}
+        self.assumed: dict[str, object] = {}
 
     @property
     def basis(self) -> Basis:
         self.read_basis = True
         return super().basis
+
+    def assumption(self, name: str, t: ArrayLike = 0.0, contract: object = None) -> Array:
+        self.assumed[name] = as_assumed(self._basis, name)
+        return super().assumption(name, t, contract)
 
     def bond_growth(self, start: ArrayLike, end: ArrayLike, tenor: float) -> Array:
         tenor = float(tenor)

@@ -129,8 +129,9 @@ def combine(weights: Sequence[float], valuations: Sequence[Valuation], method: s
     if not simulated:
         lower, upper = _combined_bounds(pairs)
         return Valuation(value=value, lower=lower, upper=upper, method=method, parts=parts)
+    simulated = [(weight, each) for weight, each in simulated if each.standard_error or isinstance(each, Estimate)]
     noises = [weight * (each.replicates - each.value) for weight, each in simulated if isinstance(each, Estimate)]
-    if len(noises) < len(simulated) or len(set(map(len, noises))) > 1:
+    if len(noises) < len(simulated) or len(set(map(len, noises))) != 1:
         error = sum(abs(weight) * (each.standard_error or 0.0) for weight, each in simulated)
         return Valuation(value=value, standard_error=error, method=method, parts=parts)
     replicates = value + np.sum(noises, axis=0)

@@ -20,13 +20,6 @@ from framework._risk.directions import Direction
 from framework._risk.formula_check import check_formulas_follow_stresses
 
 
-def with_bases(job: Job, change: Callable[[Basis], Basis]) -> Job:
-    """Return the job with each basis changed. Policies that shared a basis still do."""
-    distinct = {id(basis): basis for basis in job.bases}
-    changed = {key: change(basis) for key, basis in distinct.items()}
-    return attrs.evolve(job, bases=[changed[id(basis)] for basis in job.bases])
-
-
 class Revaluer:
     """The value of a contract or a book, its slopes along some directions, and its changes under stresses."""
 
@@ -94,7 +87,7 @@ class Revaluer:
         def slope(direction: Direction) -> Valuation:
             def value_at(size: float) -> Valuation:
                 market = direction.market_at(size)
-                return self._sheet(with_bases(job, lambda basis: attrs.evolve(basis, market=market)), ids).total()
+                return self._sheet(job.with_bases(lambda basis: attrs.evolve(basis, market=market)), ids).total()
 
             line = Line(direction.name, value_at, here)
             return line.slope(direction.steps, may_jump=direction.is_rough or may_jump()).valuation

@@ -13,21 +13,23 @@ import numpy as np
 from framework._analysis.fields import volatilities_of
 from framework._core.arrays import SAME_DATE, Array
 from framework._core.errors import Unsupported
-from framework._core.later_terms import built_in
-from framework._core.parameter import field_error, flag
+from framework._core.later_terms import built_in, later_terms
+from framework._core.parameter import field_error, flag, is_hidden
 from framework._engine.job import Job
 from framework._engine.policy import Book
 from framework._machine.progress import Progress
 from framework._market.market import Market
 from framework._market.shifted import shifted
-from framework._payoff.basis import Basis, check_basis_type, under_stress
+from framework._payoff.assuming import assumption_of
+from framework._payoff.assumption import Assumption, as_number, is_number, with_each_value
+from framework._payoff.basis import Basis, check_basis_type, under_stress, with_assumptions
 from framework._payoff.contract import Combination, Contract
 from framework._payoff.periodic import PeriodicContract
 from framework._payoff.stepping import step_of
 from framework._pricers.pricer import Pricer
 from framework._results.tables import ValuationTable, resting_on
 from framework._results.valuation import Valuation
-from framework._risk.revaluing import Revaluer, with_bases
+from framework._risk.revaluing import Revaluer
 from framework.mortality._model import MortalityModel
 
 
@@ -42,7 +44,7 @@ def _each(change: Any) -> tuple[Any, ...]:
     """Return the changes that a field of a stress holds: none, one or several."""
     if isinstance(change, _InTurn):
         return change.changes
-    return () if change == 0 else (change,)
+    return () if change == 0 or change == {} else (change,)
 
 
 def _change(low: float, high: float, *, by: type | None = None, function: bool = False) -> Any:
@@ -68,6 +70,26 @@ def _change(low: float, high: float, *, by: type | None = None, function: bool =
     return attrs.field(default=0.0, converter=copied, validator=check, hash=False)
 
 
+def _change_of_assumptions() -> Any:
+    """Declare a field that holds a relative rise, or a function, for each of some names."""
+
+    def is_legal(change: Any) -> bool:
+        return callable(change) or (is_number(as_number(change)) and -1 <= change <= 10)
+
+    def check(owner: object, field: "attrs.Attribute[Any]", value: Any) -> None:
+        is_by_name = isinstance(value, dict) and all(isinstance(name, str) for name in value)
+        are_legal = is_by_name and all(map(is_legal, value.values()))
+        if not (are_legal or isinstance(value, _InTurn) or is_hidden(owner, field)):
+            rule = "a decimal from -1 to 10 or a function for each name, as in {'expense': 0.1}"
+            raise field_error(owner, field.name, rule, value)
+
+    def copied(value: Any) -> Any:
+        return dict(value) if isinstance(value, Mapping) else value
+
+    return attrs.field(factory=dict, converter=copied, validator=check, hash=False)
+
+
+@later_terms("assumptions")
 @attrs.frozen(kw_only=True, repr=False)
 class Stress:
     """A sudden and lasting change of assumptions. `a + b` makes both changes, and `stress(basis)` is the new basis.
@@ -84,6 +106,8 @@ class Stress:
         mortality: The relative rise in the force of mortality of every life, or a function from a model to a model.
         lapses: The relative rise in yearly lapse rates, up to a rate of 1; or a function from rates to rates. Every
             contract must have `with_lapses`.
+        assumptions: For each of some of the basis's by name, the relative rise in every value, or a function from an
+            array of values to new ones.
         losses_only: Whether to stress only the policies whose value it raises.
     """
 
@@ -95,6 +119,7 @@ class Stress:
     volatility: float | Mapping[str, float] = _change(-1, 10, by=str)
     mortality: float | Callable[[MortalityModel], MortalityModel] = _change(-0.999999, 10, function=True)
     lapses: float | Callable[[Any], Any] = _change(-1, 10, function=True)
+    assumptions: Mapping[str, float | Callable[[Array], Array]] = _change_of_assumptions()
     losses_only: bool = flag(default=False)
 
     def __call__(self, basis: Basis) -> Basis:
@@ -110,8 +135,8 @@ class Stress:
         if self.losses_only != other.losses_only:
             raise ValueError(f"stresses that are added must agree on losses_only, got {self!r} and {other!r}")
         both: dict[str, Any] = {}
-        for name in _ASSUMPTIONS:
-            if changes := _each(getattr(self, name)) + _each(getattr(other, name)):
+        for name in _WHAT_CHANGES:
+            if changes := _each(built_in(self, name)) + _each(built_in(other, name)):
                 both[name] = changes[0] if len(changes) == 1 else _InTurn(changes)
         return Stress(**both, losses_only=self.losses_only)
 
@@ -120,7 +145,7 @@ class Stress:
 
     def __repr__(self) -> str:
         """Write it as a sum if it changes an assumption more than once."""
-        changes = {name: _each(getattr(self, name)) for name in _ASSUMPTIONS}
+        changes = {name: _each(built_in(self, name)) for name in _WHAT_CHANGES}
         terms = []
         for turn in range(max(1, *map(len, changes.values()))):
             fields = [f"{name}={each[turn]!r}" for name, each in changes.items() if turn < len(each)]
@@ -142,6 +167,8 @@ class Stress:
     def _basis_with(self, market: Market, basis: Basis) -> Basis:
         for change in _each(self.mortality):
             basis = under_stress(basis, change if callable(change) else _force_times(1 + change))
+        for changes in _each(built_in(self, "assumptions")):
+            basis = with_assumptions(basis, {name: _changed(basis, name, each) for name, each in changes.items()})
         return attrs.evolve(basis, market=market)
 
     def _job(self, job: Job) -> Job:
@@ -151,11 +178,15 @@ class Stress:
         for change in _each(self.lapses):
             new_rate = change if callable(change) else functools.partial(_scaled_lapse_rate, 1 + change)
             job = attrs.evolve(job, contracts=list(_with_lapses(job, new_rate)))
-        return with_bases(job, functools.partial(self._basis_with, self._market(job.bases[0])))
+        return job.with_bases(functools.partial(self._basis_with, self._market(job.bases[0])))
 
 
-_ASSUMPTIONS = ("fund", "rates", "inflation", "volatility", "mortality", "lapses")
+_WHAT_CHANGES = ("fund", "rates", "inflation", "volatility", "mortality", "lapses", "assumptions")
 AnyStress: TypeAlias = Stress | Callable[[Basis], Basis]
+
+
+def _changed(basis: Basis, name: str, change: Any) -> float | Assumption:
+    return with_each_value(assumption_of(basis, name), change if callable(change) else lambda each: each * (1 + change))
 
 
 def _accumulated(rate: float | Mapping[float, float], t: Array) -> Array:
@@ -268,7 +299,7 @@ def change_under(stress: AnyStress, book: Revaluer) -> Valuation:
             raise TypeError(f"a stress must return a Basis, got {type(result).__name__}")
         return result
 
-    return book.change(with_bases(book.job, stressed))
+    return book.change(book.job.with_bases(stressed))
 
 
 def stress_table(

@@ -35,6 +35,7 @@ class Grid:
         shared: Whether many contracts are valued on each block, so that Python's overhead counts for more.
         supplied: Whether the market has a stock of paths. Its one driver then holds each path's number in the stock.
         rough: Whether the market's paths are so rough that only the slowest modes gain from Sobol points.
+        is_forward: Whether the market's forward path takes the place of its own.
     """
 
     dates: Array
@@ -47,10 +48,11 @@ class Grid:
     shared: bool = False
     supplied: bool = False
     rough: bool = False
+    is_forward: bool = False
 
     @classmethod
-    def covering(cls, probe: Probe, bases: Sequence[Basis]) -> "Grid":
-        """Return the grid for what a dry run recorded, on bases that share a market."""
+    def covering(cls, probe: Probe, bases: Sequence[Basis], contracts: int = 1) -> "Grid":
+        """Return the grid for what a dry run recorded, for some contracts on bases that share a market."""
         if len(probe.dates) > MOST_DATES:
             raise ValueError(f"the payoff reads {len(probe.dates):,} dates; the limit is {MOST_DATES:,}")
         mortality_drivers = max(model._drivers for basis in bases for model in every_life(basis))
@@ -62,7 +64,7 @@ class Grid:
             mortality_drivers=mortality_drivers,
             widest=probe.widest,
             last_read=dict(probe.last_read),
-            shared=len(bases) > 8,
+            shared=contracts > 8,
             supplied=stock_of(bases[0].market) is not None,
             rough=is_rough(bases[0].market),
         )

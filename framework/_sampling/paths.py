@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from framework._core.arrays import SAME_DATE, Array, locate
+from framework._market.forward import ForwardPath
 from framework._market.market import BONDS, Market
 from framework._payoff.basis import Basis
 from framework._payoff.choice import Choice, Outcome
@@ -35,7 +36,7 @@ class Paths:
         self._normals, self._shocks = normals
         self.count = self._normals.shape[-1]
         self.market_normals = self._normals[:, : grid.drivers - grid.uniforms]
-        self._prices = market.simulate(grid.dates, self.market_normals)
+        self._prices = (ForwardPath(market) if grid.is_forward else market).simulate(grid.dates, self.market_normals)
         self.names: dict[str, None] = {}  # The prices that have been read, in order.
         self._whole: dict[str, Array] = {}
         self._lives: dict[int, tuple[MortalityModel, Lives]] = {}

@@ -11,6 +11,7 @@ from scipy import special
 from framework._compiler.graph import PATH, Graph, kept_if, kept_unless
 from framework._compiler.operations import OPERATIONS, first_if_greater, first_if_less
 from framework._core.leaving import chance_within
+from framework._payoff.assumption import Cells
 
 _Rule = Callable[..., int]
 
@@ -103,6 +104,9 @@ def chance_in_a_period(graph: Graph, rate: int, years: int) -> int:
         if math.isclose(times * graph.values[years], 1, rel_tol=1e-15):
             leaving = graph[staying][2] if graph[staying][:2] == (np.subtract, graph.one) else _opposite(graph, staying)
             return graph.apply(chance_within, leaving, graph.one)
+    table, cell, _ = graph[rate]
+    if isinstance(table, Cells) and not graph.varies[years]:  # The chance is worked out once for each cell.
+        return graph.apply(table.within(graph.values[years]), cell)
     return graph.apply(chance_within, rate, years)
 
 

@@ -3,7 +3,7 @@
 import functools
 import math
 import operator
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -205,6 +205,14 @@ class StandIn(Entries):
             return self._as_given("as a plain number")
         recorder.handed_over.update(dict.fromkeys((self.codes >> 1).ravel().tolist(), key))
         return self
+
+    def through(self, table: Callable[[Any], Any]) -> Any:
+        """Record what a table gives for values that are the same on all paths."""
+        found = self.of_each(table, self)
+        graph = self.recorder.graph
+        if any(math.isnan(graph.values[node]) for node in (found.codes >> 1).ravel().tolist()):
+            self.recorder.refuse("a table lacks what it looks up")
+        return found
 
     def unchanging(self) -> "StandIn":
         """Return the same values as an array that `+=` leaves alone."""

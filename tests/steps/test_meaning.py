@@ -151,7 +151,7 @@ SLIPS = {
     r"rate of 'lapse' must be a yearly chance from 0 to 1 \(0.05 is 5%\), got 5": leaving(lambda self, period: 5),
     "must be a yearly chance from 0 to 1 .*, got -0.1": leaving(lambda self, period: 0.9 - period.start),
     "must be a yearly chance from 0 to 1 .* on some paths": leaving(lambda self, period: period.growth()),
-    r"leave\('lapse'\) needs": leaving(lambda self, period: None),
+    "no assumption 'lapse'": leaving(lambda self, period: None),
     r"'benefit' must be a number, or one for each path, got an array of shape \(3,\)": paying(lambda *_: np.ones(3)),
     r"got an array of shape \(2,\)": paying(lambda *_: np.ones(2)),
     r"got an array of shape \(1, 1\)": paying(lambda self, period: period.growth()[None]),

@@ -43,6 +43,8 @@ and_then.written = "{}, {}"  # type: ignore[attr-defined]
 class LookUp(ABC):
     """The first argument of a random look-up stands for the paths. It gives a row for each entry of the rest."""
 
+    may_fail: ClassVar[bool] = True
+
     @abstractmethod
     def answer(self, world: World, *arguments: Array) -> Array:
         """Return its values for arguments of one length."""
@@ -117,13 +119,16 @@ class Survival(LookUp):
 
     def answer(self, world: World, *arguments: Array) -> Array:
         basis_of, *others = arguments[self.is_random :]
-        if len(world.bases) == 1:
-            return self._of_one_model(world, mortality_of(world.bases[0], self.life), others)
-        found = []
-        for index, rows in rows_of_each(basis_of):
-            model = mortality_of(world.bases[int(index)], self.life)
-            found.append((rows, self._of_one_model(world, model, [each[rows] for each in others])))
-        return _put_back(found)
+        models = [mortality_of(basis, self.life) for basis in world.bases]
+        first_with: dict[int, int] = {}
+        firsts = np.array([first_with.setdefault(id(model), place) for place, model in enumerate(models)])
+        if len(first_with) == 1:
+            return self._of_one_model(world, models[0], others)
+
+        def of_one(first: int, rows: Array) -> Array:
+            return self._of_one_model(world, models[first], [each[rows] for each in others])
+
+        return _by_each(firsts[basis_of.astype(np.intp)], of_one)
 
     def _of_one_model(self, world: World, model: MortalityModel, arguments: Sequence[Array]) -> Array:
         return self._on_paths(world, model, *arguments) if self.is_random else self._sure(world, model, *arguments)

@@ -24,11 +24,11 @@ from framework._compiler.bodies import (
 from framework._compiler.derivatives import adjoints_of
 from framework._compiler.graph import COUNT, PATH, POLICY, NotRecordable
 from framework._compiler.listing import listing
-from framework._compiler.operations import MAY_FAIL, OPERATIONS
+from framework._compiler.operations import OPERATIONS, may_fail
 from framework._core.arrays import Array
 from framework._core.leaving import chance_within
 from framework._payoff.parts import Route, name_of
-from framework._recording.steps.look_ups import Dying, LookUp, Price
+from framework._recording.steps.look_ups import Dying, LookUp, Price, and_then
 from framework._recording.steps.variants import IN_FORCE_ROUTE, RecordedStep, Variant
 
 _MOST_STEPS = 20_000
@@ -83,6 +83,7 @@ class StepProgram:
         policy_figures: The column of each figure that is kept by policy, after its count and its state today.
         kept_rows: The rows that are worked out once for each span of time, and kept for all policies.
         period_figures: That of each figure that is kept for every period of every policy.
+        shared_figures: The nodes that those are made of, and that are the same for policies which share records.
         always_checked: The checks that hold in every variant, and so need no sorting into variants.
         inputs_of_records: The terms that records depend on. Policies that agree in them and in dates share theirs.
         jumps: Whether a small move in a price can change a payment by a step.
@@ -116,6 +117,7 @@ class StepProgram:
             for each in step.variants
         ]
         self._users = collections.Counter(node for nodes in taken for node in nodes)
+        self._differ_by_policy = self._made_of_other_inputs()
         self.period_figures: dict[int, int] = {}
         self.policy_figures: dict[int, int] = {}
         bodies: dict[tuple[Body, Body | None], int] = {}
@@ -137,6 +139,8 @@ class StepProgram:
         self.always_checked = [check for check in checks if self._is_streamed(check.node)]
         in_records = [slot for each in self.layouts.values() for slot in each.slots]
         in_records += [check.node for check in checks if check not in self.always_checked]
+        self.shared_figures = self._shared_figures()
+        in_records += self.shared_figures
         self.inputs_of_records = step.inputs_looked_at(
             slot[0] if isinstance(slot, tuple) else slot for slot in in_records
         )
@@ -185,8 +189,8 @@ class StepProgram:
         """
         graph = self._graph
         for node in variant.worked_out:
-            may_fail = graph[node][0] in MAY_FAIL and graph[node][0] is not chance_within and graph.varies[node] & PATH
-            if may_fail and self.step.clock.paths not in graph.behind([node]):
+            can_fail = may_fail(graph[node][0]) and graph[node][0] is not chance_within and graph.varies[node] & PATH
+            if can_fail and self.step.clock.paths not in graph.behind([node]):
                 yield graph.apply(np.multiply, node, graph.zero)
         for truth in variant.assumed:
             yield graph.apply(np.divide, graph.zero, truth)
@@ -206,7 +210,25 @@ class StepProgram:
         """Say whether a figure can be worked out for all periods of a policy, without knowing their variants."""
         graph, step = self._graph, self.step
         is_everywhere = graph.varies[node] & POLICY and self._users[node] == len(step.variants)
+        is_everywhere = is_everywhere and (node in self._differ_by_policy or graph.varies[node] == POLICY)
         return bool(is_everywhere) and set(step.sure_state.values()).isdisjoint(graph.behind([node]))
+
+    def _made_of_other_inputs(self) -> set[int]:
+        """Return the nodes that may differ between policies which agree in their dates and their variants."""
+        step = self.step
+        durations = {node for node, route in zip(step.terms, self._routes, strict=True) if route == ("duration",)}
+        found = {*step.terms, *step.fixed_keys, step.clock.basis} - durations - step.inputs_looked_at()
+        for node in range(len(self._graph)):
+            if not found.isdisjoint(self._graph.operands(node)):
+                found.add(node)
+        return found
+
+    def _shared_figures(self) -> list[int]:
+        graph, own = self._graph, self._differ_by_policy
+        streamed = [*self.period_figures, *(check.node for check in self.always_checked)]
+        taken = graph.behind(streamed, lambda node: node in own or graph[node][0] is and_then)
+        shared = [node for node in taken if node not in own and graph[node][0] is not and_then]
+        return [node for node in shared if graph.varies[node] & POLICY and graph.varies[node] != POLICY]
 
     def _is_kept(self, rows: Rows) -> bool:
         return not self.is_own(rows) and len(rows) <= _MOST_ROWS_KEPT
@@ -260,13 +282,13 @@ class StepProgram:
             backward = body_of(graph, undone, read_from)
 
         sure = [node for node in variant.worked_out if not graph.varies[node] & PATH]
-        may_fail = [node for node in sure if graph[node][0] in MAY_FAIL or isinstance(graph[node][0], LookUp)]
+        can_fail = [node for node in sure if may_fail(graph[node][0])]
         return Layout(
             body=bodies.setdefault((forward, backward), len(bodies)),
             slots=list(slots),
             checks=[
-                Check(node, node in may_fail)
-                for node in dict.fromkeys([*figures, *may_fail])
+                Check(node, node in can_fail)
+                for node in dict.fromkeys([*figures, *can_fail])
                 if graph.varies[node] or not np.isfinite(graph.values[node])
             ],
             sums=sorted({place[1] for place, _ in results if place[0] == SUM}),
@@ -306,6 +328,7 @@ class StepProgram:
         names = {node: name.replace("is_whole", "is_whole_period") for name, node in step.clock._asdict().items()}
         names |= {node: f"{name_of(route)} today" for node, route in zip(step.terms, self._routes, strict=True)}
         names |= {node: name_of(route).strip("[']") for route, node in step.state.items()}
+        names |= {node: f"place_of({key.axis.name})" for node, key in step.fixed_keys.items()}
         changing = {route[0] for route in step.state} | {"age", "term", "duration"}
         names |= {n: name_of(r) for n, r in zip(step.terms, self._routes, strict=True) if r[0] not in changing}
         lines = []

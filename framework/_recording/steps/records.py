@@ -74,9 +74,14 @@ class Records:
         firsts = np.append(0, np.cumsum(self.walk.counts[speaker_of]))
         figures = np.empty((firsts[-1], len(program.period_figures)))
         edges = np.unique([*firsts.searchsorted(np.arange(0, firsts[-1], _PERIODS_AT_ONCE)), len(self.rows)]).tolist()
+        of_speakers = Periods(self.walk, slice(None))
+        to_the_speakers = self.walk.firsts[speaker_of] - firsts[:-1]
         for start, stop in itertools.pairwise(edges) if program.period_figures or checks else ():
             walk = Walk(self.walk.members, self.rows.start + np.arange(start, stop), only)
             values = Periods(walk, slice(None))
+            if program.shared_figures:
+                periods = np.repeat(to_the_speakers[start:stop], walk.counts) + np.arange(firsts[start], firsts[stop])
+                values.known |= {node: of_speakers[node].take(periods) for node in program.shared_figures}
             for node, column in program.period_figures.items():
                 figures[firsts[start] : firsts[stop], column] = values[node]
             for check in checks:

@@ -1,14 +1,18 @@
 """What a step is given while it is recorded: a period whose dates are stand-ins, and a scenario that takes those."""
 
 import functools
+from collections.abc import Callable, Collection
 from typing import Any, NamedTuple, NoReturn
 
+import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
 from framework._compiler.graph import COUNT, PATH, PERIOD, POLICY, Graph
-from framework._core.arrays import SAME_DATE
+from framework._core.arrays import SAME_DATE, Array
 from framework._market.market import bond_index_of
+from framework._payoff.assuming import MOVES_ON, TIME, Asker, has_field
+from framework._payoff.assumption import Axis
 from framework._payoff.basis import Basis, mortality_of
 from framework._payoff.scenario import Scenario
 from framework._payoff.up_to_now import UpToNow
@@ -42,6 +46,13 @@ class Clock(NamedTuple):
         return cls(*(int(graph.inputs(each, 1)[0]) for each in varies))
 
 
+class FixedKey(NamedTuple):
+    """A key of a table that stays as it is for each policy: a field, or else a kept column. It is an input."""
+
+    axis: Axis
+    is_field: bool
+
+
 def number(recorder: Recorder, node: int, dtype: np.dtype[Any] = FLOAT) -> Any:
     """Return the stand-in for one of Python's own numbers."""
     return StandIn(recorder, 2 * node, dtype, python=True)
@@ -49,6 +60,10 @@ def number(recorder: Recorder, node: int, dtype: np.dtype[Any] = FLOAT) -> Any:
 
 class RecordedSurroundings:
     """The surroundings of any period of any policy.
+
+    Args:
+        changing: The names of the fields that the step changes.
+        node_of: Gives the input that holds each policy's offset along an axis.
 
     Attributes:
         whole: The scenario, without the limit of the period's end.
@@ -59,12 +74,22 @@ class RecordedSurroundings:
     paths = 2
     is_made_up = False
 
-    def __init__(self, recorder: Recorder, clock: Clock, basis: Basis, *, age: Any, per_year: int) -> None:
+    def __init__(
+        self,
+        recorder: Recorder,
+        clock: Clock,
+        basis: Basis,
+        *,
+        age: Any,
+        per_year: int,
+        changing: Collection[str],
+        node_of: Callable[[FixedKey], int],
+    ) -> None:
         self._recorder = recorder
         self._clock = clock
         self._age = age
         self._per_year = per_year
-        self.whole = _AnyDates(recorder, clock, basis)
+        self.whole = _AnyDates(recorder, clock, basis, changing, node_of)
         self.grown: set[str] = set()
         self.older_age: object = None
 
@@ -98,6 +123,13 @@ class RecordedSurroundings:
         start, end = self._start_and_end()
         return self.whole.fund(end, name) / self.whole.fund(start, name)
 
+    def assumption(self, name: str, policy: object) -> Any:
+        start = number(self._recorder, self._clock.start)
+        value = attrs.evolve(self.whole._asker(policy, start), has_moved_on=True).assumed(name)
+        if type(value) is not StandIn:
+            return float(value)
+        return value if value.is_random else value.item().handed_over(("assumption", name))
+
     def chance_of_death(self) -> Any:
         start, end = self._start_and_end()
         chance = self.whole.of_a_life(Dying, None, self._age, end, start)
@@ -105,19 +137,47 @@ class RecordedSurroundings:
 
 
 class _AnyDates(Scenario):
-    """A scenario whose dates and ages may be stand-ins."""
+    """A scenario whose dates and ages may be stand-ins.
 
-    def __init__(self, recorder: Recorder, clock: Clock, basis: Basis) -> None:
+    Attributes:
+        read_basis: Whether the step has asked for the basis itself.
+        read_a_price: Whether it has asked for any price.
+    """
+
+    def __init__(
+        self,
+        recorder: Recorder,
+        clock: Clock,
+        basis: Basis,
+        changing: Collection[str],
+        node_of: Callable[[FixedKey], int],
+    ) -> None:
         super().__init__(basis, _NoSource(recorder))
         self._recorder = recorder
         self._clock = clock
+        self._changing = changing
+        self._node_of = node_of
         self.read_basis = False
+        self.read_a_price = False
 
     @property
     def basis(self) -> Basis:
         self._recorder.plain_values([self._clock.basis], "")
         self.read_basis = True
         return super().basis
+
+    def _asker(self, contract: object, times: Array) -> Asker:
+        fixed_offset = functools.partial(self._fixed_offset, contract)
+        return attrs.evolve(super()._asker(contract, times), fixed_offset=fixed_offset)
+
+    def _fixed_offset(self, policy: Any, axis: Axis) -> Any:
+        """Return the input for a key that never changes, so that its kind and its values need not split a family."""
+        root, is_field = axis.name.partition(".")[0], policy is not None and has_field(policy, axis.name)
+        if root == TIME or root in MOVES_ON or root in self._changing:
+            return None
+        if is_field and root not in attrs.fields_dict(type(policy)):  # A property may be made of anything.
+            return None
+        return number(self._recorder, self._node_of(FixedKey(axis, is_field)))
 
     def looked_up(self, look_up: LookUp, first: int, *arguments: Any) -> Any:
         """Return a look-up for each entry of some arguments, with an axis of paths."""
@@ -151,9 +211,11 @@ class _AnyDates(Scenario):
         return date
 
     def _price(self, name: str, t: ArrayLike) -> Any:
+        self.read_a_price = True
         return self.looked_up(Price(name), self._clock.paths, self._dates(t, is_known=True))
 
     def _bond(self, name: str, t: Any, maturity: Any) -> Any:
+        self.read_a_price = True
         t = self._dates(t, is_known=True)
         self._require(t.lift(maturity) >= t - SAME_DATE)
         return self.looked_up(Price(name), self._clock.paths, t, np.maximum(maturity, t))

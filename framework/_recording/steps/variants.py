@@ -26,7 +26,7 @@ from framework._payoff.tally import Tally
 from framework._recording.attempt import RecordAgain, attempt
 from framework._recording.families import Family
 from framework._recording.steps.look_ups import LookUp, Price, WorthOfOne
-from framework._recording.steps.surroundings import Clock, RecordedSurroundings, number
+from framework._recording.steps.surroundings import Clock, FixedKey, RecordedSurroundings, number
 from framework._tracing.entries import FLOAT, MIXES_PATHS, TRUTH, WHOLE
 from framework._tracing.recorder import Recorder
 from framework._tracing.stand_in import StandIn
@@ -79,6 +79,7 @@ class Variant:
     assumed: Sequence[int]
     grown: frozenset[str]
     read_basis: bool
+    read_a_price: bool
 
 
 @attrs.frozen(eq=False)
@@ -114,6 +115,7 @@ class RecordedStep:
         sure_state: Those of them that are worked out with NumPy.
         left_to_the_loop: Those that are not, though they are the same on all paths.
         opening: That of its value today.
+        fixed_keys: The key of a table that each of some inputs stands for.
         root: Leads to the variant of any period.
     """
 
@@ -129,9 +131,16 @@ class RecordedStep:
         self.sure_state = sure if lessons.beforehand else {}
         self.left_to_the_loop = set() if lessons.beforehand else set(sure.values())
         self.opening: dict[Route, int] = {}
+        self.fixed_keys: dict[int, FixedKey] = {}
         self.variants: list[Variant] = []
         self.root = Fork(graph.one)
         self._decisive: set[int] = set()
+
+    def node_of(self, key: FixedKey) -> int:
+        """Return the input that stands for a key of a table."""
+        if key not in self.fixed_keys.values():
+            self.fixed_keys[int(self.graph.inputs(POLICY, 1)[0])] = key
+        return next(node for node, each in self.fixed_keys.items() if each == key)
 
     def add(self, conditions: Mapping[int, float], outcome: Variant | str) -> None:
         """Put an outcome where some conditions lead."""
@@ -177,8 +186,8 @@ class RecordedStep:
         return sorted(found)
 
     def inputs_looked_at(self, besides: Iterable[int] = ()) -> set[int]:
-        """Return the terms, and perhaps the basis, that decide a period's variant, its dates, and some other nodes."""
-        return {*self.terms, self.clock.basis}.intersection(self.behind([*self._decisive, *besides]))
+        """Return the inputs by policy that decide a period's variant, its dates, and some other nodes."""
+        return {*self.terms, *self.fixed_keys, self.clock.basis}.intersection(self.behind([*self._decisive, *besides]))
 
 
 class StepRecorder:
@@ -226,12 +235,14 @@ class StepRecorder:
     def _run(self, recorder: Recorder, *, contract: Any, basis: Basis) -> Variant:
         step, clock = self._step, self._step.clock
         today = self._family.with_stand_ins(contract, step.terms, recorder)
-        surroundings = RecordedSurroundings(recorder, clock, basis, age=today.age, per_year=step.per_year)
+        changing = {route[0] for route in step.state}
+        surroundings = RecordedSurroundings(
+            recorder, clock, basis, age=today.age, per_year=step.per_year, changing=changing, node_of=step.node_of
+        )
 
         def as_it_begins(route: Route, leaf: Any) -> Any:
             return self._state(recorder, route) if route in step.state else leaf
 
-        changing = {route[0] for route in step.state}
         position = {
             name: with_leaves(value, as_it_begins, (name,)) if name in changing else value
             for name, value in position_today(today).items()
@@ -258,6 +269,7 @@ class StepRecorder:
             assumed=recorder.assumed,
             grown=frozenset(surroundings.grown),
             read_basis=surroundings.whole.read_basis,
+            read_a_price=surroundings.whole.read_a_price,
         )
 
     def _state(self, recorder: Recorder, route: Route) -> Any:

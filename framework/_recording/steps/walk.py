@@ -10,7 +10,8 @@ import numpy as np
 from framework._compiler.evaluation import Evaluator
 from framework._compiler.graph import COUNT, PATH, PERIOD, POLICY, Graph
 from framework._core.arrays import Array, distinct_rows
-from framework._payoff.basis import Basis
+from framework._payoff.assuming import field_of
+from framework._payoff.basis import Basis, columns_of
 from framework._payoff.scenario import Futures
 from framework._payoff.stepping import duration_of
 from framework._payoff.timetable import Timetable, term_for_life
@@ -50,6 +51,23 @@ class _WithLookUps(Evaluator):
         return super().worked_out(node, operands)
 
 
+class _ByPolicy(_WithLookUps):
+    """Finds each policy's key in a table when that is first asked for."""
+
+    def __init__(self, step: RecordedStep, policies: Policies, models_tried: set[int]) -> None:
+        super().__init__(step.graph, policies.bases, models_tried)
+        self._keys = step.fixed_keys
+        self._policies = policies
+
+    def given(self, node: int) -> Any:
+        if node not in self._keys:
+            return None
+        (axis, is_field), policies = self._keys[node], self._policies
+        if is_field:
+            return axis.offsets_of([field_of(contract, axis.name) for contract in policies.contracts])
+        return axis.offsets_of([columns_of(basis).get(axis.name, self) for basis in policies.bases])[policies.basis_of]
+
+
 class Members:
     """Some policies, and all that varies only by policy, by span of time or by the number of periods left."""
 
@@ -61,9 +79,8 @@ class Members:
         self.models_tried: set[int] = set()
 
         clock = step.clock
-        self.by_policy, self.by_span, self.by_count = (
-            _WithLookUps(step.graph, policies.bases, self.models_tried) for _ in range(3)
-        )
+        self.by_policy = _ByPolicy(step, policies, self.models_tried)
+        self.by_span, self.by_count = (_WithLookUps(step.graph, policies.bases, self.models_tried) for _ in range(2))
         self.by_policy.known |= dict(zip(step.terms, policies.terms, strict=True))
         self.by_policy.known |= {clock.years: self.years, clock.basis: policies.basis_of.astype(float)}
         self.by_span.known |= {clock.start: timetable.starts, clock.end: timetable.ends}

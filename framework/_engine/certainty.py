@@ -1,0 +1,50 @@
+"""Which contracts have nothing random in them, and so are valued on one path.
+
+| A contract | Has the path |
+|---|---|
+| Is a step that reads no price | On which the deflator is today's discount factor, whatever the market |
+| Is in a job that reads only prices which are known today | That the market has |
+
+Neither holds if mortality is random. A file's mean deflator need not be its curve, so the first does not hold in one.
+"""
+
+import enum
+import functools
+from collections.abc import Iterable
+
+import numpy as np
+
+from framework._market.certain import are_known_today
+from framework._market.market import stock_of
+from framework._payoff.basis import Basis, every_life
+from framework._payoff.probe import Probe
+
+
+class Certainty(enum.Enum):
+    """What is known today of a contract's payments and of their worth."""
+
+    NONE = enum.auto()
+    PAYMENTS = enum.auto()
+    PRICES = enum.auto()
+
+
+def has_sure_payments(probe: Probe, basis: Basis) -> bool:
+    """Say whether steps that read what a probe has noted pay the same on every path."""
+    reads_a_price = probe.step_reads_a_price or set(probe.last_read) - {"deflator"}
+    return not reads_a_price and stock_of(basis.market) is None and not _has_random_lives([basis])
+
+
+def has_sure_prices(probes: Iterable[Probe], bases: Iterable[Basis]) -> bool:
+    """Say whether all that some contracts read is the same on every path."""
+    joint, bases = Probe(), list(bases)
+    for probe in probes:
+        if probe.decides or probe.uniforms:
+            return False
+        joint.absorb(probe)
+    known = functools.partial(are_known_today, bases[0].market, joint.last_read)
+    today_and_the_last = np.unique(joint.dates[[0, -1]])  # Most markets are seen at once to be random.
+    return known(today_and_the_last) and known(joint.dates) and not _has_random_lives(bases)
+
+
+def _has_random_lives(bases: Iterable[Basis]) -> bool:
+    return any(model._drivers for basis in {id(each): each for each in bases}.values() for model in every_life(basis))

@@ -1,0 +1,70 @@
+"""The one path of a market on which every price turns out to be its forward price."""
+
+import functools
+from collections.abc import Callable
+
+import attrs
+import numpy as np
+
+from framework._core.arrays import Array
+from framework._core.errors import Unsupported
+from framework._market.market import Market, Prices, stock_of, unstressed
+from framework._market.wrapper import MarketWrapper
+
+
+@attrs.frozen
+class ForwardPath(MarketWrapper):
+    """Every fund earns today's forward rates, and rates and inflation follow their forwards. It takes no draws.
+
+    Terms that are fixed today stay as the real market fixes them.
+    """
+
+    market: Market
+
+    @property
+    def drivers(self) -> int:
+        return 0
+
+    def stock_of_paths(self) -> None:
+        return None
+
+    def simulate(self, times: Array, normals: Array) -> Prices:
+        before = unstressed(self.market)
+
+        @functools.cache
+        def two_paths() -> tuple[Prices, Prices]:
+            """The market's own give today's prices, and the effect of any stress."""
+            second = 0.01 if stock_of(self.market) is None else min(1.0, (stock_of(self.market) or 0) - 1)
+            draws = np.tile([0.0, second], (len(times) - 1, self.market.drivers, 1))
+            plain = before.simulate(times, draws)
+            return plain, plain if before is self.market else self.market.simulate(times, draws)
+
+        def forward(name: str, steps: Array, maturities: Array) -> Array:
+            t, due = np.broadcast_arrays(times[steps], maturities)
+            if name == "deflator":
+                return np.asarray(self.market.discount(t))
+            plain, stressed = two_paths()
+            stress = stressed(name, steps, maturities) / plain(name, steps, maturities)
+            if not np.allclose(stress[..., 0], stress[..., -1], rtol=1e-9, atol=0):
+                raise Unsupported(f"the stress moves the {name} differently on each path, so it has no forward path")
+            return np.asarray(_forward_price(name, t, due, before.discount, plain) * stress[..., 0])
+
+        return lambda *asked: np.repeat(forward(*asked)[..., None], normals.shape[-1], axis=-1)
+
+
+def _forward_price(name: str, t: Array, maturity: Array, discount: Callable[[Array], Array], prices: Prices) -> Array:
+    def real_discount(dates: Array) -> Array:
+        return prices("real_bond", np.zeros(dates.shape, dtype=int), dates)[..., 0]
+
+    match name.partition(":")[0]:
+        case "cash" | "fund" | "bonds":
+            forward = 1 / discount(t)
+        case "bond":
+            forward = discount(maturity) / discount(t)
+        case "price_index":
+            forward = real_discount(t) / discount(t)
+        case "real_bond":
+            forward = real_discount(maturity) / real_discount(t)
+        case _:
+            raise Unsupported(f"it reads the market's {name!r}, which has no forward price")
+    return np.asarray(forward)

@@ -1,0 +1,59 @@
+"""Valuing on one path the contracts that have nothing random in them. Every pricer does so."""
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+
+import attrs
+import numpy as np
+
+from framework._core.arrays import Array
+from framework._core.errors import Unsupported
+from framework._engine.certainty import Certainty, has_sure_payments, has_sure_prices
+from framework._engine.groups import add_up
+from framework._engine.job import Job, Sheet
+from framework._engine.plan import Plan, how_they_run, plan_for
+from framework._engine.run import Totals
+from framework._engine.slopes import Move
+from framework._engine.step_batches import is_stepped
+from framework._machine.process import one_blas_thread
+from framework._payoff.basis import Basis
+from framework._payoff.contract import Contract
+from framework._payoff.probe import probe_of
+from framework._recording.program import Purpose
+
+
+def enter_the_certain(plan: Plan, sheet: Sheet, executor: Executor | None, moves: Sequence[Move] = ()) -> Array:
+    """Enter the values that need one path. Return the slope of their total along each move, as a column."""
+    groups = [group for group in plan._groups if group.certainty is not Certainty.NONE]
+    if not groups:
+        return np.zeros((len(moves), 1))
+    sums = Totals.of_nothing(np.arange(len(plan._job.contracts)), range(1), len(moves))
+    add_up(groups, plan._job, sums, range(1), executor, seed=0, sobol=False, moves=moves)
+    sheet.failures |= sums.failures
+    valuers = [valuer for group in groups for valuer in group.valuers]
+    places = np.concatenate([valuer.places for valuer in valuers])
+    method = f"one path, since nothing in it is random, {how_they_run(valuers)}"
+    if not sums.failures:
+        sheet.enter_certain(places, {label: amounts[places] for label, amounts in sums.by_label.items()}, method)
+    return sums.slopes
+
+
+@one_blas_thread
+def exact_if_certain(job: Job) -> Sheet:
+    """Return a sheet with an exact value for each contract that has nothing random in it, and NaN for the rest."""
+    plan = plan_for(job, paths=1, purpose=Purpose.VALUES, rules_for=lambda *_: None)
+    sheet = job.blank_sheet()
+    sheet.failures |= {place: error for place, error in plan._failures.items() if isinstance(error, ValueError)}
+    enter_the_certain(attrs.evolve(plan, failures={}), sheet, job.executor)
+    sheet.lower[:] = sheet.upper[:] = sheet.values
+    sheet.standard_errors[:] = np.nan
+    return sheet
+
+
+def is_certain(contract: Contract, basis: Basis) -> bool:
+    """Say whether one contract has nothing random in it, by a dry run."""
+    try:
+        probe = probe_of(contract, basis)
+    except (Unsupported, ValueError, TypeError):  # The checks will say what is wrong.
+        return False
+    return (is_stepped(contract) and has_sure_payments(probe, basis)) or has_sure_prices([probe], [basis])

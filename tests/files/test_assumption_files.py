@@ -1,0 +1,79 @@
+import openpyxl
+import pandas as pd
+import pytest
+
+from framework import read_assumption
+
+GRID = {(40, 0): 0.1, (40, 1): 0.2, (45, 0): 0.3, (45, 1): 0.4}
+BOTH = {"by": ("age", "duration")}
+
+
+def read(tmp_path, text, **options):
+    (tmp_path / "table.csv").write_text(text, encoding="utf-8")
+    return read_assumption(tmp_path / "table.csv", **{"by": "duration", **options})
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "expected"),
+    [
+        ("duration,rate\n0,0.1\n5,0.02\n", {}, {0: 0.1, 5: 0.02}),
+        ("Lapses 2026\n\nDuration;Rate\n0;10,5%\n5+;2%\nSource: our study\n", {}, {0: 0.105, 5: 0.02}),
+        ("Policy Year,rate\n1,0.1\n2-3,0.05\n", {}, {0: 0.1, 1: 0.05, 3: None}),
+        ("policy_year,rate\n0,0.1\n1,0.05\n", {}, {0: 0.1, 1: 0.05}),
+        ("months,rate\n0,0.1\n6,0.05\n", {"by": {"duration": "months"}}, {0: 0.1, 0.5: 0.05}),
+        ("duration,rate\n0m,0.1\n18m,0.05\n", {}, {0: 0.1, 1.5: 0.05}),
+        ("a,b\n0,1200\n1,60\n", {"by": {"duration": 1}}, {0: 1200, 1: 60}),
+        ('duration,amount\n0,"1,200"\n1,60.50\n', {}, {0: 1200, 1: 60.5}),
+        ("0,1,2\n0.1,0.2,0.3\n", {}, {0: 0.1, 1: 0.2, 2: 0.3}),
+        (",duration,rate\n0,3,0.1\n1,4,0.2\n", {}, {3: 0.1, 4: 0.2}),
+        ("duration,rate (%)\n0,10\n", {"unit": "percent"}, {0: 0.1}),
+        ("duration,low,high\n0,1,2\n", {"column": "high"}, {0: 2}),
+        ("year,duration,rate\n2025,0,1\n2026,0,2\n", {"where": {"year": 2026}}, {0: 2}),
+        ("product,rate\n007,1\nUL,2\nY10,3\n", {"by": "product"}, {"007": 1, "UL": 2, "Y10": 3}),
+        ("duration,q,age\n0,0.1,40\n1,0.2,40\n0,0.3,45\n1,0.4,45\n", BOTH, GRID),
+        ("age,duration,q\n40,0,0.1\n,1,0.2\n45,0,0.3\n,1,0.4\n", BOTH, GRID),
+        ("Age,0,1+\n40,0.1,0.2\n45,0.3,0.4\n", BOTH, GRID),
+        ("Age,Year 1,Year 2\n40,0.1,0.2\n45,0.3,0.4\n", BOTH, GRID),
+        ("duration,40,45\n0,0.1,0.3\n1,0.2,0.4\n", BOTH, GRID),
+        (",0,1\n40,0.1,0.2\n45,0.3,0.4\n", {"by": {"age": 1, "duration": "duration"}}, GRID),
+        ("age,0,1\n40,0.1,\n45,0.3,0.4\n", BOTH, GRID | {(40, 1): None}),
+        ("age,M,F\n40,1,2\n", {"by": ("sex", "age")}, {("M", 40): 1, ("F", 40): 2}),
+    ],
+)
+def test_layouts(tmp_path, text, options, expected):
+    assert read(tmp_path, text, **options).values == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "words"),
+    [
+        ("year,rate\n0,0.1\n1,0.2\n", {}, "no column 'duration'; it has 'year', 'rate'"),
+        ("year,rate\n0,0.1\n", {}, "row 1, column 1"),
+        ("duration,sex,rate\n0,M,0.1\n0,F,0.2\n", {}, "row 3.*duration=0 is repeated"),
+        ("duration,low,high\n0,1,2\n", {}, "choose one with column="),
+        ("duration,rate (%)\n0,10\n", {}, "give unit='percent'"),
+        ("duration,rate\n0,0.1\n1,ten\n", {}, "row 3.*expected a number"),
+        ("duration,rate\n0,0.1\nTotal,0.1\n", {}, "row 3.*expected a number of years"),
+        ("duration,rate\n0,0.1\n,0.2\n", {}, "row 3.*an empty cell"),
+        ("duration,rate\n", {}, "expected a table by 'duration'"),
+        ("age,rate\n40,0.1\n", BOTH, "no column 'duration'"),
+    ],
+)
+def test_what_is_in_doubt_is_refused(tmp_path, text, options, words):
+    with pytest.raises(ValueError, match=words):
+        read(tmp_path, text, **options)
+
+
+def test_frames_and_workbooks(tmp_path):
+    series = pd.Series(GRID).rename_axis(["age", "duration"])
+    for frame in (series, series.unstack(), series.rename("q").reset_index()):
+        assert read_assumption(frame, **BOTH).values == GRID
+    book = openpyxl.Workbook()
+    book.active.append(["Read me", "first"])
+    book.active.append(["Version", 3])
+    book.active.append(["Checked", "yes"])
+    sheet = book.create_sheet("q")
+    for row in [["age", 0, 1], [40, 0.1, 0.2], [45, 0.3, 0.4]]:
+        sheet.append(row)
+    book.save(tmp_path / "a.xlsx")
+    assert read_assumption(tmp_path / "a.xlsx", **BOTH).values == GRID
