@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import contracts
 from framework import Contract, SimulationPricer, Unsupported
 from framework.testing import instances
-from tests.kit.subjects import CONTRACTS
+from tests.testing.subjects import CONTRACTS
 
 HOME = Path(contracts.__file__).parent
 PRODUCTS = sorted(path.stem for path in HOME.glob("_[a-z]*"))

@@ -24,8 +24,8 @@ from markets import (
     write_scenarios,
 )
 from tests.cases import MAKEHAM, assert_agrees
-from tests.kit.subjects import CONTRACTS
 from tests.markets.hybrids import HYBRID
+from tests.testing.subjects import CONTRACTS
 
 PRICER = SimulationPricer(paths=256 if os.environ.get("ANNUITAS_FULL") else 64, control_variates=False)
 CALM = Heston(variance=0.04, long_run_variance=0.04, mean_reversion=1, variance_volatility=0, correlation=-0.7)

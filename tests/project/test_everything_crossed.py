@@ -206,7 +206,7 @@ JOBS = [price, book, risk, stresses, later, saved, kit]
 
 def crossings():
     for row, product in enumerate(PRODUCTS):
-        for turn, job in enumerate(JOBS if FULL else JOBS[:-1]):  # tests/kit takes each product through the kit.
+        for turn, job in enumerate(JOBS if FULL else JOBS[:-1]):  # tests/testing takes each product through the kit.
             for place, market in enumerate(MARKETS):
                 if FULL or job is price or place == (row + turn) % len(MARKETS):
                     yield pytest.param(product, market, job, id=f"{type(product).__name__}-{market}-{job.__name__}")

@@ -8,9 +8,9 @@ import pytest
 from framework import Basis, SolvencyII, Valuation, stress_table
 from framework.mortality import LifeTable, cmi92
 from markets import FlatCurve
-from tests.books.test_stress import ANNUITY, LINKED
 from tests.cases import EXACT, LEE_CARTER, PLAIN, Pays, assert_agrees, hjm
 from tests.markets.hybrids import HYBRID
+from tests.risk.test_stress import ANNUITY, LINKED
 
 TABLE = cmi92("PMA92")
 BASIS = Basis(market=hjm(), mortality=TABLE)

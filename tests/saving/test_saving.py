@@ -19,8 +19,8 @@ from framework import SolvencyII, Stress, load, mortality, save
 from framework._saving.classes import library_names
 from framework.testing import instances
 from tests.cases import BALLOTTA, BRENNAN_XIA, CBD, EXACT, LEE_CARTER, MAKEHAM, OPTION, VAR, MoneyBack, Pays, hjm
-from tests.kit import subjects
 from tests.markets.hybrids import SMILING, VARYING
+from tests.testing import subjects
 
 SAMPLE = Path(__file__).with_name("saved_format_1.json")
 

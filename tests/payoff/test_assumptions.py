@@ -47,8 +47,8 @@ from framework import (
 from framework.mortality import NoMortality
 from markets import FlatCurve, GaussianHJM, Heston, HybridMarket, Lognormal
 from tests.cases import hjm
+from tests.payoff.savings import savings, stepping
 from tests.recording.harness import BASIS, PRICER, assert_same_either_way, compiled_and_plain, taken_as
-from tests.steps.savings import savings, stepping
 
 EXACT = ClosedFormPricer()
 FREE_MONEY = Basis(market=hjm(0, 0, 0, 0), mortality=NoMortality())

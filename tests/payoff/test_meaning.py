@@ -10,8 +10,8 @@ from framework import Basis, ClosedFormPricer, SimulationPricer, Unsupported, pr
 from framework.building import carried
 from framework.mortality import LifeTable, NoMortality
 from tests.cases import hjm
+from tests.payoff.savings import Savings, WrittenOut, savings, stepping
 from tests.recording.harness import BASIS, PRICER, taken_as
-from tests.steps.savings import Savings, WrittenOut, savings, stepping
 
 SURE = Basis(market=hjm(0, 0, 0, 0), mortality=NoMortality())
 

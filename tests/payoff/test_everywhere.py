@@ -17,8 +17,8 @@ from framework.mortality import LifeTable
 from framework.testing import check_contract
 from tests.cases import BRENNAN_XIA, EXACT, assert_agrees, hjm
 from tests.markets.hybrids import HYBRID
+from tests.payoff.savings import Savings, WrittenOut, savings, stepping
 from tests.recording.harness import BASIS, PRICER, compiled_and_plain, taken_as
-from tests.steps.savings import Savings, WrittenOut, savings, stepping
 
 BOOK = savings(6, per_year=2)
 ONE = attrs.evolve(BOOK[0], ratchet=False, term=3, per_year=1)

@@ -18,8 +18,8 @@ from framework import Basis, PeriodicContract, Policy, plan_of, value_book
 from framework.mortality import cmi92
 from tests.cases import LEE_CARTER, MAKEHAM
 from tests.markets.hybrids import HYBRID, SMILING
+from tests.payoff.savings import Savings, savings, stepping
 from tests.recording.harness import BASIS, PRICER, assert_same_either_way, taken_as
-from tests.steps.savings import Savings, savings, stepping
 
 WITH_INFLATION = Basis(market=HYBRID, mortality=BASIS.mortality, lives={"spouse": MAKEHAM})
 LAPSES = [0.1, 0.07, 0.02]
@@ -222,7 +222,7 @@ SCRIPT = """
 from framework import value_book
 from tests.recording.harness import BASIS, PRICER, assert_same_either_way
 from tests.recording.withdrawals import withdrawals
-from tests.steps.test_compiled import COMPILED, book_of
+from tests.recording.test_compiled_steps import COMPILED, book_of
 
 for name in ("a high dynamic lapse", "functions", "a random flag"):
     assert_same_either_way(book_of(COMPILED[name]))
@@ -280,7 +280,7 @@ def test_a_field_that_is_a_number_stays_one_when_it_is_given_a_truth():
 
 
 def test_a_large_book_runs_with_numba_turned_off():
-    script = "from tests.steps.test_compiled import *; assert_same_either_way(savings(3)); "
+    script = "from tests.recording.test_compiled_steps import *; assert_same_either_way(savings(3)); "
     script += "from tests.recording.withdrawals import *; assert_same_either_way(withdrawals(3, (1, 2)))"
     environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
     subprocess.run([sys.executable, "-c", script], env=environment, cwd=Path(__file__).parents[2], check=True)

@@ -1,6 +1,6 @@
 """Saved files name classes and their fields, private ones too, so those names are pinned. The pin may only grow.
 
-To add new names to it, run `python -m tests.books.test_saved_names`.
+To add new names to it, run `python -m tests.saving.test_saved_names`.
 """
 
 import json

@@ -24,7 +24,7 @@ from framework.testing import (
 )
 from markets import FlatCurve, GaussianHJM, Vasicek
 from tests.cases import BALLOTTA, CBD, MAKEHAM, MoneyBack, Pays, hjm
-from tests.kit import faults
+from tests.testing import faults
 
 BASIS = Basis(market=hjm(), mortality=MAKEHAM)
 PLANTED = [

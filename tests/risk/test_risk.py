@@ -45,9 +45,9 @@ from tests.cases import (
     hjm,
     scheme,
 )
-from tests.kit.faults import FormulaIgnoresTheFund
 from tests.markets.hybrids import HYBRID, SMILE, VARYING
 from tests.recording.harness import taken_as
+from tests.testing.faults import FormulaIgnoresTheFund
 
 PUT = UnitLinkedGuarantee(fund_value=100, maturity_guarantee=120, term=7, age=40)
 
