@@ -1,6 +1,7 @@
 """Schedules of contributions."""
 
 from collections.abc import Sequence
+from typing import Self
 
 import attrs
 import numpy as np
@@ -34,6 +35,20 @@ class Contributions:
             raise field_error(self, "first", "0 when times is given", self.first)
         if isinstance(self.amount, tuple) and (self.times is None or np.shape(self.amount) != (len(self.times),)):
             raise field_error(self, "amount", "one number, or one for each of times", self.amount)
+
+    def left_after(self, years: float, term: float) -> Self:
+        """Return the contributions that are still to come in some years, with their dates counted from then."""
+        times, amounts = self.schedule(term)
+        is_left = times > years - SAME_DATE
+        times, amounts = np.maximum(times[is_left] - years, 0), amounts[is_left]
+        if self.times is None:
+            next_due = self.first + count_steps(years - self.first, self.per_year) / self.per_year - years
+            regular = attrs.evolve(self, first=max(next_due, 0), amount=amounts[0] if len(amounts) else self.amount)
+            if np.allclose(
+                regular.schedule(term - years)[1], amounts, rtol=1e-12, atol=0
+            ):  # It rises on the same dates.
+                return regular
+        return attrs.evolve(self, times=times.tolist(), amount=amounts.tolist(), first=0, growth=0)
 
     def schedule(self, term: float) -> tuple[Array, Array]:
         """Return the dates and amounts of the contributions to a contract that ends in `term` years."""

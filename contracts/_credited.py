@@ -14,7 +14,9 @@ from framework.building import (
     Array,
     LapseChange,
     LifeContract,
+    Rolled,
     as_years,
+    built_in,
     later_terms,
     locate,
     not_lapsed,
@@ -77,6 +79,25 @@ class _CreditedAccount(LifeContract):
         value: Array = self._last_credited(scenario, times) * unpaid
         return value
 
+    @abstractmethod
+    def _terms_then(self, scenario: Scenario, years: float, year: int, accounts: Array) -> dict[str, float]:
+        """Return the product's own terms in some years, given the accounts at the start and the end of that year."""
+
+    def rolled_forward(self, scenario: Scenario, years: float) -> Rolled:
+        if self.term < years + SAME_DATE:
+            return Rolled(None)
+        dates, now = steps_back_from(self.term, 1), np.asarray(years)
+        year = int(locate(dates, now))
+        accounts = self._accounts(scenario, dates)[year : year + 2, 0]
+        terms: dict[str, Any] = self._terms_then(scenario, years, year, accounts)
+        if years < dates[year] + SAME_DATE:
+            terms["declared_rate"] = None
+        clock = {"age": self.age + years, "term": self.term - years, "duration": built_in(self, "duration") + years}
+        in_force = self._in_force(scenario, now)
+        leavers = self._in_force(scenario, dates[year]) - in_force
+        owed = Cashflow(years, leavers * accounts[1] * scenario.bond(years, dates[year + 1]), "deaths and lapses")
+        return Rolled(attrs.evolve(self, **terms, **clock), in_force, accrued=[owed])
+
     def with_lapses(self, change: LapseChange) -> Contract:
         return with_changed_lapses(self, change)
 
@@ -111,6 +132,11 @@ class CashBalancePlan(_CreditedAccount):
             balance = balance * (1 + rate) + self.pay_credit * (1 + self.pay_growth) ** year
             balances.append(balance)
         return np.stack(balances)
+
+    def _terms_then(self, scenario: Scenario, years: float, year: int, accounts: Array) -> dict[str, float]:
+        pay_credit = self.pay_credit * (1 + self.pay_growth) ** year
+        declared_rate = (accounts[1] - pay_credit) / accounts[0] - 1 if accounts[0] else 0.0
+        return {"balance": accounts[0], "pay_credit": pay_credit, "declared_rate": declared_rate}
 
     def track(self, scenario: Scenario, times: Array) -> Mapping[str, Array]:
         """Return `"survival"`, and the `"balance"` as last credited."""
@@ -151,6 +177,11 @@ class WithProfits(_CreditedAccount):
             reserve = reserve + (credit if year or self.declared_rate is None else reserve * self.declared_rate)
             reserves.append(reserve)
         return np.stack(reserves)
+
+    def _terms_then(self, scenario: Scenario, years: float, year: int, accounts: Array) -> dict[str, float]:
+        declared_rate = accounts[1] / accounts[0] - 1 if accounts[0] else 0.0
+        assets = self.assets * scenario.fund(years).item()
+        return {"reserve": accounts[0], "assets": assets, "declared_rate": declared_rate}
 
     def track(self, scenario: Scenario, times: Array) -> Mapping[str, Array]:
         """Return `"survival"`, the `"assets"`, and the `"reserve"` as last credited."""

@@ -1,14 +1,26 @@
 """Guarantees of a minimum return on a savings plan (Yang, Yueh and Tang, 2008)."""
 
+from abc import abstractmethod
 from collections.abc import Iterator, Sequence
-from typing import Self
+from typing import Any, Self
 
 import attrs
 import numpy as np
 
 from contracts import Contributions
 from framework import Cashflow, Scenario, parameter
-from framework.building import Array, LapseChange, LifeContract, field_error, locate, part, steps_back_from
+from framework.building import (
+    SAME_DATE,
+    Array,
+    LapseChange,
+    LifeContract,
+    Rolled,
+    built_in,
+    field_error,
+    locate,
+    part,
+    steps_back_from,
+)
 from framework.claims import Claim, DominatedBy, HomogeneousIn, NeverNegative, RisesWith
 
 
@@ -43,6 +55,24 @@ class _ReturnGuarantee(LifeContract):
     def _guarantee(self, scenario: Scenario, top_up: Array) -> Cashflow:
         return Cashflow(self.term, top_up * scenario.survival(self.age, self.term), "guarantee")
 
+    @abstractmethod
+    def _balances(self, scenario: Scenario, until: float) -> tuple[Array, Array]:
+        """Return what the contributions before a date are then worth: in the fund, and with the guarantee."""
+
+    def _paid_in(self, until: float) -> tuple[Array, Array]:
+        times, amounts = self.contributions.schedule(self.term)
+        return times[times < until - SAME_DATE], amounts[times < until - SAME_DATE]
+
+    def rolled_forward(self, scenario: Scenario, years: float) -> Rolled:
+        if self.term < years + SAME_DATE:
+            return Rolled(None)
+        in_the_fund, guaranteed = (each[..., 0] for each in self._balances(scenario, years))
+        guaranteed = guaranteed if guaranteed.ndim else np.maximum(guaranteed, in_the_fund)  # But for rounding, it is.
+        terms: dict[str, Any] = {"fund_value": in_the_fund, "guaranteed_value": guaranteed}
+        left = built_in(self.contributions, "left_after")(years, self.term)
+        older = attrs.evolve(self, **terms, contributions=left, age=self.age + years, term=self.term - years)
+        return Rolled(older, scenario.survival(self.age, years))
+
     def with_lapses(self, change: LapseChange) -> Self:
         return self
 
@@ -65,15 +95,19 @@ class MaturityGuarantee(_ReturnGuarantee):
     guaranteed_value: float | Sequence[float] = parameter(at_least=0, typical=(0, 100), default=0.0)
 
     def cashflows(self, scenario: Scenario) -> Iterator[Cashflow]:
-        times, amounts = self.contributions.schedule(self.term)
+        funds, floors = self._balances(scenario, self.term)
+        yield self._guarantee(scenario, np.maximum(floors - funds, 0).sum(axis=0))
+
+    def _balances(self, scenario: Scenario, until: float) -> tuple[Array, Array]:
+        times, amounts = self._paid_in(until)
         times = np.append(np.zeros(np.size(self.fund_value)), times)  # Past contributions come first, as of today.
         dates, rates = self._years(scenario)
         held_from = np.maximum(dates[:-1], times[:, None])
-        share_of_each_year = np.maximum(dates[1:] - held_from, 0)
+        share_of_each_year = np.maximum(np.minimum(dates[1:], until) - held_from, 0)
 
         floors = np.append(self.guaranteed_value, amounts)[:, None] * np.exp(share_of_each_year @ rates)
-        funds = np.append(self.fund_value, amounts)[:, None] * scenario.fund(self.term) / scenario.fund(times)
-        yield self._guarantee(scenario, np.maximum(floors - funds, 0).sum(axis=0))
+        funds = np.append(self.fund_value, amounts)[:, None] * scenario.fund(until) / scenario.fund(times)
+        return funds, floors
 
     def claims(self) -> Iterator[Claim]:
         yield from self._claims(one_balance=isinstance(self.fund_value, float))
@@ -103,9 +137,14 @@ class MultiPeriodGuarantee(_ReturnGuarantee):
     guaranteed_value: float = parameter(at_least="fund_value", typical=(0, 150), default=0.0)
 
     def cashflows(self, scenario: Scenario) -> Iterator[Cashflow]:
-        times, amounts = self.contributions.schedule(self.term)
+        in_the_fund, account = self._balances(scenario, self.term)
+        yield self._guarantee(scenario, account - in_the_fund)
+
+    def _balances(self, scenario: Scenario, until: float) -> tuple[Array, Array]:
+        times, amounts = self._paid_in(until)
         times = np.append(0.0, times)  # Today's balances come first.
         dates, rates = self._years(scenario)
+        dates = np.minimum(dates, until)
 
         def credited(starts: Array, years: Array) -> Array:
             """Return the growth that is credited from each start to the end of its year."""
@@ -120,8 +159,8 @@ class MultiPeriodGuarantee(_ReturnGuarantee):
         for year, growth in enumerate(credited(dates[:-1], np.arange(len(dates) - 1))):
             account = account * growth + at_end_of_year_paid[year_paid == year].sum(axis=0)
 
-        in_the_fund = np.append(self.fund_value, amounts) @ (scenario.fund(self.term) / scenario.fund(times))
-        yield self._guarantee(scenario, account - in_the_fund)
+        in_the_fund = np.append(self.fund_value, amounts) @ (scenario.fund(until) / scenario.fund(times))
+        return in_the_fund, account
 
     def claims(self) -> Iterator[Claim]:
         return self._claims(one_balance=True)

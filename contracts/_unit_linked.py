@@ -8,10 +8,13 @@ from numpy.typing import ArrayLike
 
 from framework import Cashflow, Contract, Scenario, parameter
 from framework.building import (
+    SAME_DATE,
     Array,
     LapseChange,
     LifeContract,
+    Rolled,
     as_years,
+    built_in,
     later_terms,
     locate,
     not_lapsed,
@@ -99,6 +102,21 @@ class UnitLinkedGuarantee(LifeContract):
         in_force = scenario.survival(self.age, now) * self.__staying(scenario, now)
         funds: Array = self._account(scenario, now) * in_force
         return funds
+
+    def rolled_forward(self, scenario: Scenario, years: float) -> Rolled:
+        if self.term < years + SAME_DATE:
+            return Rolled(None)
+        now = np.asarray(years)
+        older = attrs.evolve(
+            self,
+            fund_value=self._account(scenario, now).item(),
+            age=self.age + years,
+            term=self.term - years,
+            duration=built_in(self, "duration") + years,
+        )
+        in_force = scenario.survival(self.age, now) * self.__staying(scenario, now)
+        owed = UnitLinkedGuarantee.surrender_value(self, scenario, now)
+        return Rolled(older, in_force, accrued=[Cashflow(years, owed, "fees")] if owed.any() else [])
 
     def with_lapses(self, change: LapseChange) -> Contract:
         return with_changed_lapses(self, change)

@@ -11,6 +11,7 @@ from framework._books.book import BookValuation, Policy, value_book
 from framework._books.cashflows import CashflowTable, cashflow_table
 from framework._books.policies import BadRows, read_policies
 from framework._books.report import write_report
+from framework._books.rolling import RolledForward, roll_forward
 from framework._books.time_value import time_value
 from framework._core.errors import NoSolution, Unsupported
 from framework._core.parameter import parameter
@@ -63,6 +64,7 @@ __all__ = [
     "Pricer",
     "Projection",
     "RiskTable",
+    "RolledForward",
     "Scenario",
     "SimulationPricer",
     "SolvencyII",
@@ -82,6 +84,7 @@ __all__ = [
     "read_policies",
     "register_formula",
     "risk_table",
+    "roll_forward",
     "save",
     "sensitivity",
     "simulate",

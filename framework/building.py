@@ -21,7 +21,7 @@ from framework._market.market import Prices
 from framework._market.piecewise import Piecewise, volatility_field
 from framework._market.risks import Risks
 from framework._payoff.annuity import AnnuityTerms, Payments, payment_schedule
-from framework._payoff.contract import LapseChange
+from framework._payoff.contract import LapseChange, Rolled
 from framework._payoff.decision import Decision, right_to_stop
 from framework._payoff.lapses import not_lapsed, with_changed_lapses
 from framework._payoff.life import LifeContract
@@ -46,6 +46,7 @@ __all__ = [
     "Prices",
     "Rate",
     "Risks",
+    "Rolled",
     "Tabular",
     "as_years",
     "bracket_of",

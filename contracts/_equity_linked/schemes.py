@@ -26,6 +26,7 @@ from framework.building import (
     Array,
     LapseChange,
     LifeContract,
+    Rolled,
     built_in,
     field_error,
     flag,
@@ -130,6 +131,24 @@ class _Scheme(LifeContract):
         before_term = times[:, None] < self.term - SAME_DATE
         values: Array = before_term * unpaid * self._benefit(*self._balances(scenario, times))
         return values if np.ndim(t) else values[0, :]
+
+    def rolled_forward(self, scenario: Scenario, years: float) -> Rolled:
+        if self.term < years + SAME_DATE:
+            return Rolled(None)
+        now = np.array([years])
+        account, guaranteed = self._balances(scenario, now)
+        older = attrs.evolve(
+            self,
+            contributions=built_in(self.contributions, "left_after")(years, self.term),
+            fund_value=account.item(),
+            guaranteed_value=guaranteed.item(),
+            age=self.age + years,
+            term=self.term - years,
+            duration=built_in(self, "duration") + years,
+        )
+        in_force = self._in_force(scenario, now)
+        owed_to_leavers = _Scheme.surrender_value(self, scenario, now) - in_force * self._benefit(account, guaranteed)
+        return Rolled(older, in_force, accrued=[Cashflow(now, owed_to_leavers, "benefits")])
 
     def with_lapses(self, change: LapseChange) -> Contract:
         return with_changed_lapses(self, change)

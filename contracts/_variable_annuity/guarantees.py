@@ -1,6 +1,6 @@
 """The guarantees of a variable annuity. Each keeps a base, and says what is owed on it."""
 
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import attrs
 import numpy as np
@@ -91,6 +91,11 @@ class Guarantee:
         """Return the base once the period's withdrawals are made."""
         return np.maximum(now.base, now.account) if self.ratchet and now.is_anniversary else now.base
 
+    def rolled_forward(self, base: float, withdrawn: float, years: float) -> Self:
+        """Return its terms in some years, given its base then and all that has been withdrawn meanwhile."""
+        years_left = None if self.roll_up_years is None else max(self.roll_up_years - years, 0)
+        return attrs.evolve(self, base=base, roll_up_years=years_left)
+
 
 @attrs.frozen(kw_only=True)
 class DeathBenefit(Guarantee):
@@ -155,6 +160,12 @@ class WithdrawalBenefit(Guarantee):
 
     def reduced(self, now: Position, drawn: Any) -> Any:
         return now.base
+
+    def rolled_forward(self, base: float, withdrawn: float, years: float) -> Self:
+        total = None if self.total is None else max(self.total - withdrawn, 0)
+        return attrs.evolve(
+            super().rolled_forward(base, withdrawn, years), total=total, deferral=max(self.deferral - years, 0)
+        )
 
 
 @attrs.frozen(kw_only=True)

@@ -12,12 +12,13 @@ from numpy.typing import ArrayLike
 from contracts._variable_annuity.funds import Fund, account_of, grown, paid_into, shared_out
 from contracts._variable_annuity.guarantees import Guarantee, Position
 from contracts._variable_annuity.ledger import Ledger
-from framework import Contract, Period, PeriodicContract, Scenario, parameter
+from framework import Cashflow, Contract, Period, PeriodicContract, Scenario, parameter
 from framework.building import (
     SAME_DATE,
     Array,
     LapseChange,
     LifeContract,
+    Rolled,
     as_years,
     built_in,
     carried,
@@ -139,8 +140,7 @@ class VariableAnnuity(PeriodicContract, LifeContract):
 
     def __at_times(self, scenario: Scenario, times: Array) -> Iterator["_Between"]:
         """Yield the position at each time, with the fees and death top-ups since the last period ended."""
-        term = max(math.ceil(_LAST_AGE - self.age), 1) if self.term is None else self.term
-        dates = steps_back_from(term, self.per_year)
+        dates = steps_back_from(self.__term(), self.per_year)
         times = np.minimum(times, dates[-1])
         periods = locate(dates, times)
         starts = np.minimum(np.maximum(dates[periods], -built_in(self, "duration")), times)
@@ -170,7 +170,7 @@ class VariableAnnuity(PeriodicContract, LifeContract):
             ledger = Ledger(self.guarantees, now, pay, **position)
             ledger.take_fees(self.fee, self.other_charges, years)
             ledger.pay_deaths(before[row] - after[row])
-            return _Between(ledger, staying * at_issue[row], staying * after[row], sum(owed))
+            return _Between(ledger, staying * at_issue[row], staying * after[row], sum(owed), holdings)
 
         return map(at, range(len(times)))
 
@@ -195,6 +195,41 @@ class VariableAnnuity(PeriodicContract, LifeContract):
         accounts = [each.ledger.account * each.in_force for each in self.__at_times(scenario, times.ravel())]
         return np.stack(accounts).reshape(*times.shape, -1)
 
+    def rolled_forward(self, scenario: Scenario, years: float) -> Rolled:
+        """Return the policy with its account and its bases as they stand then. A period under way is not closed."""
+        if self.__term() < years + SAME_DATE:
+            return PeriodicContract.rolled_forward(self, scenario, years)
+        dates = steps_back_from(self.__term(), self.per_year)
+        start, end = dates[locate(dates, np.asarray(years)) :][:2]
+        then, once_closed = self.__at_times(scenario, np.array([years, end]))
+        start = min(max(start, -built_in(self, "duration")), years)
+        not_lapsed_since = (once_closed.staying / np.maximum(then.staying, _NO_ONE)) ** (
+            (years - start) / (end - start)
+        )
+        ledger, holdings = then.ledger, [each.item() for each in shared_out(then.ledger.account, then.holdings)]
+        guarantees = [
+            built_in(guarantee, "rolled_forward")(np.asarray(base).item(), np.asarray(ledger.withdrawn).item(), years)
+            for guarantee, base in zip(self.guarantees, ledger.bases, strict=True)
+        ]
+        premium_years = built_in(self, "premium_years")
+        older = attrs.evolve(
+            self,
+            fund_value=holdings if isinstance(self.fund_value, tuple) else holdings[0],
+            guarantees=guarantees,
+            age=self.age + years,
+            term=None if self.term is None and years % 1 == 0 else self.__term() - years,
+            duration=built_in(self, "duration") + years,
+            premium_years=None if premium_years is None else max(premium_years - years, 0),
+        )
+        return Rolled(
+            older,
+            then.in_force * not_lapsed_since,
+            accrued=[Cashflow(years, then.owed, "fees")] if np.any(then.owed) else [],
+        )
+
+    def __term(self) -> float:
+        return max(math.ceil(_LAST_AGE - self.age), 1) if self.term is None else self.term
+
     def with_lapses(self, change: LapseChange) -> Contract:
         if self.lapse_function is None or self.lapse_rate is None:
             return with_changed_lapses(self, change)
@@ -213,6 +248,7 @@ class _Between(NamedTuple):
     staying: Any
     in_force: Any
     owed: Any
+    holdings: Sequence[Any]
 
 
 @attrs.frozen

@@ -134,12 +134,12 @@ class _SharedBases:
         return self._by_identity[identity]
 
 
-def raise_failures(failures: Mapping[int, Exception], ids: Ids) -> None:
+def raise_failures(failures: Mapping[int, Exception], ids: Ids, done: str = "valued") -> None:
     """Raise one error for all the policies that failed, if any did."""
     if not failures:
         return
     places = sorted(failures)
-    lines = [f"{len(places):,} of {len(ids):,} policies cannot be valued:"]
+    lines = [f"{len(places):,} of {len(ids):,} policies cannot be {done}:"]
     lines += [f"policy {ids[place]!r}: {failures[place]}" for place in places[:MOST_LISTED]]
     if len(places) > MOST_LISTED:
         lines.append(f"and {len(places) - MOST_LISTED:,} more")

@@ -30,6 +30,7 @@ class ForwardPath(MarketWrapper):
 
     def simulate(self, times: Array, normals: Array) -> Prices:
         before = unstressed(self.market)
+        real_discount = real_discount_in(before)
 
         @functools.cache
         def two_paths() -> tuple[Prices, Prices]:
@@ -47,16 +48,29 @@ class ForwardPath(MarketWrapper):
             stress = stressed(name, steps, maturities) / plain(name, steps, maturities)
             if not np.allclose(stress[..., 0], stress[..., -1], rtol=1e-9, atol=0):
                 raise Unsupported(f"the stress moves the {name} differently on each path, so it has no forward path")
-            return np.asarray(_forward_price(name, t, due, before.discount, plain) * stress[..., 0])
+            return np.asarray(forward_price(name, t, due, before.discount, real_discount) * stress[..., 0])
 
         return lambda *asked: np.repeat(forward(*asked)[..., None], normals.shape[-1], axis=-1)
 
 
-def _forward_price(name: str, t: Array, maturity: Array, discount: Callable[[Array], Array], prices: Prices) -> Array:
-    def real_discount(dates: Array) -> Array:
-        return prices("real_bond", np.zeros(dates.shape, dtype=int), dates)[..., 0]
+def real_discount_in(market: Market) -> Callable[[Array], Array]:
+    """Return what gives the value today of the price level, paid on some dates."""
 
+    @functools.cache
+    def todays_prices() -> Prices:
+        times = market.refine(np.zeros(1))
+        return market.simulate(times, np.zeros((len(times) - 1, market.drivers, 1)))
+
+    return lambda dates: todays_prices()("real_bond", np.zeros(dates.shape, dtype=int), dates)[..., 0]
+
+
+def forward_price(
+    name: str, t: Array, maturity: Array, discount: Callable[[Array], Array], real_discount: Callable[[Array], Array]
+) -> Array:
+    """Return a price as today's curves imply it."""
     match name.partition(":")[0]:
+        case "deflator":
+            forward = discount(t)
         case "cash" | "fund" | "bonds":
             forward = 1 / discount(t)
         case "bond":

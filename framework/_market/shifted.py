@@ -5,8 +5,9 @@ purchases and fixings stand. `discount` and all later prices are those from afte
 times a factor that is the same on all paths.
 """
 
+from abc import abstractmethod
 from collections.abc import Callable, Mapping
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 import attrs
 import numpy as np
@@ -21,54 +22,48 @@ from framework._market.wrapper import MarketWrapper
 _ByTime: TypeAlias = Callable[[Array], Array]
 
 
-@attrs.frozen(kw_only=True)
-class _Shifted(MarketWrapper):
-    market: Market
-    fund: float | Mapping[str, float] = attrs.field(hash=False)
+class Moved(MarketWrapper):
+    """A market whose every price is another's, times a factor that is the same on all paths."""
+
+    __slots__ = ()
     log_discount: _ByTime
     log_index: _ByTime
 
+    @abstractmethod
     def _log_shift(self, name: str, t: Array, maturity: Array) -> Array:
+        """Return the log of that factor."""
+
+    @abstractmethod
+    def _applied_to(self, market: Market) -> Market:
+        """Return another market after the same move."""
+
+    def _log_move(self, name: str, t: Array, maturity: Array) -> Array:
+        """Return what the moves in the curves do to the log of a price."""
         kind, _, which = name.partition(":")
         discount, index = self.log_discount, self.log_index
-        shift: Array | float
+        move: Array | float
         if kind == "deflator":
-            shift = discount(t)
-        elif kind == "cash":
-            shift = -discount(t)
-        elif kind == "fund":
-            shift = self._log_return(which) - discount(t)
+            move = discount(t)
+        elif kind in ("cash", "fund"):
+            move = -discount(t)
         elif kind == "bond":
-            shift = discount(maturity) - discount(t)
+            move = discount(maturity) - discount(t)
         elif kind == "bonds":  # An index that rolls bonds of one tenor.
-            shift = discount(np.asarray(float(which))) - discount(t)
+            move = discount(np.asarray(float(which))) - discount(t)
         elif kind == "price_index":
-            shift = index(t)
+            move = index(t)
         elif kind == "real_bond":
-            shift = discount(maturity) - discount(t) + index(maturity) - index(t)
-        elif kind.startswith("shock"):
-            shift = self._shock(int(kind.removeprefix("shock")))
+            move = discount(maturity) - discount(t) + index(maturity) - index(t)
         else:
-            shift = 0.0
-        return np.asarray(shift * (t > 0))
-
-    def _log_return(self, fund: str = "") -> float:
-        """Return the jump in a named fund, or in the first."""
-        size = self.fund.get(fund or self.fund_names()[0], 0.0) if isinstance(self.fund, Mapping) else self.fund
-        return float(np.log1p(size))
-
-    def _shock(self, risk: int) -> float:
-        """Return the jump in a Brownian risk that gives the first fund its jump."""
-        exposures = self.brownian_risks().fund
-        volatility = 0.0 if exposures is None else exposures[risk]
-        return self._log_return() / volatility if volatility else 0.0
+            move = np.zeros(np.shape(t))
+        return np.asarray(move)
 
     def discount(self, t: ArrayLike) -> Array:
-        factors: Array = self.market.discount(t) * np.exp(self.log_discount(as_years("t", t)))
+        factors: Array = self._inner.discount(t) * np.exp(self.log_discount(as_years("t", t)))
         return factors
 
     def simulate(self, times: Array, normals: Array) -> Prices:
-        unmoved = self.market.simulate(times, normals)
+        unmoved = self._inner.simulate(times, normals)
 
         def price(name: str, steps: Array, maturities: Array) -> Array:
             prices = unmoved(name, steps, maturities)
@@ -82,24 +77,62 @@ class _Shifted(MarketWrapper):
     def priced_after(self, date: float) -> Market:
         return self._applied_to(built_in(self.market, "priced_after")(date))
 
+
+class MovedGaussian(Moved, GaussianMarket):
+    """The same, of a Gaussian market."""
+
+    __slots__ = ()
+
+    @property
+    def _gaussian(self) -> GaussianMarket:
+        return cast(GaussianMarket, self._inner)
+
+    @property
+    def continuous_time(self) -> bool:  # type: ignore[override]
+        return self._gaussian.continuous_time
+
+    def transition(self, start: Array, end: Array) -> tuple[Array, Array]:
+        return self._gaussian.transition(start, end)
+
+    def log_price(self, name: str, t: Array, maturity: Array) -> tuple[Array, Array]:
+        mean, loadings = self._gaussian.log_price(name, t, maturity)
+        return mean + self._log_shift(name, t, maturity), loadings
+
+
+@attrs.frozen(kw_only=True)
+class _Shifted(Moved):
+    market: Market
+    fund: float | Mapping[str, float] = attrs.field(hash=False)
+    log_discount: _ByTime
+    log_index: _ByTime
+
+    def _log_shift(self, name: str, t: Array, maturity: Array) -> Array:
+        kind, _, which = name.partition(":")
+        jump = 0.0
+        if kind == "fund":
+            jump = self._log_return(which)
+        elif kind.startswith("shock"):
+            jump = self._shock(int(kind.removeprefix("shock")))
+        return np.asarray((self._log_move(name, t, maturity) + jump) * (t > 0))
+
+    def _log_return(self, fund: str = "") -> float:
+        """Return the jump in a named fund, or in the first."""
+        size = self.fund.get(fund or self.fund_names()[0], 0.0) if isinstance(self.fund, Mapping) else self.fund
+        return float(np.log1p(size))
+
+    def _shock(self, risk: int) -> float:
+        """Return the jump in a Brownian risk that gives the first fund its jump."""
+        exposures = self.brownian_risks().fund
+        volatility = 0.0 if exposures is None else exposures[risk]
+        return self._log_return() / volatility if volatility else 0.0
+
     def _applied_to(self, market: Market) -> Market:
         return shifted(market, fund=self.fund, log_discount=self.log_discount, log_index=self.log_index)
 
 
 @attrs.frozen(kw_only=True)
-class _ShiftedGaussian(_Shifted, GaussianMarket):
-    market: GaussianMarket
-
-    @property
-    def continuous_time(self) -> bool:  # type: ignore[override]
-        return self.market.continuous_time
-
-    def transition(self, start: Array, end: Array) -> tuple[Array, Array]:
-        return self.market.transition(start, end)
-
-    def log_price(self, name: str, t: Array, maturity: Array) -> tuple[Array, Array]:
-        mean, loadings = self.market.log_price(name, t, maturity)
-        return mean + self._log_shift(name, t, maturity), loadings
+class _ShiftedGaussian(_Shifted, MovedGaussian):
+    pass
 
 
 def shifted(
@@ -127,8 +160,8 @@ def shifted(
 
 
 def unshifted(market: Market) -> Market:
-    """Return a market without any moves that `shifted` has made."""
-    return unshifted(market.market) if isinstance(market, _Shifted) else market
+    """Return a market without any moves by a sure factor."""
+    return unshifted(market.market) if isinstance(market, Moved) else market
 
 
 def log_shift(moved: Market, base: Market, name: str, t: Array, maturity: Array) -> Array | None:

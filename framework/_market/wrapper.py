@@ -13,33 +13,38 @@ class MarketWrapper(Market):
     __slots__ = ()
     market: Market
 
+    @property
+    def _inner(self) -> Market:
+        """The market that answers."""
+        return self.market
+
     def discount(self, t: ArrayLike) -> Array:
-        return self.market.discount(t)
+        return self._inner.discount(t)
 
     @property
     def drivers(self) -> int:
-        return self.market.drivers
+        return self._inner.drivers
 
     def simulate(self, times: Array, normals: Array) -> Prices:
-        return self.market.simulate(times, normals)
+        return self._inner.simulate(times, normals)
 
     def refine(self, times: Array) -> Array:
-        return self.market.refine(times)
+        return self._inner.refine(times)
 
     def has_rough_paths(self) -> bool:
-        return is_rough(self.market)
+        return is_rough(self._inner)
 
     def brownian_risks(self) -> Risks:
-        return risks_of(self.market)
+        return risks_of(self._inner)
 
     def before_stress(self) -> Market:
-        return unstressed(self.market)
+        return unstressed(self._inner)
 
     def fund_names(self) -> tuple[str, ...]:
-        return funds_of(self.market)
+        return funds_of(self._inner)
 
     def stock_of_paths(self) -> int | None:
-        return stock_of(self.market)
+        return stock_of(self._inner)
 
     def bond_index_name(self, tenor: float) -> str | None:
-        return bond_index_of(self.market, tenor)
+        return bond_index_of(self._inner, tenor)

@@ -1,5 +1,6 @@
 """Contracts and their cash flows."""
 
+import math
 import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -9,7 +10,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from framework._core.arrays import Array, as_years
+from framework._core.arrays import SAME_DATE, Array, as_years
 from framework._core.errors import Unsupported
 from framework._core.later_terms import built_in
 from framework._core.parameter import parameter
@@ -44,6 +45,23 @@ class Cashflow:
     amount: ArrayLike
     label: str = "payment"
     in_advance: bool = attrs.field(default=False, kw_only=True)
+
+
+@attrs.frozen(eq=False)
+class Rolled:
+    """What one policy has become on a later date, as `Contract.rolled_forward` returns it.
+
+    Attributes:
+        contract: Its terms as they stand then, or None if it has ended.
+        share: The share of today's policies that are then in force.
+        accrued: Cash flows that settle what is owed for the period in which that date falls, such as to its leavers.
+        paid: All that is paid until then, if that is not just its own cash flows up to that date.
+    """
+
+    contract: "Contract | None"
+    share: Any = 1.0
+    accrued: Sequence[Cashflow] = attrs.field(default=(), kw_only=True)
+    paid: Iterable[Cashflow] | None = attrs.field(default=None, kw_only=True)
 
 
 class Contract(ABC):
@@ -92,6 +110,16 @@ class Contract(ABC):
         """
         raise Unsupported(
             f"{type(self).__name__} does not say how it lapses; override with_lapses(), returning self if it has none"
+        )
+
+    def rolled_forward(self, scenario: Scenario, years: float) -> Rolled:
+        """Return what the policy has become in some years, for `roll_forward`. The scenario has one path.
+
+        What is paid in advance on that very date is still to come.
+        """
+        raise Unsupported(
+            f"{type(self).__name__} does not say what it becomes; write it as a PeriodicContract, or override "
+            "rolled_forward(scenario, years) to return framework.building.Rolled(contract, share)"
         )
 
     def why_unfair(self, basis: Basis) -> str:
@@ -157,6 +185,17 @@ class Combination(Contract):
     def with_lapses(self, change: LapseChange) -> Contract:
         return attrs.evolve(self, legs=tuple(built_in(leg, "with_lapses")(change) for leg in self.legs))
 
+    def rolled_forward(self, scenario: Scenario, years: float) -> Rolled:
+        """The share in force is that of the first leg which goes on."""
+        legs = [(weight, rolled(leg, scenario, years)) for weight, leg in legs_of(self)]
+        paid = [_times(weight, flow) for weight, leg in legs for flow in leg.paid or ()]
+        going_on = [(weight, leg.share, leg.contract) for weight, leg in legs if leg.contract is not None]
+        if not going_on:
+            return Rolled(None, paid=paid)
+        _, share, _ = going_on[0]
+        first, *others = [weight * own_share / share * contract for weight, own_share, contract in going_on]
+        return Rolled(sum(others, first), share, paid=paid)
+
     def _is_multiple(self) -> bool:
         try:
             return all(leg is self.legs[0] or leg == self.legs[0] for leg in self.legs)
@@ -203,3 +242,28 @@ def rows_of(contract: Contract, scenario: Scenario) -> Iterator[tuple[Array, Arr
             )
         if times.size:
             yield times.reshape(-1), amounts, flow
+
+
+def rolled(contract: Contract, scenario: Scenario, years: float) -> Rolled:
+    """Return what a contract's own method gives, with all that it has paid by then."""
+    found = built_in(contract, "rolled_forward")(scenario, years)
+    if not (isinstance(found, Rolled) and isinstance(found.contract, Contract | None) and np.size(found.share) == 1):
+        raise TypeError(
+            f"{type(contract).__name__}.rolled_forward must return a Rolled(contract, share), got {found!r}"
+        )
+    share = float(np.ravel(found.share)[0])
+    if not 0 <= share < math.inf:
+        raise ValueError(f"{type(contract).__name__}.rolled_forward gave a share of {share}")
+    paid = _paid_by(contract, scenario, years) if found.paid is None else found.paid
+    return Rolled(found.contract if share else None, share, paid=[*paid, *found.accrued])
+
+
+def _paid_by(contract: Contract, scenario: Scenario, years: float) -> Iterator[Cashflow]:
+    """Yield the cash flows up to a date. What is paid in advance on that very date is still to come."""
+    for times, amounts, flow in rows_of(contract, scenario):
+        is_past = times < years + (-SAME_DATE if flow.in_advance else SAME_DATE)
+        yield attrs.evolve(flow, time=times[is_past], amount=amounts[is_past])
+
+
+def _times(weight: float, flow: Cashflow) -> Cashflow:
+    return attrs.evolve(flow, amount=np.multiply(weight, flow.amount))

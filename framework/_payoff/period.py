@@ -34,6 +34,10 @@ class Surroundings(Protocol):
     def scenario(self) -> Scenario: ...
 
     @property
+    def is_cut_short(self) -> bool:
+        """Whether it ends early, on a date to which the policy is rolled forward."""
+
+    @property
     def paths(self) -> int: ...
 
     @property
@@ -73,6 +77,7 @@ class Period:
         self._in_force = in_force
         self._payments: list[Payment] = []
         self._notes: dict[str, Any] = {}
+        self._grown: dict[str | None, Any] = {}
         self._assumed: dict[str, Any] = {}
         self._leavers: list[tuple[str, Any]] = []
         self._policy: object = None
@@ -95,12 +100,13 @@ class Period:
     @property
     def periods_left(self) -> int:
         """The number of periods that follow it."""
-        return self._surroundings.periods_left
+        left = self._surroundings.periods_left
+        return left + 1 if self._surroundings.is_cut_short else left
 
     @property
     def is_anniversary(self) -> bool:
         """Whether it ends a whole number of years before the term."""
-        return bool(self.periods_left % self._per_year == 0)
+        return bool(self.periods_left % self._per_year == 0) and not self._surroundings.is_cut_short
 
     @property
     def is_last(self) -> bool:
@@ -117,7 +123,8 @@ class Period:
 
     def growth(self, name: str | None = None) -> Any:
         """Return what 1 in the market's first fund, or in one by name, grows to over the period."""
-        return self._surroundings.growth(name)
+        self._grown[name] = growth = self._surroundings.growth(name)
+        return _as_it_stands(growth)
 
     def assumption(self, name: str) -> Any:
         """Return one of the basis's `assumptions`, for this policy as the period begins."""

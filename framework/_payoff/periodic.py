@@ -13,9 +13,10 @@ from framework._core.arrays import SAME_DATE, Array, as_years
 from framework._core.later_terms import built_in
 from framework._core.parameter import field_error, parameter
 from framework._payoff.basis import Basis
-from framework._payoff.contract import Cashflow, Contract, LapseChange
+from framework._payoff.contract import Cashflow, Contract, LapseChange, Rolled
 from framework._payoff.parts import leaves_of, name_of
 from framework._payoff.period import Period
+from framework._payoff.rolling import after_its_steps
 from framework._payoff.scenario import Scenario
 from framework._payoff.stepping import Stepping, lapses_changed
 
@@ -89,6 +90,14 @@ class PeriodicContract(_Carrier):
             name: np.stack([stepping.zeros + row.get(name, 0.0) for row in rows]).reshape(*times.shape, -1)
             for name in (quantities(*positions[-1]) if rows else ())
         }
+
+    def rolled_forward(self, scenario: Scenario, years: float) -> Rolled:
+        """Take its steps until then. A period in which that date falls is cut in two there."""
+        stepping = Stepping(self, scenario, until=years, cut=True)
+        paid = list(payments_of(stepping))
+        if stepping.term < years + SAME_DATE:
+            return Rolled(None, paid=paid)
+        return Rolled(after_its_steps(self, stepping, years), stepping.in_force, paid=paid)
 
     def with_lapses(self, change: LapseChange) -> Contract:
         """Return the contract with the yearly chance of every `period.leave("lapse")` changed."""

@@ -54,19 +54,19 @@ class carried(Generic[T]):
 
 
 @functools.lru_cache(maxsize=1024)
-def _carried_names(kind: type) -> tuple[str, ...]:
+def carried_names(kind: type) -> tuple[str, ...]:
     return tuple(name for name in dir(kind) if isinstance(getattr(kind, name, None), carried))
 
 
 @functools.lru_cache(maxsize=1024)
 def _changing_names(kind: type) -> frozenset[str]:
-    return frozenset([*attrs.fields_dict(kind), *_carried_names(kind)]) - set(CLOCK)
+    return frozenset([*attrs.fields_dict(kind), *carried_names(kind)]) - set(CLOCK)
 
 
 def position_today(contract: Any) -> dict[str, Any]:
     """Return a policy's attributes, and all that its step carries, by name."""
     kind: type = type(contract)
-    return {**(parts_of(contract) or {}), **{name: getattr(contract, name) for name in _carried_names(kind)}}
+    return {**(parts_of(contract) or {}), **{name: getattr(contract, name) for name in carried_names(kind)}}
 
 
 def step_of(kind: type) -> Callable[[Any, Period], Any]:
@@ -194,6 +194,7 @@ class Stepping:
 
     Args:
         until: Stop at the last period that ends by then, or else at the first.
+        cut: Whether a period in which `until` falls is cut short there, and so ends on no anniversary.
         only: Take just these periods, each named by the number that follow it.
 
     Attributes:
@@ -201,20 +202,25 @@ class Stepping:
         changed: The names of those that a step has returned, in order.
         in_force: The share of today's policies that are left.
         ends: The end of each period that it takes.
+        term: The years from today until it ends.
         zeros: A 0 for each path.
     """
 
-    def __init__(self, contract: Any, scenario: Scenario, *, until: float = np.inf, only: Array | None = None) -> None:
+    def __init__(
+        self, contract: Any, scenario: Scenario, *, until: float = np.inf, cut: bool = False, only: Array | None = None
+    ) -> None:
         self._contract = contract
         self._whole = scenario
         self._per_year = int(contract.per_year)
-        self._term = float(term_for_life(contract.age) if contract.term is None else contract.term)
+        self.term = float(term_for_life(contract.age) if contract.term is None else contract.term)
         duration = duration_of(contract)
         wait = -float(duration) if duration < 0 else 0.0
-        timetable = Timetable(np.array([self._term]), np.array([wait]), self._per_year)
+        timetable = Timetable(np.array([self.term]), np.array([wait]), self._per_year)
         periods_left = np.arange(timetable.counts[0])[::-1] if only is None else only
         ends = timetable.ends[timetable.spans(0, periods_left)]
-        periods_left = periods_left[ends <= max(until + SAME_DATE, ends[0])]
+        starts = timetable.starts[timetable.spans(0, periods_left)]
+        is_reached = starts < until - SAME_DATE if cut else ends <= max(until + SAME_DATE, ends[0])
+        periods_left = periods_left[is_reached]
         spans = timetable.spans(0, periods_left)
         self._periods_left = periods_left.tolist()
         self._starts, self.ends, self._lengths = (
@@ -222,6 +228,9 @@ class Stepping:
             timetable.ends[spans],
             timetable.lengths[spans],
         )
+        self._cut_row = len(spans) - 1 if cut and (self.ends > until + SAME_DATE).any() else None
+        if self._cut_row is not None:
+            self.ends[-1], self._lengths[-1] = until, until - self._starts[-1]
 
         # A policy is valued on all its dates, whichever of them it reads.
         self._dates, self._places = np.unique(np.append(self._starts, self.ends), return_inverse=True)
@@ -237,7 +246,7 @@ class Stepping:
     def __iter__(self) -> Iterator[Period]:
         kind, contract, per_year = type(self._contract), self._contract, self._per_year
         changes = rate_changes(self._whole._basis)
-        clock = {name: each.tolist() for name, each in moved_on(contract, self._term, self._starts).items()}
+        clock = {name: each.tolist() for name, each in moved_on(contract, self.term, self._starts).items()}
         times = zip(self._starts.tolist(), self.ends.tolist(), self._lengths.tolist(), self._periods_left, strict=True)
         for self._row, (self.start, self.end, self.length, self.periods_left) in enumerate(times):
             self.position |= {name: values[self._row] for name, values in clock.items()}
@@ -251,6 +260,10 @@ class Stepping:
     # What the period asks for. Each series is read for all periods at once.
 
     @property
+    def is_cut_short(self) -> bool:
+        return self._row == self._cut_row
+
+    @property
     def scenario(self) -> Scenario:
         return UpToNow(self._whole, self.start, self.end, self.position["age"])
 
@@ -261,7 +274,7 @@ class Stepping:
         if name not in self._growths:
             before, after = self._at_starts_and_ends(self._whole.fund(self._dates, name))
             self._growths[name] = after / before
-        return self._growths[name][self._row].copy()
+        return self._growths[name][self._row]
 
     def assumption(self, name: str, policy: object) -> Any:
         now = Asker(

@@ -28,6 +28,7 @@ _HARMLESS = frozenset(
         "track",
         "surrender_value",
         "surrender_penalty_base",
+        "rolled_forward",
         "why_unfair",
         "with_lapses",
         "_formulas",

@@ -16,7 +16,10 @@ _PUBLIC_MODULES = ("framework", "framework.mortality", "framework.building", "fr
 _HELD_BY_USERS = (
     "contracts.changed_lapses",
     "framework.Contract.combination",
+    "framework.Contract.annuity_under_way",
+    "framework.GaussianMarket.later_gaussian",
     "framework.GaussianMarket.real_world",
+    "framework.Market.later",
     "framework.Market.priced_later",
     "framework.Market.real_world",
     "framework.MortalityModel.scaled",

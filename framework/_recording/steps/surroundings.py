@@ -73,6 +73,7 @@ class RecordedSurroundings:
 
     paths = 2
     is_made_up = False
+    is_cut_short = False
 
     def __init__(
         self,

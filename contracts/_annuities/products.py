@@ -6,12 +6,16 @@ from typing import Any, Self
 import attrs
 import numpy as np
 
-from framework import Cashflow, Scenario, parameter
+from contracts._annuities.indexation import limited_index, rise_between
+from contracts._annuities.under_way import AnnuityUnderWay
+from framework import Cashflow, Contract, Scenario, parameter
 from framework.building import (
+    SAME_DATE,
     AnnuityTerms,
     Array,
     LapseChange,
     LifeContract,
+    Rolled,
     built_in,
     field_error,
     flag,
@@ -44,6 +48,15 @@ class _OnAnAnnuity(AnnuityTerms, LifeContract):
 
     def with_lapses(self, change: LapseChange) -> Self:
         return self
+
+
+def _married_or_not(older: Any, today: Any, scenario: Scenario, years: float) -> Contract:
+    """Return a survivor's contract in some years, by when the spouse may have died."""
+    if (spouse_age := built_in(today, "spouse_age")) is None:
+        return older  # type: ignore[no-any-return]
+    married = scenario.survival(spouse_age, years, life="spouse").item()
+    either: Contract = married * older + (1 - married) * attrs.evolve(older, spouse_age=None, spouse_share=0)
+    return either
 
 
 @later_terms("index_floor", "index_cap")
@@ -100,15 +113,27 @@ class LifeAnnuity(_OnAnAnnuity):
             return scenario.price_index(start + horizons)
         years_in_payment = (np.arange(len(horizons)) + (0 if self.in_advance else 1)) // self.per_year
         reviews = np.append(steps_back_from(start, 1), start + np.arange(1, years_in_payment[-1] + 1))
-        previous = np.append(0.0, reviews[:-1])
-        years = (reviews - previous)[:, None]
-        rises: Any = scenario.price_index(reviews) / scenario.price_index(previous)
-        if floor is not None:
-            rises = np.maximum(rises, (1 + floor) ** years)
-        if cap is not None:
-            rises = np.minimum(rises, (1 + cap) ** years)
-        levels: Array = np.cumprod(rises, axis=0)[locate(reviews, start + years_in_payment)]
+        levels: Array = limited_index(scenario, reviews, floor, cap)[locate(reviews, start + years_in_payment)]
         return levels
+
+    def rolled_forward(self, scenario: Scenario, years: float) -> Rolled:
+        """One that has begun keeps paying those whom a guarantee period or a spouse's pension has left with a right."""
+        start = 0.0 if self.retirement_age is None else self.retirement_age - self.age
+        spouse_age, until = built_in(self, "spouse_age"), min(start, years)
+        older = attrs.evolve(
+            self,
+            income=self.income * rise_between(self, scenario, 0.0, steps_back_from(start, 1), until),
+            age=self.age + until,
+            retirement_age=None if start <= years else self.retirement_age,
+            spouse_age=None if spouse_age is None else spouse_age + until,
+        )
+        alive = scenario.survival(self.age, until).item()
+        if start > years - SAME_DATE:
+            return Rolled(_married_or_not(older, self, scenario, years), alive)
+        married = 0.0 if spouse_age is None else scenario.survival(spouse_age, start, life="spouse").item()
+        begun = AnnuityUnderWay(annuity=older, years=0.0, holders=1.0, spouses=married, couples=married)
+        later = begun.moved_on(scenario, start, years)
+        return Rolled(later.contract, alive * later.share)
 
     def claims(self) -> Iterator[Claim]:
         yield from (NeverNegative(), HomogeneousIn("contract.income"), RisesWith("contract.guarantee_period"))
@@ -153,6 +178,18 @@ class GuaranteedAnnuityOption(_OnAnAnnuity):
         annuity = scenario.annuity(self.age, term, form=self, indexed=self.indexed, **spouse)
         gain: Array = np.maximum(self.annuity_rate * annuity - 1, 0)
         return gain
+
+    def rolled_forward(self, scenario: Scenario, years: float) -> Rolled:
+        if self.retirement_age < self.age + years + SAME_DATE:
+            return Rolled(None)
+        spouse_age = built_in(self, "spouse_age")
+        older = attrs.evolve(
+            self,
+            fund_value=self.fund_value * scenario.fund(years).item(),
+            age=self.age + years,
+            spouse_age=None if spouse_age is None else spouse_age + years,
+        )
+        return Rolled(_married_or_not(older, self, scenario, years), scenario.survival(self.age, years))
 
     def claims(self) -> Iterator[Claim]:
         yield from (NeverNegative(), HomogeneousIn("contract.fund_value"), RisesWith("contract.guarantee_period"))

@@ -1,0 +1,113 @@
+"""What a life annuity becomes once it has begun."""
+
+from collections.abc import Iterator
+from typing import Any, Self
+
+import attrs
+import numpy as np
+
+from contracts._annuities.indexation import limited_index, rise_between
+from framework import Cashflow, Contract, Scenario
+from framework.building import SAME_DATE, Array, LapseChange, Rolled, built_in, payment_schedule
+
+
+@attrs.frozen(kw_only=True)
+class AnnuityUnderWay(Contract):
+    """A life annuity that began some years ago, and that some may still be owed after the holder's death.
+
+    Attributes:
+        annuity: The `LifeAnnuity` as it began, but for an income that has all its indexation up to today.
+        years: Those since then.
+        holders, spouses, couples: The shares in which the holder is alive, the spouse is, and both are.
+        guaranteed: The share that is paid within the guarantee period.
+        undeclared: The part of that indexation which a limited index adds only on the next anniversary.
+    """
+
+    annuity: Any
+    years: float
+    holders: float
+    spouses: float
+    couples: float
+    guaranteed: float = 1.0
+    undeclared: float = 1.0
+
+    def cashflows(self, scenario: Scenario) -> Iterator[Cashflow]:
+        annuity, age = self.annuity, self.annuity.age + self.years
+        times, incomes, certain = self._to_come(scenario, annuity.age)
+        holders = self._left(self.holders, scenario, age, times)
+        yield Cashflow(
+            times, incomes * np.where(certain, self.guaranteed, holders), "annuity", in_advance=annuity.in_advance
+        )
+        if self.spouses and (first_age := built_in(annuity, "spouse_age")) <= annuity.last_age:
+            times, incomes, certain = self._to_come(scenario, first_age)
+            bereaved = np.where(certain, 0.0, self.spouses - self._left(self.couples, scenario, age, times))
+            spouses = bereaved * scenario.survival(first_age + self.years, times, life="spouse")
+            pensions = incomes * built_in(annuity, "spouse_share") * spouses
+            yield Cashflow(times, pensions, "spouse's pension", in_advance=annuity.in_advance)
+
+    @staticmethod
+    def _left(share: float, scenario: Scenario, age: float, t: Any, life: str | None = None) -> Any:
+        """Return what is left of a share of lives. Once it is 0, the table need not reach their age."""
+        return share * scenario.survival(age, t, life=life) if share else np.zeros(1)
+
+    def _to_come(self, scenario: Scenario, first_age: float) -> tuple[Array, Any, Array]:
+        """Return the dates of one life's payments, their amounts, and whether each is certain."""
+        annuity = self.annuity
+        horizons, amounts, certain = payment_schedule(annuity, first_age)
+        is_left = horizons > self.years + (-SAME_DATE if annuity.in_advance else SAME_DATE)
+        times, incomes = np.maximum(horizons[is_left] - self.years, 0), annuity.income * amounts[is_left, None]
+        limits = built_in(annuity, "index_floor"), built_in(annuity, "index_cap")
+        if annuity.indexed and len(times) and limits == (None, None):
+            incomes = incomes * scenario.price_index(times)
+        elif annuity.indexed and len(times):
+            reviews_passed = (np.floor(horizons[is_left] + SAME_DATE) - np.floor(self.years + SAME_DATE)).astype(int)
+            reviews = np.append(0.0, self._reviews(0.0, times[-1]))
+            levels = limited_index(scenario, reviews, *limits)[reviews_passed]
+            incomes = incomes * levels / np.where(reviews_passed, 1.0, self.undeclared)[:, None]
+        return times, incomes, certain[is_left, None]
+
+    def _reviews(self, since: float, until: float) -> Array:
+        """Return the anniversaries after a date on which it is `years` old, up to a year past another."""
+        return np.asarray(since + 1 - (self.years + SAME_DATE) % 1 + SAME_DATE + np.arange(int(until - since) + 2))
+
+    def with_lapses(self, change: LapseChange) -> Self:
+        return self
+
+    def rolled_forward(self, scenario: Scenario, years: float) -> Rolled:
+        return self.moved_on(scenario, 0.0, years)
+
+    def moved_on(self, scenario: Scenario, since: float, until: float) -> Rolled:
+        """Return what it becomes between two dates, if it is as it stands on the first."""
+        annuity, years = self.annuity, self.years + until - since
+
+        def staying(first_age: float | None, share: float, life: str | None = None) -> float:
+            if first_age is None or not share:
+                return 0.0
+            return float(scenario.survival(first_age + self.years - since, until, alive_at=since, life=life).item())
+
+        holder = staying(annuity.age, self.holders)
+        spouse = staying(built_in(annuity, "spouse_age"), self.spouses, "spouse")
+        reviews = self._reviews(since, until)
+        rise = rise_between(annuity, scenario, since, reviews, until)
+        last_review = reviews[reviews < until + SAME_DATE].max(initial=since)
+        undeclared = rise_between(annuity, scenario, last_review, reviews, until) * (
+            self.undeclared if last_review == since else 1
+        )
+
+        is_guaranteed = annuity.guarantee_period > years + SAME_DATE
+        holders, spouses, couples = self.holders * holder, self.spouses * spouse, self.couples * holder * spouse
+        share = holders or spouses or self.guaranteed * is_guaranteed
+        if not share or not (is_guaranteed or spouses or annuity.age + years <= annuity.last_age + SAME_DATE):
+            return Rolled(None)
+        if abs(years - round(years)) < SAME_DATE and not (is_guaranteed or spouses):
+            income = annuity.income * rise * (1 + annuity.escalation) ** round(years)
+            alone = {"guarantee_period": 0, "spouse_age": None, "spouse_share": 0}
+            return Rolled(attrs.evolve(annuity, income=income, age=annuity.age + years, **alone), share)
+        shares = {"holders": holders, "spouses": spouses, "couples": couples, "guaranteed": self.guaranteed}
+        older = AnnuityUnderWay(
+            annuity=attrs.evolve(annuity, income=annuity.income * rise),
+            years=years,
+            undeclared=undeclared,
+            **{name: each / share for name, each in shares.items()},
+        )
+        return Rolled(older, share)
