@@ -9,10 +9,13 @@ from framework._analysis.solve import solve
 from framework._books.assumption_files import read_assumption
 from framework._books.book import BookValuation, Policy, value_book
 from framework._books.cashflows import CashflowTable, cashflow_table
+from framework._books.explain import explain
+from framework._books.movement import analysis_of_change
 from framework._books.policies import BadRows, read_policies
 from framework._books.report import write_report
 from framework._books.rolling import RolledForward, roll_forward
 from framework._books.time_value import time_value
+from framework._books.trail import Trail
 from framework._core.errors import NoSolution, Unsupported
 from framework._core.parameter import parameter
 from framework._core.version import __version__
@@ -31,6 +34,7 @@ from framework._pricers.pricer import FirstOf, Pricer
 from framework._pricers.simulation import SimulationPricer, plan_of
 from framework._results.tables import Hedge, ValuationTable
 from framework._results.valuation import Valuation
+from framework._risk.by_group import RiskTables
 from framework._risk.solvency import SolvencyII
 from framework._risk.stress import Stress, stress_table
 from framework._risk.table import RiskTable, hedge, risk_table
@@ -64,16 +68,20 @@ __all__ = [
     "Pricer",
     "Projection",
     "RiskTable",
+    "RiskTables",
     "RolledForward",
     "Scenario",
     "SimulationPricer",
     "SolvencyII",
     "Stress",
+    "Trail",
     "Unsupported",
     "Valuation",
     "ValuationTable",
     "__version__",
+    "analysis_of_change",
     "cashflow_table",
+    "explain",
     "future_value",
     "hedge",
     "load",

@@ -134,7 +134,7 @@ class VariableAnnuity(PeriodicContract, LifeContract):
     def __take_lapses(self, period: Period, ledger: Ledger) -> None:
         force = self.lapse_rate
         if self.lapse_function is not None:
-            steady = -np.log1p(-period.assumption("lapse")) if force is None else force
+            steady = _as_force(period.assumption("lapse")) if force is None else force
             force = np.maximum(steady + self.lapse_function(ledger.cover), 0)
         period.leave("lapse", force=force)
 
@@ -235,6 +235,12 @@ class VariableAnnuity(PeriodicContract, LifeContract):
             return with_changed_lapses(self, change)
         changed = _ChangedLapses(self.lapse_rate, self.lapse_function, change)
         return attrs.evolve(self, lapse_rate=0, lapse_function=changed)
+
+
+def _as_force(chance: Any) -> Any:
+    if np.any(np.abs(chance - 0.5) > 0.5):
+        raise ValueError("the assumption 'lapse' must be a yearly chance from 0 to 1 (0.05 is 5%)")
+    return -np.log(np.maximum(1 - chance, _NO_ONE))
 
 
 def _as_holdings(fund_value: Any) -> Sequence[Any]:

@@ -94,10 +94,27 @@ def quotient(name: str, at: Callable[[float], T], step: float) -> list[tuple[flo
 
 
 class Slope(NamedTuple):
-    """A slope, and the step that gave it."""
+    """A slope, and the step that gave it.
+
+    Attributes:
+        weights: What the value at each offset was weighted by.
+        correction: The weights of the part that corrects for a wide step, if any.
+    """
 
     valuation: Valuation
     step: float
+    weights: Mapping[float, float]
+    correction: Mapping[float, float] | None = None
+
+
+def _weights(by_count: Mapping[int, float], step: float) -> dict[float, float]:
+    return {count * step: weight / step for count, weight in by_count.items()}
+
+
+def _mixed(
+    share: float, first: Mapping[float, float], other_share: float, other: Mapping[float, float]
+) -> dict[float, float]:
+    return {offset: share * first.get(offset, 0) + other_share * other.get(offset, 0) for offset in {**first, **other}}
 
 
 class _Trial(NamedTuple):
@@ -107,6 +124,7 @@ class _Trial(NamedTuple):
     step: float
     noise: float
     bias: float
+    scheme: _Scheme
 
     @property
     def too_wide(self) -> bool:
@@ -141,14 +159,19 @@ class Line:
 
     def slope_over(self, step: float) -> Slope:
         """Return the difference quotient over a given step."""
-        return Slope(self._quotient(_legal_scheme(self._name, self._at, step), step), step)
+        return self._slope_by(_legal_scheme(self._name, self._at, step).rise, step)
 
     def slope_over_whole(self, step: float) -> Slope:
         """Return the quotient from here to a step on, or else from a step back, as suits a whole number."""
         try:
-            return Slope(self._sum({1: 1 / step, 0: -1 / step}, step), step)
+            return self._slope_by({1: 1, 0: -1}, step)
         except ValueError:
-            return Slope(self._sum({0: 1 / step, -1: -1 / step}, step), step)
+            return self._slope_by({0: 1, -1: -1}, step)
+
+    def _slope_by(self, rise: Mapping[int, float], step: float) -> Slope:
+        return Slope(
+            self._sum({count: weight / step for count, weight in rise.items()}, step), step, _weights(rise, step)
+        )
 
     def _at(self, offset: float) -> Valuation:
         if offset not in self._known:
@@ -159,7 +182,7 @@ class Line:
         return combine(list(weights.values()), [self._at(count * step) for count in weights], "")
 
     def _quotient(self, scheme: _Scheme, step: float) -> Valuation:
-        return self._sum({count: weight / step for count, weight in scheme.rise.items()}, step)
+        return self._slope_by(scheme.rise, step).valuation
 
     def _narrow_slope(self, step: float, *, straight: float = 0.01) -> Slope:
         """Return the quotient over a step that holds no jump, and is shortened if it bends by more than `straight`.
@@ -174,7 +197,7 @@ class Line:
             slope, bend = self._quotient(scheme, shorter), self._sum(scheme.bend, shorter)
             is_straight = abs(bend.value) <= max(straight * abs(slope.value) * shorter, self._rounding)
             if is_straight or within_error(bend, 0) or abs(bend.value) < last_bend / 6:
-                return Slope(slope, shorter)
+                return Slope(slope, shorter, _weights(scheme.rise, shorter))
             last_bend = abs(bend.value)
             shapes.add((np.sign(bend.value), np.sign(slope.value)))
         # A jump looks the same at every step. Rounding, where large amounts cancel, does not.
@@ -200,7 +223,9 @@ class Line:
                 self._narrow_slope(steps.narrow)  # It raises if the value itself jumps.
                 break
             trial = narrower
-        return Slope(_with_error(trial.slope, math.hypot(trial.noise, trial.bias)), trial.step)
+        near, far = (_weights(trial.scheme.rise, count * trial.step) for count in (1, 2))
+        slope = with_more_error(trial.slope, math.hypot(trial.noise, trial.bias))
+        return Slope(slope, trial.step, _mixed(4 / 3, near, -1 / 3, far), _mixed(1 / 3, near, -1 / 3, far))
 
     def _trial(self, step: float, least_noise: float = 0.0) -> _Trial | None:
         """Return the corrected slope over a step, or None if there is no room for it."""
@@ -214,7 +239,7 @@ class Line:
         uneven = (self._sum(scheme.bend, 2 * step).value - 4 * self._sum(scheme.bend, step).value) / (24 * step)
         bias = math.hypot(slope.value - near.value, uneven)
         noise = max(slope.standard_error or 0.0, least_noise)
-        return _Trial(slope, step, noise, bias if bias * step > self._rounding else 0.0)
+        return _Trial(slope, step, noise, bias if bias * step > self._rounding else 0.0, scheme)
 
 
 def within_error(valuation: Valuation, target: float) -> bool:
@@ -226,7 +251,7 @@ def within_error(valuation: Valuation, target: float) -> bool:
     return valuation.lower <= target <= valuation.upper
 
 
-def _with_error(slope: Valuation, error: float) -> Valuation:
+def with_more_error(slope: Valuation, error: float) -> Valuation:
     """Return a simulated slope with a larger error, which sums of such slopes inherit through its replicates."""
     if not isinstance(slope, Estimate):
         return attrs.evolve(slope, standard_error=error)

@@ -47,7 +47,7 @@ class Fan(Tabular):
 
     def plot(self, axes: Any = None, *, color: str = "C0", label: str | None = None) -> Any:
         """Draw the median with bands for 50% and 90% of paths, and return the Matplotlib axes."""
-        axes = labelled_axes(axes, "years from today", self.name)
+        axes = labelled_axes(axes, "years from today", self.name, money=True)
         low, lower, median, upper, high = self.quantiles()
         for band in ((low, high), (lower, upper)):
             axes.fill_between(self.times, *band, color=color, alpha=0.18, linewidth=0)

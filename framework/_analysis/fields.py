@@ -39,7 +39,8 @@ class _WholeTable(enum.Enum):
 def _parts_of(owner: Any) -> Iterator[_Part]:
     if isinstance(owner, Assumption):
         yield from (_Part(way, *way.value[:2]) for way in _WholeTable)
-        yield from _parts_of(owner.values)
+        for keys, (key, value) in zip(owner._rows, owner.values.items(), strict=True):
+            yield _Part(key, "".join(f"[{each:.10g}]" if type(each) is float else f"[{each}]" for each in keys), value)
     elif attrs.has(type(owner)):
         for field in attrs.fields(type(owner)):
             yield _Part(field.name, f".{field.name}", getattr(owner, field.name))

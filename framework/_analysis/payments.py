@@ -18,6 +18,7 @@ from framework._payoff.probe import Probe
 from framework._payoff.scenario import Scenario
 from framework._payoff.tally import Tallied, Tally
 from framework._pricers.pricer import check_arguments
+from framework._pricers.simulation import SimulationPricer
 from framework._recording.program import Purpose
 from framework._recording.steps.running import Running
 from framework._regression.training import fitted_rules
@@ -48,10 +49,20 @@ class Member(NamedTuple):
     counts: Array
 
 
-def members_of(job: Job, measure: Callable[[Basis], Basis], paths: int, seed: int, *, alone: bool) -> list[Member]:
+def members_of(
+    job: Job,
+    measure: Callable[[Basis], Basis],
+    paths: int,
+    seed: int,
+    *,
+    alone: bool,
+    pricer: SimulationPricer | None = None,
+) -> list[Member]:
     """Plan a projection. A contract that is `alone` is also asked what it tracks, and so runs on plain arrays."""
 
     def rules_for(contract: Contract, basis: Basis, probe: Probe) -> Sequence[Decider] | None:
+        if pricer is not None:
+            return pricer._rules_for(_own(contract), basis, probe)
         return fitted_rules(_own(contract), basis, probe, seed, paths)
 
     for contract in {type(each): each for each in job.contracts}.values():
@@ -166,7 +177,7 @@ def _of_a_case(case: Case, counts: Array, scenario: Scenario) -> Iterator[tuple[
 
 def _of_a_batch(batch: StepBatch, counts: Array, paths: Paths) -> Iterator[tuple[Array, Array]]:
     by_date: dict[str, Array] = {}
-    for piece in batch.ready()(paths):
+    for piece in batch.ready()(paths, ()):
         for error in piece.failures.values():
             raise error
         for date, amounts in piece.values.items():

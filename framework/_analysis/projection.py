@@ -13,6 +13,7 @@ from framework._analysis.fan import Fan
 from framework._analysis.payments import Reader, members_of, payment_dates
 from framework._core.arrays import SAME_DATE, Array, as_years
 from framework._core.errors import Unsupported
+from framework._engine.pinning import first_missing
 from framework._engine.policy import Book, Policy, as_list, job_for
 from framework._engine.valuers import Case
 from framework._machine.memory import require_memory
@@ -23,9 +24,11 @@ from framework._payoff.contract import Contract
 from framework._payoff.probe import Probe
 from framework._payoff.scenario import Scenario
 from framework._pricers.pricer import check_arguments
+from framework._pricers.simulation import SimulationPricer
 from framework._results.display import Keyed
 from framework._sampling.draws import Grid, draw
 from framework._sampling.paths import Paths
+from framework._sampling.replicates import Replicates
 from framework._sampling.stock import paths_to_use
 
 
@@ -33,7 +36,15 @@ class _UnlessFromAFile(int):
     """A default number of paths, which gives way to all that a file of scenarios has."""
 
 
+class _UnlessGivenAPricer(int):
+    """A default of True, which gives way to the measure in which a pricer values."""
+
+    def __repr__(self) -> str:
+        return "True"
+
+
 _DEFAULT_PATHS = _UnlessFromAFile(10_000)
+_REAL_WORLD: Any = _UnlessGivenAPricer(True)
 
 
 def _checked_paths(basis: Basis, paths: int, seed: int) -> int:
@@ -44,6 +55,28 @@ def _checked_paths(basis: Basis, paths: int, seed: int) -> int:
     return paths_to_use(basis.market, None if paths is _DEFAULT_PATHS else paths, default=int(paths))
 
 
+def _dates_of(pricer: SimulationPricer | None, paths: int, seed: int) -> Array | None:
+    """Return the dates to which a pricer's paths are pinned, if one is given."""
+    if pricer is None:
+        return None
+    if paths is not _DEFAULT_PATHS or seed:
+        raise ValueError("give a pricer, or paths and a seed, and not both")
+    if not isinstance(pricer, SimulationPricer) or pricer._dates is None:
+        raise ValueError(
+            "pricer must be a SimulationPricer with dates=, such as plan_of(pricer, policies, basis).dates. Without "
+            "them its paths follow from each book, and may have unequal weights; explain shows any one of those"
+        )
+    return pricer._dates
+
+
+def _paths_of(
+    pricer: SimulationPricer, dates: Array, probe: Probe, bases: Sequence[Basis], policies: int
+) -> Replicates:
+    for date in first_missing(dates, probe.dates):
+        raise ValueError(f"year {date:.10g} is read, and is not among the pricer's dates")
+    return pricer._replicates_on(Grid.pinned(dates, probe, bases), bases[0].market, policies)
+
+
 def _measure(basis: Basis, real_world: bool) -> Basis:
     if not real_world:
         return basis
@@ -51,19 +84,33 @@ def _measure(basis: Basis, real_world: bool) -> Basis:
 
 
 def simulate(
-    basis: Basis, times: ArrayLike, *, paths: int = _DEFAULT_PATHS, seed: int = 0, real_world: bool = False
+    basis: Basis,
+    times: ArrayLike,
+    *,
+    paths: int = _DEFAULT_PATHS,
+    seed: int = 0,
+    real_world: bool = False,
+    pricer: SimulationPricer | None = None,
 ) -> Scenario:
     """Return a scenario of independent paths that can be read at `times`, and today.
 
     The paths are risk-neutral unless `real_world`. Either way, a price is the mean of the deflated payment.
-    By default there are 10,000, or all those of a scenario file.
+    By default there are 10,000, or all those of a scenario file. With a `pricer` that has `dates`, they are the
+    very paths on which it values.
     """
+    pinned = _dates_of(pricer, paths, seed)
     paths = _checked_paths(basis, paths, seed)
     basis = _measure(basis, real_world)
     probe = Probe()
     dates = as_years("times", times)
     probe.price("fund", dates, dates)
     probe.lives(basis.mortality, float(dates.max(initial=0)))
+    if pricer is not None and pinned is not None:
+        replicates = _paths_of(pricer, pinned, probe, [basis], 1)
+        require_memory(
+            32 * len(pinned) * replicates.grid.drivers * replicates.paths, "the pricer's paths", "give it fewer"
+        )
+        return Paths(basis.market, replicates.grid, replicates.normals(range(replicates.count))).scenario(basis)
     grid = Grid.covering(probe, [basis])
     require_memory(32 * grid.cells * paths, f"{paths:,} paths of {len(grid.dates):,} dates", "ask for fewer")
     return Paths(basis.market, grid, draw(grid, seed, 0, paths)).scenario(basis)
@@ -71,19 +118,28 @@ def simulate(
 
 @attrs.frozen(kw_only=True, eq=False)
 class _Sample:
-    """Independent paths, in blocks that can be drawn again."""
+    """Independent paths, or a pricer's `replicates`, in blocks that can be drawn again."""
 
     basis: Basis
     grid: Grid
     seed: int
     paths: int
     rules: Any
+    replicates: Replicates | None = None
+
+    @property
+    def block(self) -> int:
+        points = 1 if self.replicates is None else self.replicates.points
+        return max(self.grid.block // points, 1) * points
 
     def starts(self) -> range:
-        return range(0, self.paths, self.grid.block)
+        return range(0, self.paths, self.block)
 
     def normals(self, start: int) -> list[Array]:
-        block = self.grid.block
+        block = self.block
+        if self.replicates is not None:
+            points = self.replicates.points
+            return self.replicates.normals(range(start // points, min(start + block, self.paths) // points))
         return draw(self.grid, self.seed, start // block, min(block, self.paths - start), first=start)
 
     def scenario(self, normals: Sequence[Array]) -> Scenario:
@@ -107,7 +163,7 @@ class Projection(Keyed[str, Fan]):
             raise Unsupported("this projection was pickled without the means to draw its paths; project again")
         if not isinstance(path, int | np.integer) or not 0 <= path < self._sample.paths:
             raise ValueError(f"path must be a whole number from 0 to {self._sample.paths - 1}, got {path!r}")
-        place = path % self._sample.grid.block
+        place = path % self._sample.block
         return self._sample.scenario([each[..., [place]] for each in self._sample.normals(path - place)])
 
     def _table(self) -> tuple[str, dict[str, Sequence[object]]]:
@@ -124,21 +180,27 @@ def project(
     times: ArrayLike | None = None,
     paths: int = _DEFAULT_PATHS,
     seed: int = 0,
-    real_world: bool = True,
+    real_world: bool = _REAL_WORLD,
+    pricer: SimulationPricer | None = None,
 ) -> Projection:
     """Return the payments of a contract, a policy or a book on independent real-world paths.
 
     One contract or policy also gives whatever it tracks, at `times`: by default each whole year up to the last
     payment. A book gives its policies' payments on shared paths, each times its count: on each date, or added up
     over the periods that end at `times`. With `real_world=False` the paths are risk-neutral. By default
-    there are 10,000, or all those of a scenario file.
+    there are 10,000, or all those of a scenario file. With a `pricer` that has `dates`, they are the very paths on
+    which it values, and so by default risk-neutral.
     """
+    pinned = _dates_of(pricer, paths, seed)
+    real_world = pricer is None if real_world is _REAL_WORLD else real_world
     alone = isinstance(contract, Contract | Policy)
     if not alone and not isinstance(contract, Iterable):
         check_arguments(contract, basis)
     paths = _checked_paths(basis, paths, seed)
     job, _ = job_for(as_list(contract), basis, None)
-    members = members_of(job, functools.partial(_measure, real_world=real_world), paths, seed, alone=alone)
+    members = members_of(
+        job, functools.partial(_measure, real_world=real_world), paths, seed, alone=alone, pricer=pricer
+    )
     due = payment_dates(members)
     asked = None if times is None else np.atleast_1d(as_years("times", times))
     if alone:
@@ -150,12 +212,15 @@ def project(
     probe = Probe()
     probe.price("deflator", due, due)
     rows = sum(len(each) for each in reader.dry_run(probe).values())
-    require_memory(8 * paths * rows, f"a projection of {paths:,} paths", "ask for fewer paths or times")
     measure = members[0].valuer.bases[0] if alone else _measure(basis, real_world)
     bases = [measure, *(basis for member in members for basis in member.valuer.bases)]
     grid = Grid.covering(probe, bases, 1 + len(job.contracts))
     rules = members[0].valuer.rules if alone and isinstance(members[0].valuer, Case) else None
     sample = _Sample(basis=measure, grid=grid, seed=seed, paths=paths, rules=rules)
+    if pricer is not None and pinned is not None:
+        replicates = _paths_of(pricer, pinned, probe, bases, len(job.contracts))
+        sample = attrs.evolve(sample, grid=replicates.grid, paths=replicates.paths, replicates=replicates)
+    require_memory(8 * sample.paths * rows, f"a projection of {sample.paths:,} paths", "ask for fewer paths or times")
     fans = {
         name: Fan(name=name, times=reader.times_of(name), values=values)
         for name, values in _on_every_path(reader, sample).items()
@@ -179,5 +244,5 @@ def _on_every_path(reader: Reader, sample: _Sample) -> dict[str, Array]:
                     )
                 if name not in values:
                     values[name] = np.empty((len(rows), sample.paths))
-                values[name][:, start : start + sample.grid.block] = rows
+                values[name][:, start : start + sample.block] = rows
     return values

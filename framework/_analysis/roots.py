@@ -1,6 +1,5 @@
 """The search for where a value crosses a level, when each valuation is dear."""
 
-import contextlib
 import itertools
 import math
 from collections.abc import Callable, Iterator
@@ -11,6 +10,8 @@ from framework._results.valuation import Valuation
 
 Gap: TypeAlias = Callable[[Valuation], float]
 """How far a valuation is above the level that is sought."""
+
+_HALVINGS_TO_A_LIMIT = 10
 
 
 class _Point(NamedTuple):
@@ -62,15 +63,30 @@ class Search:
         def distance(pair: tuple[float, float]) -> float:
             return max(pair[0] - self.field.value, self.field.value - pair[1])
 
-        trials = self._trials()
+        trials, edges_sought = self._trials(), set[bool]()
         while not (pairs := list(filter(crosses, itertools.pairwise(sorted(self.seen))))):
             if (x := next(trials, None)) is None:
                 return None
             # Far out, a rule across fields may fail or an amount overflow. That is just no place to look.
             expected = (ValueError, ArithmeticError, RuntimeWarning) if self.seen else ()
-            with contextlib.suppress(*expected):
+            try:
                 self.at(self.within_limits(x))
+            except expected:
+                if (side := x > self.field.value) not in edges_sought and not math.isfinite(self.field.legal[side]):
+                    edges_sought.add(side)
+                    self._approach(self.within_limits(x))
         return min(pairs, key=distance)
+
+    def _approach(self, illegal: float) -> None:
+        """Value points ever nearer to a limit that the field does not declare, as a rate of lapse has at 0."""
+        legal = min(self.seen, key=lambda x: abs(x - illegal))
+        for _ in range(_HALVINGS_TO_A_LIMIT):
+            middle = (legal + illegal) / 2
+            try:
+                self.at(middle)
+                legal = middle
+            except (ValueError, ArithmeticError, RuntimeWarning):
+                illegal = middle
 
     def root(self, gap: Gap, precision: float, side: int = 0) -> float | None:
         """Return a valued point close to a root of `gap`, where it has the sign `side` or is 0; or None.

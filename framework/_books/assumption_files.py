@@ -3,10 +3,11 @@
 import math
 import re
 from collections.abc import Hashable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from framework._books.assumption_keys import Key, keys_across, keys_in, tidy
 from framework._files import (
     SMALL_FILE,
     Cell,
@@ -20,22 +21,13 @@ from framework._files import (
     only_table,
     read_rates,
     read_sheets,
-    span_in,
     words,
 )
 from framework._files.tables import MOST_TITLE_ROWS, table_at
-from framework._payoff.assuming import MOVES_ON, TIME
 from framework._payoff.assumption import Assumption
 
-_POLICY_YEAR = "policy year"
-_IN_YEARS = (TIME, *MOVES_ON)
-
-
-class _Key(NamedTuple):
-    """A key, and where it ends if the file gives it as a range such as 30-39."""
-
-    start: Hashable
-    end: float = math.inf
+_CORNER = re.compile(r"[/\\]")  # It parts the names of the two keys, as in Age/Duration.
+_POLICY_YEARS = ("policy year", "policy years", "policy yr")
 
 
 def read_assumption(
@@ -55,7 +47,7 @@ def read_assumption(
     whose keys are the headings of the other columns. A blank value is a gap in the table.
 
     A column headed `policy year` gives `"duration"`, which is 0 in policy year 1. Times under a heading that speaks of
-    months are turned into years. A key may be a range, such as `30-39` or `5+`.
+    months, quarters or days are turned into years. A key may be a range, such as `30-39` or `5+`.
 
     Args:
         source: A path or a data frame.
@@ -81,9 +73,15 @@ def read_assumption(
     if not across:
         others = [table.pick([each for each in others if _has_numbers(table, each)], column)]
 
-    keys = {name: _keys(name, table.headings[place], _down(table, place, down)) for name, place in down.items()}
-    keys |= {name: _keys_across(name, [table.header[place] for place in others]) for name in across}
-    cells: dict[tuple[_Key, ...], Cell] = {}
+    keys = {
+        name: keys_in(name, _CORNER.split(table.headings[place])[0], _down(table, place, down))
+        for name, place in down.items()
+    }
+    keys |= {
+        name: keys_across(name, _label_across(source, table, others), [table.header[place] for place in others])
+        for name in across
+    }
+    cells: dict[tuple[Key, ...], Cell] = {}
     for row in range(len(table)):
         for place, cell in enumerate(map(table.row(row).__getitem__, others)):
             key = tuple(keys[name][place if name in across else row] for name in headings)
@@ -106,7 +104,7 @@ def _headings_of(by: Any) -> dict[str, str | int | None]:
 def _table_in(sheet: Sheet, headings: Mapping[str, str | int | None]) -> Table | None:
     """Return the table without any notes under it. If no heading is known, its header is its first full row."""
     names = [heading if isinstance(heading, str) else name for name, heading in headings.items()]
-    table = find_header(sheet, names + [_POLICY_YEAR] * ("duration" in headings))
+    table = find_header(sheet, names) or find_header(sheet, _POLICY_YEARS if "duration" in headings else ())
     widths = [len(sheet.row(index)) for index in range(min(len(sheet), MOST_TITLE_ROWS))]
     if table is None or len(table.sheet.row(table.body[0] - 1 if table.body else 0)) < 2:
         if max(widths, default=0) < 2 or (len(sheet.name) and table is None and _needs_a_heading(headings, sheet)):
@@ -125,7 +123,7 @@ def _needs_a_heading(headings: Mapping[str, str | int | None], sheet: Sheet) -> 
 def _column_of(table: Table, name: str, heading: str | int | None) -> int | None:
     if heading is not None:
         return table.named(heading, f"by[{name!r}]")
-    for known in (name, _POLICY_YEAR) if name == "duration" else (name,):
+    for known in (name, *_POLICY_YEARS) if name == "duration" else (name,):
         if words(known) in table.names:
             return table.named(known, "by")
     return None
@@ -150,48 +148,18 @@ def _down(table: Table, column: int, keys: Mapping[str, int]) -> list[Cell]:
     return cells
 
 
-def _keys_across(name: str, cells: Sequence[Cell]) -> list[_Key]:
-    """Return the keys in a header, in which each time may follow the same words, as in `Year 1`."""
-    parts = [re.fullmatch(r"(\D*?)[ _]*([0-9].*)", cell.text) for cell in cells]
-    prefixes = {part and words(part[1]) for part in parts}
-    if name not in _IN_YEARS or len(prefixes) > 1 or not (prefix := prefixes.pop()):
-        return _keys(name, "", cells)
-    bare = [cell._replace(value=part[2]) for cell, part in zip(cells, parts, strict=True) if part]
-    return _keys(name, _POLICY_YEAR if (name, prefix) == ("duration", "year") else prefix, bare)
+def _label_across(source: Any, table: Table, columns: Sequence[int]) -> str:
+    """Return what a wide table calls the keys along its top: over them, in its corner, or as a frame's columns."""
+    above = table.labels[columns[0]].removesuffix(table.names[columns[0]])
+    corner = _CORNER.split(table.headings[max(columns[0] - 1, 0)])[1:]
+    return " ".join([above, *corner, str(getattr(getattr(source, "columns", None), "name", None) or "")])
 
 
-def _keys(name: str, heading: str, cells: Sequence[Cell]) -> list[_Key]:
-    keys = [_key(cell, is_a_time=name in _IN_YEARS) for cell in cells]
-    if name not in _IN_YEARS:
-        return keys
-    spoken = words(heading)
-    per_year = 12 if re.search(r"\b(months?|mths?)\b", spoken) else 1
-    is_ordinal = spoken in (_POLICY_YEAR, "policy month") and all(key.start != 0 for key in keys)
-    return [_Key(*(_tidy((each - is_ordinal) / per_year) for each in key)) for key in keys]  # type: ignore[operator]
-
-
-def _key(cell: Cell, *, is_a_time: bool) -> _Key:
-    is_code = not is_a_time and re.match("0[0-9]|[0-9]{16}", cell.text)
-    if cell.is_number and not is_code:
-        return _Key(cell.plain())
-    if not is_code and not re.match("[A-Za-z]+[0-9]", cell.text) and (span := span_in(cell.text)):
-        return _Key(_tidy(max(span[0], 0)), span[1] + 1 if span[0] != span[1] else math.inf)
-    if is_a_time:
-        return _Key(_tidy(cell.tenor()))
-    if cell.missing:
-        raise cell.expected("a key")
-    return _Key(cell.boolean() if cell.text.lower() in ("true", "false") else cell.text)
-
-
-def _tidy(number: float) -> float:
-    return int(number) if float(number).is_integer() else number
-
-
-def _starts(key: Sequence[_Key]) -> tuple[Hashable, ...]:
+def _starts(key: Sequence[Key]) -> tuple[Hashable, ...]:
     return tuple(each.start for each in key)
 
 
-def _require_new(cell: Cell, first: Cell, key: Mapping[str, _Key]) -> None:
+def _require_new(cell: Cell, first: Cell, key: Mapping[str, Key]) -> None:
     if first is not cell:
         place = ", ".join(f"{name}={each.start!r}" for name, each in key.items())
         raise cell.error(
@@ -209,11 +177,11 @@ def _numbers(cells: Sequence[Cell], unit: Unit | None, table: Table, columns: Se
     return [None if cell.missing else next(numbers) for cell in cells]
 
 
-def _gaps_after_ranges(keys: Sequence[tuple[_Key, ...]]) -> Iterator[tuple[tuple[Hashable, ...], None]]:
+def _gaps_after_ranges(keys: Sequence[tuple[Key, ...]]) -> Iterator[tuple[tuple[Hashable, ...], None]]:
     """Yield a gap wherever a range ends and no other key has begun."""
     for place in range(len(keys[0])):
         for key in (each for each in keys if each[place].end < math.inf):
             before, own, after = _starts(key[:place]), key[place], _starts(key[place + 1 :])
             rivals: list[Any] = [each[place].start for each in keys if _starts(each[:place]) == before]
-            if not any(isinstance(start, int | float) and own.start < start <= own.end for start in rivals):  # type: ignore[operator]
-                yield (*before, _tidy(own.end), *after), None
+            if not any(isinstance(start, int | float) and own.start < start <= own.end for start in rivals):
+                yield (*before, tidy(own.end), *after), None

@@ -39,8 +39,9 @@ def assumptions(
         "Rest of the basis": list(_rest_of(basis)),
     }
     for title, table in tables.items():
-        if isinstance(table, ValuationTable):
-            sections[f"For {title}"] = list(table._settings)
+        rested = getattr(table, "total", table) if isinstance(table, Mapping) else table
+        if isinstance(rested, ValuationTable):
+            sections[f"For {title}"] = list(rested._settings)
     return {heading: rows for heading, rows in _with_numbers_last(sections).items() if rows}
 
 
@@ -67,7 +68,8 @@ def for_a_reader(caption: str, table: Tabular) -> str:
 
 def _estimates_in(tables: Iterable[Tabular]) -> Iterator[Estimate]:
     for table in tables:
-        results = table.values() if isinstance(table, Mapping) else [getattr(table, "total", table)]
+        whole = getattr(table, "total", table)
+        results = whole.values() if isinstance(whole, Mapping) else [whole]
         yield from (each for each in results if isinstance(each, Estimate))
 
 

@@ -1,7 +1,5 @@
 """The value of a book of policies: by policy, by group and in total."""
 
-import contextlib
-import itertools
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
@@ -11,6 +9,7 @@ import attrs
 import numpy as np
 
 from framework._core.arrays import Array
+from framework._engine.grouping import kept_columns, places_by
 from framework._engine.job import Sheet
 from framework._engine.policy import MOST_LISTED, Policy, job_for
 from framework._machine.progress import Progress
@@ -22,8 +21,6 @@ from framework._results.tables import ValuationTable, columns_of
 from framework._results.valuation import Valuation
 
 __all__ = ["MOST_LISTED", "BookValuation", "Policy", "job_for", "value_book"]
-
-_PRODUCT = "product"
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -73,15 +70,8 @@ class BookValuation(Tabular):
         With several headings, a group's key is a tuple. Policies that lack a column are grouped under None, or
         for `"product"` under the name of their class. Errors allow for the scenarios that policies share.
         """
-        if not headings:
-            raise ValueError("by needs the heading of a kept column, such as 'product'")
-        columns = list(map(self._column, headings))
-        groups: dict[Any, list[int]] = {}
-        for place, key in enumerate(columns[0] if len(columns) == 1 else zip(*columns, strict=True)):
-            groups.setdefault(key, []).append(place)
+        groups = places_by(headings, self.ids, self._class_names, self._kept)
         keys = list(groups)
-        with contextlib.suppress(TypeError):  # Keys of mixed kinds stay in the book's order.
-            keys = sorted(keys)
         return _Groups(
             {key: self._value_of(groups[key]) for key in keys},
             caption=self.total.method,
@@ -90,16 +80,17 @@ class BookValuation(Tabular):
             total=self.total,
         )
 
-    def _column(self, heading: str) -> Sequence[Hashable]:
-        if heading == _PRODUCT:
-            kept = self._kept.get(heading, self._class_names)
-            return [name if cell is None else cell for cell, name in zip(kept, self._class_names, strict=True)]
-        if heading not in self._kept:
-            choices = ", ".join(map(repr, dict.fromkeys([_PRODUCT, *self._kept])))
-            raise ValueError(
-                f"no policy has a column {heading!r}; choose from {choices}, or keep it with read_policies(keep=...)"
-            )
-        return self._kept[heading]
+    def __sub__(self, other: "BookValuation") -> ValuationTable[Any]:
+        """Return each policy's value less that of the same id in another book, or less 0 if that has none."""
+        if not isinstance(other, BookValuation):
+            return NotImplemented
+        own, others = (places_by(["id"], each.ids, (), {}) for each in (self, other))
+        rows = {
+            name: self._value_of(own.get(name, [])) - other._value_of(others.get(name, [])) for name in own | others
+        }
+        return ValuationTable(
+            rows, "id", f"differences of {(self.total - other.total).value:,.2f} in all", shown_as="difference"
+        )
 
     def _value_of(self, places: Sequence[int]) -> Valuation:
         total = self._sheet.total(places)
@@ -156,16 +147,6 @@ def _totals_of(total: Valuation, count: float, *, parts: bool) -> dict[str, obje
     }
 
 
-def _kept_columns(kept: Sequence[Mapping[str, Hashable]]) -> dict[str, list[Hashable]]:
-    """Return each column that any policy keeps, with None where a policy has none or NaN."""
-
-    def cells(heading: str) -> list[Hashable]:
-        found = (own.get(heading) for own in kept)
-        return [None if isinstance(cell, float) and cell != cell else cell for cell in found]
-
-    return {heading: cells(heading) for heading in dict.fromkeys(itertools.chain.from_iterable(kept))}
-
-
 def value_book(
     pricer: Pricer, contracts: Iterable[Contract | Policy], basis: Basis, *, executor: Executor | None = None
 ) -> BookValuation:
@@ -183,7 +164,7 @@ def value_book(
         values=sheet.values * job.counts,
         total=sheet.total(),
         sheet=sheet,
-        kept=_kept_columns(job.columns),
+        kept=kept_columns(job.columns),
         class_names=[type(contract).__name__ for contract in job.contracts],
         bases=job.bases,
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
+from typing import Any
 
 import attrs
 import numpy as np
@@ -15,6 +16,7 @@ from framework._payoff.scenario import Scenario
 from framework._payoff.tally import Tallied, Tally
 from framework._pricers.pricer import Pricer, valued
 from framework._results.display import Tabular, side_by_side
+from framework._results.plotting import as_text, labelled_axes
 from framework._results.valuation import Valuation
 
 _CONTROL = "control"
@@ -49,6 +51,37 @@ class CashflowTable(Tabular):
         others["present value"] = net(self.present_values)
         years = {"year": self.years.tolist()}
         return f"expected cash flows; {self.total.method}", side_by_side(years, amounts, others)
+
+    def plot(self, axes: Any = None) -> Any:
+        """Draw each year's expected payments, stacked by label, and their net amount. Return the Matplotlib axes."""
+        axes = labelled_axes(axes, "year", "expected payment", money=True)
+        above, below = np.zeros((2, len(self.years)))
+        for label, amounts in self.amounts.items():
+            axes.bar(self.years, amounts, bottom=np.where(amounts < 0, below, above), label=as_text(label))
+            above, below = above + np.maximum(amounts, 0), below + np.minimum(amounts, 0)
+        if len(self.amounts) > 1:
+            axes.plot(self.years, above + below, color="black", marker=".", linewidth=0, label="net")
+        axes.axhline(0, color="black", linewidth=0.6)
+        axes.use_sticky_edges = False
+        axes.xaxis.get_major_locator().set_params(integer=True)
+        axes.legend()
+        return axes
+
+    def __sub__(self, other: "CashflowTable") -> "CashflowTable":
+        if not isinstance(other, CashflowTable):
+            return NotImplemented
+        paid_in = np.append(self.years, other.years)
+        years = np.arange(min(paid_in, default=1), max(paid_in, default=0) + 1)
+
+        def less(name: str) -> dict[str, Array]:
+            columns: dict[str, Array] = {}
+            for sign, table in ((1, self), (-1, other)):
+                for label, amounts in getattr(table, name).items():
+                    columns.setdefault(label, np.zeros(len(years)))[table.years - years[0]] += sign * amounts
+            return columns
+
+        differences = {name: less(name) for name in ("amounts", "present_values")}
+        return CashflowTable(years=years, **differences, total=self.total - other.total)
 
     def _totals(self) -> Mapping[str, object]:
         _, *columns = self._table()[1].items()

@@ -10,11 +10,14 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import attrs
+
 from framework._books.assumptions import assumptions, for_a_reader
+from framework._files import is_frame
 from framework._machine.progress import Progress
 from framework._payoff.basis import Basis, check_basis_type
 from framework._pricers.pricer import Pricer, check_pricer_type
-from framework._results.display import Tabular
+from framework._results.display import Tabular, side_by_side
 from framework._results.figures import Figures, figures_for, figures_for_a_manager
 from framework._results.writing import new_cell, new_workbook, replacing, require_room
 
@@ -30,7 +33,7 @@ _INK, _GREY = "1F3864", "595959"
 
 def write_report(
     path: str | os.PathLike[str],
-    tables: Mapping[str, Tabular],
+    tables: Mapping[str, Tabular | Any],
     *,
     pricer: Pricer,
     basis: Basis,
@@ -38,32 +41,56 @@ def write_report(
 ) -> None:
     """Write an .xlsx workbook with a sheet for each table, and a last sheet of assumptions.
 
-    `tables` are any of the library's results, by title. The assumptions are your `notes`, such as the valuation
-    date, then the version, the pricer with its seed and paths, the basis, the mortality of the policies of any
-    book among the tables, and the stresses and rules behind the others. Cells hold whole precision and show less. No
-    text can act as a formula, and a file that is already there is replaced only once the new one is whole.
+    `tables` are any of the library's results, or pandas data frames, by title. The assumptions are your `notes`, such
+    as the valuation date, then the version, the pricer with its seed and paths, the basis, the mortality of the
+    policies of any book among the tables, and the stresses and rules behind the others. Cells hold whole precision and
+    show less. No text can act as a formula, and a file that is already there is replaced only once the new one is
+    whole.
     """
     if Path(path).suffix.lower() != ".xlsx":
         raise ValueError(f"path must end in .xlsx, got {Path(path).name!r}")
     if not isinstance(tables, Mapping) or isinstance(tables, Tabular):
         raise TypeError(f"tables must be results by title, as in {{'Policies': book}}, got {type(tables).__name__}")
-    for title, table in tables.items():
+    results: dict[str, Tabular] = {
+        title: _Frame(table) if is_frame(table) else table for title, table in tables.items()
+    }
+    for title, table in results.items():
         if not isinstance(table, Tabular):
-            raise TypeError(f"tables[{title!r}] must be a result, such as value_book gives, got {type(table).__name__}")
+            raise TypeError(f"tables[{title!r}] must be a result or a data frame, got {type(table).__name__}")
     check_pricer_type(pricer)
     check_basis_type(basis)
-    sections = assumptions(pricer, basis, tables, notes or {})
-    contents = [(str(title), *table._table(), table._totals()) for title, table in tables.items()]
+    sections = assumptions(pricer, basis, results, notes or {})
+    contents = [(str(title), *table._shown(), table._totals()) for title, table in results.items()]
     lengths = [len(next(iter(columns.values()))) for _, _, columns, _ in contents]
     for length, (_, _, columns, _) in zip(lengths, contents, strict=True):
         require_room(_HEADING_ROW + length + 1, len(columns))
     require_room(1 + sum(2 + len(rows) for rows in sections.values()), 2)
     with replacing(path) as draft, new_workbook(draft) as book, Progress(sum(lengths), "writing") as advance:
         book.properties.creator = "Annuitas"
-        for (title, caption, columns, totals), table in zip(contents, tables.values(), strict=True):
+        for (title, caption, columns, totals), table in zip(contents, results.values(), strict=True):
             sheet = _Sheet(book, _sheet_name(title, [*book.sheetnames, _ASSUMPTIONS]))
             sheet.write_table(title, for_a_reader(caption, table), columns, totals, advance)
         _Sheet(book, _ASSUMPTIONS).write_sections(_ASSUMPTIONS, sections)
+
+
+@attrs.frozen
+class _Frame(Tabular):
+    """A data frame or a series, with its index in front unless that only counts the rows."""
+
+    frame: Any
+
+    def _table(self) -> tuple[str, dict[str, Sequence[object]]]:
+        frame = self.frame.to_frame() if self.frame.ndim == 1 else self.frame
+        index = [(name or "", frame.index.get_level_values(level)) for level, name in enumerate(frame.index.names)]
+        only_counts = frame.index.names == [None] and frame.index.tolist() == list(range(len(frame)))
+        columns: dict[str, Sequence[object]] = {}
+        for label, series in itertools.chain(() if only_counts and frame.shape[1] else index, frame.items()):
+            heading = " ".join(map(str, label)).strip() if isinstance(label, tuple) else str(label)
+            cells = [
+                None if is_missing else cell for cell, is_missing in zip(series.tolist(), series.isna(), strict=True)
+            ]
+            columns = side_by_side(columns, {heading: cells}, {})
+        return "", columns
 
 
 def _sheet_name(title: str, taken: Sequence[str]) -> str:

@@ -18,7 +18,7 @@ from framework._results.valuation import Valuation, combine
 from framework.mortality._model import MortalityModel
 
 # The paths are all alike. A few of them show up a payoff that draws on more than prices.
-_ON_ONE_PATH = SimulationPricer(paths=2, replicates=2, control_variates=False)
+ON_ONE_PATH = SimulationPricer(paths=2, replicates=2, control_variates=False)
 
 
 def on_the_forward_path(job: Job) -> Job:
@@ -32,7 +32,7 @@ def _best_estimate(model: MortalityModel) -> MortalityModel:
 
 
 def _intrinsic_value(job: Job, ids: Ids) -> Valuation:
-    sheet = valued(_ON_ONE_PATH, on_the_forward_path(job), ids)
+    sheet = valued(ON_ONE_PATH, on_the_forward_path(job), ids)
     varies = Unsupported("it observes prices between dates, which the forward path does not fix; give it dates")
     random = np.flatnonzero(sheet.standard_errors > 1e-9 * np.abs(sheet.values) + 1e-12)
     raise_failures(dict.fromkeys(random.tolist(), varies), ids)

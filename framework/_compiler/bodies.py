@@ -44,6 +44,7 @@ class Bodies(NamedTuple):
         backward: For each forward body, the one that undoes it; or none, if no slopes are wanted.
         must_be_finite: The parts of the state that show a failure if they end otherwise.
         may_fuse: Whether rounding may differ from NumPy's. It may not where a comparison could turn on it.
+        by_policy: Whether the backward pass gives each policy's slopes, or else adds to the adjoints of the rows.
     """
 
     forward: tuple[Body, ...]
@@ -54,6 +55,7 @@ class Bodies(NamedTuple):
     period_figures: int
     must_be_finite: tuple[int, ...]
     may_fuse: bool
+    by_policy: bool = False
 
 
 def body_of(graph: Graph, results: Sequence[tuple[Place, int]], read_from: Callable[[int], Place | None]) -> Body:

@@ -52,6 +52,13 @@ _ARGUMENTS = {
     "own_rows": NUMBERS,  # The same, for rows that few policies read.
     "own_adjoints": NUMBERS,
     "own_size": WHOLE,
+    # For slopes by policy, the "adjoints" are instead what the moves do to the rows, with an entry for each pair.
+    "shared_entries": WHOLES,  # For each row, its first entry and the one after its last.
+    "shared_moves": WHOLES,  # The move of each entry.
+    "own_entries": WHOLES,
+    "own_moves": WHOLES,
+    "moves": WHOLE,
+    "slopes": NUMBERS,  # Is added to, as (policies, strips, moves, paths in a strip).
     "values": NUMBERS,  # Is added to, as (headings, policies, paths). Heading 0 turns NaN if something failed.
     "tape": NUMBERS,  # Room for the state in each period of a policy.
     "is_unusual": WHOLES,  # As (policies, strips), where the quick code gave up.
@@ -195,7 +202,19 @@ class _Writing:
                 values[operands[0]].times_plus(values[operands[1]], writer.load(total)).store(total)
             elif kind == SUM:
                 code.add_to(self._variables[SUM][place[0]], values[step])
+            elif kind == ROW and self._bodies.by_policy:
+                self._add_to_slopes(values[step], record, *place)
             elif kind == ROW:
                 code.add_to(in_row("adjoints", *place), values[step])
             else:
                 values[step].store(self._variables[kind][place[0]])
+
+    def _add_to_slopes(self, adjoint: Lanes, record: Any, kind: str, slot: int, row: int) -> None:
+        code, given = self._code, self._code.given
+        in_table = code.place(code.entry(code.builder.bitcast(record, WHOLES), slot), row)
+        own = code.place((code.place((self._row, given["strips"]), self._strip), given["moves"]))
+        of_the_strip = code.place((self._strip, code.place((given[f"{kind}_size"], given["moves"]))))
+        with code.loop(*(code.entry(f"{kind}_entries", (in_table, 2), end) for end in (0, 1))) as entry:
+            change = self._writer.load(code.address(f"{kind}_adjoints", of_the_strip, (entry, WIDTH)))
+            move = code.place(own, code.entry(f"{kind}_moves", entry))
+            code.add_to(code.address("slopes", (move, WIDTH)), adjoint * change)

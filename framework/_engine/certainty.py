@@ -31,7 +31,7 @@ class Certainty(enum.Enum):
 def has_sure_payments(probe: Probe, basis: Basis) -> bool:
     """Say whether steps that read what a probe has noted pay the same on every path."""
     reads_a_price = probe.step_reads_a_price or set(probe.last_read) - {"deflator"}
-    return not reads_a_price and stock_of(basis.market) is None and not _has_random_lives([basis])
+    return not reads_a_price and stock_of(basis.market) is None and not has_random_lives([basis])
 
 
 def has_sure_prices(probes: Iterable[Probe], bases: Iterable[Basis]) -> bool:
@@ -43,8 +43,9 @@ def has_sure_prices(probes: Iterable[Probe], bases: Iterable[Basis]) -> bool:
         joint.absorb(probe)
     known = functools.partial(are_known_today, bases[0].market, joint.last_read)
     today_and_the_last = np.unique(joint.dates[[0, -1]])  # Most markets are seen at once to be random.
-    return known(today_and_the_last) and known(joint.dates) and not _has_random_lives(bases)
+    return known(today_and_the_last) and known(joint.dates) and not has_random_lives(bases)
 
 
-def _has_random_lives(bases: Iterable[Basis]) -> bool:
+def has_random_lives(bases: Iterable[Basis]) -> bool:
+    """Say whether any life in some bases has stochastic mortality."""
     return any(model._drivers for basis in {id(each): each for each in bases}.values() for model in every_life(basis))

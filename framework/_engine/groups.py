@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from framework._core.arrays import Array, distinct_dates
-from framework._engine.certainty import Certainty
+from framework._engine.certainty import Certainty, has_random_lives
 from framework._engine.job import Job
 from framework._engine.run import Run, Totals
 from framework._engine.slopes import Move
@@ -43,14 +43,23 @@ class Group:
     certainty: Certainty
 
     @classmethod
-    def of(cls, valuers: Sequence[Valuer], probe: Probe) -> "Group":
+    def of(cls, valuers: Sequence[Valuer], probe: Probe, pinned: Array | None = None) -> "Group":
         """Return the group of some contracts, given all that they read."""
         bases = [basis for valuer in valuers for basis in valuer.bases]
         market, certainty = bases[0].market, valuers[0].certainty
         grid = Grid.covering(probe, bases, sum(len(valuer.places) for valuer in valuers))
         grid = attrs.evolve(grid, is_forward=certainty is Certainty.PAYMENTS)
+        if pinned is not None:
+            grid = Grid.pinned(pinned, probe, bases)
         tilt = tilt_for(market, grid) if certainty is Certainty.NONE else None
-        return cls(valuers=valuers, market=market, dates_read=probe.dates, grid=grid, tilt=tilt, certainty=certainty)
+        return cls(
+            valuers=valuers,
+            market=market,
+            dates_read=probe.dates if pinned is None else pinned,
+            grid=grid,
+            tilt=tilt,
+            certainty=certainty,
+        )
 
     @property
     def cost(self) -> float:
@@ -61,7 +70,9 @@ class Group:
         """Return how many paths' time it takes to run some."""
         return paths if self.certainty is Certainty.NONE else _PATHS_WORTH_OF_ONE
 
-    def runs(self, replicates: int, points: range, *, seed: int, sobol: bool, moves: Sequence[Move]) -> Iterator[Run]:
+    def runs(
+        self, replicates: int, points: range, *, seed: int, sobol: bool, moves: Sequence[Move], by_policy: bool = False
+    ) -> Iterator[Run]:
         """Yield runs that value every contract on some points of each replicate."""
         wanted = self.grid.block
         if any(isinstance(valuer, StepBatch) for valuer in self.valuers):  # Each run works their figures out again.
@@ -84,6 +95,7 @@ class Group:
                     replicates=range(first, min(first + together, replicates)),
                     points=points,
                     moves=moves,
+                    by_policy=by_policy,
                     is_certain=self.certainty is not Certainty.NONE,
                 )
 
@@ -99,10 +111,27 @@ def _gathered(valuers: Sequence[Valuer], work: float) -> Iterator[Sequence[Value
             yield valuers[first : min(first + _MOST_VALUERS, stop)]
 
 
-def sharing_paths(valuers: Sequence[Valuer]) -> Iterator[Group]:
+def sharing_paths(valuers: Sequence[Valuer], pinned: Array | None) -> Iterator[Group]:
     """Yield groups of contracts that share paths: one of each certainty, unless they have too many dates."""
     for certainty in Certainty:
-        yield from _with_few_dates(valuer for valuer in valuers if valuer.certainty is certainty)
+        alike = [valuer for valuer in valuers if valuer.certainty is certainty]
+        yield from (
+            _on_pinned_dates(alike, pinned)
+            if pinned is not None and certainty is Certainty.NONE
+            else _with_few_dates(alike)
+        )
+
+
+def _on_pinned_dates(valuers: Iterable[Valuer], dates: Array) -> Iterator[Group]:
+    """Contracts that take further draws have paths of their own, so that the others' do not change."""
+    by_draws: dict[tuple[bool, bool], list[Valuer]] = {}
+    for valuer in valuers:
+        by_draws.setdefault((valuer.probe.uniforms, has_random_lives(valuer.bases)), []).append(valuer)
+    for members in by_draws.values():
+        joint = Probe()
+        for valuer in members:
+            joint.absorb(valuer.probe)
+        yield Group.of(members, joint, dates)
 
 
 def _with_few_dates(valuers: Iterable[Valuer]) -> Iterator[Group]:
@@ -127,7 +156,7 @@ def add_up(
 ) -> None:
     """Run some groups on some points of each replicate, and add to the totals of their job. Stop at any failure."""
     replicates = len(sums.replicates)
-    runs = (run for group in groups for run in group.runs(replicates, points, **how))
+    runs = (run for group in groups for run in group.runs(replicates, points, by_policy=job.by_policy, **how))
     threads = sum(group.paths_worth(len(points) * replicates) * group.cost for group in groups) > _WORTH_THREADS
     for totals in run_all(runs, executor, threads=threads):
         if totals.failures:

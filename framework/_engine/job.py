@@ -147,6 +147,33 @@ class Sheet:
         )
 
 
+def weighted_sheets(terms: Sequence[tuple[Array | float, Sheet]]) -> Sheet:
+    """Return for each contract what `combine` makes of its results in some sheets. A weight may differ by contract."""
+    size = len(terms[0][1].values)
+    total = Sheet(size, terms[0][1].counts)
+    total.values[:] = total.lower[:] = total.upper[:] = 0
+    replicates = max(sheet.replicates.shape[1] for _, sheet in terms)
+    noise, added_errors = np.zeros((size, replicates)), np.zeros(size)
+    is_simulated, is_unpaired = np.zeros((2, size), dtype=bool)
+    for weight, sheet in terms:
+        total.values += weight * sheet.values
+        total.lower += np.minimum(weight * sheet.lower, weight * sheet.upper)
+        total.upper += np.maximum(weight * sheet.lower, weight * sheet.upper)
+        added_errors += np.abs(weight) * np.nan_to_num(sheet.standard_errors)
+        is_simulated |= ~np.isnan(sheet.standard_errors)
+        paired = sheet.paired & (sheet.replicates.shape[1] == replicates)
+        is_unpaired |= ~paired & (sheet.standard_errors > 0)
+        total.paired |= paired
+        if paired.any():
+            noise += (weight * paired)[:, None] * (sheet.replicates - sheet.values[:, None])
+    total.paired &= ~is_unpaired
+    total.standard_errors[is_simulated] = added_errors[is_simulated]
+    if total.paired.any():
+        total.replicates = total.values[:, None] + noise
+        total.standard_errors[total.paired] = standard_error(total.replicates[total.paired])
+    return total
+
+
 def _one_of_each(job: "Job") -> Array:
     return np.ones(len(job.contracts))
 
@@ -163,6 +190,7 @@ class Job:
         counts: How many there are of each contract.
         columns: The kept columns of each, if any has some.
         programs: The payoffs that have been recorded. Jobs that are made from this one share them.
+        by_policy: Whether slopes are wanted for each contract, and not for their total.
         last_steps: They share this too: the batches of the steps that were last valued, if any.
     """
 
@@ -173,6 +201,7 @@ class Job:
     counts: Array = attrs.field(default=attrs.Factory(_one_of_each, takes_self=True), kw_only=True)
     columns: Sequence[Mapping[str, Hashable]] = attrs.field(default=(), kw_only=True)
     programs: dict[Hashable, list[Program]] = attrs.field(factory=dict, kw_only=True)
+    by_policy: bool = attrs.field(default=False, kw_only=True)
     last_steps: list[Any] = attrs.field(factory=list, kw_only=True)
 
     def only(self, places: Sequence[int]) -> "Job":
@@ -205,10 +234,10 @@ class Slopes(NamedTuple):
     Attributes:
         sheet: The value of every contract.
         by_move: For each move, the derivative of the total of the contracts that are not `left`. It is None for a
-            move that takes differences for all of them.
+            move that takes differences for all of them. If the job is `by_policy`, it is a sheet with that of each.
         left: The places of the contracts whose derivatives must be found by revaluing them.
     """
 
     sheet: Sheet
-    by_move: list[Valuation | None]
+    by_move: list[Valuation | Sheet | None]
     left: list[int]

@@ -9,13 +9,14 @@ from typing import Literal, TypeAlias
 import attrs
 import numpy as np
 
-from framework._core.arrays import Array
+from framework._core.arrays import Array, distinct_dates
 from framework._core.errors import Unsupported
 from framework._engine.batches import batches_of
 from framework._engine.certainty import Certainty, has_sure_payments, has_sure_prices
 from framework._engine.checking import checked
 from framework._engine.groups import Group, sharing_paths
 from framework._engine.job import Job
+from framework._engine.pinning import off_the_dates
 from framework._engine.remembered import remembered
 from framework._engine.sorting import Plain, by_family
 from framework._engine.step_batches import is_stepped, step_batches, stepped_in
@@ -56,11 +57,18 @@ class Plan:
     _job: Job = attrs.field(alias="job")
     _valuers: Sequence[Valuer] = attrs.field(alias="valuers")
     _failures: Mapping[int, Exception] = attrs.field(alias="failures")
+    _pinned: Array | None = attrs.field(alias="pinned", default=None)
 
     @property
     def programs(self) -> Sequence[object]:
         """The compiled programs, in the order of their numbers from 0. Printing one shows its arithmetic."""
         return list(self._numbered_programs())
+
+    @property
+    def dates(self) -> list[float]:
+        """The dates that the policies read on sampled paths: those that `SimulationPricer(dates=...)` must have."""
+        read = [valuer.probe.dates for valuer in self._valuers if valuer.certainty is Certainty.NONE]
+        return list(distinct_dates(np.concatenate([[], *read])).tolist())
 
     def _numbered_programs(self) -> dict[Program | StepProgram, int]:
         programs = dict.fromkeys(valuer.program for valuer in self._valuers if not isinstance(valuer, Case))
@@ -69,7 +77,7 @@ class Plan:
     @functools.cached_property
     def _groups(self) -> list[Group]:
         """The contracts that share paths."""
-        return list(sharing_paths(self._valuers))
+        return list(sharing_paths(self._valuers, self._pinned))
 
     def __repr__(self) -> str:
         numbers, contracts = self._numbered_programs(), self._job.contracts
@@ -99,13 +107,22 @@ def how_they_run(valuers: Sequence[Valuer]) -> str:
     return plain if len(cases) == len(valuers) else f"compiled, but for {len(cases):,} {plain}"
 
 
-def plan_for(job: Job, *, paths: int, purpose: Purpose, rules_for: RulesFor, compiles: Compiles = "anything") -> Plan:
+def plan_for(
+    job: Job,
+    *,
+    paths: int,
+    purpose: Purpose,
+    rules_for: RulesFor,
+    compiles: Compiles = "anything",
+    pinned: Array | None = None,
+) -> Plan:
     """Check the payoffs of a job, sort them, record those that are worth it, and choose how each will run.
 
     Args:
         paths: How many there will be.
         rules_for: Gives the exercise rules that a contract needs, if any.
         compiles: What may be compiled.
+        pinned: The dates of the paths, if they are not to follow from the contracts.
     """
     planner = _Planner(job=job, paths=paths, purpose=purpose, rules_for=rules_for, compiles=compiles)
     valuers = [valuer for found in planner.sorted() for valuer in planner.valuers_of(found)]
@@ -113,7 +130,10 @@ def plan_for(job: Job, *, paths: int, purpose: Purpose, rules_for: RulesFor, com
     # A slope by a volatility of 0 needs the paths that a little volatility would give.
     if rest and purpose is not Purpose.SLOPES and has_sure_prices((each.probe for each in rest), job.bases):
         valuers = [_at_sure_prices(each) for each in valuers]
-    return Plan(job=job, valuers=valuers, failures=planner.failures)
+    if pinned is not None:
+        for valuer in (each for each in valuers if each.certainty is Certainty.NONE):
+            planner.failures.update(off_the_dates(valuer, job, pinned))
+    return Plan(job=job, valuers=valuers, failures=planner.failures, pinned=pinned)
 
 
 def _at_sure_prices(valuer: Valuer) -> Valuer:

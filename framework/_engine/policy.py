@@ -17,7 +17,7 @@ from framework._engine.job import Job
 from framework._machine.memory import require_memory
 from framework._payoff.basis import Basis, check_basis_type, lives_of, named_lives, warn_if_stress_is_missed, with_lives
 from framework._payoff.contract import Contract
-from framework._payoff.lapses import warn_if_lapses_are_missed
+from framework._payoff.doubts import warn_of_doubts
 from framework.mortality._model import MortalityModel
 
 MOST_LISTED = 20
@@ -81,7 +81,7 @@ def job_for(contracts: Iterable[Contract | Policy], basis: Basis, executor: Exec
         job, ids = _job_of(policies, basis, executor), [policy.id or place for place, policy in enumerate(policies)]
     else:
         job = Job(entries, [basis] * len(entries), executor)
-    warn_if_lapses_are_missed(job.contracts, basis)
+    warn_of_doubts(job.contracts, basis)
     return job, ids
 
 

@@ -13,14 +13,13 @@ from framework._core.arrays import Array
 from framework._machine.tasks import stop_if_cancelled
 from framework._market.market import Market, is_rough
 from framework._market.shifted import log_shift
-from framework._sampling.draws import Grid
 from framework._sampling.paths import Paths
 
 Move: TypeAlias = Sequence[tuple[float, Market]]
 """A difference quotient: weights that add up to 0, and the slightly moved markets whose values they weigh."""
 
 
-def _is_shift(move: Move, market: Market) -> bool:
+def is_shift(move: Move, market: Market) -> bool:
     """Say whether a move multiplies each price by a known factor."""
     today = np.zeros(1)
     return all(log_shift(moved, market, "deflator", today, today) is not None for _, moved in move)
@@ -28,7 +27,7 @@ def _is_shift(move: Move, market: Market) -> bool:
 
 def can_follow(move: Move, market: Market, dates: Array) -> bool:
     """Say whether the markets of a move take the same normal draws as the market, and stay close on every path."""
-    if _is_shift(move, market):
+    if is_shift(move, market):
         return True
     steps = market.refine(dates)
     alike = all(moved.drivers == market.drivers and np.array_equal(moved.refine(dates), steps) for _, moved in move)
@@ -62,14 +61,13 @@ class _Rows:
 class SlopeSums:
     """The slopes of one run, added over the paths of each replicate. One that cannot be trusted comes out as NaN."""
 
-    def __init__(self, market: Market, moves: Sequence[Move], grid: Grid, replicates: int) -> None:
+    def __init__(self, market: Market, moves: Sequence[Move], replicates: int) -> None:
         self._market = market
         self._moves = moves
-        self._grid = grid
         self._totals = np.zeros((len(moves), replicates))
         self._derivatives = _Rows()  # By each price, on each path of this block.
         self._exposures = _Rows()  # By the log of each price, in each replicate so far.
-        self._is_shift = [_is_shift(move, market) for move in moves]
+        self._is_shift = [is_shift(move, market) for move in moves]
 
     def add(self, name: str, times: Array, maturities: Array, rows: Array) -> None:
         """Add the derivative by some prices, on each path of this block."""
@@ -79,7 +77,7 @@ class SlopeSums:
         """Note that a backward pass cannot be trusted."""
         self._totals[:] = np.nan
 
-    def end_block(self, paths: Paths, normals: list[Array], weights: Array | None) -> None:
+    def end_block(self, paths: Paths, weights: Array | None) -> None:
         """Take in the derivatives that were noted on a block."""
         read = self._derivatives.taken()
         if not read:
@@ -89,10 +87,10 @@ class SlopeSums:
                 derivatives *= 1.0 if weights is None else weights
                 exposures = derivatives * paths.price(name, times, maturities)
                 self._exposures.add(name, times, maturities, self._by_replicate(exposures))
-            for total, move, is_shift in zip(self._totals, self._moves, self._is_shift, strict=True):
-                for weight, market in () if is_shift else move:
+            for total, move, only_shifts in zip(self._totals, self._moves, self._is_shift, strict=True):
+                for weight, market in () if only_shifts else move:
                     stop_if_cancelled()
-                    moved = paths if market is self._market else Paths(market, self._grid, normals)
+                    moved = paths if market is self._market else paths.in_market(market)
                     for name, times, maturities, derivatives in read:
                         change = moved.price(name, times, maturities) - paths.price(name, times, maturities)
                         total += weight * self._by_replicate((derivatives * change).sum(axis=0))
@@ -103,7 +101,7 @@ class SlopeSums:
     def totals(self) -> Array:
         """Return the slopes as (moves, replicates)."""
         for name, times, maturities, exposures in self._exposures.taken():
-            for total, move, is_shift in zip(self._totals, self._moves, self._is_shift, strict=True):
-                for weight, market in move if is_shift else ():
+            for total, move, only_shifts in zip(self._totals, self._moves, self._is_shift, strict=True):
+                for weight, market in move if only_shifts else ():
                     total += weight * (log_shift(market, self._market, name, times, maturities) @ exposures)
         return self._totals

@@ -18,6 +18,7 @@ from framework._recording.policies import Policies
 from framework._recording.program import Program, RunningPass
 from framework._recording.steps.program import StepProgram
 from framework._recording.steps.running import Running
+from framework._recording.tangents import Quotient
 from framework._sampling.control import Control
 from framework._sampling.paths import Decider, Paths
 
@@ -39,14 +40,17 @@ class Piece(NamedTuple):
         rows: Which they are, among the valuer's.
         values: Their deflated payments by label, each as (contracts, paths).
         failures: The error of each that these paths show to be at fault, by its place in the job.
+        slopes: As (moves, contracts, paths), the slope of each, if quotients were given for it.
     """
 
     rows: slice
     values: dict[str, Array]
     failures: dict[int, Exception]
+    slopes: Array | None = None
 
 
-OnPaths: TypeAlias = Callable[[Paths], Iterator[Piece]]
+OnPaths: TypeAlias = Callable[[Paths, Sequence[Quotient]], Iterator[Piece]]
+"""Values some contracts. With quotients, a backward pass gives each one's slopes along those, and not their total's."""
 
 
 class Derivatives(Protocol):
@@ -102,7 +106,7 @@ class Case:
         """Return what gives its values on any block of paths."""
         return self._on
 
-    def _on(self, paths: Paths) -> Iterator[Piece]:
+    def _on(self, paths: Paths, quotients: Sequence[Quotient]) -> Iterator[Piece]:
         try:
             values = deflated(self.contract, paths.scenario(self.basis, self.rules))
         except ValueError as error:
@@ -196,9 +200,13 @@ class Batch(_Compiled):
         backward = program.slopes if derivatives else None
         running = RunningPass(program, backward or program.values, self.policies)
 
-        def on(paths: Paths) -> Iterator[Piece]:
+        def on(paths: Paths, quotients: Sequence[Quotient]) -> Iterator[Piece]:
+            slopes = None
             try:
-                sums = running.on(paths, paths.count)
+                if quotients and backward:
+                    sums, slopes = running.by_policy(paths, paths.count, quotients)
+                else:
+                    sums = running.on(paths, paths.count)
             except Unsupported:  # The market lacks a price, which the payoff may be ready to do without.
                 values, unsure = {}, np.ones(len(self.policies), dtype=bool)
             else:
@@ -206,12 +214,12 @@ class Batch(_Compiled):
                 unsure = ~running.sound | ~np.isfinite(sums.each.sum(axis=(0, 2)))
             if derivatives and backward and unsure.any():
                 derivatives.spoil()
-            elif derivatives and backward:
+            elif derivatives and backward and not quotients:
                 first = 0
                 for name, times, maturities, nodes in program.reach.inputs.prices:
                     derivatives.add(name, times, maturities, sums.pooled[first : first + len(nodes)])
                     first += len(nodes)
-            yield self._piece(paths, everyone, values, unsure)
+            yield self._piece(paths, everyone, values, unsure)._replace(slopes=slopes)
 
         return on
 
@@ -267,16 +275,17 @@ class StepBatch(_Compiled):
                 backward.spoil()
             return self._piece(paths, rows, values, unsure)
 
-        def on(paths: Paths) -> Iterator[Piece]:
-            compiled, done = running.on(paths, paths.count, backward.add if backward else None), 0
+        def on(paths: Paths, quotients: Sequence[Quotient]) -> Iterator[Piece]:
+            wanted = None if backward is None else quotients or backward.add
+            compiled, done = running.on(paths, paths.count, wanted), 0
             while True:
                 try:
-                    rows, values, failed = next(compiled)
+                    rows, values, failed, slopes = next(compiled)
                 except StopIteration:
                     return
                 except (Unsupported, ValueError):  # The paths lack a price, which the step may be ready to do without.
                     break
-                yield piece(paths, rows, values, np.isnan(failed.max(axis=1)))
+                yield piece(paths, rows, values, np.isnan(failed.max(axis=1)))._replace(slopes=slopes)
                 done = rows.stop
             for row in range(done, len(self.policies)):
                 yield piece(paths, slice(row, row + 1), {}, np.ones(1, dtype=bool))

@@ -14,6 +14,7 @@ from framework._core.later_terms import built_in
 from framework._core.leaving import is_followed
 from framework._payoff.assumption import Assumption, Axis, Cells
 from framework._payoff.basis import Basis, assumptions_of, columns_of
+from framework._payoff.parts import parts_of, put_together
 
 TIME = "time"
 MOVES_ON = {"age": 1, "duration": 1, "term": -1}
@@ -81,6 +82,15 @@ class Asker:
         is_field = self.policy is not None and has_field(self.policy, by)
         if not is_field and by not in columns:
             raise ValueError(f"the assumption {name!r} goes by {by!r}, {self._lack(by)}")
+        if (
+            is_field
+            and not self.has_moved_on
+            and isinstance(getattr(type(self.policy), by.partition(".")[0], None), property)
+        ):
+            keys = [field_of(_moved_on(self.policy, time), by) for time in np.ravel(self.time).tolist()]
+            return np.stack(keys if axis.is_banded else [np.array(each, object) for each in keys]).reshape(
+                np.shape(self.time)
+            )
         key: Any = field_of(self.policy, by) if is_field else columns[by]
         if by in MOVES_ON and not (is_field and self.has_moved_on) and not isinstance(key, str | None):
             return key + MOVES_ON[by] * self.time
@@ -95,6 +105,13 @@ class Asker:
             f"which is no field of {type(self.policy).__name__} and no kept column of the policy. Give "
             f"Policy(columns={{{by!r}: ...}}) or read_policies(keep=[{by!r}])"
         )
+
+
+def _moved_on(policy: Any, years: float) -> Any:
+    """Return a contract with its clock moved on, for its properties to read."""
+    parts = parts_of(policy) or {}
+    clock = {name: parts[name] + way * years for name, way in MOVES_ON.items() if parts.get(name) is not None}
+    return put_together(type(policy), parts | clock)
 
 
 def assumption_of(basis: Basis, name: str) -> float | Assumption:
@@ -129,7 +146,7 @@ def _in_cells(cells: Cells, cell: Any, keys: Sequence[tuple[Axis, Any]]) -> Any:
 
 def _why_missing(name: str, keys: Mapping[Axis, Any], value: Any) -> str:
     def at_fault(key: Any) -> Any:
-        return np.broadcast_to(key, value.shape)[np.isnan(value)][0].item() if isinstance(key, np.ndarray) else key
+        return np.broadcast_to(key, value.shape)[np.isnan(value)].tolist()[0] if isinstance(key, np.ndarray) else key
 
     found = {axis: at_fault(key) for axis, key in keys.items()}
     shown = {axis.name: format(key, ".10g") if isinstance(key, float) else repr(key) for axis, key in found.items()}

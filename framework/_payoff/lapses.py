@@ -1,7 +1,5 @@
 """Lapses for a contract that is written as `cashflows`: at its own `lapse_rate`, or else by the basis."""
 
-import warnings
-from collections.abc import Iterable
 from typing import Any
 
 import attrs
@@ -9,9 +7,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from framework._core.arrays import Array, as_years, locate
-from framework._core.parameter import shape_of
-from framework._payoff.assumption import Assumption
-from framework._payoff.basis import Basis, assumptions_of
 from framework._payoff.contract import Contract, LapseChange
 from framework._payoff.periodic import WithLapses
 from framework._payoff.scenario import Scenario
@@ -54,23 +49,3 @@ def with_changed_lapses(contract: Any, change: LapseChange) -> Contract:
         return WithLapses(contract=contract, change=change)
     changed: Contract = attrs.evolve(contract, lapse_rate=change(contract.lapse_rate))
     return changed
-
-
-def warn_if_lapses_are_missed(contracts: Iterable[Any], basis: Basis) -> None:
-    """Warn if the basis has lapses, and a contract that could take them has been left with none."""
-    if not isinstance(assumptions_of(basis).get(_LAPSE), float | Assumption):
-        return
-    contracts = list(contracts)
-    for kind in filter(attrs.has, set(map(type, contracts))):
-        fields = attrs.fields_dict(kind)
-        alike: Iterable[Any] = (each for each in contracts if type(each) is kind)
-        if "lapse_rate" in fields and shape_of(fields["lapse_rate"]).none:
-            if any(each.lapse_rate == 0 and not getattr(each, "lapse_function", None) for each in alike):
-                warnings.warn(
-                    f"the basis has an assumption {_LAPSE!r}, but a {kind.__name__} has lapse_rate=0 and so never "
-                    "lapses. Give lapse_rate=None to follow the basis",
-                    stacklevel=2,
-                )
-        elif not fields.keys().isdisjoint(["contract", "legs"]):
-            inner = (getattr(each, "legs", None) or [getattr(each, "contract", None)] for each in alike)
-            warn_if_lapses_are_missed([leg for legs in inner if isinstance(legs, tuple | list) for leg in legs], basis)

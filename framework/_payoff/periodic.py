@@ -1,6 +1,5 @@
 """Contracts that are written one period at a time."""
 
-import numbers
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
@@ -14,7 +13,6 @@ from framework._core.later_terms import built_in
 from framework._core.parameter import field_error, parameter
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Cashflow, Contract, LapseChange, Rolled
-from framework._payoff.parts import leaves_of, name_of
 from framework._payoff.period import Period
 from framework._payoff.rolling import after_its_steps
 from framework._payoff.scenario import Scenario
@@ -73,16 +71,14 @@ class PeriodicContract(_Carrier):
         """
         times = as_years("times", times)
         stepping = Stepping(self, scenario, until=times.max(initial=0))
-        positions: list[tuple[dict[str, Any], dict[str, Any]]] = [({**stepping.position, IN_FORCE: 1.0}, {})]
+        positions: list[tuple[dict[str, Any], Any, dict[str, Any]]] = [(dict(stepping.position), 1.0, {})]
         notes: dict[str, Any] = {}
         for period in stepping:
             notes = notes | period._notes
-            positions.append(({**stepping.position, IN_FORCE: stepping.in_force}, notes))
+            positions.append((dict(stepping.position), stepping.in_force, notes))
 
-        def quantities(position: Mapping[str, Any], noted: Mapping[str, Any]) -> dict[str, Any]:
-            leaves = [leaf for name in (IN_FORCE, *stepping.changed) for leaf in leaves_of(position[name], (name,))]
-            named = {route[0] if len(route) == 1 else name_of(route): value for route, value in leaves}
-            return {name: value for name, value in {**named, **noted}.items() if _is_quantity(value, stepping.paths)}
+        def quantities(position: Mapping[str, Any], in_force: Any, noted: Mapping[str, Any]) -> dict[str, Any]:
+            return {IN_FORCE: in_force, **stepping.quantities(position, noted)}
 
         steps_taken = stepping.ends.searchsorted(times.ravel() + SAME_DATE).tolist()
         rows = [quantities(*positions[count]) for count in steps_taken]
@@ -102,10 +98,6 @@ class PeriodicContract(_Carrier):
     def with_lapses(self, change: LapseChange) -> Contract:
         """Return the contract with the yearly chance of every `period.leave("lapse")` changed."""
         return WithLapses(contract=self, change=change)
-
-
-def _is_quantity(value: Any, paths: int) -> bool:
-    return getattr(value, "shape", () if isinstance(value, numbers.Real) else None) in ((), (1,), (paths,))
 
 
 def payments_of(stepping: Stepping) -> Iterator[Cashflow]:

@@ -4,6 +4,7 @@ import contextlib
 import difflib
 import functools
 import inspect
+import numbers
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextvars import ContextVar
@@ -18,7 +19,7 @@ from framework._core.leaving import is_followed
 from framework._payoff.assuming import Asker
 from framework._payoff.basis import Basis, stresses_on_mortality
 from framework._payoff.given_rates import stressed_death_rate
-from framework._payoff.parts import Route, leaves_of, parts_of, put_together, with_leaves
+from framework._payoff.parts import Route, leaves_of, name_of, parts_of, put_together, with_leaves
 from framework._payoff.period import Period, RateChanges
 from framework._payoff.scenario import Scenario
 from framework._payoff.timetable import Timetable, on_the_calendar, term_for_life
@@ -189,6 +190,10 @@ def _is_a_truth(value: Any) -> bool:
     return isinstance(value, bool) or getattr(value, "dtype", None) == np.bool_
 
 
+def _is_quantity(value: Any, paths: int) -> bool:
+    return getattr(value, "shape", () if isinstance(value, numbers.Real) else None) in ((), (1,), (paths,))
+
+
 class Stepping:
     """One policy on its way through a scenario. Iterating takes its steps, and yields each period when it is done.
 
@@ -256,6 +261,12 @@ class Stepping:
                 self.changed[name] = None
             self.in_force = period._in_force
             yield period
+
+    def quantities(self, position: Mapping[str, Any], notes: Mapping[str, Any]) -> dict[str, Any]:
+        """Return by name some notes, and each number in the fields of a position that its steps have changed."""
+        leaves = [leaf for name in self.changed for leaf in leaves_of(position[name], (name,))]
+        named = {route[0] if len(route) == 1 else name_of(route): value for route, value in leaves}
+        return {name: value for name, value in {**named, **notes}.items() if _is_quantity(value, self.paths)}
 
     # What the period asks for. Each series is read for all periods at once.
 

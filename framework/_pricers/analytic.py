@@ -18,14 +18,16 @@ from framework._algebra.value import Method, allowing_for_rounding, value_of
 from framework._core.arrays import Array
 from framework._core.errors import Unsupported
 from framework._core.parameter import flag, parameter
-from framework._engine.checking import check_behind_a_formula, check_or_put_off
+from framework._engine.checking import check_behind_a_formula, check_or_put_off, checked
 from framework._engine.job import ALL, Job, Sheet
 from framework._engine.step_batches import is_stepped, stepped_in
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Combination, Contract
+from framework._payoff.scenario import Scenario
 from framework._pricers.formulas import formulas_for
 from framework._pricers.one_path import exact_if_certain, is_certain
 from framework._pricers.pricer import Pricer, check_arguments
+from framework._pricers.simulation import SimulationPricer
 from framework._results.valuation import Valuation, combine
 
 _MANY_STEPS = 8
@@ -108,6 +110,8 @@ class _AnalyticPricer(Pricer):
             _check(contract, basis)
             return value_of(trace(contract, basis), self._method())
         except Unsupported as error:
+            if isinstance(error.__cause__, ValueError) and not isinstance(error, _UnsupportedMistake):
+                checked(contract, basis)  # In a search it was put off, and the fault may be in the terms.
             if not isinstance(error, _UnsupportedMistake | NoSuchPrice) and is_certain(contract, basis):
                 return _on_one_path(contract, basis)
             kind = _UnsupportedMistake if isinstance(error, _UnsupportedMistake) else Unsupported
@@ -141,6 +145,11 @@ class _AnalyticPricer(Pricer):
         if len(rest) and not sheet.failures:
             sheet.absorb(rest, super()._price_book(job.only(rest.tolist())))
         return sheet
+
+    def _path_of(self, job: Job, place: int, path: int | None) -> tuple[Scenario, float]:
+        if not is_certain(job.contracts[place], job.bases[place]):
+            return super()._path_of(job, place, path)
+        return SimulationPricer()._path_of(job.only([place]), 0, None)
 
     def _batch_size(self, contract: Contract, basis: Basis) -> int:
         return 1024 if self.formulas and formulas_for(contract, basis) else super()._batch_size(contract, basis)

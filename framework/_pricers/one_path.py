@@ -6,7 +6,6 @@ from concurrent.futures import Executor
 import attrs
 import numpy as np
 
-from framework._core.arrays import Array
 from framework._core.errors import Unsupported
 from framework._engine.certainty import Certainty, has_sure_payments, has_sure_prices
 from framework._engine.groups import add_up
@@ -22,12 +21,12 @@ from framework._payoff.probe import probe_of
 from framework._recording.program import Purpose
 
 
-def enter_the_certain(plan: Plan, sheet: Sheet, executor: Executor | None, moves: Sequence[Move] = ()) -> Array:
-    """Enter the values that need one path. Return the slope of their total along each move, as a column."""
+def enter_the_certain(plan: Plan, sheet: Sheet, executor: Executor | None, moves: Sequence[Move] = ()) -> Totals:
+    """Enter the values that need one path, and return their totals."""
     groups = [group for group in plan._groups if group.certainty is not Certainty.NONE]
+    sums = Totals.of_nothing(np.arange(len(plan._job.contracts)), range(1), len(moves), by_policy=plan._job.by_policy)
     if not groups:
-        return np.zeros((len(moves), 1))
-    sums = Totals.of_nothing(np.arange(len(plan._job.contracts)), range(1), len(moves))
+        return sums
     add_up(groups, plan._job, sums, range(1), executor, seed=0, sobol=False, moves=moves)
     sheet.failures |= sums.failures
     valuers = [valuer for group in groups for valuer in group.valuers]
@@ -35,7 +34,7 @@ def enter_the_certain(plan: Plan, sheet: Sheet, executor: Executor | None, moves
     method = f"one path, since nothing in it is random, {how_they_run(valuers)}"
     if not sums.failures:
         sheet.enter_certain(places, {label: amounts[places] for label, amounts in sums.by_label.items()}, method)
-    return sums.slopes
+    return sums
 
 
 @one_blas_thread

@@ -14,7 +14,8 @@ from framework._engine.policy import Ids, raise_failures
 from framework._machine.tasks import run_all
 from framework._payoff.basis import Basis, check_basis_type
 from framework._payoff.contract import DECORATOR, Contract
-from framework._payoff.lapses import warn_if_lapses_are_missed
+from framework._payoff.doubts import warn_of_doubts
+from framework._payoff.scenario import Scenario
 from framework._results.valuation import Valuation
 
 _UNBUILT_FIELD = type(attrs.field())
@@ -36,6 +37,10 @@ class Pricer(ABC):
     def _slopes(self, job: Job, moves: Sequence[Move]) -> Slopes | None:
         """Value contracts and find their derivatives in the same pass, or return None if that saves nothing."""
         return None
+
+    def _path_of(self, job: Job, place: int, path: int | None) -> tuple[Scenario, float]:
+        """Return one of the paths on which a contract of a job is valued, and its weight. None is for the only one."""
+        raise Unsupported(f"{type(self).__name__} has no paths to show. Leave path out, for the forward path")
 
     def _may_jump(self, job: Job) -> bool:
         """Say whether a small move may change a value in steps, as it does when a sampled path crosses a barrier."""
@@ -125,7 +130,7 @@ def check_arguments(contract: object, basis: Basis) -> None:
     if any(isinstance(each, _UNBUILT_FIELD) for each in vars(type(contract)).values()):
         raise TypeError(f"{type(contract).__name__} uses parameter(), so it needs {DECORATOR}")
     check_basis_type(basis)
-    warn_if_lapses_are_missed([contract], basis)
+    warn_of_doubts([contract], basis)
 
 
 @attrs.frozen(init=False, repr=False)
@@ -157,12 +162,24 @@ class FirstOf(Pricer):
     def _may_jump(self, job: Job) -> bool:
         return any(pricer._may_jump(job) for pricer in self.pricers)
 
+    def _path_of(self, job: Job, place: int, path: int | None) -> tuple[Scenario, float]:
+        waiting = list(range(len(job.contracts)))
+        *earlier, pricer = map(for_books, self.pricers)
+        for each in earlier:
+            failures = each._price_book(job.only(waiting)).failures
+            left = [waiting[row] for row in sorted(failures) if isinstance(failures[row], Unsupported)]
+            if place not in left:
+                pricer = each
+                break
+            waiting = left
+        return pricer._path_of(job.only(waiting), waiting.index(place), path)
+
     def _price_book(self, job: Job) -> Sheet:
         return self._slopes(job, ()).sheet
 
     def _slopes(self, job: Job, moves: Sequence[Move]) -> Slopes:
         sheet = job.blank_sheet()
-        by_move: list[Valuation | None] = [None] * len(moves)
+        by_move: list[Valuation | Sheet | None] = [None] * len(moves)
         done_in_one_pass: set[int] = set()
         waiting = list(range(len(job.contracts)))
         for pricer in map(for_books, self.pricers):
@@ -171,7 +188,7 @@ class FirstOf(Pricer):
             share = job.only(waiting)
             found = pricer._slopes(share, moves) if moves and not done_in_one_pass else None
             if found is not None:
-                by_move = found.by_move
+                by_move = [_among(job, waiting, each) if isinstance(each, Sheet) else each for each in found.by_move]
                 done_in_one_pass = set(waiting) - {waiting[place] for place in found.left}
             sheet.absorb(np.array(waiting), pricer._price_book(share) if found is None else found.sheet)
             waiting = sorted(place for place, error in sheet.failures.items() if isinstance(error, Unsupported))
@@ -181,3 +198,9 @@ class FirstOf(Pricer):
 
     def __repr__(self) -> str:
         return f"FirstOf({', '.join(map(repr, self.pricers))})"
+
+
+def _among(job: Job, places: Sequence[int], part: Sheet) -> Sheet:
+    sheet = job.blank_sheet()
+    sheet.absorb(np.array(places), part)
+    return sheet

@@ -23,6 +23,7 @@ class Pass:
         goals: What each policy adds to the sum of each label and, for a backward pass, to the sums in `pooled`.
         pooled: The inputs that stand for those sums over the policies.
         onward: From them, the parts of the adjoint of each random input.
+        shared: The nodes whose adjoints those sums are.
     """
 
     def __init__(
@@ -32,6 +33,7 @@ class Pass:
         goals: Sequence[Goal],
         pooled: Sequence[int] = (),
         onward: Sequence[Goal] = (),
+        shared: Sequence[int] = (),
     ) -> None:
         self._each = Routine(
             table,
@@ -59,6 +61,8 @@ class Pass:
         self._shared_reads = row_of[self._shared.reads]
         self._onward = Once(table, onward, len(inputs)) if pooled else None
         self._onward_reads = row_of[self._onward.reads] if self._onward else None
+        self._pooled_rows = Once(table, each_in_turn(np.array(shared, dtype=int)), len(shared))
+        self._pooled_reads = row_of[self._pooled_rows.reads]
 
     def __len__(self) -> int:
         """Return the number of instructions for each policy on each path."""
@@ -83,6 +87,21 @@ class Pass:
         step = max(_MOST_CELLS // (len(self._each.reads) + len(inputs) + 1) // WIDTH, 1) * WIDTH
         parts = [self._on(figures, inputs[:, start : start + step]) for start in range(0, paths, step)]
         return parts[0] if len(parts) == 1 else Sums(*(np.concatenate(each, -1) for each in zip(*parts, strict=True)))
+
+    def pooled_rows(self, inputs: Array) -> Array:
+        """Return the rows whose adjoints are pooled."""
+        return self._pooled_rows(inputs[self._pooled_reads])
+
+    def by_policy(self, figures: Array, inputs: Array, tangents: Sequence[tuple[Array, Array]]) -> tuple[Sums, Array]:
+        """Return each policy's values and slopes, given the pooled rows that each move changes and their slopes."""
+        rows, values = self._shared(inputs[self._shared_reads]), []
+        slopes = np.empty((len(tangents), len(figures), inputs.shape[1]))
+        for policy in range(len(figures)):
+            sums = self._each.run(figures[policy : policy + 1], rows)
+            values.append(sums.each)
+            for move, (moved, changes) in enumerate(tangents):
+                slopes[move, policy] = np.einsum("rp,rp->p", sums.pooled[moved], changes)
+        return sums._replace(each=np.concatenate(values, axis=1)), slopes
 
     def _on(self, figures: Array, inputs: Array) -> Sums:
         sums = self._each.run(figures, self._shared(inputs[self._shared_reads]))

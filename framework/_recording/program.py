@@ -10,12 +10,14 @@ from framework._compiler.graph import PATH
 from framework._compiler.listing import listing
 from framework._compiler.operations import OPERATIONS
 from framework._compiler.routine import Goal, Sums, Table
+from framework._core.arrays import Array
 from framework._payoff.parts import Route, name_of
 from framework._recording.dependence import dependence_of
 from framework._recording.passes import Pass
 from framework._recording.policies import Policies
 from framework._recording.reach import Reach, Supply
 from framework._recording.recording import Recording
+from framework._recording.tangents import Quotient, tangents_of
 
 _MOST_LISTED = 40
 
@@ -74,7 +76,7 @@ class Program:
         table = Table(graph)
         self.values = Pass(table, recording, [*forward, *failures])
         if back is not None:
-            self.slopes = Pass(table, recording, [*back.goals, *failures], back.pooled, back.onward)
+            self.slopes = Pass(table, recording, [*back.goals, *failures], back.pooled, back.onward, back.shared)
 
     def serves(self, purpose: Purpose) -> bool:
         """Say whether it will do for a purpose. Only one made for slopes, or to be looked at, knows its jumps."""
@@ -104,6 +106,15 @@ class RunningPass:
     def on(self, source: Supply, paths: int) -> Sums:
         """Return the sums on some paths."""
         return self._pass.run(self._figures, self._reach.random_inputs(source, self._basis, paths))
+
+    def by_policy(self, source: Supply, paths: int, quotients: Sequence[Quotient]) -> tuple[Sums, Array]:
+        """Return the sums, and each policy's slope along each move as (moves, policies, paths)."""
+
+        def pooled_rows(moved: Supply) -> Array:
+            return self._pass.pooled_rows(self._reach.random_inputs(moved, self._basis, paths))
+
+        tangents = [tangents_of(pooled_rows, quotient) for quotient in quotients]
+        return self._pass.by_policy(self._figures, self._reach.random_inputs(source, self._basis, paths), tangents)
 
 
 def _first_lines(recording: Recording, routes: Sequence[Route]) -> list[str]:
@@ -146,6 +157,7 @@ class _Backward:
     Attributes:
         goals: Each policy's values, and its part in the adjoint of each shared node.
         pooled: For each such adjoint, an input that stands for its sum over the policies.
+        shared: Those nodes.
         onward: From those, the parts of the adjoint of each random input.
     """
 
@@ -166,6 +178,7 @@ class _Backward:
         self.goals += [pooled(node, adjoint) for node, adjoint in backward(graph, seeds, own)]
 
         self.pooled = graph.inputs(PATH, len(sums)).tolist()
+        self.shared = list(sums)
         shared = [node for node in operations if graph.varies[node] == PATH]
         rows = {node: row for row, node in enumerate(recording.inputs.random_nodes.tolist())}
         seeds = list(zip(sums, self.pooled, strict=True))

@@ -1,6 +1,7 @@
 """Tables that print well in a terminal and in a notebook."""
 
 import html
+import itertools
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
@@ -31,6 +32,10 @@ class Tabular(ABC):
         """Return the total under each heading that has one. Printed tables and reports end with them."""
         return {}
 
+    def _shown(self) -> tuple[str, dict[str, Sequence[object]]]:
+        """Return the table as a person reads it. Programs get the headings of `_table`, which never change."""
+        return self._table()
+
     def to_frame(self) -> Any:
         """Return the table as a pandas data frame. It needs the `files` extra."""
         columns = self._table()[1]
@@ -42,7 +47,7 @@ class Tabular(ABC):
 
     def _printed(self) -> tuple[str, list[list[str]]]:
         """Return the caption, and the text of each column that is not blank, from its heading down."""
-        caption, columns = self._table()
+        caption, columns = self._shown()
         totals = self._totals()
         shown = {heading: _ends(cells) for heading, cells in columns.items()}
         if totals:
@@ -97,7 +102,10 @@ class Keyed(Tabular, Mapping[K, V]):
 
     def __getitem__(self, key: K) -> V:
         if key not in self._rows:
-            raise KeyError(f"there is no {key!r}; choose from {', '.join(map(repr, self._rows))}")
+            choices = ", ".join(map(repr, itertools.islice(self._rows, _MOST_ROWS))) + ", ..." * (
+                len(self) > _MOST_ROWS
+            )
+            raise KeyError(f"there is no {key!r}; choose from {choices}")
         return self._rows[key]
 
     def __iter__(self) -> Iterator[K]:

@@ -7,6 +7,7 @@ import attrs
 
 from framework._results.display import Keyed, Tabular
 from framework._results.facts import Row, described
+from framework._results.plotting import draw_bars
 from framework._results.valuation import Valuation
 
 K = TypeVar("K")
@@ -14,14 +15,34 @@ K = TypeVar("K")
 
 @attrs.frozen(eq=False)
 class ValuationTable(Keyed[K, Valuation]):
-    """Valuations by name, date or rate. It is a mapping, and prints as a table."""
+    """Valuations by name, date or rate. It is a mapping, and prints as a table. Two with the same keys subtract.
+
+    `shown_as` heads the column of values where people read it. In `to_frame` and `write` it is always `"value"`.
+    """
 
     _heading: str = ""
     _caption: str = ""
     _settings: tuple[Row, ...] = attrs.field(default=(), init=False, repr=False)
+    _shown_as: str = attrs.field(default="value", kw_only=True, repr=False)
 
     def _table(self) -> tuple[str, dict[str, Sequence[object]]]:
         return self._caption, {self._heading: list(self._rows), **columns_of(list(self._rows.values()))}
+
+    def _shown(self) -> tuple[str, dict[str, Sequence[object]]]:
+        caption, columns = self._table()
+        return caption, {self._shown_as if heading == "value" else heading: each for heading, each in columns.items()}
+
+    def __sub__(self, other: "ValuationTable[K]") -> "ValuationTable[K]":
+        if not isinstance(other, ValuationTable):
+            return NotImplemented
+        if odd := [key for key in {**self, **other} if key not in self or key not in other]:
+            raise ValueError(f"tables that are subtracted must have the same rows, but only one has {odd[0]!r}")
+        return ValuationTable({key: self[key] - other[key] for key in self}, self._heading, shown_as="difference")
+
+    def plot(self, axes: Any = None) -> Any:
+        """Draw a bar for each row, with two standard errors on either side, and return the Matplotlib axes."""
+        rows = {key: (row.value, row.standard_error) for key, row in self.items()}
+        return draw_bars(axes, rows, self._shown_as, percent=any(row._is_rate for row in self.values()))
 
 
 Table = TypeVar("Table", bound=ValuationTable[Any])

@@ -20,6 +20,8 @@ def _number(value: float | None) -> float | None:
 class Valuation(Tabular):
     """A value, and how far to trust it.
 
+    `a - b`, `a + b` and `2 * a` carry bounds and errors through. The error allows for any paths that the two share.
+
     Attributes:
         value: The value today, or the best estimate of it.
         lower: A proven lower bound, or None. A closed form has `lower == value == upper`.
@@ -59,6 +61,23 @@ class Valuation(Tabular):
         if self.lower is None or self.upper is None:
             raise ValueError(f"this value has neither bounds nor a standard error ({self.method})")
         return self.lower, self.upper
+
+    def __add__(self, other: "Valuation") -> "Valuation":
+        return combine([1, 1], [self, other], "sum") if isinstance(other, Valuation) else NotImplemented
+
+    def __radd__(self, other: int) -> "Valuation":
+        return self if isinstance(other, int) and other == 0 else NotImplemented
+
+    def __sub__(self, other: "Valuation") -> "Valuation":
+        return combine([1, -1], [self, other], "difference") if isinstance(other, Valuation) else NotImplemented
+
+    def __mul__(self, factor: float) -> "Valuation":
+        return combine([factor], [self], self.method) if isinstance(factor, int | float | np.number) else NotImplemented
+
+    __rmul__ = __mul__
+
+    def __neg__(self) -> "Valuation":
+        return combine([-1], [self], self.method)
 
     def _freedom(self) -> float:
         """Return the degrees of freedom of the standard error."""

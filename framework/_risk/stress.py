@@ -323,5 +323,7 @@ def stress_table(
         for name, stress in stresses.items():
             rows[name] = change_under(stress, book)
             advance()
-    table = ValuationTable(rows, "stress", f"changes from a value of {book.value.value:,.2f}; {book.value.method}")
+    table = ValuationTable(
+        rows, "stress", f"changes from a value of {book.value.value:,.2f}; {book.value.method}", shown_as="change"
+    )
     return resting_on(table, stresses)

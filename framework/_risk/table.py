@@ -1,20 +1,26 @@
 """How the value of a contract or a book moves, and what hedges it."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import functools
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
+from typing import Any, TypeVar
 
 import numpy as np
 
-from framework._engine.policy import Book
+from framework._engine.grouping import kept_columns, places_by
+from framework._engine.policy import Book, as_list, checked_entries, job_for
 from framework._machine.progress import Progress
 from framework._market.market import funds_of
 from framework._payoff.basis import Basis, check_basis_type
 from framework._pricers.pricer import Pricer
 from framework._results.tables import Hedge, ValuationTable, resting_on
 from framework._results.valuation import Valuation, combine
+from framework._risk.by_group import PolicyRevaluer, by_group, combined
 from framework._risk.directions import directions_of, fund_directions, key_rate_direction, key_rate_name
 from framework._risk.revaluing import Revaluer
 from framework._risk.stress import AnyStress, Stress, change_under, checked_stresses
+
+Row = TypeVar("Row")
 
 _KEY_RATES = (1.0, 2.0, 5.0, 10.0, 15.0, 20.0, 30.0, 50.0)
 
@@ -53,8 +59,9 @@ def risk_table(
     key_rates: Iterable[float] = _KEY_RATES,
     longevity: float = 0.8,
     stresses: Mapping[str, AnyStress] | None = None,
+    by: str | Sequence[str] | None = None,
     executor: Executor | None = None,
-) -> RiskTable:
+) -> Any:
     """Return the value of a contract or a book, and how it moves.
 
     | Row | Meaning |
@@ -73,6 +80,9 @@ def risk_table(
 
     A stress sees each policy's own mortality. Funds, rates and the price level move just after today's purchases
     and fixings.
+
+    Returns:
+        A `RiskTable`. With `by="id"`, or the headings of kept columns, it is `RiskTables`, with one for each group.
     """
     check_basis_type(basis)
     keys = _keys("key_rates", key_rates)
@@ -83,20 +93,42 @@ def risk_table(
     settings = {"longevity": longevity, **stresses}
     stresses = {"longevity": Stress(mortality=lambda model: model.scaled(longevity)), **stresses}
     with Progress(1 + len(directions) + len(stresses), "revaluing") as advance:
-        book = Revaluer(pricer, contracts, basis, executor, directions)
-        rows = {"value": book.value}
+        if by is None:
+            book = Revaluer(pricer, contracts, basis, executor, directions)
+        else:
+            contracts = checked_entries(as_list(contracts))
+            headings = [by] if isinstance(by, str) else list(by)
+            job, ids = job_for(contracts, basis, None)
+            places = places_by(
+                headings, ids, [type(each).__name__ for each in job.contracts], kept_columns(job.columns)
+            )
+            book = PolicyRevaluer(pricer, contracts, basis, executor, directions)
+        rows: dict[str, Any] = {"value": book.values() if isinstance(book, PolicyRevaluer) else book.value}
         advance()
         for name, slope in book.slopes():
             rows[name] = slope
-            rows |= _rows_that_follow(name, rows, keys)
+            rows |= _rows_that_follow(name, rows, keys, combine if by is None else combined)
             advance()
         for name, stress in stresses.items():
             rows[name] = change_under(stress, book)
             advance()
-    return resting_on(RiskTable(rows, "risk", book.value.method), settings)
+    if by is None:
+        return resting_on(_risk_table(book.value.method, rows), settings)
+    tables = by_group(rows, places, headings, functools.partial(_risk_table, book.value.method))
+    resting_on(tables.total, settings)
+    return tables
 
 
-def _rows_that_follow(name: str, rows: Mapping[str, Valuation], keys: tuple[float, ...]) -> dict[str, Valuation]:
+def _risk_table(method: str, rows: Mapping[str, Valuation]) -> RiskTable:
+    return RiskTable(rows, "risk", method, shown_as="amount")
+
+
+def _rows_that_follow(
+    name: str,
+    rows: Mapping[str, Row],
+    keys: tuple[float, ...],
+    combine: Callable[[Sequence[float], Sequence[Row], str], Row],
+) -> dict[str, Row]:
     """Return the sum or the difference of rows that a new row completes."""
     if keys and name == key_rate_name(keys[-1]):
         durations = [rows[key_rate_name(key)] for key in keys]

@@ -19,6 +19,8 @@ _MARKET_DIMENSIONS = 48
 _MOST_MODES = 24
 _ROUGH_MODES = 8
 _FEWEST_MODES = 6
+_PINNED_WIDTH = 2048
+_PINNED_MORTALITY_DRIVERS = 2  # The most that a model has.
 MOST_YEARS = 200
 
 
@@ -36,6 +38,7 @@ class Grid:
         supplied: Whether the market has a stock of paths. Its one driver then holds each path's number in the stock.
         rough: Whether the market's paths are so rough that only the slowest modes gain from Sobol points.
         is_forward: Whether the market's forward path takes the place of its own.
+        is_pinned: Whether a user has fixed its dates. All its paths then have the same weight.
     """
 
     dates: Array
@@ -49,6 +52,7 @@ class Grid:
     supplied: bool = False
     rough: bool = False
     is_forward: bool = False
+    is_pinned: bool = False
 
     @classmethod
     def covering(cls, probe: Probe, bases: Sequence[Basis], contracts: int = 1) -> "Grid":
@@ -67,6 +71,18 @@ class Grid:
             shared=contracts > 8,
             supplied=stock_of(bases[0].market) is not None,
             rough=is_rough(bases[0].market),
+        )
+
+    @classmethod
+    def pinned(cls, dates: Array, probe: Probe, bases: Sequence[Basis]) -> "Grid":
+        """Return a grid whose draws depend on some dates, and not on the contracts that read them."""
+        whole = Probe()
+        whole.note_price("deflator", dates, dates, widest=_PINNED_WIDTH)
+        whole.lives_until, whole.uniforms = float(dates[-1]), probe.uniforms
+        grid = cls.covering(whole, bases)
+        drivers = max(grid.mortality_drivers, _PINNED_MORTALITY_DRIVERS) if grid.mortality_drivers else 0
+        return attrs.evolve(
+            grid, mortality_drivers=drivers, last_read=dict(probe.last_read), shared=True, is_pinned=True
         )
 
     @property
@@ -168,6 +184,11 @@ def draw(
     """Return the market's and mortality's normals for one block of paths, from `first` on if they are in stock."""
     offset = 0 if first is None else first - replicate * paths
     return Draws(grid, seed, [replicate], range(paths), sobol=sobol, first=offset).next(paths)
+
+
+def no_draws(grid: Grid) -> list[Array]:
+    """Return the normals of one path on which nothing is drawn."""
+    return [np.zeros((len(grid.dates) - 1, grid.drivers, 1)), np.zeros((0, 0, 1))]
 
 
 def _generator(seed: int, *key: int) -> np.random.Generator:

@@ -45,6 +45,10 @@ class Paths:
         """Return a scenario in which each choice is decided by the next of `rules`."""
         return Scenario(basis, _Source(self, rules or ()))
 
+    def in_market(self, market: Market) -> "Paths":
+        """Return the paths that the same draws give in another market."""
+        return Paths(market, self._grid, [self._normals, self._shocks])
+
     def _steps(self, t: Array) -> Array:
         steps = locate(self._grid.dates, t)
         missing = np.abs(self._grid.dates[steps] - t) > 100 * SAME_DATE

@@ -82,7 +82,7 @@ def _faded(variances: Array | float, table: dict[float, float]) -> Array:
 
 def tilt_for(market: Market, grid: Grid) -> Tilt | None:
     """Return the change to make in the market's normals, or None if they need none."""
-    if not isinstance(market, GaussianMarket):
+    if not isinstance(market, GaussianMarket) or grid.is_pinned:
         return None
     deflator = _deflated(market, "deflator", grid.dates[-1])
     prices = [deflator, *_growing_prices(market, grid)]
@@ -120,11 +120,16 @@ def warn_of_heavy_tails(market: Market, grid: Grid, paths: int) -> None:
     """Warn if most of a price's value lies on paths so rare that a stretch at its last date may not reach them."""
     if not isinstance(market, GaussianMarket):
         return
-    for price in _growing_prices(market, grid):
-        if price.variance > np.log(paths):
+    prices, most = list(_growing_prices(market, grid)), np.log(paths)
+    if grid.is_pinned:  # Nothing is shifted or stretched, so the standard error needs the price's third moment.
+        prices, most = [*prices, _deflated(market, "deflator", grid.last_read.get("deflator", 0.0))], most / 3
+    for price in prices:
+        if price.variance > most:
             warnings.warn(
                 f"the log of the {price.name.replace('_', ' ').replace(':', ' ')} has a variance of "
                 f"{price.variance:.3g} by year {price.date:g}, which is too much for {paths:,} paths: an amount that "
-                "grows with it may come out too low, and so may its standard error",
+                "grows with it may come out too low, and so may its standard error"
+                + ". Without dates=, the pricer favours such paths"
+                * grid.is_pinned,
                 stacklevel=2,
             )

@@ -6,7 +6,7 @@ as they are in a price.
 
 import functools
 from collections.abc import Callable, Iterator
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import attrs
 
@@ -19,7 +19,7 @@ from framework._pricers.pricer import Pricer
 from framework._results.valuation import Valuation, combine
 from framework._risk.directions import Direction, directions_of
 from framework._risk.formula_check import FormulaMissesStress
-from framework._risk.table import RiskTable, risk_table
+from framework._risk.table import risk_table
 from framework.testing._harness import NotApplicable
 from framework.testing._sampling import on_shared_paths, require_agreement
 
@@ -36,7 +36,7 @@ class _Pairs:
     """The pairs of numbers that must agree. Each table and each price is worked out once."""
 
     def __init__(self, contract: Contract, basis: Basis) -> None:
-        def table(pricer: Pricer) -> RiskTable:
+        def table(pricer: Pricer) -> Any:
             return risk_table(pricer, contract, basis, key_rates=())
 
         def revalued(pricer: Pricer, direction: Direction, size: float) -> Valuation:

@@ -37,6 +37,16 @@ def read(tmp_path, text, **options):
         ("duration,40,45\n0,0.1,0.3\n1,0.2,0.4\n", BOTH, GRID),
         (",0,1\n40,0.1,0.2\n45,0.3,0.4\n", {"by": {"age": 1, "duration": "duration"}}, GRID),
         ("age,0,1\n40,0.1,\n45,0.3,0.4\n", BOTH, GRID | {(40, 1): None}),
+        ("Policy yr,rate\n<=2,0.1\n3-5,0.05\n6+,0.03\n", {}, {0: 0.1, 2: 0.05, 5: 0.03}),
+        ("duration,rate\n0-1,0.1\n1-5,0.05\n", {}, {0: 0.1, 1: 0.05, 5: None}),
+        ("size,rate\n<0,1\n0-999,2\n1000-4999,3\n5000+,4\n", {"by": "size"}, {-1e15: 1, 0: 2, 1000: 3, 5000: 4}),
+        ("cover,rate\n0-80%,1\n80%-120%,2\n", {"by": "cover"}, {0: 1, 0.8: 2, 1.2: None}),
+        ("DurationMonths,rate\n0,0.1\n6,0.05\n", {"by": {"duration": "DurationMonths"}}, {0: 0.1, 0.5: 0.05}),
+        ("Quarter,rate\n0,0.1\n2,0.05\n", {"by": {"time": "Quarter"}}, {0: 0.1, 0.5: 0.05}),
+        (",Months,\nAge,0,12\n40,0.1,0.2\n45,0.3,0.4\n", BOTH, GRID),
+        (",Policy year,\nAge,1,2\n40,0.1,0.2\n45,0.3,0.4\n", BOTH, GRID),
+        ("Age/Policy year,1,2\n40,0.1,0.2\n45,0.3,0.4\n", {"by": {"age": 1, "duration": "duration"}}, GRID),
+        ("Age,PY1,PY2\n40,0.1,0.2\n45,0.3,0.4\n", BOTH, GRID),
         ("age,M,F\n40,1,2\n", {"by": ("sex", "age")}, {("M", 40): 1, ("F", 40): 2}),
     ],
 )
@@ -66,7 +76,8 @@ def test_what_is_in_doubt_is_refused(tmp_path, text, options, words):
 
 def test_frames_and_workbooks(tmp_path):
     series = pd.Series(GRID).rename_axis(["age", "duration"])
-    for frame in (series, series.unstack(), series.rename("q").reset_index()):
+    by_policy_year = series.unstack().rename(columns=lambda year: year + 1).rename_axis(columns="policy year")
+    for frame in (series, series.unstack(), by_policy_year, series.rename("q").reset_index()):
         assert read_assumption(frame, **BOTH).values == GRID
     book = openpyxl.Workbook()
     book.active.append(["Read me", "first"])

@@ -72,7 +72,7 @@ RAGGED = Assumption(by=("age", "duration"), values={(40, 0): 1, (40, 1): 2, (45,
     ("table", "terms", "expected"),
     [
         (60, {}, 60),
-        (LAPSES, {"duration": 0.99}, 0.10),
+        (LAPSES, {"duration": 0.98}, 0.10),
         (LAPSES, {"duration": sum([1 / 12] * 12) - 2e-16}, 0.08),
         (LAPSES, {"duration": 4}, 0.08),
         (LAPSES, {"duration": 90}, 0.02),
@@ -289,6 +289,38 @@ def test_two_built_ins_agree_on_a_table_of_lapses():
     assert EXACT.price(as_cashflows, basis).value == pytest.approx(EXACT.price(as_a_step, basis).value, rel=1e-12)
     with pytest.raises(ValueError, match="from 0 to 1"):
         EXACT.price(as_cashflows, assuming(BASIS, lapse=5))
+
+
+def test_a_property_moves_on_with_the_clock():
+    class ByPolicyYear(UnitLinkedGuarantee):
+        policy_year = property(lambda self: self.duration // 1 + 1)
+        stage = property(lambda self: "early" if self.duration < 1 else "later")
+
+    book = [
+        ByPolicyYear(fund_value=9, maturity_guarantee=9, term=4, age=60, duration=each, lapse_rate=None)
+        for each in (0, 1)
+    ]
+    tables = [
+        ("duration", {0: 0.2, 1: 0.1}),
+        ("policy_year", {1: 0.2, 2: 0.1}),
+        ("stage", {"early": 0.2, "later": 0.1}),
+    ]
+    bases = [assuming(BASIS, lapse=Assumption(by=by, values=values)) for by, values in tables]
+    assert len({tuple(value_book(EXACT, book, basis).values) for basis in bases}) == 1
+    assert_same_either_way(book, bases[1])
+
+
+def test_slips_in_lapses_are_not_silent():
+    with pytest.warns(UserWarning, match=r"add up to 4\.99932"):
+        EXACT.price(Reader(term=1644 / 365.25, duration=182 / 365.25), assuming(x=LAPSES))
+    with pytest.raises(ValueError, match="from 0 to 1"):
+        PRICER.price(attrs.evolve(BUILT_INS[2], lapse_rate=None), assuming(BASIS, lapse=-0.1))
+
+
+@pytest.mark.parametrize("pricer", [EXACT, PRICER])
+def test_a_solution_is_found_near_a_limit_that_no_field_declares(pricer):
+    policy = stepping(lambda self, period: period.pay("x", period.growth(), to=period.leave("lapse")), term=1.0)()
+    assert solve(pricer, policy, assuming(lapse=0.1), "assumptions.lapse", target=0.01).value == pytest.approx(0.01)
 
 
 def test_regular_premiums_buy_units_and_raise_the_base():

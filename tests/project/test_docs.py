@@ -18,6 +18,7 @@ PAGES = {
 EXAMPLES = {
     "public_books": ([], "holds the files"),
     "lifelib_books": ([], "-215,146,132.07"),
+    "movement": ([], "passing of time"),
     "quickstart": ([], "Annuity option              42.0175"),
     "book": ([], "6 policies worth"),
     "year_end": ([], "one-year 99.5% loss"),

@@ -126,7 +126,7 @@ class Outlook:
             sums = {label: np.zeros(paths.count) for label in (_PAID, _LATER)}
             for counts, values_on in ready:
                 stop_if_cancelled()
-                for piece in values_on(paths):
+                for piece in values_on(paths, ()):
                     for error in piece.failures.values():
                         raise error
                     for label, values in piece.values.items():

@@ -4,7 +4,7 @@ import itertools
 import math
 import weakref
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from framework._recording.steps.look_ups import Price, and_then
 from framework._recording.steps.program import Rows, StepProgram
 from framework._recording.steps.records import Records, Table
 from framework._recording.steps.walk import Members, Periods
+from framework._recording.tangents import Quotient, tangents_of
 
 NoteDerivatives: TypeAlias = Callable[[str, Array, Array, Array], None]
 """Takes a price's name, some dates and maturities, and the derivative by each of those prices on each path."""
@@ -39,11 +40,13 @@ class Paid(NamedTuple):
         rows: Which policies they are.
         values: By heading, as (policies, paths).
         failed: As (policies, paths), 0 or else NaN where plain Python must be asked.
+        slopes: As (moves, policies, paths), if they are wanted.
     """
 
     rows: slice
     values: dict[str, Array]
     failed: Array
+    slopes: Array | None
 
 
 class Running:
@@ -81,14 +84,19 @@ class Running:
                 self._kept[rows] = records
             yield records
 
-    def on(self, source: Futures, paths: int, note: NoteDerivatives | None = None) -> Iterator[Paid]:
-        """Yield what the policies pay. With `note`, also give it the derivatives of their total."""
+    def on(
+        self, source: Futures, paths: int, wanted: NoteDerivatives | Sequence[Quotient] | None = None
+    ) -> Iterator[Paid]:
+        """Yield what the policies pay. A function gets the derivatives of their total. Quotients give each one's."""
         program = self._program
-        bodies = program.bodies if note else program.bodies._replace(backward=())
+        note, quotients = (wanted, ()) if callable(wanted) else (None, wanted or ())
+        bodies = program.bodies._replace(by_policy=bool(quotients)) if wanted else program.bodies._replace(backward=())
         spans = len(self._members.timetable.ends)
-        shared = _RowsOfPaths("shared", program, spans * sum(map(len, program.kept_rows)), source, paths, note)
+        shared = _RowsOfPaths(
+            "shared", program, spans * sum(map(len, program.kept_rows)), source, paths, note, quotients
+        )
         for records in self.records(paths):
-            own = _RowsOfPaths("own", program, records.own_rows, source, paths, note)
+            own = _RowsOfPaths("own", program, records.own_rows, source, paths, note, quotients)
             shared.fill(records.kept_tables)
             own.fill(records.own_tables)
             yield from self._paid(records, bodies, shared, own, paths)
@@ -103,22 +111,34 @@ class Running:
         walk, strips = records.walk, len(shared.values)
         tape = aligned_zeros(int(walk.counts.max()) * len(self._program.state) * WIDTH * bool(bodies.backward) + 1)
         arguments = {**records.arrays, **shared.arguments(), **own.arguments(), "tape": tape}
+        moves = len(shared.quotients)
         size = max(_VALUES_AT_ONCE // (paths * (1 + len(records.headings))), 1)
         for first in range(0, len(records.rows), size):
             stop_if_cancelled()
             rows = records.rows[first : first + size]
             paid = aligned_zeros(1 + len(records.headings), len(rows), strips * WIDTH)
-            period_loop.run(bodies, paid, strips=strips, first_policy=first, **arguments)
+            slopes = aligned_zeros(len(rows), strips, moves, WIDTH)
+            period_loop.run(bodies, paid, strips=strips, first_policy=first, moves=moves, slopes=slopes, **arguments)
+            by_move = slopes.transpose(2, 0, 1, 3).reshape(moves, len(rows), -1)[..., :paths] if moves else None
             paid = paid[..., :paths]
             paid[0, ~records.sound[first : first + size]] = np.nan
-            yield Paid(slice(rows.start, rows.stop), dict(zip(records.headings, paid[1:], strict=True)), paid[0])
+            yield Paid(
+                slice(rows.start, rows.stop), dict(zip(records.headings, paid[1:], strict=True)), paid[0], by_move
+            )
 
 
 class _RowsOfPaths:
     """Rows of prices as the loop reads them, as (strips, rows, paths in a strip), and the derivative by each."""
 
     def __init__(
-        self, name: str, program: StepProgram, rows: int, source: Futures, paths: int, note: NoteDerivatives | None
+        self,
+        name: str,
+        program: StepProgram,
+        rows: int,
+        source: Futures,
+        paths: int,
+        note: NoteDerivatives | None,
+        quotients: Sequence[Quotient],
     ) -> None:
         self._name = name
         self._program = program
@@ -127,12 +147,19 @@ class _RowsOfPaths:
         self._note = note
         self.values = _room(source, name, -(-paths // WIDTH), rows, WIDTH)
         self._adjoints = aligned_zeros(*self.values.shape) if note else self.values
+        self.quotients = quotients
+        if quotients:
+            self._adjoints = _room(source, f"{name} tangents", len(self.values), rows * len(quotients), WIDTH)
+        self._entries = np.zeros((rows * bool(quotients), 2), dtype=np.int64)
+        self._moves = np.zeros(rows * len(quotients), dtype=np.int64)
+        self._entries_used = 0
         self._is_filled = np.zeros(rows, dtype=bool)
         self._blocks: list[tuple[Rows, Array, Evaluator]] = []
 
     def arguments(self) -> dict[str, object]:
         name = self._name
-        return {f"{name}_rows": self.values, f"{name}_adjoints": self._adjoints, f"{name}_size": self.values[0].size}
+        arrays = {"rows": self.values, "adjoints": self._adjoints, "entries": self._entries, "moves": self._moves}
+        return {f"{name}_{each}": array for each, array in arrays.items()} | {f"{name}_size": self.values[0].size}
 
     def fill(self, tables: Sequence[Table]) -> None:
         """Work out those rows of some tables that have not been yet."""
@@ -154,6 +181,28 @@ class _RowsOfPaths:
                 self.values[:, _rows_from(places, len(table.nodes))] = rows.reshape(-1, strips, WIDTH).swapaxes(0, 1)
                 if self._note and self._program.onward[table.nodes].by_price:
                     self._blocks.append((table.nodes, places, periods.without_paths()))
+                if self.quotients and self._program.onward[table.nodes].by_price:
+                    self._add_tangents(table.nodes, places, periods.without_paths())
+
+    def _add_tangents(self, nodes: Rows, places: Array, values: Any) -> None:
+        """Add an entry for each move that changes each of some rows."""
+        sure = dict(values.known)
+
+        def rows_on(source: Futures) -> Array:
+            values.source, values.known = source, dict(sure)
+            shape = (len(places), self._paths)
+            return np.stack([np.broadcast_to(values[node], shape) for node in nodes], axis=1).reshape(-1, self._paths)
+
+        found = [tangents_of(rows_on, quotient) for quotient in self.quotients]
+        counts = np.bincount(np.concatenate([moved for moved, _ in found]), minlength=len(places) * len(nodes))
+        ends = self._entries_used + np.cumsum(counts)
+        self._entries[_rows_from(places, len(nodes))] = np.column_stack([ends - counts, ends])
+        self._entries_used, next_entry = int(ends[-1]), ends - counts
+        for move, (moved, changes) in enumerate(found):
+            padded = np.pad(changes, [(0, 0), (0, -self._paths % WIDTH)])
+            self._adjoints[:, next_entry[moved]] = padded.reshape(len(moved), len(self.values), WIDTH).swapaxes(0, 1)
+            self._moves[next_entry[moved]] = move
+            next_entry[moved] += 1
 
     def go_on_to_the_prices(self) -> None:
         """Take the backward pass from the rows to the prices that they were worked out from."""

@@ -1,0 +1,133 @@
+"""A risk table for each policy or group, from the revaluations that give the whole book's."""
+
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from framework._analysis.differences import with_more_error
+from framework._engine.job import Sheet, weighted_sheets
+from framework._results.display import Keyed, Tabular
+from framework._results.valuation import Valuation
+from framework._risk.directions import Direction
+from framework._risk.revaluing import Revaluer
+
+
+@attrs.frozen(eq=False)
+class ByPolicy:
+    """One row of a risk table, for every policy.
+
+    Attributes:
+        bias: What a wide step was corrected by, which counts as an error too.
+    """
+
+    sheet: Sheet
+    method: str
+    bias: Sheet | None = None
+
+    def of(self, places: Sequence[int]) -> Valuation:
+        total = attrs.evolve(self.sheet.total(places), method=self.method, parts={})
+        if self.bias is None or total.standard_error is None:
+            return total
+        return with_more_error(total, float(np.hypot(total.standard_error, self.bias.total(places).value)))
+
+
+def combined(weights: Sequence[float], rows: Sequence[ByPolicy], method: str) -> ByPolicy:
+    """Return a weighted sum of rows."""
+    biases = [(weight, row.bias) for weight, row in zip(weights, rows, strict=True) if row.bias is not None]
+    sheet = weighted_sheets(list(zip(weights, (row.sheet for row in rows), strict=True)))
+    return ByPolicy(sheet, method, weighted_sheets(biases) if biases else None)
+
+
+class PolicyRevaluer(Revaluer):
+    """Gives for each policy what a `Revaluer` gives for their total, with the steps that suit the total."""
+
+    _by_policy = True
+
+    def values(self) -> ByPolicy:
+        return ByPolicy(self._base, self.value.method)
+
+    def _completed(self, direction: Direction, found: Any, rest: Any) -> Any:
+        if found is None:
+            return attrs.evolve(rest, method=direction.meaning)
+        if rest is None:
+            return ByPolicy(found, direction.meaning)
+        assert self._found is not None
+        left, bias = np.array(self._found.left), weighted_sheets([(0, found)])
+        found.absorb(left, rest.sheet)
+        if rest.bias is not None:
+            bias.absorb(left, rest.bias)
+        return ByPolicy(found, direction.meaning, bias)
+
+    def _slope_from(self, slope: Any, sheets: Mapping[float, Sheet]) -> Any:
+        def weighted(weights: Mapping[float, float]) -> Sheet:
+            return weighted_sheets([(weight, sheets[offset]) for offset, weight in weights.items()])
+
+        return ByPolicy(weighted(slope.weights), "", weighted(slope.correction) if slope.correction else None)
+
+    def _difference(self, after: Sheet, counted: Any, method: str) -> Any:
+        marks = np.zeros(len(after.values))
+        marks[counted] = 1
+        return ByPolicy(weighted_sheets([(marks, after), (-marks, self._base)]), method)
+
+
+@attrs.frozen(eq=False, repr=False)
+class _Tables(Mapping[Hashable, Any]):
+    """Makes a group's table when it is asked for, since there may be one for each of many policies."""
+
+    rows: Mapping[str, ByPolicy]
+    places: Mapping[Hashable, Sequence[int]]
+    table_of: Callable[[dict[str, Valuation]], Tabular]
+
+    def __getitem__(self, key: Hashable) -> Any:
+        return self.table_of({name: row.of(self.places[key]) for name, row in self.rows.items()})
+
+    def __contains__(self, key: object) -> bool:
+        return key in self.places
+
+    def __iter__(self) -> Iterator[Hashable]:
+        return iter(self.places)
+
+    def __len__(self) -> int:
+        return len(self.places)
+
+
+@attrs.frozen(eq=False, repr=False)
+class RiskTables(Keyed[Any, Any]):
+    """The `RiskTable` of each policy or group, by its key. It prints as a row for each, without the errors.
+
+    Attributes:
+        total: That of the whole book.
+    """
+
+    _rows: _Tables
+    _headings: Sequence[str]
+    total: Any
+
+    def _table(self) -> tuple[str, dict[str, Sequence[object]]]:
+        keys = [key if len(self._headings) > 1 else (key,) for key in self]
+        columns: dict[str, Sequence[object]] = {each: [key[i] for key in keys] for i, each in enumerate(self._headings)}
+        for name, row in self._rows.rows.items():
+            amounts = row.sheet.values * row.sheet.counts
+            columns[name + "*" * (name in columns)] = [
+                float(amounts[each].sum()) for each in self._rows.places.values()
+            ]
+        return self.total["value"].method, columns
+
+    def _totals(self) -> Mapping[str, object]:
+        return {name: row.value for name, row in self.total.items()}
+
+    def __repr__(self) -> str:
+        return f"RiskTables(by={tuple(self._headings)}, {len(self):,} groups)"
+
+
+def by_group(
+    rows: Mapping[str, ByPolicy],
+    places: Mapping[Hashable, Sequence[int]],
+    headings: Sequence[str],
+    table_of: Callable[[dict[str, Valuation]], Tabular],
+) -> RiskTables:
+    """Return the tables of some groups."""
+    total = table_of({name: row.of(range(len(row.sheet.values))) for name, row in rows.items()})
+    return RiskTables(_Tables(rows, places, table_of), headings, total)
