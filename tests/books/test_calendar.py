@@ -16,6 +16,7 @@ from framework import Basis, ClosedFormPricer, Contract, SimulationPricer, param
 from framework.building import steps_back_from
 from framework.mortality import NoMortality
 from markets import FlatCurve, GaussianHJM
+from tests.sweeps import one_in
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*Check that these are meant")
 
@@ -68,8 +69,7 @@ class Diary(Contract):
         return ()
 
 
-@pytest.mark.parametrize("today", TODAYS, ids=str)
-@pytest.mark.parametrize("per_year", [1, 12])
+@pytest.mark.parametrize(("today", "per_year"), one_in(7, itertools.product(TODAYS, [12, 1])), ids=str)
 def test_every_date_falls_where_it_does_among_the_anniversaries(today, per_year, convention):
     maturities = around_month_ends(2032, 2063)
     diaries = []

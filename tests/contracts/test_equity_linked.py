@@ -28,11 +28,7 @@ TABLE_6_1 = {
     0.030: (70.25, 71.57, 26.82, 31.90, 15.45, 16.31),
 }
 EVERY_CELL = bool(os.environ.get("ANNUITAS_FULL"))
-CELLS = (
-    [(kind, g) for kind in KINDS for g in TABLE_6_1]
-    if EVERY_CELL
-    else list(zip(KINDS, (-0.01, 0.03, 0.0), strict=True))
-)
+CELLS = [(kind, g) for kind in KINDS for g in TABLE_6_1] if EVERY_CELL else [(KINDS[2], 0.0)]
 YEARLY = Contributions(amount=100)
 CALM = Basis(market=hjm(correlation=0.3), mortality=MAKEHAM)
 

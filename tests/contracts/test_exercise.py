@@ -1,7 +1,5 @@
 """The fitted rule, its control variate and its dual, against values that are known independently."""
 
-import os
-
 import attrs
 import numpy as np
 import pytest
@@ -14,8 +12,8 @@ from framework._regression import duality, exercise, training
 from markets import read_scenarios, write_scenarios
 from tests.cases import CBD, EXACT, Pays, assert_agrees, hjm
 from tests.contracts.exercise_cases import BERMUDANS, GRID_ERROR, WITH_PROFITS, Nothing
+from tests.sweeps import FULL, one_in
 
-FULL = bool(os.environ.get("ANNUITAS_FULL"))
 QUICK = SimulationPricer(paths=2**12)
 BRACKETING = SimulationPricer() if FULL else SimulationPricer(paths=2**12, replicates=16)
 BLACK_SCHOLES = Basis(market=hjm(0.05, 0, 0, 0.3))
@@ -29,13 +27,13 @@ def assert_holds(bracket, value, *, width, rounding=0.0):
         assert high.confidence_interval()[1] - low.confidence_interval()[0] < width * value
 
 
-@pytest.mark.parametrize("name", BERMUDANS)
+@pytest.mark.parametrize("name", one_in(3, BERMUDANS))
 def test_a_bermudan_comes_within_the_stated_share_of_finite_differences(name):
     right, basis, value = BERMUDANS[name]()
     assert SimulationPricer(paths=2**17).price(right, basis).value == pytest.approx(value, rel=0.0011)
 
 
-@pytest.mark.parametrize("name", BERMUDANS)
+@pytest.mark.parametrize("name", one_in(3, BERMUDANS))
 def test_a_bermudan_is_bracketed(name):
     right, basis, value = BERMUDANS[name]()
     low, high = right.bracket(BRACKETING, basis)
@@ -44,7 +42,7 @@ def test_a_bermudan_is_bracketed(name):
     assert (low.lower, low.upper, high.lower, high.upper) == (None,) * 4
 
 
-@pytest.mark.parametrize("name", list(WITH_PROFITS)[0 if FULL else 1 :])
+@pytest.mark.parametrize("name", WITH_PROFITS if FULL else ["with-profits, some bonus"])
 def test_with_profits_is_bracketed(name):
     right, basis, value = WITH_PROFITS[name]()
     assert_holds(right.bracket(BRACKETING, basis), value, width=0.01, rounding=GRID_ERROR)

@@ -12,6 +12,7 @@ from framework.mortality import read_table
 from framework.testing import instances
 from markets import VarMarket, Vasicek, read_history
 from tests.cases import BRENNAN_XIA, EXACT, MAKEHAM, PLAIN, VAR, VASICEK, Pays, assert_agrees, hjm
+from tests.sweeps import FULL
 
 BASIS = Basis(market=VASICEK, mortality=MAKEHAM)
 LIFE = {"age": 62, "retirement_age": 65, "early_death": False}
@@ -65,7 +66,7 @@ def test_a_low_already_seen_and_early_death():
     assert QUICK.price(seen, basis).value == pytest.approx(basis.market.discount(3) * MAKEHAM.survival(62, 3))
 
 
-@settings(max_examples=8)
+@settings(max_examples=8 if FULL else 2)
 @given(instances(Vasicek, rate_volatility=st.floats(0.002, 0.02)))
 def test_straddles_strip_and_lookback_are_in_order(market):
     basis = Basis(market=market, mortality=MAKEHAM)

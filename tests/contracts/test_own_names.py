@@ -26,6 +26,7 @@ from framework import (
 from markets import FlatCurve, GaussianHJM
 from tests.cases import BRENNAN_XIA, EXACT, MAKEHAM, Pays
 from tests.recording.harness import compiled_and_plain
+from tests.sweeps import in_turns
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*of its own")
 
@@ -199,8 +200,7 @@ class Riskless(GaussianHJM):
         return self
 
 
-@pytest.mark.parametrize("form", METHOD_FORMS)
-@pytest.mark.parametrize("name", MARKET_METHODS)
+@pytest.mark.parametrize(("name", "form"), in_turns(MARKET_METHODS, METHOD_FORMS))
 def test_a_market_may_have_the_name_of_a_later_method(name, form):
     def results(kind):
         basis = Basis(market=kind(**HJM), mortality=MAKEHAM)
@@ -214,8 +214,7 @@ def test_a_market_may_have_the_name_of_a_later_method(name, form):
     assert mine == results(Riskless)
 
 
-@pytest.mark.parametrize("form", METHOD_FORMS)
-@pytest.mark.parametrize("name", CONTRACT_METHODS)
+@pytest.mark.parametrize(("name", "form"), in_turns(CONTRACT_METHODS, METHOD_FORMS))
 def test_a_contract_may_have_the_name_of_a_later_method(name, form):
     def results(kind):
         contract = kind(**UNIT_LINKED[1], lapse_rate=0.05)

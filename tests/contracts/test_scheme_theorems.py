@@ -34,7 +34,7 @@ TERMS = st.fixed_dictionaries(
     }
 )
 FULL = bool(os.environ.get("ANNUITAS_FULL"))
-quick = settings(max_examples=10 if FULL else 6)
+quick = settings(max_examples=10 if FULL else 3)
 
 
 def fair(kind, terms, basis, g):
@@ -129,7 +129,7 @@ def test_4_2_and_strict_decrease_need_some_risk():
         ).value == pytest.approx(0, abs=1e-8)
 
 
-@settings(max_examples=25 if FULL else 15)
+@settings(max_examples=25 if FULL else 6)
 @given(st.sampled_from(KINDS), TERMS, BASES, RATES, st.floats(0.1, 1))
 def test_a_simulation_lies_within_both_pairs_of_bounds(kind, terms, basis, g, fraction):
     contract = scheme(kind, **terms, guaranteed_return=g, investment_fraction=fraction)

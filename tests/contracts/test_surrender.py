@@ -6,6 +6,7 @@ import contracts as c
 from framework import Basis, BoundsPricer, SimulationPricer, Unsupported, cashflow_table, project, solve
 from framework.mortality import NoMortality
 from tests.cases import EXACT, MAKEHAM, OPTION, Pays, assert_agrees, hjm, scheme
+from tests.sweeps import in_turns, one_in
 
 BASIS = Basis(market=hjm(correlation=0.2), mortality=MAKEHAM)
 QUICK = SimulationPricer(paths=2**12)
@@ -17,13 +18,12 @@ def surrenderable(kind, **terms):
     return c.Surrenderable(contract=contract, dates=range(1, 5), **terms)
 
 
-@pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("penalty", [0, 0.05, 0.3])
+@pytest.mark.parametrize(("kind", "penalty"), in_turns(KINDS, [0, 0.05, 0.3]))
 def test_the_right_is_never_worth_less_than_nothing(kind, penalty):
     assert surrenderable(kind, penalty=penalty).value_of_right(QUICK, BASIS).confidence_interval(0.9999)[1] >= 0
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", one_in(3, KINDS))
 def test_a_prohibitive_penalty_leaves_the_plain_scheme(kind):
     right = surrenderable(kind, penalty=100)
     assert right.value_of_right(QUICK, BASIS).value == pytest.approx(0, abs=1e-9)

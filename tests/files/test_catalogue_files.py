@@ -143,7 +143,7 @@ def outcome(path):
 @pytest.mark.filterwarnings("ignore:.*attained age", "ignore:.*ends at age")
 def test_the_catalogue_loads_as_pymort_reads_it():
     paths = sorted(FOLDER.glob("t*.xml"), key=lambda path: int(path.stem[1:]))
-    counts = Counter(map(outcome, paths[:: 1 if os.environ.get("ANNUITAS_FULL") else 20]))
+    counts = Counter(map(outcome, paths[:: 1 if os.environ.get("ANNUITAS_FULL") else 50]))
     print(sorted(counts.items()))
     assert counts["mortality", "loads"] >= 0.95 * sum(n for key, n in counts.items() if key[0] == "mortality")
     assert {key[1] for key in counts if key[0] == "other"} == {"refused"}

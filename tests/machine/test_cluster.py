@@ -3,7 +3,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+from tests.sweeps import full_run_only
 
+
+@full_run_only
 def test_other_processes_give_the_local_result(tmp_path):
     script = Path(__file__).with_name("cluster_script.py")
     done = subprocess.run(

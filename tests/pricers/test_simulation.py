@@ -13,6 +13,7 @@ from framework import Basis, SimulationPricer, simulate
 from framework._sampling.sobol import Sobol
 from markets import ZeroCurve
 from tests.cases import BALLOTTA, BLACK_SCHOLES, EXACT, OPTION, PLAIN, YANG, AsianPut, Pays, assert_agrees, hjm
+from tests.sweeps import in_turns
 
 SEEDS = 200
 GUARANTEE = MaturityGuarantee(contributions=Contributions(amount=6), term=10, age=30)
@@ -27,9 +28,9 @@ def assert_covers(pricer, contract, basis, truth):
     assert stats.binomtest(covered, SEEDS, 0.95).pvalue > 1e-3
 
 
-@pytest.mark.parametrize("sobol", [True, False])
-@pytest.mark.parametrize(("contract", "basis"), [(OPTION, BALLOTTA), (GUARANTEE, YANG)], ids=["option", "guarantee"])
-def test_intervals_cover_the_truth_95_times_in_100(contract, basis, sobol):
+@pytest.mark.parametrize(("case", "sobol"), in_turns(["option", "guarantee"], [True, False]))
+def test_intervals_cover_the_truth_95_times_in_100(case, sobol):
+    contract, basis = {"option": (OPTION, BALLOTTA), "guarantee": (GUARANTEE, YANG)}[case]
     assert_covers(attrs.evolve(PLAIN, paths=2048, sobol=sobol), contract, basis, EXACT.price(contract, basis).value)
 
 

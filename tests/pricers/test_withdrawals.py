@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from framework import Basis, BoundsPricer, Cashflow, Contract, Unsupported, parameter
 from tests.cases import EXACT, MAKEHAM, PLAIN, Pays, assert_agrees, hjm
+from tests.sweeps import one_in
 
 BLACK_SCHOLES = Basis(market=hjm(0.05, 0, 0, 0.2))
 
@@ -56,7 +57,7 @@ class Withdrawals(Contract):
             yield Cashflow(t, -fees, "fees")
 
 
-@pytest.mark.parametrize(("rate", "fair"), [(0.04, 17.69), (0.05, 28.33), (0.08, 66.99), (0.1, 95.81)])
+@pytest.mark.parametrize(("rate", "fair"), one_in(4, [(0.1, 95.81), (0.08, 66.99), (0.05, 28.33), (0.04, 17.69)]))
 def test_the_fair_fee_is_enclosed_within_a_tenth_of_a_basis_point(rate, fair):
     """The fees are independent computations, in basis points. Our lower bound is the closer one."""
     cheap, dear = (Withdrawals(rate=rate, fee=points / 1e4) for points in (fair - 0.025, fair + 0.075))

@@ -20,6 +20,7 @@ from tests.cases import LEE_CARTER, MAKEHAM
 from tests.markets.hybrids import HYBRID, SMILING
 from tests.payoff.savings import Savings, savings, stepping
 from tests.recording.harness import BASIS, PRICER, assert_same_either_way, taken_as
+from tests.sweeps import one_in
 
 WITH_INFLATION = Basis(market=HYBRID, mortality=BASIS.mortality, lives={"spouse": MAKEHAM})
 LAPSES = [0.1, 0.07, 0.02]
@@ -229,7 +230,7 @@ for name in ("a high dynamic lapse", "functions", "a random flag"):
 """
 
 
-@pytest.mark.parametrize("processor", ["generic", "haswell"])
+@pytest.mark.parametrize("processor", one_in(2, ["generic", "haswell"]))
 def test_it_runs_on_a_processor_without_avx_512(processor):
     if processor == "haswell" and "avx2" not in (Path("/proc/cpuinfo").read_text() if sys.platform == "linux" else ""):
         pytest.skip("this machine cannot run code for AVX2")

@@ -10,13 +10,14 @@ from framework import Basis, SimulationPricer, plan_of, risk_table, value_book
 from tests.cases import hjm
 from tests.recording.everyday import PAYOFFS, SLIPS, policies
 from tests.recording.harness import BASIS, taken_as
+from tests.sweeps import full_run_only, one_in
 
 BASIS = Basis(market=hjm(0.03, 0.01, 0.1, 0.2), mortality=BASIS.mortality)
 PRICER = SimulationPricer(paths=64, replicates=2, control_variates=False)
 COUNT = 16
 
 
-@pytest.mark.parametrize("name", PAYOFFS)
+@pytest.mark.parametrize("name", one_in(4, PAYOFFS))
 def test_its_value_is_the_same_alone_in_a_large_book_reversed_and_in_a_risk_table(name):
     book = policies(PAYOFFS[name], COUNT)
     with taken_as(large=True):  # First, so that any stand-in that stayed behind would spoil the rest.
@@ -59,6 +60,7 @@ def shares_programs(rule):
     return "plain arrays" not in repr(plan) and len(plan.programs) <= 128 / 4
 
 
+@full_run_only  # A sample would not give the share.
 def test_four_in_five_share_programs():
     assert len(PAYOFFS) >= 100
     others = [name for name, rule in PAYOFFS.items() if not shares_programs(rule)]

@@ -14,7 +14,7 @@ from framework._engine.job import Job
 from framework._market.shifted import shifted
 from tests.recording.harness import BASIS, PRICER, assert_same_either_way, taken_as
 
-EXAMPLES = 500 if os.environ.get("ANNUITAS_FULL") else 15
+EXAMPLES = 500 if os.environ.get("ANNUITAS_FULL") else 6
 
 # Each takes two earlier values, the policy and the period.
 CONTINUOUS = {

@@ -13,11 +13,26 @@ from tests.testing.subjects import CONTRACTS, COUPLES, FULL, FURTHER_TERMS, MARK
 pytestmark = pytest.mark.filterwarnings("error:.*could not run")
 
 
+# The quick run leaves each of these to the other classes of its module or folder, whose code it shares.
+FULL_RUN_ONLY = {
+    contracts.AnnuityLookback,
+    contracts.AverageRateConversion,
+    contracts.BondStraddleStrip,
+    contracts.CashBalancePlan,
+    contracts.DefinedBenefitPension,
+    contracts.GuaranteedRateConversion,
+    contracts.InvestmentGuarantee,
+    contracts.InvestmentPension,
+    contracts.MaturityGuarantee,
+    contracts.SurplusParticipation,
+}
+
+
 def name(key):
     return getattr(key, "__name__", key)
 
 
-@pytest.mark.parametrize("kind", CONTRACTS, ids=name)
+@pytest.mark.parametrize("kind", [kind for kind in CONTRACTS if FULL or kind not in FULL_RUN_ONLY], ids=name)
 def test_contract(kind):
     assert len(check_contract(*CONTRACTS[kind], examples=6 if FULL else 4).passed) >= 6
 
