@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Installs the wheel, the source distribution and the git URL with core dependencies alone, and runs the quickstart
-# and a compiled book outside the checkout.
+# and a compiled book of steps outside the checkout.
 # With --oldest, it runs all the tests on the minimum versions that pyproject.toml declares.
 set -euo pipefail
 checkout=$(cd "$(dirname "$0")/../.." && pwd)
@@ -23,10 +23,11 @@ python -m build --outdir "$work/dist" "$checkout" > /dev/null
 cp "$checkout/docs/examples/quickstart.py" "$work"
 sed -n '/^```python/,/^```/{/^```/!p}' "$checkout/docs/recording.md" > "$work/book.py"
 cd "$work"
+grep -q "def step" book.py
 for source in dist/*.whl dist/*.tar.gz "git+file://$checkout"; do
     "${pip[@]}" install "$source"
     venv/bin/python quickstart.py | grep "Annuity option  *42.0175"
-    venv/bin/python book.py | grep "compiled$"
+    venv/bin/python book.py | grep "replicates, compiled$"
     for package in framework contracts markets; do
         test -f venv/lib/*/site-packages/$package/py.typed
     done
