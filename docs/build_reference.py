@@ -55,7 +55,7 @@ def parameters(item):
     """Return what a caller may pass, or None if it is not for calling."""
     if inspect.isclass(item) and (item.__name__ in RESULTS or not inspect.isfunction(item.__init__)):
         return None
-    if not (inspect.isclass(item) or inspect.isroutine(item)):
+    if not (inspect.isclass(item) or inspect.isroutine(inspect.unwrap(item))):
         return None
     return [each for each in inspect.signature(item).parameters.values() if each.name != "self"]
 
@@ -86,7 +86,7 @@ def _written_types(item):
         made_by_attrs = attrs.has(item) and item.__init__.__code__.co_filename.startswith("<attrs")
         return _field_types(item) if made_by_attrs else _written_types(item.__init__) | {"return": None}
     function = getattr(item, "fget", None) or getattr(item, "func", None) or getattr(item, "__func__", item)
-    if not inspect.isfunction(function) or not ours(function):
+    if not inspect.isfunction(inspect.unwrap(function)) or not ours(function):
         return {}
     tree = _tree(inspect.unwrap(function))
     arguments = [each for each in ast.walk(tree.args) if isinstance(each, ast.arg) and each.annotation]
@@ -124,6 +124,12 @@ def _markdown(docstring):
     text = re.sub(r"(?m)^Raises:\n    (\w+):", r"Raises `\1`:", text)
     text = re.sub(r"(?m)^    (\w+): ", r"- `\1`: ", text)
     return re.sub(r"\n{3,}", "\n\n", re.sub(r"(?m)^ {8}", "  ", text)).strip()
+
+
+def _own_docstring(member):
+    """Return what we wrote of a method or a property. A field or a constant has only the text of its type."""
+    function = getattr(member, "fget", None) or getattr(member, "func", member)
+    return function.__doc__ if inspect.isroutine(function) and ours(function) else None
 
 
 def _prose_and_fields(cls):
@@ -166,7 +172,7 @@ class _Writer:
             yield f"Its other fields and methods are described under {self.link(self.told_with[shared[0]])}."
         for name, owner in members(cls).items():
             member = getattr(cls, name)
-            documented = getattr(member, "func", member).__doc__ if not isinstance(member, str | bool) else None
+            documented = _own_docstring(member)
             if documented and (owner in told_here or (owner in private and not shared)):
                 abstract = " (a subclass supplies this)" * (name in getattr(cls, "__abstractmethods__", ()))
                 yield from (
@@ -176,11 +182,11 @@ class _Writer:
                 )
 
     def of_name(self, name, item):
-        yield f"## {name}"
+        yield f"## `{name}`" if name.startswith("_") else f"## {name}"  # Markdown takes bare underscores for bold.
         if inspect.isclass(item):
             yield _code(_signature(name, item))
             yield from self.of_class(item)
-        elif inspect.isfunction(item):
+        elif inspect.isroutine(inspect.unwrap(item)) and ours(item):
             yield from (_code(_signature(name, item)), _markdown(item.__doc__))
         else:
             yield from _of_constant(name)

@@ -2,6 +2,13 @@
 
 On each date k the plan holds a sum over i of w_i S_k / S_i, against a strike. In units of S_k every option is on the
 same lognormals 1 / S_i, so one matrix of covariances serves them all.
+
+The variance in their upper bound is found by interpolating in the terms' slopes on the geometric average, at up to 32
+Chebyshev nodes. The remainder of the interpolation is proven to be under e = 1e-11, from bounds on the derivatives. Let
+M be the square of the sum of the terms' root mean squares. The mean square of the sum is then missed by under 4.3 e M,
+since Lebesgue's constant is under 3.3, and that of its conditional mean by under 2.1 e M. So 10 e M is added to the
+variance. Where 32 nodes are too few, or the addition would show, every pair of terms is used. The lower bound uses no
+interpolation.
 """
 
 import math
@@ -20,7 +27,7 @@ from framework._core.arrays import Array
 _FEWEST_TERMS = 1000  # In all. Below this, little is saved.
 _MOST_NODES = 32
 _MISS = 1e-11  # Of an interpolation, as a share of what it is applied to.
-_MISSES = 10  # In a variance: under 4.3 in the mean square, and 2.1 in that given z. See docs/bounds.md.
+_MISSES = 10  # In a variance: under 4.3 in the mean square, and 2.1 in that given z.
 _LEAST_VARIANCE = 1e-7  # As a share of the mean square. Below it, the allowance for the miss would show.
 _NONE = np.zeros(0, dtype=np.intp), np.zeros((3, 0))
 

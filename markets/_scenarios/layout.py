@@ -64,7 +64,16 @@ def write_scenarios(
     """Write independent paths of any market to a CSV file, for other models or for `read_scenarios`.
 
     They are the paths that `simulate` gives for the same times, count and seed. The file has a row for each trial
-    and date, and a column for each price that the market has.
+    and date, and a column for each price that the market has, to 15 digits.
+
+    | Columns | Hold |
+    |---|---|
+    | `trial`, `time` | The trial from 1, and years from today |
+    | `deflator`, `cash`, `fund` or `fund:NAME`, `price_index` | Levels that are 1 today |
+    | `bond:10`, `real_bond:10` | The price of 1, or of the index's growth, paid ten years after the row's date |
+    | `bonds:10` | An index of ten-year bonds, if the market models one |
+    | `discount_today`, `real_discount_today` | Today's price of 1, or of the index, paid on the row's date |
+    | `trials`, `real_world`, `annuitas_format` | The number of trials; 1 if real-world; the layout's version, 1 |
 
     Args:
         market: The market to sample.
