@@ -1,4 +1,25 @@
-"""Read and value Gan and Valdez's variable annuities and two of lifelib's model point files, as they come."""
+"""Read and value Gan and Valdez's variable annuities and two of lifelib's model point files, as they come.
+
+Each policy becomes a `VariableAnnuity` on a made-up basis, with no lapses. We have no published values to compare with.
+
+Gan and Valdez's 3,800 policies:
+    Modelled: all 19 products, with death, maturity, accumulation, income and withdrawal benefits; return of premium,
+        roll-up and ratchet; ten funds on five indices, with their charges; both fees.
+    Assumed: an accumulation benefit renews once, for its original term. An income benefit pays 6.5% of its base. A
+        balance not yet withdrawn is guaranteed at maturity.
+    Refused by name: any other product code.
+
+lifelib's model_point_2023Q4IF_GMXB.csv:
+    Modelled: death and maturity guarantees of the sum assured, the fund, and counts. Time in force is from entry_date.
+    Assumed: the 1% fee of lifelib's plans pays for the guarantees. Surrender charges, expenses and commission are left
+        out.
+    Refused by name: any other product.
+
+lifelib's model_point_10000.xlsx:
+    Modelled: the single-premium plans A and B, with a death guarantee of the sum assured, and counts.
+    Assumed: lifelib's load on the premium, and the same fee in place of its cost of insurance.
+    Refused by name: the level premiums of plans C and D.
+"""
 
 import argparse
 import csv

@@ -10,6 +10,7 @@ from framework import Basis, simulate
 from framework.mortality import read_table
 from markets import History, VarMarket, read_history
 from tests.cases import PLAIN, VAR, assert_agrees
+from tests.sweeps import one_in
 
 MU, PHI, SIGMA = np.array(VAR.intercept), np.array(VAR.slopes), np.array(VAR.covariance)
 DELTA_0, DELTA_1 = VAR.rate_intercept, np.array(VAR.rate_slopes)
@@ -119,13 +120,18 @@ def test_table_3s_short_rate_is_the_previous_months(history):
     assert VarMarket.fit(history).rate_slopes[1] == pytest.approx(0.145, abs=5e-4)
 
 
-def test_table_3s_volatilities_explain_most_of_table_4_but_not_the_guaranteed_rates(history, public_data):
+def with_table_3s_volatilities(fitted):
     """In one column of the table, the standard errors are in proportion to the equations' volatilities."""
     errors = np.array([0.581 / 1.616, 0.210 / 3.359, 0.421 / 2.622])
-    theirs, fitted = 0.149 * errors / errors[0], VarMarket.fit(history)
+    theirs = 0.149 * errors / errors[0]
     ours = np.sqrt(12 * np.diag(fitted.covariance))
     assert (theirs[2], ours[2]) == pytest.approx((0.0665, 0.102), abs=5e-4)
-    calmer = attrs.evolve(fitted, covariance=fitted.covariance * np.outer(theirs / ours, theirs / ours))
+    return attrs.evolve(fitted, covariance=fitted.covariance * np.outer(theirs / ours, theirs / ours))
+
+
+def test_table_3s_volatilities_explain_most_of_table_4_but_not_the_guaranteed_rates(history, public_data):
+    fitted = VarMarket.fit(history)
+    calmer = with_table_3s_volatilities(fitted)
     men = read_table(public_data / "mortality/PerLifeTables_M_Hist_TR2020.csv", year=2003)
     terms = {"wealth": 100, "age": 62, "retirement_age": 65, "early_death": False, "carried_rate": 0.0442}
     for market, option, expected in (
@@ -140,3 +146,16 @@ def test_table_3s_volatilities_explain_most_of_table_4_but_not_the_guaranteed_ra
     months = np.arange(1, 661) / 12
     now, guaranteed = (men.survival(65, months) @ np.exp(-rate * months) for rate in (0.0442, 0.06))
     assert now / guaranteed - 1 == pytest.approx(0.133, abs=5e-4)
+
+
+@pytest.mark.parametrize(("start", "values"), one_in(2, [(0.055, (6.7, 2.3, 2.6, 6.4)), (0.0442, (9.1, 3.4, 9.7, 17))]))
+def test_a_higher_start_brings_all_four_options_near_the_printed_prices(history, public_data, start, values):
+    """The values are ours, as docs/papers.md states them. The paper has 7.98, and about 2, 2 and 5.5."""
+    men = read_table(public_data / "mortality/PerLifeTables_M_Hist_TR2020.csv", year=2003)
+    basis = Basis(market=with_table_3s_volatilities(VarMarket.fit(history)), mortality=men)
+    terms = {"wealth": 100, "age": 62, "retirement_age": 65, "early_death": False}
+    terms |= {"carried_rate": start, "compounding": "annual"}
+    options = [c.LookbackConversion(**terms), c.AverageRateConversion(**terms)]
+    options += [c.GuaranteedRateConversion(**terms, guaranteed_rate=rate) for rate in (0.05, 0.06)]
+    for option, expected in zip(options, values, strict=True):
+        assert_agrees(PLAIN.price(option, basis), expected, rounding=0.05)

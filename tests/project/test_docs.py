@@ -9,6 +9,8 @@ import matplotlib.pyplot as plt
 import pytest
 
 from docs import build_reference
+from framework import building
+from tests.sweeps import FULL
 
 ROOT = Path(__file__).parents[2]
 PAGES = {
@@ -19,6 +21,8 @@ EXAMPLES = {
     "public_books": ([], "holds the files"),
     "lifelib_books": ([], "-215,146,132.07"),
     "quickstart": ([], "Annuity option              42.0175"),
+    "product_toolkit": ([], "7.9655"),
+    "market_toolkit": ([], "closed form"),
     "book": ([], "6 policies worth"),
     "year_end": ([], "one-year 99.5% loss"),
     "annuity_option_study": (
@@ -32,6 +36,19 @@ EXAMPLES = {
     "pensions": (["--quick"], "wrote pensions.png"),
     "longevity_and_surrender": (["--quick"], "| InvestmentGuarantee |"),
 }
+# These take longest. .ci/run runs this file in full.
+FULL_RUN_ONLY = {
+    "docs/calibration.md",
+    "docs/products/equity-linked.md",
+    "frontiers",
+    "longevity_and_surrender",
+    "lookback_study",
+    "return_guarantee_study",
+}
+
+
+def in_this_run(names):
+    return [name for name in names if FULL or name not in FULL_RUN_ONLY]
 
 
 @pytest.fixture
@@ -49,7 +66,7 @@ def run(tmp_path, monkeypatch, capsys):
     plt.close("all")
 
 
-@pytest.mark.parametrize("page", [name for name, text in PAGES.items() if "```python" in text])
+@pytest.mark.parametrize("page", in_this_run(name for name, text in PAGES.items() if "```python" in text))
 def test_a_page_runs_and_prints_what_it_says(page, run, tmp_path):
     assert_prints_what_it_says(PAGES[page], run, tmp_path)
 
@@ -67,7 +84,7 @@ def assert_prints_what_it_says(text, run, tmp_path):
             )
 
 
-@pytest.mark.parametrize("name", sorted(path.stem for path in ROOT.glob("docs/examples/*.py")))
+@pytest.mark.parametrize("name", in_this_run(sorted(path.stem for path in ROOT.glob("docs/examples/*.py"))))
 def test_an_example_runs(name, run):
     arguments, expected = EXAMPLES[name]
     assert expected in run(ROOT / f"docs/examples/{name}.py", *arguments)
@@ -124,3 +141,19 @@ def test_links_lead_somewhere():
 def test_the_reference_follows_the_docstrings():
     for path, text in build_reference.pages().items():
         assert path.read_text(encoding="utf-8") == text, build_reference.__doc__
+
+
+def test_the_reference_has_no_text_of_pythons_own():
+    for text in build_reference.pages().values():
+        assert "Alias for field" not in text and "--> date object" not in text
+
+
+def test_every_page_is_in_the_sites_navigation():
+    settings = (ROOT / "docs/zensical.toml").read_text(encoding="utf-8")
+    assert {f"docs/{page}" for page in re.findall(r'"(\S+\.md)"', settings)} == set(PAGES) - {"README.md"}
+
+
+def test_every_part_of_the_toolkit_is_shown_in_code_that_runs():
+    code = [block for text in PAGES.values() for block in re.findall(r"(?ms)^```python\n(.*?)^```", text)]
+    code += [path.read_text(encoding="utf-8") for path in ROOT.glob("docs/examples/*.py")]
+    assert not set(building.__all__) - set(re.findall(r"\w+", "\n".join(code)))
