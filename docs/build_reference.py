@@ -121,7 +121,7 @@ def _code(text):
 def _markdown(docstring):
     """Turn sections such as `Attributes:` into lists."""
     text = re.sub(r"(?m)^(Attributes|Args):$", "", inspect.cleandoc(docstring or ""))
-    text = re.sub(r"(?m)^Raises:\n    (\w+):", r"Raises `\1`:", text)
+    text = re.sub(r"(?m)^(Raises|Warns):\n    (\w+):", r"\1 `\2`:", text)
     text = re.sub(r"(?m)^    (\w+): ", r"- `\1`: ", text)
     return re.sub(r"\n{3,}", "\n\n", re.sub(r"(?m)^ {8}", "  ", text)).strip()
 
