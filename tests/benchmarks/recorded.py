@@ -105,6 +105,7 @@ def _beside_the_loop(name, book, *, most_times, least_gain, most_valuations):
         count: _times(lambda keys=range(1, count + 1): risk_table(PRICER, book, BASIS, key_rates=keys), 1)[0]
         for count in (8, 50)
     }
+    by_id = _times(lambda: risk_table(PRICER, book, BASIS, key_rates=range(1, 9), by="id"), 1)[0]
     os.sched_setaffinity(0, cores)
 
     figure = f"{alone:.2f} s ({1e9 * alone / steps:.2f} ns a path-month), {alone / theirs:.2f} times the loop's"
@@ -114,6 +115,8 @@ def _beside_the_loop(name, book, *, most_times, least_gain, most_valuations):
     for count, seconds in risk.items():
         figure, met = f"{seconds:.1f} s, {seconds / alone:.1f} valuations", seconds <= most_valuations * alone
         yield _row(f"Its risk table, with {count} key rates", figure, f"at most {most_valuations}", met)
+    figure = f"{by_id:.1f} s, {by_id / risk[8]:.2f} times that of the total"
+    yield _row("The same by policy, with 8", figure, "at most 2", by_id <= 2 * risk[8])
 
 
 def step_book():
