@@ -11,9 +11,20 @@ from framework._compiler.instructions import WIDTH
 from framework._compiler.operations import may_fail
 from framework._compiler.routine import Goal, Once, Routine, Sums, Table, each_in_turn
 from framework._core.arrays import Array
+from framework._machine.compiling import compiled
 from framework._recording.recording import Recording
 
 _MOST_CELLS = 2**21
+_PATHS_IN_THE_CACHE = 128
+
+
+@compiled
+def _weigh(adjoints: Array, rows: Array, changes: Array, total: Array) -> None:
+    """Add up, on each path, the adjoints of some rows times the changes in those."""
+    total[:] = 0
+    for place, row in enumerate(rows):
+        for path in range(len(total)):
+            total[path] += adjoints[row, path] * changes[place, path]
 
 
 class Pass:
@@ -35,6 +46,7 @@ class Pass:
         onward: Sequence[Goal] = (),
         shared: Sequence[int] = (),
     ) -> None:
+        self._sums = recording.sums
         self._each = Routine(
             table,
             goals,
@@ -94,14 +106,17 @@ class Pass:
 
     def by_policy(self, figures: Array, inputs: Array, tangents: Sequence[tuple[Array, Array]]) -> tuple[Sums, Array]:
         """Return each policy's values and slopes, given the pooled rows that each move changes and their slopes."""
-        rows, values = self._shared(inputs[self._shared_reads]), []
-        slopes = np.empty((len(tangents), len(figures), inputs.shape[1]))
-        for policy in range(len(figures)):
-            sums = self._each.run(figures[policy : policy + 1], rows)
-            values.append(sums.each)
-            for move, (moved, changes) in enumerate(tangents):
-                slopes[move, policy] = np.einsum("rp,rp->p", sums.pooled[moved], changes)
-        return sums._replace(each=np.concatenate(values, axis=1)), slopes
+        rows, paths = self._shared(inputs[self._shared_reads]), inputs.shape[1]
+        values, slopes = np.empty((self._sums, len(figures), paths)), np.empty((len(tangents), len(figures), paths))
+        for start in range(0, paths, _PATHS_IN_THE_CACHE):
+            some = slice(start, start + _PATHS_IN_THE_CACHE)
+            given, changes = rows[:, some].copy(), [(moved, each[:, some].copy()) for moved, each in tangents]
+            for policy in range(len(figures)):
+                sums = self._each.run(figures[policy : policy + 1], given)
+                values[:, policy, some] = sums.each[:, 0]
+                for move, (moved, change) in enumerate(changes):
+                    _weigh(sums.pooled, moved, change, slopes[move, policy, some])
+        return Sums(values, np.empty((0, paths))), slopes
 
     def _on(self, figures: Array, inputs: Array) -> Sums:
         sums = self._each.run(figures, self._shared(inputs[self._shared_reads]))

@@ -28,6 +28,7 @@ _PERIODS_IN_A_WALK = 2**18
 _CELLS_OF_A_ROW_AT_ONCE = 2**16
 _CELLS_OF_OWN_ROWS = 2**21
 _VALUES_AT_ONCE = 2**17
+_MORE_FOR_TANGENTS = 8  # Each call of the loop reads them all from memory.
 _MOST_WALKS_KEPT = 3
 
 _ROOMS: weakref.WeakKeyDictionary[Futures, dict[str, Array]] = weakref.WeakKeyDictionary()
@@ -113,6 +114,7 @@ class Running:
         arguments = {**records.arrays, **shared.arguments(), **own.arguments(), "tape": tape}
         moves = len(shared.quotients)
         size = max(_VALUES_AT_ONCE // (paths * (1 + len(records.headings))), 1)
+        size *= _MORE_FOR_TANGENTS if moves else 1
         for first in range(0, len(records.rows), size):
             stop_if_cancelled()
             rows = records.rows[first : first + size]
