@@ -4,6 +4,7 @@ from contracts._annuities import GuaranteedAnnuityOption, LifeAnnuity
 from contracts._contributions import Contributions
 from contracts._credited import CashBalancePlan, WithProfits
 from contracts._equity_linked import ContributionGuarantee, InvestmentGuarantee, SurplusParticipation
+from contracts._holdings import BondHolding, FundHolding
 from contracts._pensions.buffers import ExponentialBuffer, LinearBuffer
 from contracts._pensions.consumption import DefinedAmbitionPension, DefinedBenefitPension
 from contracts._pensions.exposures import Portfolio
@@ -32,6 +33,7 @@ __all__ = [
     "AnnuityAverageOption",
     "AnnuityLookback",
     "AverageRateConversion",
+    "BondHolding",
     "BondLookbackStrip",
     "BondStraddleStrip",
     "CashBalancePlan",
@@ -42,6 +44,7 @@ __all__ = [
     "DefinedBenefitPension",
     "ExponentialBuffer",
     "Fund",
+    "FundHolding",
     "Guarantee",
     "GuaranteedAnnuityOption",
     "GuaranteedRateConversion",

@@ -35,7 +35,7 @@ from framework._pricers.simulation import SimulationPricer, plan_of
 from framework._results.tables import Hedge, ValuationTable
 from framework._results.valuation import Valuation
 from framework._risk.by_group import RiskTables
-from framework._risk.solvency import SolvencyII
+from framework._risk.solvency.standard_formula import SolvencyII
 from framework._risk.stress import Stress, stress_table
 from framework._risk.table import RiskTable, hedge, risk_table
 from framework._saving import load, save

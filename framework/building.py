@@ -12,6 +12,7 @@ from framework._core.arrays import (
     steps_back_from,
     weighted_sum,
 )
+from framework._core.errors import NoRightToSurrender
 from framework._core.later_terms import built_in, later_terms
 from framework._core.parameter import choice, field_error, flag, part, parts
 from framework._machine.compiling import compiled
@@ -41,6 +42,7 @@ __all__ = [
     "FactorMarket",
     "LapseChange",
     "LifeContract",
+    "NoRightToSurrender",
     "Payments",
     "Piecewise",
     "Prices",

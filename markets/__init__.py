@@ -5,6 +5,7 @@ from framework.building import Piecewise
 from markets._brennan_xia import BrennanXia
 from markets._calibration import Calibration, calibrate
 from markets._curves import Curve, FlatCurve, RealCurve, ZeroCurve
+from markets._extrapolated import ExtrapolatedCurve
 from markets._heston.calibration import HestonCalibration, calibrate_heston
 from markets._heston.model import Heston
 from markets._history import Estimates, History
@@ -31,6 +32,7 @@ __all__ = [
     "Calibration",
     "Curve",
     "Estimates",
+    "ExtrapolatedCurve",
     "FlatCurve",
     "GaussianHJM",
     "Heston",

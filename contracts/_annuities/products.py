@@ -5,6 +5,7 @@ from typing import Any, Self
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 
 from contracts._annuities.indexation import limited_index, rise_between
 from contracts._annuities.under_way import AnnuityUnderWay
@@ -15,6 +16,7 @@ from framework.building import (
     Array,
     LapseChange,
     LifeContract,
+    NoRightToSurrender,
     Rolled,
     built_in,
     field_error,
@@ -115,6 +117,12 @@ class LifeAnnuity(_OnAnAnnuity):
         reviews = np.append(steps_back_from(start, 1), start + np.arange(1, years_in_payment[-1] + 1))
         levels: Array = limited_index(scenario, reviews, floor, cap)[locate(reviews, start + years_in_payment)]
         return levels
+
+    def surrender_value(self, scenario: Scenario, t: float) -> ArrayLike:
+        """One that is in payment cannot be surrendered. For a deferred one, a subclass may say what surrender pays."""
+        if self.retirement_age is None or self.retirement_age <= self.age:
+            raise NoRightToSurrender(f"{type(self).__name__} has no surrender value, since it is in payment")
+        return super().surrender_value(scenario, t)
 
     def rolled_forward(self, scenario: Scenario, years: float) -> Rolled:
         """One that has begun keeps paying those whom a guarantee period or a spouse's pension has left with a right."""

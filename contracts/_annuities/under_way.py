@@ -1,14 +1,14 @@
 """What a life annuity becomes once it has begun."""
 
 from collections.abc import Iterator
-from typing import Any, Self
+from typing import Any, NoReturn, Self
 
 import attrs
 import numpy as np
 
 from contracts._annuities.indexation import limited_index, rise_between
 from framework import Cashflow, Contract, Scenario
-from framework.building import SAME_DATE, Array, LapseChange, Rolled, built_in, payment_schedule
+from framework.building import SAME_DATE, Array, LapseChange, NoRightToSurrender, Rolled, built_in, payment_schedule
 
 
 @attrs.frozen(kw_only=True)
@@ -72,6 +72,9 @@ class AnnuityUnderWay(Contract):
 
     def with_lapses(self, change: LapseChange) -> Self:
         return self
+
+    def surrender_value(self, scenario: Scenario, t: float) -> NoReturn:
+        raise NoRightToSurrender(f"{type(self.annuity).__name__} has no surrender value, since it is in payment")
 
     def rolled_forward(self, scenario: Scenario, years: float) -> Rolled:
         return self.moved_on(scenario, 0.0, years)

@@ -7,9 +7,19 @@ from typing import Any, NamedTuple, Self
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 
 from framework import Basis, Cashflow, Scenario, Unsupported, parameter
-from framework.building import SAME_DATE, Array, LapseChange, LifeContract, checked_survival, count_steps, locate
+from framework.building import (
+    SAME_DATE,
+    Array,
+    LapseChange,
+    LifeContract,
+    NoRightToSurrender,
+    checked_survival,
+    count_steps,
+    locate,
+)
 
 
 class Position(NamedTuple):
@@ -107,6 +117,9 @@ class Pension(LifeContract):
             raise ValueError(f"t must be a date of payment, every 1/{self.per_year} year to {dates[-1]:g}, got {t!r}")
         (position,) = self._positions(scenario, steps)
         return attrs.evolve(self, age=min(self.age + t, self.last_age), **self._terms_in_force(position, t))
+
+    def surrender_value(self, scenario: Scenario, t: float) -> ArrayLike:
+        raise NoRightToSurrender(f"{type(self).__name__} has no surrender value, since it is in payment")
 
     def with_lapses(self, change: LapseChange) -> Self:
         return self

@@ -88,7 +88,7 @@ def roll_forward(contracts: Book, basis: Basis, years: float = 1, *, returns: Re
     entries = checked_entries(as_list(contracts))
     job, ids = job_for(entries, basis, None)
     moving_on = _MovingOn(float(years), basis.market)
-    path, later_basis = _ExpectedPath(basis.market, years, returns), moving_on.basis(basis)
+    path, later_basis = ExpectedPath(basis.market, years, returns), moving_on.basis(basis)
 
     policies, payments, failures = [], _Payments(basis.market, years), dict[int, Exception]()
     tried: set[tuple[type, bool]] = set()
@@ -110,7 +110,7 @@ def roll_forward(contracts: Book, basis: Basis, years: float = 1, *, returns: Re
     return RolledForward(policies=policies, basis=later_basis, paid=payments.paid, with_interest=payments.with_interest)
 
 
-class _ExpectedPath:
+class ExpectedPath:
     """The source of a scenario of one path, which can be read on any date."""
 
     def __init__(self, market: Market, years: float, returns: Returns = None) -> None:
@@ -235,7 +235,7 @@ def _is_between_steps(contract: Contract, years: float) -> bool:
 
 def _try_out(contract: Contract, basis: Basis, moving_on: _MovingOn, *, is_exact: bool) -> None:
     """Check a payoff. Warn unless, on the forward path, what it pays and what it becomes are worth what it is."""
-    years, today = moving_on.years, Scenario(basis, _ExpectedPath(basis.market, moving_on.years))
+    years, today = moving_on.years, Scenario(basis, ExpectedPath(basis.market, moving_on.years))
     found = rolled(contract, today, years)
     checked(contract, basis)
     if found.contract is None:
@@ -245,7 +245,7 @@ def _try_out(contract: Contract, basis: Basis, moving_on: _MovingOn, *, is_exact
         policy = moving_on.policy(Policy(contract=contract, columns=columns_of(basis)), found, basis, "")
         (later_basis,) = job_for([policy], later_basis, None)[0].bases
     before, paid = deflated(contract, today), deflated(_Paying(found.paid or ()), today)
-    after = deflated(found.contract, Scenario(later_basis, _ExpectedPath(later_basis.market, years)))
+    after = deflated(found.contract, Scenario(later_basis, ExpectedPath(later_basis.market, years)))
     worth_then = found.share * float(basis.market.discount(years))
     gaps = {
         label: (paid.get(label, 0) + worth_then * after.get(label, 0) - each).item() for label, each in before.items()

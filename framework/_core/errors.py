@@ -7,3 +7,7 @@ class Unsupported(Exception):
 
 class NoSolution(ValueError):
     """No legal value of the field gives the target. The message says why."""
+
+
+class NoRightToSurrender(Unsupported):
+    """Raise it in `surrender_value` if the holder cannot surrender, as in an annuity. Mass lapse then passes it by."""

@@ -1,6 +1,7 @@
 """What a stress on mortality does to a death rate that a step gives itself."""
 
 import operator
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -13,6 +14,20 @@ from framework._payoff.basis import StressedLives
 from framework.mortality._model import MortalityModel, Scaled
 
 Change = Callable[[MortalityModel], MortalityModel]
+
+
+class PassingChange(ABC):
+    """A change to mortality that lasts for a while, so that what it does to a given rate depends on the period."""
+
+    __slots__ = ()
+
+    @abstractmethod
+    def __call__(self, model: MortalityModel) -> MortalityModel:
+        """Return a model under the change."""
+
+    @abstractmethod
+    def in_period(self, rate: Any, start: Any, length: Any) -> Any:
+        """Return the steady yearly rate that takes as many lives in a period as a given one does under the change."""
 
 
 class _GivenRates(MortalityModel):

@@ -7,9 +7,10 @@ from typing import Any, NamedTuple, Protocol, TypeAlias
 import numpy as np
 
 from framework._core.leaving import chance_within, is_followed
+from framework._payoff.given_rates import PassingChange
 from framework._payoff.scenario import Scenario
 
-RateChanges: TypeAlias = Mapping[str, Sequence[Callable[[Any], Any]]]
+RateChanges: TypeAlias = Mapping[str, Sequence[Callable[[Any], Any] | PassingChange]]
 """What stresses do to a yearly chance of leaving, by its cause."""
 
 _STRESSED_CAUSES = ("death", "lapse")
@@ -195,7 +196,10 @@ class Period:
         self._require_one_a_path(f"the rate of {cause!r}", rate)
         rule = f"rate of {cause!r} must be a yearly chance from 0 to 1 (0.05 is 5%)"
         for change in changes:
-            rate = change(self._checked(chance_within(rate, 1.0), rule, rate))
+            rate = self._checked(chance_within(rate, 1.0), rule, rate)
+            rate = (
+                change.in_period(rate, self.start, self.length) if isinstance(change, PassingChange) else change(rate)
+            )
         return self._checked(chance_within(rate, self.length), rule, rate)
 
     def _checked(self, chance: Any, rule: str, given: Any) -> Any:

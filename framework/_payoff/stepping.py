@@ -18,7 +18,7 @@ from framework._core.later_terms import built_in, is_taken
 from framework._core.leaving import is_followed
 from framework._payoff.assuming import Asker
 from framework._payoff.basis import Basis, stresses_on_mortality
-from framework._payoff.given_rates import stressed_death_rate
+from framework._payoff.given_rates import PassingChange, stressed_death_rate
 from framework._payoff.parts import Route, leaves_of, name_of, parts_of, put_together, with_leaves
 from framework._payoff.period import Period, RateChanges
 from framework._payoff.scenario import Scenario
@@ -139,7 +139,10 @@ def lapse_changes() -> tuple[Callable[[Any], Any], ...]:
 
 def rate_changes(basis: Basis) -> RateChanges:
     """Return what stresses do to the rates that a step gives."""
-    on_deaths = [functools.partial(stressed_death_rate, change) for change in stresses_on_mortality(basis)]
+    on_deaths = [
+        change if isinstance(change, PassingChange) else functools.partial(stressed_death_rate, change)
+        for change in stresses_on_mortality(basis)
+    ]
     return {"lapse": lapse_changes(), "death": on_deaths}
 
 

@@ -22,6 +22,10 @@ class Tally(ABC):
     def heading(self, group: int, label: str) -> str:
         """Return the name under which a group's payments are added."""
 
+    def restates(self, label: str) -> bool:
+        """Say whether the payments under a label are among those that it restates."""
+        return True
+
     def restated(self, scenario: Scenario, group: int, times: Array, amounts: Array) -> tuple[Array, Array]:
         """Return the dates and amounts to value in place of some of a group's."""
         return times, amounts
@@ -39,5 +43,7 @@ class Tallied(Contract):
             groups = self.tally.groups(times, flow.in_advance)
             for group in np.unique(groups).tolist():
                 rows = np.flatnonzero(groups == group)
-                restated = self.tally.restated(scenario, group, times[rows], amounts[rows])
-                yield Cashflow(*restated, self.tally.heading(group, flow.label))
+                paid = times[rows], amounts[rows]
+                if self.tally.restates(flow.label):
+                    paid = self.tally.restated(scenario, group, *paid)
+                yield Cashflow(*paid, self.tally.heading(group, flow.label))

@@ -181,6 +181,24 @@ class Stress:
         return job.with_bases(functools.partial(self._basis_with, self._market(job.bases[0])))
 
 
+@attrs.frozen(kw_only=True, repr=False)
+class StressOnPayments(Stress):
+    """A stress that changes what policies pay, and no assumption. It stands alone."""
+
+    def __call__(self, basis: Basis) -> Basis:
+        raise ValueError(
+            f"this stress acts on policies, which a basis does not hold; give it to stress_table: {self!r}"
+        )
+
+    def __add__(self, other: object) -> Stress:
+        raise ValueError(f"this stress cannot be added to another: {self!r}")
+
+    __radd__ = __add__
+
+    def _change_in(self, book: Revaluer) -> Valuation:
+        raise NotImplementedError
+
+
 _WHAT_CHANGES = ("fund", "rates", "inflation", "volatility", "mortality", "lapses", "assumptions")
 AnyStress: TypeAlias = Stress | Callable[[Basis], Basis]
 
@@ -290,6 +308,8 @@ def checked_stresses(stresses: Mapping[str, AnyStress]) -> dict[str, AnyStress]:
 
 def change_under(stress: AnyStress, book: Revaluer) -> Valuation:
     """Return the change in a book's value under a stress of either kind."""
+    if isinstance(stress, StressOnPayments):
+        return stress._change_in(book)
     if isinstance(stress, Stress):
         return book.change(stress._job(book.job), losses_only=stress.losses_only)
 

@@ -60,6 +60,8 @@ PRODUCTS = [
     c.WithProfits(reserve=100, assets=110, guaranteed_rate=0.02, distribution_ratio=0.5, term=3, age=50),
     c.CashBalancePlan(balance=100, guaranteed_rate=0.03, rate_tenor=10, term=3, age=50),
     c.Surrenderable(contract=LINKED, dates=(1, 2), penalty=0.005),
+    c.FundHolding(value=100, term=3),
+    c.BondHolding(face=100, term=3, coupon_rate=0.03, spread=0.01),
 ]
 
 

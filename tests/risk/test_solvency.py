@@ -165,8 +165,8 @@ def test_gains_need_no_capital_and_sampling_error_is_carried_through():
 
 def test_what_the_rules_do_not_cover_is_refused():
     assert SolvencyII(valuation_date="2026-12-31").valuation_date.year == 2026
-    with pytest.raises(ValueError, match="from 2016-01-01 to 2027-01-29"):
-        SolvencyII(valuation_date="2027-03-31")
+    with pytest.raises(ValueError, match="a date from 2016-01-01 on"):
+        SolvencyII(valuation_date="2015-12-31")
     with pytest.raises(ValueError, match="symmetric_adjustment"):
         SolvencyII(symmetric_adjustment=7.9)
     with pytest.raises(ValueError, match="equity type 1"):

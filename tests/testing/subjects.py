@@ -60,6 +60,8 @@ CONTRACTS = {
     c.DefinedBenefitPension: (pension(c.DefinedBenefitPension), INFLATION),
     c.DefinedAmbitionPension: (pension(c.DefinedAmbitionPension, buffer=BUFFERS), INFLATION),
     c.VariableAnnuity: (instances(c.VariableAnnuity, guarantees=GUARANTEES, term=st.sampled_from([5, 3.3])), BASES),
+    c.FundHolding: (c.FundHolding, BASES),
+    c.BondHolding: (c.BondHolding, BASES),
     c.WithProfits: (c.WithProfits, BASES),
     c.CashBalancePlan: (c.CashBalancePlan, BASES),
     c.Surrenderable: (

@@ -307,7 +307,9 @@ class StepRecorder:
         if payment.in_advance and any(self._is_known_later(node) for node in graph.behind([amount, share])):
             recorder.refuse(f"its {payment.label!r} is paid in advance, and may depend on the end of the period")
         date = number(recorder, step.clock.start if payment.in_advance else step.clock.end)
-        look_up = Price("deflator") if step.tally is None else WorthOfOne(step.tally, payment.in_advance)
+        look_up: LookUp = Price("deflator")
+        if step.tally is not None and step.tally.restates(payment.label):
+            look_up = WorthOfOne(step.tally, payment.in_advance)
         worth = _node_of(recorder, surroundings.whole.looked_up(look_up, step.clock.paths, date))
         node = graph.apply(np.multiply, amount, graph.apply(np.multiply, share, worth))
         return Deflated(payment.label, payment.in_advance, node)

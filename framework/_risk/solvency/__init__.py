@@ -1,0 +1,1 @@
+"""Solvency II's standard formula. Articles are those of Delegated Regulation (EU) 2015/35."""
