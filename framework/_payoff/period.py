@@ -197,9 +197,10 @@ class Period:
         rule = f"rate of {cause!r} must be a yearly chance from 0 to 1 (0.05 is 5%)"
         for change in changes:
             rate = self._checked(chance_within(rate, 1.0), rule, rate)
-            rate = (
-                change.in_period(rate, self.start, self.length) if isinstance(change, PassingChange) else change(rate)
-            )
+            if isinstance(change, PassingChange):
+                rate = change.in_period(rate, self.start, self.length)
+            else:
+                rate = change(rate)
         return self._checked(chance_within(rate, self.length), rule, rate)
 
     def _checked(self, chance: Any, rule: str, given: Any) -> Any:

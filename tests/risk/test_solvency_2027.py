@@ -12,7 +12,7 @@ import pytest
 from contracts import BondHolding, FundHolding, LifeAnnuity
 from framework import Basis, SolvencyII, Valuation, load, roll_forward, save, stress_table, value_book, write_report
 from framework.mortality import cmi92
-from markets import ExtrapolatedCurve, FlatCurve, HybridMarket, Lognormal, read_scenarios, write_scenarios
+from markets import ExtrapolatedCurve, FlatCurve, HybridMarket, read_scenarios, write_scenarios
 from tests.cases import EXACT, hjm
 
 OLD, NEW = SolvencyII(), SolvencyII(valuation_date="2027-01-30")
@@ -30,7 +30,8 @@ def annual(market, years):
 
 def shocked(name, market, years):
     basis = Basis(market=market)
-    return annual(NEW.stresses(basis)[name](basis).market, years)
+    rules = attrs.evolve(NEW, funds=dict.fromkeys(market.fund_names()))
+    return annual(rules.stresses(basis)[name](basis).market, years)
 
 
 def all_liquid(rate):
@@ -59,7 +60,7 @@ def test_the_extrapolation_gives_the_reference_rates():
         (-0.005, 1, 0.01335, -0.0125),
         (-0.008, 20, -0.0012, -0.00893),
         (-0.01, 13, -0.0025, -0.0125 + 0.00357 * 6 / 13),
-        (-0.02, 20, -0.0162, -0.02),
+        (-0.02, 20, -0.0162, -0.00893),
     ],
 )
 def test_liquid_rates_move_by_a_share_and_an_amount_down_to_the_floor(rate, years, up, down):
@@ -91,9 +92,9 @@ def test_shocked_rates_are_extrapolated_afresh(name, at_20, at_30, ultimate):
 
 
 def test_another_curve_is_not_shocked_in_silence(tmp_path):
-    model = HybridMarket(rates=BASIS.market, funds={"shares": Lognormal(volatility=0.2)})
+    model = HybridMarket(rates=BASIS.market)
     write_scenarios(model, tmp_path / "paths.csv", times=range(3), paths=16, tenors=[1, 10])
-    rules = attrs.evolve(NEW, funds={"shares": None})
+    rules = attrs.evolve(NEW, funds={"stock": None})
     with pytest.warns(UserWarning, match="SuppliedMarket does not say how"):
         rules.stresses(Basis(market=read_scenarios(tmp_path / "paths.csv")))
     supplied = Basis(market=read_scenarios(tmp_path / "paths.csv", curve=EURO))
@@ -110,6 +111,13 @@ def test_the_date_chooses_the_rules():
     assert attrs.evolve(NEW, symmetric_adjustment=0.13).stresses(BASIS)["equity type 1"].fund == pytest.approx(-0.52)
     with pytest.raises(ValueError, match=r"symmetric_adjustment must be within 0\.1 of 0"):
         SolvencyII(symmetric_adjustment=0.11)
+
+
+@pytest.mark.parametrize(("stressed_by", "added_by"), [(OLD, NEW), (NEW, OLD)])
+def test_the_stresses_of_other_rules_get_a_warning(stressed_by, added_by):
+    table = stress_table(EXACT, -FundHolding(value=1), BASIS, stressed_by.stresses(BASIS))
+    with pytest.warns(UserWarning, match="from one SolvencyII"):
+        added_by.capital(table)
 
 
 def test_a_subclass_written_for_a_release_keeps_its_answers():

@@ -146,6 +146,11 @@ def test_mass_lapse_refuses_by_name():
     assert change("mass lapse", -Costs(), attrs.evolve(BASIS, assumptions={"mass lapse": 0})) == 0
 
 
+def test_a_misspelt_share_of_mass_lapse_gets_a_warning():
+    with pytest.warns(UserWarning, match=r"and not from \['mass_lapse'\]"):
+        change("mass lapse", LifeAnnuity(income=5, age=70), attrs.evolve(BASIS, assumptions={"mass_lapse": 0.7}))
+
+
 def test_the_expenses_of_a_step_rise(route):
     book = [Savings(age=40, term=term, per_year=4) for term in (5, 2.6)]
     dearer = [attrs.evolve(each, expense=1.1, inflation=0.01) for each in book]
@@ -195,7 +200,7 @@ def test_catastrophe_reaches_a_steps_own_rate_for_twelve_months(route, term, per
 
 
 def test_catastrophe_reaches_every_table_but_only_where_it_costs():
-    own = cmi92("PFA92")
+    own = cmi92("IFL92")
     book = [Cover(), Cover(life="spouse"), Policy(contract=Cover(), mortality=own), LifeAnnuity(income=5, age=60)]
 
     def cost(table):

@@ -1,5 +1,7 @@
 """Article 142(6): a share of the policies is surrendered at once."""
 
+import warnings
+
 import attrs
 import numpy as np
 
@@ -29,6 +31,8 @@ class MassLapse(StressOnPayments):
 
     def _change_in(self, book: Revaluer) -> Valuation:
         job, provisions = book.job, book._base
+        for basis in job.bases[:1]:
+            _warn_of_near_misses(basis)
         shares, offers = np.zeros((2, len(job.contracts)))
         failures: dict[int, Exception] = {}
         scenarios = {id(basis): _today(basis) for basis in {id(each): each for each in job.bases}.values()}
@@ -47,6 +51,15 @@ class MassLapse(StressOnPayments):
             amounts.append(provisions.total(np.flatnonzero(shares == share)))
         method = "surrender values less provisions, of the policies for which that is a loss"
         return attrs.evolve(combine(weights, amounts, method), parts={})
+
+
+def _warn_of_near_misses(basis: Basis) -> None:
+    names = assumptions_of(basis)
+    alike = [name for name in names if "mass" in name.lower() and "laps" in name.lower()]
+    if alike and MASS_LAPSE not in names:
+        warnings.warn(
+            f"mass lapse takes its share from the assumption {MASS_LAPSE!r}, and not from {alike}", stacklevel=2
+        )
 
 
 def _today(basis: Basis) -> Scenario:

@@ -45,7 +45,7 @@ class ShiftedShock:
         percents: The share, for each year from 1. It goes on to 20% at 90 years.
         basis_points: The amount, for the same years. It goes on to 0 at 60.
         ultimate_move: That of the ultimate forward rate.
-        floor: Maturities and rates, with a straight line between. A rate that is below it already stays where it is.
+        floor: The least new rate, at some maturities, with a straight line between.
     """
 
     direction: int
@@ -60,8 +60,7 @@ class ShiftedShock:
         amount = np.interp(maturities, [*years, 60], [*self.basis_points, 0]) / 10_000
         moved = annual + self.direction * (share * annual + amount)
         if self.floor:
-            floor = np.interp(maturities, *np.transpose(self.floor))
-            moved = np.maximum(moved, np.minimum(annual, floor))
+            moved = np.maximum(moved, np.interp(maturities, *np.transpose(self.floor)))
         return np.asarray(np.log1p(moved))
 
 

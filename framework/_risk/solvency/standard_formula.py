@@ -18,6 +18,7 @@ from framework._engine.policy import Book, as_list, checked_entries
 from framework._market.market import funds_of
 from framework._payoff.basis import Basis, check_basis_type
 from framework._pricers.pricer import Pricer
+from framework._results.facts import described
 from framework._results.tables import ValuationTable, resting_on
 from framework._results.valuation import Valuation, combine, named
 from framework._risk.death_rates import DeathRatesTimes, MoreDeathsForAYear
@@ -135,6 +136,7 @@ class SolvencyII:
                 f"the capital leaves out the rows {uncounted}, since it counts those of SolvencyII.stresses alone",
                 stacklevel=2,
             )
+        _warn_of_other_rules(self, changes)
         if unknown := [name for name in others or {} if name not in _LEFT_TO_USERS]:
             raise ValueError(f"others must be for some of {list(_LEFT_TO_USERS)}, got {unknown}")
         own = {name: _amount(f"others[{name!r}]", amount) for name, amount in (others or {}).items()}
@@ -188,6 +190,19 @@ def _rule_set(rules: SolvencyII) -> RuleSet:
     if isinstance(day, datetime.date) and day >= FROM_2027.first_day:
         return FROM_2027
     raise field_error(rules, "valuation_date", f"a date from {rules.first_day} on, when these rules apply", str(day))
+
+
+def _warn_of_other_rules(rules: SolvencyII, changes: Mapping[str, Valuation]) -> None:
+    """Warn if a table of changes states that it rests on the shocks of another rule set."""
+    own, stated = _rule_set(rules), [content for _, content in getattr(changes, "_settings", ())]
+    for other in (FROM_2016, FROM_2027):
+        _, shock = next(described("shock", other.rates_down))
+        if other.source != own.source and shock in stated:
+            warnings.warn(
+                f"the changes come from the stresses {other.dates}, but the capital is for the rules {own.dates}. Take "
+                "stresses and capital from one SolvencyII",
+                stacklevel=3,
+            )
 
 
 def _life_stresses(rules: SolvencyII) -> dict[str, Stress]:
