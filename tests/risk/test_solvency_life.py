@@ -16,6 +16,7 @@ from framework import (
     Stress,
     Unsupported,
     register_formula,
+    risk_table,
     stress_table,
     value_book,
 )
@@ -171,6 +172,16 @@ def test_the_expenses_of_cash_flows_rise_even_behind_a_formula():
 def test_a_label_that_nearly_says_expenses_gets_a_warning(label):
     with pytest.warns(UserWarning, match=f"misses \\['{label}'\\]"):
         assert change("expenses", Costs(label=label)) == 0
+
+
+def test_the_stresses_can_be_split_by_policy():
+    book = [Policy(contract=Savings(age=40, term=3, fee=fee), id=str(fee), count=2) for fee in (0.03, 0.06)]
+    stresses = {name: STRESSES[name] for name in ("mass lapse", "expenses", "catastrophe")}
+    tables = risk_table(PRICER, book, BASIS, key_rates=[], stresses=stresses, by="id")
+    for policy in book:
+        for name, alone in stress_table(PRICER, [policy], BASIS, stresses).items():
+            assert tables[policy.id][name].value == pytest.approx(alone.value)
+            assert tables[policy.id][name].standard_error == pytest.approx(alone.standard_error, abs=1e-8)
 
 
 def test_a_stress_on_payments_stands_alone():

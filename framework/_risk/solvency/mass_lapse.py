@@ -7,13 +7,14 @@ import numpy as np
 
 from framework._books.rolling import ExpectedPath
 from framework._core.errors import NoRightToSurrender, Unsupported
+from framework._engine.job import ALL, weighted_sheets
 from framework._engine.policy import raise_failures
 from framework._payoff.basis import Basis, assumptions_of
 from framework._payoff.contract import Contract, legs_of
 from framework._payoff.periodic import PeriodicContract
 from framework._payoff.scenario import Scenario
 from framework._payoff.stepping import duration_of
-from framework._results.valuation import Valuation, combine
+from framework._results.valuation import Valuation
 from framework._risk.revaluing import Revaluer
 from framework._risk.stress import StressOnPayments
 
@@ -43,14 +44,11 @@ class MassLapse(StressOnPayments):
                 failures[place] = error
         raise_failures(failures, book.ids, "put through mass lapse")
 
-        shares[offers <= provisions.values] = 0
-        paid = float(np.sum(job.counts * shares * offers))
-        weights, amounts = [1.0], [Valuation(value=paid, lower=paid, upper=paid)]
-        for share in np.unique(shares).tolist():
-            weights.append(-share)
-            amounts.append(provisions.total(np.flatnonzero(shares == share)))
-        method = "surrender values less provisions, of the policies for which that is a loss"
-        return attrs.evolve(combine(weights, amounts, method), parts={})
+        surrendered = job.blank_sheet()
+        surrendered.enter_exact(ALL, {"surrender values": offers}, "")
+        after = weighted_sheets([(1 - shares, provisions), (shares, surrendered)])
+        dearer = np.flatnonzero((shares > 0) & (offers > provisions.values))
+        return book._difference(after, dearer, "change in the value of the policies whose value rises")
 
 
 def _warn_of_near_misses(basis: Basis) -> None:
