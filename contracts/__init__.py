@@ -1,6 +1,7 @@
 """Products: each a `framework.Contract` that reads like its term sheet."""
 
 from contracts._annuities import GuaranteedAnnuityOption, LifeAnnuity
+from contracts._collective import CollectiveMember, CollectiveScheme, SolidarityContract, SolidarityMember
 from contracts._contributions import Contributions
 from contracts._credited import CashBalancePlan, WithProfits
 from contracts._equity_linked import ContributionGuarantee, InvestmentGuarantee, SurplusParticipation
@@ -37,6 +38,8 @@ __all__ = [
     "BondLookbackStrip",
     "BondStraddleStrip",
     "CashBalancePlan",
+    "CollectiveMember",
+    "CollectiveScheme",
     "ContributionGuarantee",
     "Contributions",
     "DeathBenefit",
@@ -59,6 +62,8 @@ __all__ = [
     "MultiPeriodGuarantee",
     "Portfolio",
     "Position",
+    "SolidarityContract",
+    "SolidarityMember",
     "SurplusParticipation",
     "Surrenderable",
     "UnitLinkedGuarantee",

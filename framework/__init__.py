@@ -11,6 +11,7 @@ from framework._books.book import BookValuation, Policy, value_book
 from framework._books.cashflows import CashflowTable, cashflow_table
 from framework._books.explain import explain
 from framework._books.movement import analysis_of_change
+from framework._books.outcomes import certainty_equivalent, net_gains, pension_percentiles
 from framework._books.policies import BadRows, read_policies
 from framework._books.report import write_report
 from framework._books.rolling import RolledForward, roll_forward
@@ -20,6 +21,8 @@ from framework._core.errors import NoSolution, Unsupported
 from framework._core.parameter import parameter
 from framework._core.version import __version__
 from framework._engine.plan import Plan
+from framework._engine.pools.pool import Pool
+from framework._engine.pools.stepping import PoolPeriod
 from framework._market.gaussian import GaussianMarket
 from framework._market.market import Market
 from framework._payoff.assumption import Assumption
@@ -65,6 +68,8 @@ __all__ = [
     "PeriodicContract",
     "Plan",
     "Policy",
+    "Pool",
+    "PoolPeriod",
     "Pricer",
     "Projection",
     "RiskTable",
@@ -81,11 +86,14 @@ __all__ = [
     "__version__",
     "analysis_of_change",
     "cashflow_table",
+    "certainty_equivalent",
     "explain",
     "future_value",
     "hedge",
     "load",
+    "net_gains",
     "parameter",
+    "pension_percentiles",
     "plan_of",
     "project",
     "read_assumption",

@@ -24,6 +24,7 @@ from framework._market.risks import Risks
 from framework._payoff.annuity import AnnuityTerms, Payments, payment_schedule
 from framework._payoff.contract import LapseChange, Rolled
 from framework._payoff.decision import Decision, right_to_stop
+from framework._payoff.interpolation import interpolated
 from framework._payoff.lapses import not_lapsed, with_changed_lapses
 from framework._payoff.life import LifeContract
 from framework._payoff.stepping import carried
@@ -62,6 +63,7 @@ __all__ = [
     "distinct_dates",
     "field_error",
     "flag",
+    "interpolated",
     "is_correlation",
     "labelled_axes",
     "later_terms",

@@ -7,7 +7,7 @@ from typing import Any
 
 import attrs
 
-__all__ = ["Claim", "ConvexIn", "DominatedBy", "FallsWith", "HomogeneousIn", "NeverNegative", "RisesWith"]
+__all__ = ["Claim", "ConvexIn", "DominatedBy", "FallsWith", "HomogeneousIn", "NeverNegative", "RisesWith", "Worth"]
 
 
 class Claim:
@@ -57,3 +57,10 @@ class DominatedBy(Claim):
     """The other contract is worth at least as much."""
 
     other: Any
+
+
+@attrs.frozen
+class Worth(Claim):
+    """All the payments together are worth an amount today, as those of a fund are worth its assets."""
+
+    amount: float

@@ -10,6 +10,7 @@ from framework._core.arrays import SAME_DATE, Array, distinct_dates
 from framework._core.errors import Unsupported
 from framework._engine.job import Job
 from framework._engine.plan import plan_for
+from framework._engine.step_batches import is_stepped
 from framework._engine.valuers import Case, StepBatch
 from framework._machine.tasks import stop_if_cancelled
 from framework._payoff.basis import Basis
@@ -67,7 +68,7 @@ def members_of(
 
     for contract in {type(each): each for each in job.contracts}.values():
         check_arguments(contract, job.bases[0])
-    by_date = [Tallied(each, _ByDate()) if not alone and hasattr(each, "step") else each for each in job.contracts]
+    by_date = [Tallied(each, _ByDate()) if not alone and is_stepped(each) else each for each in job.contracts]
     plan = plan_for(
         attrs.evolve(job, contracts=by_date),
         paths=paths,

@@ -43,7 +43,7 @@ class _UnlessGivenAPricer(int):
         return "True"
 
 
-_DEFAULT_PATHS = _UnlessFromAFile(10_000)
+DEFAULT_PATHS = _UnlessFromAFile(10_000)
 _REAL_WORLD: Any = _UnlessGivenAPricer(True)
 
 
@@ -52,14 +52,14 @@ def _checked_paths(basis: Basis, paths: int, seed: int) -> int:
     for name, value, least in (("paths", paths, 1), ("seed", seed, 0)):
         if not isinstance(value, int | np.integer) or value < least:
             raise ValueError(f"{name} must be a whole number of at least {least}, got {value!r}")
-    return paths_to_use(basis.market, None if paths is _DEFAULT_PATHS else paths, default=int(paths))
+    return paths_to_use(basis.market, None if paths is DEFAULT_PATHS else paths, default=int(paths))
 
 
 def _dates_of(pricer: SimulationPricer | None, paths: int, seed: int) -> Array | None:
     """Return the dates to which a pricer's paths are pinned, if one is given."""
     if pricer is None:
         return None
-    if paths is not _DEFAULT_PATHS or seed:
+    if paths is not DEFAULT_PATHS or seed:
         raise ValueError("give a pricer, or paths and a seed, and not both")
     if not isinstance(pricer, SimulationPricer) or pricer._dates is None:
         raise ValueError(
@@ -87,7 +87,7 @@ def simulate(
     basis: Basis,
     times: ArrayLike,
     *,
-    paths: int = _DEFAULT_PATHS,
+    paths: int = DEFAULT_PATHS,
     seed: int = 0,
     real_world: bool = False,
     pricer: SimulationPricer | None = None,
@@ -146,6 +146,13 @@ class _Sample:
         return Paths(self.basis.market, self.grid, normals).scenario(self.basis, self.rules)
 
 
+def independent_paths(basis: Basis, probe: Probe, paths: int, seed: int) -> _Sample:
+    """Return real-world paths that have all that a probe has noted."""
+    paths = _checked_paths(basis, paths, seed)
+    basis = _measure(basis, real_world=True)
+    return _Sample(basis=basis, grid=Grid.covering(probe, [basis]), seed=seed, paths=paths, rules=None)
+
+
 @attrs.frozen(eq=False)
 class Projection(Keyed[str, Fan]):
     """Quantities over time, by name.
@@ -178,7 +185,7 @@ def project(
     basis: Basis,
     *,
     times: ArrayLike | None = None,
-    paths: int = _DEFAULT_PATHS,
+    paths: int = DEFAULT_PATHS,
     seed: int = 0,
     real_world: bool = _REAL_WORLD,
     pricer: SimulationPricer | None = None,

@@ -12,6 +12,7 @@ from framework._core.arrays import Array
 from framework._engine.grouping import kept_columns, places_by
 from framework._engine.job import Sheet
 from framework._engine.policy import MOST_LISTED, Policy, job_for
+from framework._engine.pools.pool import Pool, by_member
 from framework._machine.progress import Progress
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
@@ -148,15 +149,15 @@ def _totals_of(total: Valuation, count: float, *, parts: bool) -> dict[str, obje
 
 
 def value_book(
-    pricer: Pricer, contracts: Iterable[Contract | Policy], basis: Basis, *, executor: Executor | None = None
+    pricer: Pricer, contracts: Iterable[Contract | Policy] | Pool, basis: Basis, *, executor: Executor | None = None
 ) -> BookValuation:
     """Value contracts or policies of any kinds, far faster than one at a time.
 
     Registered formulas take whole batches, and a simulation values all on the same paths, without control
     variates. The work uses all local cores where that helps, or goes to `executor`; the result is the same.
-    Policies that cannot be valued are reported together in one error.
+    Policies that cannot be valued are reported together in one error. A `Pool` gives a row for each member.
     """
-    job, ids = job_for(contracts, basis, executor)
+    job, ids = job_for(by_member(contracts), basis, executor)
     with Progress(len(ids)) as advance:
         sheet = valued(pricer, attrs.evolve(job, advance=advance), ids)
     return BookValuation(

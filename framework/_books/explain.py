@@ -3,6 +3,7 @@
 from framework._books.time_value import ON_ONE_PATH, on_the_forward_path
 from framework._books.trail import Trail, trail_of
 from framework._engine.policy import Book, Ids, as_list, job_for
+from framework._engine.pools.pool import by_member
 from framework._machine.process import one_blas_thread
 from framework._payoff.basis import Basis
 from framework._pricers.pricer import Pricer, check_pricer_type, for_books
@@ -21,7 +22,7 @@ def explain(
         path: The number of one of the valuation's paths, from 0. By default it is the forward path of `time_value`.
     """
     check_pricer_type(pricer)
-    job, ids = job_for(as_list(contracts), basis, None)
+    job, ids = job_for(by_member(as_list(contracts)), basis, None)
     place = _place_of(policy, ids)
     title = f"policy {ids[place]} on {'the forward path' if path is None else f'path {path}'}"
     if path is None:

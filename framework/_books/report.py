@@ -18,7 +18,7 @@ from framework._machine.progress import Progress
 from framework._payoff.basis import Basis, check_basis_type
 from framework._pricers.pricer import Pricer, check_pricer_type
 from framework._results.display import Tabular, side_by_side
-from framework._results.figures import Figures, figures_for, figures_for_a_manager
+from framework._results.figures import Figures, figures_for
 from framework._results.writing import new_cell, new_workbook, replacing, require_room
 
 _ASSUMPTIONS = "Assumptions"
@@ -69,7 +69,7 @@ def write_report(
         book.properties.creator = "Annuitas"
         for (title, caption, columns, totals), table in zip(contents, results.values(), strict=True):
             sheet = _Sheet(book, _sheet_name(title, [*book.sheetnames, _ASSUMPTIONS]))
-            sheet.write_table(title, for_a_reader(caption, table), columns, totals, advance)
+            sheet.write_table(title, for_a_reader(caption, table), columns, totals, table._figures(columns), advance)
         _Sheet(book, _ASSUMPTIONS).write_sections(_ASSUMPTIONS, sections)
 
 
@@ -168,9 +168,9 @@ class _Sheet:
         caption: str,
         columns: Mapping[str, Sequence[object]],
         totals: Mapping[str, object],
+        figures: Mapping[str, Figures],
         advance: Progress,
     ) -> None:
-        figures = figures_for_a_manager(columns)
         last_row = [totals.get(heading) if place else "Total" for place, heading in enumerate(columns)]
         wrapped = [textwrap.wrap(_in_words(heading), _WRAPPED_HEADING, break_long_words=False) for heading in columns]
         self._set_widths(list(map(_width, wrapped, columns.values(), last_row, figures.values())))

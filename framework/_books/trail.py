@@ -1,7 +1,7 @@
 """What one policy does on one path."""
 
 import contextlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -9,6 +9,8 @@ import numpy as np
 
 from framework._core.arrays import Array, distinct_dates, locate
 from framework._core.errors import Unsupported
+from framework._engine.pools.pool import Share
+from framework._engine.pools.stepping import PoolPeriod
 from framework._engine.step_batches import is_stepped
 from framework._market.market import BONDS
 from framework._payoff.choice import Choice, Outcome
@@ -17,6 +19,7 @@ from framework._payoff.period import Period
 from framework._payoff.scenario import Scenario, Source
 from framework._payoff.stepping import Stepping
 from framework._results.display import Tabular
+from framework._results.figures import Figures, figures_for
 from framework._results.plotting import as_text, labelled_axes
 from framework.mortality._model import Lives, MortalityModel
 
@@ -50,6 +53,9 @@ class Trail(Tabular):
         if _AT_START in self._columns:
             worth = f"{_AT_START} * {_DEFLATOR} at start + {_AT_END} * {_DEFLATOR}"
         return f"{self._title}; {_WORTH} = count * weight * ({worth})", dict(self._columns)
+
+    def _figures(self, columns: Mapping[str, Sequence[object]]) -> dict[str, Figures]:
+        return figures_for(columns)
 
     def _totals(self) -> Mapping[str, object]:
         return {heading: float(np.sum(self._columns[heading])) for heading in self._payments} | {_WORTH: self.value}
@@ -99,7 +105,7 @@ Rows = list[dict[str, Any]]
 
 def trail_of(contract: Contract, scenario: Scenario, *, count: float, weight: float, title: str) -> Trail:
     """Return the trail of a contract in a scenario of one path."""
-    rows_of_a_trail = _by_period if is_stepped(contract) else _by_date
+    rows_of_a_trail = _by_period if is_stepped(contract) or isinstance(contract, Share) else _by_date
     groups = rows_of_a_trail(contract, scenario)
     sums = groups.pop("sums")
     for row in sums:
@@ -108,7 +114,7 @@ def trail_of(contract: Contract, scenario: Scenario, *, count: float, weight: fl
     columns: dict[str, Sequence[Any]] = {}
     headings: dict[str, list[str]] = {}
     for kind, rows in groups.items():
-        for name in dict.fromkeys(name for row in rows for name in row):
+        for name in dict.fromkeys(name for row in rows for name, cell in row.items() if cell is not None):
             heading = name
             while heading in columns or heading in sums[0]:
                 heading += "*"
@@ -132,21 +138,25 @@ def _number(cell: Any) -> Any:
 
 def _by_period(contract: Any, scenario: Scenario) -> dict[str, Rows]:
     logged = _Logged(scenario._source)
-    stepping = Stepping(contract, Scenario(scenario._basis, logged))
+    stepping, periods = _steps_of(contract, Scenario(scenario._basis, logged))
     groups: dict[str, Rows] = {
         kind: [] for kind in ("dates", "prices", "assumptions", "leavers", "state", "payments", "sums")
     }
     positions = []
-    for period in stepping:
+    for period in periods:
         paid = [(each.label, each.amount * each.share, each.in_advance) for each in period._payments]
         at_start, at_end = (sum(amount for _, amount, early in paid if early is is_early) for is_early in (True, False))
         first, last = scenario.deflator([period.start, period.end])
-        groups["dates"].append({"start": period.start, "end": period.end, "age": stepping.position["age"]})
+        groups["dates"].append({"start": period.start, "end": period.end, "age": stepping.position.get("age")})
         groups["prices"].append(_prices_in(period, logged))
-        groups["assumptions"].append({f"assumed {name}": value for name, value in period._assumed.items()})
+        assumed = {f"assumed {name}": value for name, value in period._assumed.items()}
+        declared = {f"declared {name}": each for name, each in (period._declared or {}).items() if _is_a_number(each)}
+        groups["assumptions"].append(assumed | declared)
         leavers = _added_up([(f"leavers by {cause}", share) for cause, share in period._leavers])
         groups["leavers"].append(leavers | {"in force": stepping.in_force})
         positions.append((dict(stepping.position), period._notes))
+        if isinstance(period, PoolPeriod):
+            period.note("paid to members", period.paid_at_start + period._paid(in_advance=False))
         groups["payments"].append(_added_up([(label, amount) for label, amount, _ in paid]))
         groups["sums"].append(
             {_AT_START: at_start, f"{_DEFLATOR} at start": first, _AT_END: at_end, _DEFLATOR: last}
@@ -156,6 +166,17 @@ def _by_period(contract: Any, scenario: Scenario) -> dict[str, Rows]:
         {name.lstrip("_"): value for name, value in stepping.quantities(*each).items()} for each in positions
     ]
     return groups
+
+
+def _steps_of(contract: Contract, scenario: Scenario) -> tuple[Stepping, Iterable[Period]]:
+    if isinstance(contract, Share):
+        return contract.steps(scenario)
+    stepping = Stepping(contract, scenario)
+    return stepping, stepping
+
+
+def _is_a_number(value: Any) -> bool:
+    return np.size(value) == 1 and np.asarray(value).dtype.kind in "fib"
 
 
 def _added_up(amounts: Sequence[tuple[str, Any]]) -> dict[str, Any]:

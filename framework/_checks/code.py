@@ -13,9 +13,10 @@ import random
 import sys
 import types
 import weakref
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
+import attrs
 import numpy as np
 
 from framework._checks.loan import Loan, loans_suspended
@@ -100,6 +101,15 @@ def _is_harmless(following: list[dis.Instruction]) -> bool:
     return is_about_self or following[call + 1].argval == "__name__"
 
 
+def _are_all_our_own(items: Iterable[Any]) -> bool:
+    """Say whether there is no need to look at each, as for the many policies of a pool."""
+    kinds = set(map(type, items))
+    return all(
+        attrs.has(kind) and kind.__module__.startswith("framework.") and not issubclass(kind, Contract)
+        for kind in kinds
+    )
+
+
 class _ErrorsSeen:
     """Follows one frame. A generator's frame outlives the run, so this holds nothing that could hold a stand-in."""
 
@@ -144,7 +154,7 @@ class Code:
         def in_a_library(frame: types.FrameType) -> None:
             caller = frame.f_back and handlers.get(id(frame.f_back.f_globals))
             if not (caller and caller[1] is in_a_library):
-                self.calls_a_library = True
+                self.calls_a_library |= not (caller and str(caller[0].get("__name__")).startswith("framework."))
                 before_a_library(frame)
 
         def on_call(frame: types.FrameType, event: str, argument: object) -> Any:
@@ -204,7 +214,7 @@ class Code:
         if issubclass(kind, dict) or (issubclass(kind, Mapping) and is_library(kind.__module__)):
             return [*item, *item.values()]
         if issubclass(kind, tuple | list | set | frozenset | collections.deque | weakref.WeakSet):
-            return list(item)
+            return [] if _are_all_our_own(item) else list(item)
         if kind is np.ndarray:
             return list(item.flat) if item.dtype == object else []
         if kind.__module__.startswith("pandas") and hasattr(kind, "to_numpy"):

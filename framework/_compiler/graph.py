@@ -43,6 +43,11 @@ def kept_unless(value: Array, condition: Array) -> Array:
     return np.where(condition, 0.0, value)
 
 
+def row_at(table: Array, place: Array) -> Array:
+    """Return the row of a table at each of some whole places."""
+    return np.asarray(table[np.ravel(place).astype(np.intp)])
+
+
 class Graph:
     """Nodes in the order in which they were made, so that each comes after those that it takes.
 

@@ -17,6 +17,7 @@ from contextvars import ContextVar
 import attrs
 
 from framework._checks.mistakes import PayoffCheck
+from framework._engine.pools.pool import thinned
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
 from framework._payoff.probe import Probe, probe_of
@@ -33,8 +34,8 @@ def checked(contract: Contract, basis: Basis) -> Probe:
     """
     if isinstance(contract, Tallied):  # Any mistake is in what the user wrote.
         checked(contract.contract, basis)
-        return probe_of(contract, basis)
-    check = PayoffCheck(contract, basis)
+        return probe_of(attrs.evolve(contract, contract=thinned(contract.contract)), basis)
+    check = PayoffCheck(thinned(contract), basis)
     key = id(contract), check.circumstances
     if key not in _PASSED:
         passes_in_any_market = check.run()

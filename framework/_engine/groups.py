@@ -47,7 +47,7 @@ class Group:
         """Return the group of some contracts, given all that they read."""
         bases = [basis for valuer in valuers for basis in valuer.bases]
         market, certainty = bases[0].market, valuers[0].certainty
-        grid = Grid.covering(probe, bases, sum(len(valuer.places) for valuer in valuers))
+        grid = Grid.covering(probe, bases, sum(valuer.contracts for valuer in valuers))
         grid = attrs.evolve(grid, is_forward=certainty is Certainty.PAYMENTS)
         if pinned is not None:
             grid = Grid.pinned(pinned, probe, bases)
@@ -79,6 +79,7 @@ class Group:
             wanted = min(max(wanted, _MOST_CELLS_FOR_STEPS // self.grid.cells), _COMPILED_BLOCK)
         elif any(isinstance(valuer, Batch) for valuer in self.valuers):
             wanted = min(wanted, _COMPILED_BLOCK)
+        wanted = max(wanted, *(min(getattr(each, "paths_wanted", 0), _COMPILED_BLOCK) for each in self.valuers))
         together = min(max(wanted // len(points), 1), replicates)  # Replicates to fill a block.
         block = together * min(len(points), self.grid.block)
         work = max(_WORK_FOR_A_DRAW * _A_DRAW * self.grid.cells, _LEAST_WORK / self.paths_worth(together * len(points)))

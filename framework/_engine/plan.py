@@ -3,8 +3,8 @@
 import collections
 import contextlib
 import functools
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Literal, TypeAlias
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import attrs
 import numpy as np
@@ -17,12 +17,14 @@ from framework._engine.checking import checked
 from framework._engine.groups import Group, sharing_paths
 from framework._engine.job import Job
 from framework._engine.pinning import off_the_dates
+from framework._engine.pools.pool import Share
+from framework._engine.pools.valuers import PoolCase, pool_in, pools_among, unwrapped
 from framework._engine.remembered import remembered
 from framework._engine.sorting import Plain, by_family
 from framework._engine.step_batches import is_stepped, step_batches, stepped_in
 from framework._engine.valuers import Batch, Case, StepBatch, Valuer
 from framework._machine.tasks import stop_if_cancelled
-from framework._payoff.basis import Basis
+from framework._payoff.basis import Basis, lives_of
 from framework._payoff.contract import Contract
 from framework._payoff.probe import Probe
 from framework._payoff.tally import Tallied
@@ -48,6 +50,12 @@ _SMALL = "the job is small"
 _NOT_A_STEP = "a projection compiles only steps"
 _MOST_REASONS = 3
 _MOST_LINES = 40
+
+
+class Pooled(NamedTuple):
+    """The places of contracts that one run of a pool values."""
+
+    places: Array
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False)
@@ -84,7 +92,7 @@ class Plan:
         counts = collections.Counter[tuple[str, str]]()
         for valuer in self._valuers:
             if isinstance(valuer, Case):
-                how = f"on plain arrays: {valuer.reason}"
+                how = "compiled period by period" if valuer.how == "compiled" else f"on plain arrays: {valuer.reason}"
             else:
                 how = f"program {numbers[valuer.program]}: {valuer.program.summary}"
             how = how if valuer.certainty is Certainty.NONE else f"on one path, {how}"
@@ -99,7 +107,7 @@ class Plan:
 
 def how_they_run(valuers: Sequence[Valuer]) -> str:
     """Return a few words for a valuation's `method`."""
-    cases = [valuer for valuer in valuers if isinstance(valuer, Case)]
+    cases = [valuer for valuer in valuers if isinstance(valuer, Case) and valuer.how != "compiled"]
     if not cases:
         return "compiled"
     reasons = list(dict.fromkeys(case.reason for case in cases))[:_MOST_REASONS]
@@ -143,7 +151,7 @@ def _at_sure_prices(valuer: Valuer) -> Valuer:
 def may_jump(job: Job) -> bool:
     """Say whether a small move in a price may change some payment by a step."""
     planner = _Planner(job=job, paths=0, purpose=Purpose.LOOKING, rules_for=lambda *_: None, compiles="anything")
-    return any(isinstance(found, Plain) or found.program.jumps for found in planner.sorted())
+    return any(isinstance(found, Plain | Pooled) or found.program.jumps for found in planner.sorted())
 
 
 @attrs.define(kw_only=True)
@@ -157,18 +165,20 @@ class _Planner:
     _probes: dict[int, Probe] = attrs.Factory(dict)
     _classes_checked: dict[type, bool] = attrs.Factory(dict)
 
-    def sorted(self) -> Iterator[Batch | StepBatch | Plain]:
+    def sorted(self) -> Iterator[Batch | StepBatch | Plain | Pooled]:
         """Yield every contract once."""
         job = self.job
         inner, stepped = stepped_in(job.contracts)
         is_step = np.zeros(len(inner), dtype=bool)
         for places in stepped.values():
             is_step[places] = True
-        steps, others = np.flatnonzero(is_step), np.flatnonzero(~is_step)
+        is_pooled = pools_among(job.contracts)
+        yield from (Pooled(np.array(places)) for places in self._sharing_a_run(np.flatnonzero(is_pooled)))
+        steps, others = np.flatnonzero(is_step), np.flatnonzero(~is_step & ~is_pooled)
         if self.compiles == "nothing" or not self._is_large(
             [inner[place] for place in steps[:_MANY_CONTRACTS]], others
         ):
-            yield Plain(np.arange(len(inner)), _SMALL)
+            yield Plain(np.flatnonzero(~is_pooled), _SMALL)
             return
         if self.compiles == "steps":
             yield Plain(others, _NOT_A_STEP)
@@ -182,11 +192,37 @@ class _Planner:
         # Batches with the same dates then come together, and so can share their paths.
         yield from sorted(found, key=lambda each: each.cycle if isinstance(each, StepBatch) else np.inf)
 
+    def _sharing_a_run(self, places: Array) -> Iterable[list[int]]:
+        """Return the places of the shares of each pool together. Any other contract in a pool is alone."""
+        runs: dict[object, list[int]] = {}
+        for place in places.tolist():
+            contract, changes = unwrapped(self.job.contracts[place])
+            basis = self.job.bases[place]
+            key = (
+                (id(contract.pool), id(basis.mortality), *map(id, (*lives_of(basis).values(), *changes)))
+                if isinstance(contract, Share)
+                else place
+            )
+            runs.setdefault(key, []).append(place)
+        return runs.values()
+
+    def _pool_case(self, places: Array) -> Iterator[PoolCase]:
+        contract, basis = self.job.contracts[places[0]], self.job.bases[places[0]]
+        pool, probe = pool_in(contract), self._probe(int(places[0]))
+        if pool is None or probe is None:
+            self.failures |= dict.fromkeys(places.tolist(), self.failures[places[0]])
+            return
+        probe.widest = max(probe.widest, len(pool.members))
+        shares: list[Any] = [unwrapped(self.job.contracts[place])[0] for place in places.tolist()]
+        rows = [len(pool.members) if each.place is None else each.place for each in shares if isinstance(each, Share)]
+        terms: dict[str, Any] = {"contract": contract, "basis": basis, "probe": probe, "reason": "the pool is small"}
+        yield PoolCase(places=places, pool=pool, shares=np.array(rows) if len(rows) > 1 else None, **terms)
+
     def _is_large(self, steps: Sequence[Contract], others: Array) -> bool:
         """Say whether recording and compiling would save time. It does not depend on what has run before."""
         if self.purpose is Purpose.LOOKING or any(self.job.programs.values()):
             return True
-        if len(self.job.contracts) * _LEAST_FOR_A_CONTRACT >= _LARGE:
+        if (len(steps) + len(others)) * _LEAST_FOR_A_CONTRACT >= _LARGE:
             return True
         periods = np.multiply(years_and_waits(steps)[0], [each.per_year for each in steps])  # type: ignore[attr-defined]
         work = np.maximum(periods * max(self.paths, _LEAST_FOR_A_PERIOD), _LEAST_FOR_A_CONTRACT).sum()
@@ -196,9 +232,11 @@ class _Planner:
             work += len(others) * max(dates * self.paths, _LEAST_FOR_A_CONTRACT)
         return bool(work * (_VALUATIONS_FOR_SLOPES if self.purpose is Purpose.SLOPES else 1) >= _LARGE)
 
-    def valuers_of(self, found: Batch | StepBatch | Plain) -> Iterator[Valuer]:
+    def valuers_of(self, found: Batch | StepBatch | Plain | Pooled) -> Iterator[Valuer]:
         """Yield what values those of some contracts that pass their checks."""
-        if isinstance(found, Plain):
+        if isinstance(found, Pooled):
+            yield from self._pool_case(found.places)
+        elif isinstance(found, Plain):
             yield from filter(None, (self._case(place, found.reason) for place in self._passing(found.places)))
         elif isinstance(found, StepBatch) or not (found.program.is_doubtful or self._class_is_doubtful(found)):
             yield found

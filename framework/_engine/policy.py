@@ -15,7 +15,15 @@ from framework._core.parameter import field_error, is_hidden, parameter, part
 from framework._engine.columns import with_columns
 from framework._engine.job import Job
 from framework._machine.memory import require_memory
-from framework._payoff.basis import Basis, check_basis_type, lives_of, named_lives, warn_if_stress_is_missed, with_lives
+from framework._payoff.basis import (
+    Basis,
+    check_basis_type,
+    lives_of,
+    named_lives,
+    stresses_on_mortality,
+    warn_if_stress_is_missed,
+    with_lives,
+)
 from framework._payoff.contract import Contract
 from framework._payoff.doubts import warn_of_doubts
 from framework.mortality._model import MortalityModel
@@ -78,14 +86,18 @@ def job_for(contracts: Iterable[Contract | Policy], basis: Basis, executor: Exec
     ids: Ids = range(len(entries))
     if any(issubclass(kind, Policy) for kind in set(map(type, entries))):
         policies = [each if isinstance(each, Policy) else Policy(contract=each) for each in entries]
-        job, ids = _job_of(policies, basis, executor), [policy.id or place for place, policy in enumerate(policies)]
+        job, ids = job_of(policies, basis, executor), [policy.id or place for place, policy in enumerate(policies)]
+        if stresses_on_mortality(basis) and any(each.mortality or term_of(each, "lives") for each in policies):
+            warn_if_stress_is_missed(basis)
     else:
         job = Job(entries, [basis] * len(entries), executor)
     warn_of_doubts(job.contracts, basis)
     return job, ids
 
 
-def _job_of(policies: Sequence[Policy], basis: Basis, executor: Executor | None) -> Job:
+def job_of(policies: Sequence[Policy], basis: Basis, executor: Executor | None) -> Job:
+    """Return the job of valuing policies, each on its own basis."""
+
     def each(name: str) -> list[Any]:
         return list(map(operator.attrgetter(name), policies)) if are_plain else [term_of(own, name) for own in policies]
 
@@ -93,7 +105,6 @@ def _job_of(policies: Sequence[Policy], basis: Basis, executor: Executor | None)
     contracts, columns, bases = each("contract"), each("columns"), [basis] * len(policies)
     if any(each("lives")) or any(model is not None for model in each("mortality")):
         bases = list(map(_SharedBases(basis).basis_of, policies))
-        warn_if_stress_is_missed(basis)
     job = Job(contracts, bases, executor, counts=np.array(each("count"), dtype=float))
     return attrs.evolve(job, bases=with_columns(bases, contracts, columns), columns=columns) if any(columns) else job
 

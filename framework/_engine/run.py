@@ -89,13 +89,15 @@ class Run:
         for normals, weights in self._blocks():
             paths = Paths(self.market, self.grid, normals)
             by_replicate = (np.ones(paths.count) if weights is None else weights).reshape(len(self.replicates), -1)
+            paths.weights = by_replicate
             first, quotients = 0, quotients_on(paths, self.market, self.moves if self.by_policy else ())
             for valuer in self.valuers:
                 stop_if_cancelled()
                 for piece in ready(valuer)(paths, quotients):
                     rows = slice(first + piece.rows.start, first + piece.rows.stop)
                     totals.failures.update(piece.failures)
-                    for label, sums in _summed(valuer, piece.values, paths, by_replicate):
+                    summed = _summed(valuer, piece.values, paths, by_replicate)
+                    for label, sums in piece.values.items() if piece.are_summed else summed:
                         totals.by_replicate[rows] += sums
                         totals.of_label(label)[rows] += sums.sum(axis=1)
                     if piece.slopes is not None:

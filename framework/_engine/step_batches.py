@@ -20,7 +20,7 @@ from framework._machine.tasks import stop_if_cancelled
 from framework._market.certain import certain_prices
 from framework._payoff.basis import Basis, assumptions_of, lives_of, stresses_on_mortality
 from framework._payoff.contract import Cashflow, Contract, LapseChange
-from framework._payoff.periodic import PeriodicContract, WithLapses, payments_of
+from framework._payoff.periodic import WithLapses, has_a_step, payments_of
 from framework._payoff.probe import Probe
 from framework._payoff.scenario import Scenario
 from framework._payoff.stepping import Stepping, lapses_changed, rate_changes
@@ -62,14 +62,9 @@ def is_stepped(contract: Contract) -> bool:
     return bool(stepped_in([contract])[1])
 
 
-def _has_a_step(kind: type) -> bool:
-    """Say whether a class's cash flows are those of its step."""
-    return issubclass(kind, PeriodicContract) and kind.cashflows is PeriodicContract.cashflows
-
-
 def stepped_in(contracts: Sequence[Contract]) -> tuple[list[Any], dict[Wrapping, Array]]:
     """Return the contracts without their wrappings, and the places of those that are steps."""
-    kinds = {kind: _has_a_step(kind) for kind in set(map(type, contracts))}
+    kinds = {kind: has_a_step(kind) for kind in set(map(type, contracts))}
     if kinds.keys().isdisjoint([Tallied, WithLapses]):
         marks = np.fromiter(map(kinds.__getitem__, map(type, contracts)), bool, len(contracts))
         return list(contracts), {Wrapping(): np.flatnonzero(marks)} if marks.any() else {}
@@ -81,7 +76,7 @@ def stepped_in(contracts: Sequence[Contract]) -> tuple[list[Any], dict[Wrapping,
             contract, tally = contract.contract, contract.tally
         while type(contract) is WithLapses:
             contract, lapses = contract.contract, (contract.change, *lapses)
-        if _has_a_step(type(contract)):
+        if has_a_step(type(contract)):
             inner[place] = contract
             places.setdefault(Wrapping(tally, lapses), []).append(place)
     return inner, {wrapping: np.array(each) for wrapping, each in places.items()}
@@ -290,4 +285,5 @@ class _SomePeriods(Contract):
     periods_left: Array
 
     def cashflows(self, scenario: Scenario) -> Iterator[Cashflow]:
-        return payments_of(Stepping(self.contract, scenario, only=self.periods_left))
+        stepping = Stepping(self.contract, scenario, only=self.periods_left)
+        return payments_of(stepping, stepping.zeros)

@@ -41,12 +41,14 @@ class Piece(NamedTuple):
         values: Their deflated payments by label, each as (contracts, paths).
         failures: The error of each that these paths show to be at fault, by its place in the job.
         slopes: As (moves, contracts, paths), the slope of each, if quotients were given for it.
+        are_summed: Whether the values are instead added over the paths of each replicate, with their weights.
     """
 
     rows: slice
     values: dict[str, Array]
     failures: dict[int, Exception]
     slopes: Array | None = None
+    are_summed: bool = False
 
 
 OnPaths: TypeAlias = Callable[[Paths, Sequence[Quotient]], Iterator[Piece]]
@@ -88,6 +90,20 @@ class Case:
     @property
     def bases(self) -> Sequence[Basis]:
         return [self.basis]
+
+    @property
+    def contracts(self) -> int:
+        return 1
+
+    @property
+    def how(self) -> str:
+        """Why it runs on plain arrays, or "compiled"."""
+        return self.reason
+
+    @property
+    def paths_wanted(self) -> int:
+        """The least that a block should have."""
+        return 0
 
     @property
     def has_backward_pass(self) -> bool:
@@ -135,6 +151,10 @@ class _Compiled:
     @property
     def bases(self) -> Sequence[Basis]:
         return self.policies.bases
+
+    @property
+    def contracts(self) -> int:
+        return len(self.policies)
 
     def as_given(self, contract: Contract) -> Contract:
         """Return a policy's contract as the job has it."""

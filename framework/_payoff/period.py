@@ -59,6 +59,7 @@ class Payment(NamedTuple):
     amount: Any
     share: Any
     in_advance: bool
+    is_for_all: bool = True
 
 
 class Period:
@@ -82,6 +83,7 @@ class Period:
         self._assumed: dict[str, Any] = {}
         self._leavers: list[tuple[str, Any]] = []
         self._policy: object = None
+        self._declared: Mapping[str, Any] | None = None
 
     @property
     def start(self) -> float:
@@ -115,6 +117,11 @@ class Period:
         return bool(self.periods_left == 0)
 
     @property
+    def in_force(self) -> Any:
+        """The share of today's policies that are in force at this point of the step."""
+        return _as_it_stands(self._in_force)
+
+    @property
     def scenario(self) -> Scenario:
         """The other prices, as in `period.scenario.spot_rate(period.start, 10)`. It refuses a date after the end.
 
@@ -131,6 +138,14 @@ class Period:
         """Return one of the basis's `assumptions`, for this policy as the period begins."""
         self._assumed[name] = self._surroundings.assumption(name, self._policy)
         return _as_it_stands(self._assumed[name])
+
+    def declared(self, name: str) -> Any:
+        """Return what the member's `Pool` has given to `step_members` under a name."""
+        if self._declared is None:
+            raise self._error(f"it reads declared({name!r}), and so must be valued among the members of a Pool")
+        if name not in self._declared:
+            raise self._error(f"the pool has declared no {name!r}, but {list(self._declared)}")
+        return self._declared[name]
 
     def leave(self, cause: str, rate: Any = None, *, force: Any = None) -> Any:
         """Take leavers out of force, and return their share of today's policies.
@@ -171,7 +186,7 @@ class Period:
         if to is not None:
             self._require_one_a_path(f"the share that gets {label!r}", to)
         share = self._in_force if to is None else to
-        self._payments.append(Payment(label, _as_it_stands(amount), _as_it_stands(share), bool(in_advance)))
+        self._payments.append(Payment(label, _as_it_stands(amount), _as_it_stands(share), bool(in_advance), to is None))
 
     def note(self, name: str, value: Any) -> None:
         """Keep a quantity to look at. The contract tracks it, beside the fields that change."""

@@ -62,7 +62,8 @@ class PeriodicContract(_Carrier):
 
     def cashflows(self, scenario: Scenario) -> Iterator[Cashflow]:
         """Yield the payments of every step, with one cash flow for each label."""
-        return payments_of(Stepping(self, scenario))
+        stepping = Stepping(self, scenario)
+        return payments_of(stepping, stepping.zeros)
 
     def track(self, scenario: Scenario, times: Array) -> Mapping[str, Array]:
         """Return the share `"in force"`, each field that changes and each note.
@@ -71,26 +72,12 @@ class PeriodicContract(_Carrier):
         """
         times = as_years("times", times)
         stepping = Stepping(self, scenario, until=times.max(initial=0))
-        positions: list[tuple[dict[str, Any], Any, dict[str, Any]]] = [(dict(stepping.position), 1.0, {})]
-        notes: dict[str, Any] = {}
-        for period in stepping:
-            notes = notes | period._notes
-            positions.append((dict(stepping.position), stepping.in_force, notes))
-
-        def quantities(position: Mapping[str, Any], in_force: Any, noted: Mapping[str, Any]) -> dict[str, Any]:
-            return {IN_FORCE: in_force, **stepping.quantities(position, noted)}
-
-        steps_taken = stepping.ends.searchsorted(times.ravel() + SAME_DATE).tolist()
-        rows = [quantities(*positions[count]) for count in steps_taken]
-        return {
-            name: np.stack([stepping.zeros + row.get(name, 0.0) for row in rows]).reshape(*times.shape, -1)
-            for name in (quantities(*positions[-1]) if rows else ())
-        }
+        return tracked(stepping, stepping, times)
 
     def rolled_forward(self, scenario: Scenario, years: float) -> Rolled:
         """Take its steps until then. A period in which that date falls is cut in two there."""
         stepping = Stepping(self, scenario, until=years, cut=True)
-        paid = list(payments_of(stepping))
+        paid = list(payments_of(stepping, stepping.zeros))
         if stepping.term < years + SAME_DATE:
             return Rolled(None, paid=paid)
         return Rolled(after_its_steps(self, stepping, years), stepping.in_force, paid=paid)
@@ -100,14 +87,38 @@ class PeriodicContract(_Carrier):
         return WithLapses(contract=self, change=change)
 
 
-def payments_of(stepping: Stepping) -> Iterator[Cashflow]:
+def has_a_step(kind: type) -> bool:
+    """Say whether a class's cash flows are those of its step."""
+    return issubclass(kind, PeriodicContract) and kind.cashflows is PeriodicContract.cashflows
+
+
+def tracked(stepping: Stepping, periods: Iterable[Period], times: Array) -> Mapping[str, Array]:
+    """Take some steps, and return the position at each of some times."""
+    positions: list[tuple[dict[str, Any], Any, dict[str, Any]]] = [(dict(stepping.position), 1.0, {})]
+    notes: dict[str, Any] = {}
+    for period in periods:
+        notes = notes | period._notes
+        positions.append((dict(stepping.position), stepping.in_force, notes))
+
+    def quantities(position: Mapping[str, Any], in_force: Any, noted: Mapping[str, Any]) -> dict[str, Any]:
+        return {IN_FORCE: in_force, **stepping.quantities(position, noted)}
+
+    steps_taken = stepping.ends.searchsorted(times.ravel() + SAME_DATE).tolist()
+    rows = [quantities(*positions[count]) for count in steps_taken]
+    return {
+        name: np.stack([stepping.zeros + row.get(name, 0.0) for row in rows]).reshape(*times.shape, -1)
+        for name in (quantities(*positions[-1]) if rows else ())
+    }
+
+
+def payments_of(periods: Iterable[Period], zeros: Array) -> Iterator[Cashflow]:
     """Take some steps, and yield their payments by label."""
     paid: dict[tuple[str, bool], list[tuple[float, Any]]] = {}
-    for period in stepping:
-        for label, amount, share, in_advance in period._payments:
+    for period in periods:
+        for label, amount, share, in_advance, _ in period._payments:
             weighted = amount * share
-            if getattr(weighted, "shape", ()) != stepping.zeros.shape:  # A sure amount is laid out over the paths.
-                weighted = stepping.zeros + weighted
+            if getattr(weighted, "shape", ()) != zeros.shape:  # A sure amount is laid out over the paths.
+                weighted = zeros + weighted
             paid.setdefault((label, in_advance), []).append((period.start if in_advance else period.end, weighted))
     for (label, in_advance), payments in paid.items():
         times, amounts = zip(*payments, strict=True)

@@ -13,7 +13,7 @@ from typing import Any, Generic, TypeVar
 import attrs
 import numpy as np
 
-from framework._core.arrays import SAME_DATE, Array
+from framework._core.arrays import SAME_DATE, Array, rows_of_each
 from framework._core.later_terms import built_in, is_taken
 from framework._core.leaving import is_followed
 from framework._payoff.assuming import Asker
@@ -24,6 +24,7 @@ from framework._payoff.period import Period, RateChanges
 from framework._payoff.scenario import Scenario
 from framework._payoff.timetable import Timetable, on_the_calendar, term_for_life
 from framework._payoff.up_to_now import UpToNow
+from framework.mortality._model import MortalityModel, checked_survival
 
 T = TypeVar("T")
 
@@ -151,6 +152,16 @@ def chance_of_death(alive_before: Any, alive_after: Any) -> Any:
     return 1 - alive_after / np.maximum(alive_before, _NO_ONE)
 
 
+def chances_once_covered(model: MortalityModel, ages: Array, starts: Array, ends: Array) -> Array:
+    """Return those chances for lives that begin later, and whom a table need not cover at their ages today."""
+    chances = np.empty(len(ages))
+    for years, rows in rows_of_each(np.floor(starts + SAME_DATE).astype(int)):
+        later = model.later(years)
+        alive = (checked_survival(later, ages[rows] + years, np.maximum(t[rows] - years, 0)) for t in (starts, ends))
+        chances[rows] = chance_of_death(*alive)
+    return chances
+
+
 class _Unchanging(np.ndarray):
     """A random value that acts as a number does: `x += y` makes a new one, and leaves the policy's own as it was."""
 
@@ -209,6 +220,7 @@ class Stepping:
         position: The policy's attributes, as the last step left them.
         changed: The names of those that a step has returned, in order.
         in_force: The share of today's policies that are left.
+        declared: What its pool has declared for the next period, if it is in one.
         ends: The end of each period that it takes.
         term: The years from today until it ends.
         zeros: A 0 for each path.
@@ -218,6 +230,7 @@ class Stepping:
         self, contract: Any, scenario: Scenario, *, until: float = np.inf, cut: bool = False, only: Array | None = None
     ) -> None:
         self._contract = contract
+        self._kind: type = type(contract)
         self._whole = scenario
         self._per_year = int(contract.per_year)
         self.term = float(term_for_life(contract.age) if contract.term is None else contract.term)
@@ -250,20 +263,30 @@ class Stepping:
         self.position = position_today(contract)
         self.changed: dict[str, None] = {}
         self.in_force: Any = 1.0
+        self.declared: Mapping[str, Any] | None = None
 
     def __iter__(self) -> Iterator[Period]:
-        kind, contract, per_year = type(self._contract), self._contract, self._per_year
-        changes = rate_changes(self._whole._basis)
-        clock = {name: each.tolist() for name, each in moved_on(contract, self.term, self._starts).items()}
+        kind, changes, clock = self._kind, rate_changes(self._whole._basis), self._clock()
         times = zip(self._starts.tolist(), self.ends.tolist(), self._lengths.tolist(), self._periods_left, strict=True)
         for self._row, (self.start, self.end, self.length, self.periods_left) in enumerate(times):
             self.position |= {name: values[self._row] for name, values in clock.items()}
-            period = Period(self, owner=kind.__name__, per_year=per_year, in_force=self.in_force, changes=changes)
+            period = self._new_period(
+                owner=kind.__name__, per_year=self._per_year, in_force=self.in_force, changes=changes
+            )
             for name, value in take_step(kind, self.position, period).items():
                 self.position[name] = _carried_on(self.position[name], value)
                 self.changed[name] = None
             self.in_force = period._in_force
             yield period
+
+    def _clock(self) -> dict[str, list[float]]:
+        """Return the age, the term and the duration as each period starts."""
+        return {name: each.tolist() for name, each in moved_on(self._contract, self.term, self._starts).items()}
+
+    def _new_period(self, **terms: Any) -> Period:
+        period = Period(self, **terms)
+        period._declared = self.declared
+        return period
 
     def quantities(self, position: Mapping[str, Any], notes: Mapping[str, Any]) -> dict[str, Any]:
         """Return by name some notes, and each number in the fields of a position that its steps have changed."""
@@ -302,5 +325,11 @@ class Stepping:
 
     @functools.cached_property
     def _chances_of_death(self) -> Any:
-        chances = chance_of_death(*self._at_starts_and_ends(self._whole.survival(self._contract.age, self._dates)))
+        age, model = self._contract.age, self._whole._basis.mortality
+        try:
+            chances = chance_of_death(*self._at_starts_and_ends(self._whole.survival(age, self._dates)))
+        except ValueError:
+            if self._starts[0] < 1 or model._drivers or is_followed(age):
+                raise
+            return chances_once_covered(model, np.full(len(self.ends), age), self._starts, self.ends).tolist()
         return chances[:, 0].tolist() if chances.shape[-1] == 1 else chances

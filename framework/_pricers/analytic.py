@@ -20,6 +20,7 @@ from framework._core.errors import Unsupported
 from framework._core.parameter import flag, parameter
 from framework._engine.checking import check_behind_a_formula, check_or_put_off, checked
 from framework._engine.job import ALL, Job, Sheet
+from framework._engine.pools.valuers import pools_among
 from framework._engine.step_batches import is_stepped, stepped_in
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Combination, Contract
@@ -135,15 +136,21 @@ class _AnalyticPricer(Pricer):
         return None
 
     def _price_book(self, job: Job) -> Sheet:
-        """Value together the steps that have nothing random in them, and then all the rest."""
+        """Value together the steps and pools that have nothing random in them, and then all the rest."""
         steps = np.sort(np.concatenate([np.zeros(0, dtype=int), *stepped_in(job.contracts)[1].values()]))
-        if len(steps) < _MANY_STEPS:
+        is_pooled = pools_among(job.contracts)
+        steps = np.union1d(steps, np.flatnonzero(is_pooled))
+        if len(steps) < _MANY_STEPS and not is_pooled.any():
             return super()._price_book(job)
         sheet = job.blank_sheet()
         sheet.absorb(steps, exact_if_certain(job if len(steps) == len(job.contracts) else job.only(steps.tolist())))
-        rest = np.flatnonzero(np.isnan(sheet.values))
-        if len(rest) and not sheet.failures:
+        if sheet.failures:
+            return sheet
+        rest = np.flatnonzero(np.isnan(sheet.values) & ~is_pooled)
+        if len(rest):
             sheet.absorb(rest, super()._price_book(job.only(rest.tolist())))
+        refusal = Unsupported(f"{type(self).__name__} cannot value a pool in a random market. Use SimulationPricer")
+        sheet.failures |= dict.fromkeys(np.flatnonzero(np.isnan(sheet.values) & is_pooled).tolist(), refusal)
         return sheet
 
     def _path_of(self, job: Job, place: int, path: int | None) -> tuple[Scenario, float]:

@@ -11,6 +11,7 @@ from framework._engine.certainty import Certainty, has_sure_payments, has_sure_p
 from framework._engine.groups import add_up
 from framework._engine.job import Job, Sheet
 from framework._engine.plan import Plan, how_they_run, plan_for
+from framework._engine.pools.pool import thinned
 from framework._engine.run import Totals
 from framework._engine.slopes import Move
 from framework._engine.step_batches import is_stepped
@@ -52,7 +53,7 @@ def exact_if_certain(job: Job) -> Sheet:
 def is_certain(contract: Contract, basis: Basis) -> bool:
     """Say whether one contract has nothing random in it, by a dry run."""
     try:
-        probe = probe_of(contract, basis)
+        probe = probe_of(thinned(contract), basis)
     except (Unsupported, ValueError, TypeError):  # The checks will say what is wrong.
         return False
     return (is_stepped(contract) and has_sure_payments(probe, basis)) or has_sure_prices([probe], [basis])

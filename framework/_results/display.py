@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import attrs
 
 from framework._core.extras import need
-from framework._results.figures import figures_for
+from framework._results.figures import Figures, figures_for, figures_for_a_manager
 from framework._results.writing import write_table
 
 K = TypeVar("K")
@@ -35,6 +35,10 @@ class Tabular(ABC):
     def _shown(self) -> tuple[str, dict[str, Sequence[object]]]:
         """Return the table as a person reads it. Programs get the headings of `_table`, which never change."""
         return self._table()
+
+    def _figures(self, columns: Mapping[str, Sequence[object]]) -> dict[str, Figures]:
+        """Return how a report shows each column."""
+        return figures_for_a_manager(columns)
 
     def to_frame(self) -> Any:
         """Return the table as a pandas data frame. It needs the `files` extra."""

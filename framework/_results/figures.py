@@ -93,7 +93,7 @@ def figures_for(columns: Mapping[str, Sequence[object]], precision: Precision = 
     figures = {heading: _figures(cells, precision) for heading, cells in columns.items()}
     alike = [
         heading
-        for heading in ("value", "change", "difference", "amount", "lower", "upper", "standard_error")
+        for heading in ("value", "change", "difference", "amount", "gain", "lower", "upper", "standard_error")
         if heading in columns
     ]
     shared = _figures([cell for heading in alike for cell in columns[heading]], precision)

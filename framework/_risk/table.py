@@ -8,7 +8,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from framework._engine.grouping import kept_columns, places_by
-from framework._engine.policy import Book, as_list, checked_entries, job_for
+from framework._engine.policy import Book, as_list, job_for
+from framework._engine.pools.pool import by_member
 from framework._machine.progress import Progress
 from framework._market.market import funds_of
 from framework._payoff.basis import Basis, check_basis_type
@@ -96,7 +97,7 @@ def risk_table(
         if by is None:
             book = Revaluer(pricer, contracts, basis, executor, directions)
         else:
-            contracts = checked_entries(as_list(contracts))
+            contracts = by_member(as_list(contracts))
             headings = [by] if isinstance(by, str) else list(by)
             job, ids = job_for(contracts, basis, None)
             places = places_by(

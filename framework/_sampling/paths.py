@@ -32,11 +32,13 @@ class Paths:
     """One block of paths of a market, which any number of contracts may share."""
 
     def __init__(self, market: Market, grid: Grid, normals: Sequence[Array]) -> None:
+        self._market = market
         self._grid = grid
         self._normals, self._shocks = normals
         self.count = self._normals.shape[-1]
         self.market_normals = self._normals[:, : grid.drivers - grid.uniforms]
         self._prices = (ForwardPath(market) if grid.is_forward else market).simulate(grid.dates, self.market_normals)
+        self.weights = np.ones((1, self.count))  # As (replicates, points).
         self.names: dict[str, None] = {}  # The prices that have been read, in order.
         self._whole: dict[str, Array] = {}
         self._lives: dict[int, tuple[MortalityModel, Lives]] = {}
@@ -48,6 +50,10 @@ class Paths:
     def in_market(self, market: Market) -> "Paths":
         """Return the paths that the same draws give in another market."""
         return Paths(market, self._grid, [self._normals, self._shocks])
+
+    def in_order(self, order: Array) -> "Paths":
+        """Return the same paths in another order."""
+        return Paths(self._market, self._grid, [self._normals[..., order], self._shocks[..., order]])
 
     def _steps(self, t: Array) -> Array:
         steps = locate(self._grid.dates, t)

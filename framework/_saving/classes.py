@@ -16,6 +16,7 @@ _PUBLIC_MODULES = ("framework", "framework.mortality", "framework.building", "fr
 _HELD_BY_USERS = (
     "contracts.changed_lapses",
     "framework.Contract.combination",
+    "framework.Contract.share",
     "framework.Contract.annuity_under_way",
     "framework.GaussianMarket.later_gaussian",
     "framework.GaussianMarket.real_world",

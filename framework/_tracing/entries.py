@@ -91,7 +91,16 @@ class Entries(Followed):
             return self.with_codes([item.codes for item in items], np.result_type(*{item.dtype for item in items}))
         array = np.asarray(value)
         dtype = {"f": FLOAT, "i": WHOLE, "b": TRUTH}.get(array.dtype.kind)
-        if dtype is None or type(value) is np.ma.MaskedArray or array.size > 2 * MOST_NODES:
+        if dtype is not None and array.ndim == 1 and self.recorder.is_over_paths(array):
+            return self.with_codes(
+                2 * self.recorder.input_for(array) + np.arange(2), TRUTH if dtype == TRUTH else FLOAT
+            )
+        if (
+            dtype is None
+            or self.recorder.is_over_paths(array)
+            or type(value) is np.ma.MaskedArray
+            or array.size > 2 * MOST_NODES
+        ):
             self.recorder.refuse(f"it computes with {array.size:,} entries of type {array.dtype}")
         return self.with_codes(self._codes_of(array.astype(float)), dtype)
 

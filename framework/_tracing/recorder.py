@@ -35,12 +35,28 @@ class Recorder:
         self.assumed: list[int] = []
         self.touched: set[str] = set()
         self.doubtful = False
+        self._paths = 0
+        self._arrays: dict[int, Array] = {}
 
     def figures(self, values: Array) -> list[int]:
         """Return new inputs that differ by policy, given their values for the policy that is being recorded."""
         nodes: list[int] = self.graph.inputs(POLICY, len(values)).tolist()
         self._values.known.update(zip(nodes, values, strict=True))
         return nodes
+
+    def take_arrays_of_paths(self, paths: int, arrays: dict[int, Array]) -> None:
+        """Let plain arrays over so many paths meet stand-ins. Each becomes an input, whose value `arrays` gains."""
+        self._paths, self._arrays = paths, arrays
+
+    def is_over_paths(self, array: Array) -> bool:
+        """Say whether an array is one of those."""
+        return self._paths > 1 and array.shape[-1:] == (self._paths,)
+
+    def input_for(self, rows: Array) -> int:
+        """Return a new input that stands for a row of paths, or for a table of them."""
+        node = int(self.graph.inputs(PATH, 1)[0])
+        self._arrays[node] = np.array(rows, dtype=float, ndmin=2)
+        return node
 
     def refuse(self, reason: str) -> NoReturn:
         """End the run, and say why."""

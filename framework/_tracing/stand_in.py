@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
+from framework._compiler.graph import row_at
 from framework._core.arrays import Array
 from framework._tracing.entries import FLOAT, PYTHON_TYPES, TRUTH, WHOLE, Entries
 from framework._tracing.functions import FUNCTIONS
@@ -46,6 +47,16 @@ def _rounded_as_python_does(numbers: Array, digits: Array) -> Array:
     """Python rounds the exact decimal value, where NumPy first multiplies by a power of ten."""
     rounded = np.vectorize(lambda number, places: round(float(number), int(places)), otypes=[float])
     return np.asarray(rounded(numbers, digits))[()]
+
+
+class _Column:
+    """Gives a table's number at each of some whole places."""
+
+    def __init__(self, numbers: Array) -> None:
+        self._numbers = numbers.astype(float)
+
+    def __call__(self, places: Any) -> Any:
+        return self._numbers.take(np.asarray(places).astype(np.intp), mode="clip")
 
 
 class StandIn(Entries):
@@ -213,6 +224,17 @@ class StandIn(Entries):
         if any(math.isnan(graph.values[node]) for node in (found.codes >> 1).ravel().tolist()):
             self.recorder.refuse("a table lacks what it looks up")
         return found
+
+    def as_a_place_in(self, rows: Any) -> Any:
+        """Record the row of a table at a whole place, which is the same on all paths."""
+        recorder = self.recorder
+        if type(rows) is StandIn or self.is_random:
+            return rows[int(self)]
+        if not (rows.ndim == 2 and recorder.is_over_paths(rows)):
+            found = self.through(_Column(np.ravel(rows)))
+            return found[None] if rows.ndim == 2 else found
+        node = recorder.graph.apply(row_at, recorder.input_for(rows), self.codes.item() >> 1)
+        return StandIn(recorder, 2 * node + np.arange(2))
 
     def unchanging(self) -> "StandIn":
         """Return the same values as an array that `+=` leaves alone."""

@@ -4,15 +4,18 @@ import contextlib
 from collections.abc import Sequence
 from typing import TypeAlias, TypeVar
 
+import attrs
 import numpy as np
 
 from framework._analysis.fields import find_field
+from framework._engine.pools.pool import Pool
 from framework._payoff.basis import Basis
-from framework._payoff.contract import Contract
+from framework._payoff.contract import Cashflow, Contract
+from framework._payoff.scenario import Scenario
 from framework._pricers.analytic import ClosedFormPricer
 from framework._pricers.pricer import FirstOf, Pricer
 from framework._results.valuation import Valuation, combine
-from framework.claims import Claim, ConvexIn, DominatedBy, FallsWith, HomogeneousIn, NeverNegative, RisesWith
+from framework.claims import Claim, ConvexIn, DominatedBy, FallsWith, HomogeneousIn, NeverNegative, RisesWith, Worth
 from framework.testing._harness import NotApplicable, require
 from framework.testing._sampling import Bench, on_shared_paths, require_agreement
 
@@ -30,7 +33,7 @@ def _claims(contract: Contract, *kinds: type[C]) -> list[C]:
     return found
 
 
-def _require(first: _Side, second: _Side, case: _Case, seed: int, *, at_most: bool) -> None:
+def _require(first: _Side, second: _Side, case: _Case, seed: int, *, at_most: bool, is_identity: bool = True) -> None:
     """Compare two weighted sums of values on common random numbers."""
 
     def compare(simulation: Pricer) -> tuple[tuple[str, Valuation], tuple[str, Valuation]]:
@@ -42,8 +45,8 @@ def _require(first: _Side, second: _Side, case: _Case, seed: int, *, at_most: bo
         left, right = on_shared_paths(left, right)
         return (first[0], left), (second[0], right)
 
-    if at_most:
-        require_agreement(compare, *case, seed, at_most=True)
+    if at_most or not is_identity:
+        require_agreement(compare, *case, seed, at_most=at_most)
     else:  # An identity holds on every path.
         require_agreement(compare, *case, seed, first_paths=256)
 
@@ -109,4 +112,29 @@ def dominated(contract: Contract, basis: Basis, seed: int) -> None:
         _require(("The value", [(1, (contract, basis))]), other, (claim.other - contract, basis), seed, at_most=True)
 
 
-RULES = (never_negative, rises_or_falls, convex, homogeneous, dominated)
+def neither_makes_nor_loses_money(contract: Contract, basis: Basis, seed: int) -> None:
+    """The payments are worth what is claimed. A pool must claim something."""
+    is_claimed = any(isinstance(claim, Worth) for claim in contract.claims())
+    advice = "give it a field `assets`, or have claims() yield Worth(what it holds today)"
+    require(is_claimed or not isinstance(contract, Pool), f"A pool must say what it is worth: {advice}")
+    for claim in _claims(contract, Worth):
+        amount = ("what it holds today", [(1.0, (_Sum(claim.amount), basis))])
+        _require(
+            ("The value of all its payments", [(1, (contract, basis))]),
+            amount,
+            (contract, basis),
+            seed,
+            at_most=False,
+            is_identity=False,
+        )
+
+
+@attrs.frozen
+class _Sum(Contract):
+    amount: float
+
+    def cashflows(self, scenario: Scenario) -> list[Cashflow]:
+        return [Cashflow(0, self.amount)]
+
+
+RULES = (never_negative, rises_or_falls, convex, homogeneous, dominated, neither_makes_nor_loses_money)

@@ -34,6 +34,7 @@ EXAMPLES = {
     "return_guarantee_study": (["--quick"], "wrote return-guarantees.png"),
     "frontiers": (["--quick"], "wrote frontiers.png"),
     "lookback_study": (["--quick"], "wrote lookbacks.png"),
+    "collective_pensions": (["--quick"], "wrote collective-pensions.png"),
     "pensions": (["--quick"], "wrote pensions.png"),
     "longevity_and_surrender": (["--quick"], "| InvestmentGuarantee |"),
 }
@@ -41,6 +42,7 @@ EXAMPLES = {
 FULL_RUN_ONLY = {
     "docs/calibration.md",
     "docs/products/equity-linked.md",
+    "collective_pensions",
     "frontiers",
     "longevity_and_surrender",
     "lookback_study",

@@ -5,7 +5,6 @@ Each job takes each product in one market, and the markets take turns. ANNUITAS_
 
 import functools
 import inspect
-import os
 import tempfile
 from pathlib import Path
 
@@ -17,13 +16,36 @@ import contracts as c
 import framework as f
 import markets as m
 from framework._payoff.contract import rows_of
+from framework.claims import Worth
 from framework.testing import check_contract
 from tests.cases import BRENNAN_XIA, MAKEHAM, VAR, assert_agrees, hjm
 from tests.markets.hybrids import HYBRID, SMILING
-from tests.recording.harness import compiled_and_plain
+from tests.pools.funds import ONLY_IN_A_POOL, collective, compiled_from, solidarity
+from tests.recording.harness import taken_as
+from tests.sweeps import FULL
 
-FULL = bool(os.environ.get("ANNUITAS_FULL"))
+pytestmark = pytest.mark.filterwarnings("ignore:the basis has an assumption .lapse.")
 PRICER = f.SimulationPricer(paths=256, replicates=8, control_variates=False)
+
+
+@attrs.frozen(kw_only=True)
+class Savings(f.PeriodicContract):
+    """A user's step, which reads the basis's assumptions."""
+
+    account: float
+    base: float
+    premium: float
+
+    def step(self, period):
+        period.pay("premiums", -self.premium, in_advance=True)
+        period.pay("expenses", period.assumption("expense") * period.length)
+        account = (self.account + self.premium) * period.growth() * 0.99
+        period.pay("death benefit", np.maximum(self.base, account), to=period.leave("death"))
+        period.pay("surrender value", account, to=period.leave("lapse"))
+        if period.is_last:
+            period.pay("maturity", np.maximum(self.base, account))
+        return {"account": account}
+
 
 PLAN = {"contributions": c.Contributions(amount=10), "term": 3, "age": 50}
 SCHEME = {**PLAN, "guaranteed_return": 0.01, "investment_fraction": 0.8, "lapse_rate": 0.03}
@@ -62,7 +84,12 @@ PRODUCTS = [
     c.Surrenderable(contract=LINKED, dates=(1, 2), penalty=0.005),
     c.FundHolding(value=100, term=3),
     c.BondHolding(face=100, term=3, coupon_rate=0.03, spread=0.01),
+    solidarity(ages=(65, 80), term=3, reserve=50, levy=0.05, reserve_share=0.1, reserve_use=0.3),
+    collective(ages=(65, 80), term=3, smoothing_years=2),
+    Savings(account=100, base=110, premium=10, age=60, term=3, duration=1),
+    attrs.evolve(LINKED, lapse_rate=None, duration=1),
 ]
+ASSUMPTIONS = {"expense": 0.5, "lapse": f.Assumption(by="duration", values={0: 0.1, 2: 0.04})}
 
 
 @functools.cache
@@ -105,6 +132,8 @@ REFUSALS = [
 
 def price(product, basis, _):
     simulated = PRICER.price(product, basis)
+    for claim in (each for each in product.claims() if isinstance(each, Worth)):
+        assert_agrees(simulated, claim.amount)
     try:
         bounded = f.BoundsPricer().price(product, basis)
     except f.Unsupported:
@@ -115,8 +144,9 @@ def price(product, basis, _):
 def book(product, basis, _):
     policies = [f.Policy(contract=product, count=3), f.Policy(contract=2 * product)]
     alone = PRICER.price(product, basis).value
-    for values in compiled_and_plain(lambda: f.value_book(PRICER, policies, basis)):
-        assert values.total.value == pytest.approx(5 * alone, rel=1e-9)
+    for is_compiled in (True, False):
+        with taken_as(large=is_compiled), compiled_from(1 if is_compiled else 64):
+            assert f.value_book(PRICER, policies, basis).total.value == pytest.approx(5 * alone, rel=1e-9)
 
 
 def risk(product, basis, _):
@@ -170,7 +200,7 @@ class MovedByHand(f.Market):
 def stresses(product, basis, _):
     change = f.stress_table(PRICER, [product], basis, {"all": f.Stress(fund=-0.3, rates=0.01, mortality=-0.2)})["all"]
     longer_lives = attrs.evolve(MAKEHAM, s=MAKEHAM.s**0.8, g=MAKEHAM.g**0.8)
-    by_hand = f.Basis(market=MovedByHand(basis.market), mortality=longer_lives)
+    by_hand = attrs.evolve(basis, market=MovedByHand(basis.market), mortality=longer_lives)
     after, before = (f.value_book(PRICER, [product], each).total.value for each in (by_hand, basis))
     assert change.value == pytest.approx(after - before, rel=1e-7, abs=1e-9)
 
@@ -196,7 +226,7 @@ def later(product, basis, _):
 
 def saved(product, basis, folder):
     f.save([product, basis], folder / "saved.json")
-    assert list(f.load(folder / "saved.json")) == [product, basis]
+    assert list(f.load(folder / "saved.json", classes=[Savings])) == [product, basis]
 
 
 def kit(product, basis, _):
@@ -216,7 +246,7 @@ def crossings():
 
 @pytest.mark.parametrize(("product", "market", "job"), list(crossings()))
 def test_a_pair_works_or_refuses_with_its_reason(product, market, job, tmp_path):
-    basis = f.Basis(market=MARKETS[market](), mortality=MAKEHAM)
+    basis = f.Basis(market=MARKETS[market](), mortality=MAKEHAM, assumptions=ASSUMPTIONS)
     for kinds, markets, jobs, reason in REFUSALS:
         if isinstance(product, kinds) and market in markets and job.__name__ in jobs:
             with pytest.raises((f.Unsupported, ValueError), match=reason):
@@ -230,5 +260,5 @@ def test_the_table_has_every_product_and_every_market():
         items = (getattr(package, name) for name in package.__all__)
         return {item for item in items if inspect.isclass(item) and issubclass(item, base)}
 
-    assert set(map(type, PRODUCTS)) == kinds_in(c, f.Contract)
+    assert set(map(type, PRODUCTS)) - {Savings} == kinds_in(c, f.Contract) - ONLY_IN_A_POOL
     assert {type(make()) for make in MARKETS.values()} >= kinds_in(m, f.Market)

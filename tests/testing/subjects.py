@@ -1,7 +1,5 @@
 """How each built-in class is put through the kit."""
 
-import os
-
 import attrs
 from hypothesis import strategies as st
 
@@ -12,8 +10,9 @@ from framework import Basis, mortality
 from framework.testing import instances
 from tests.cases import BRENNAN_XIA, CBD, LEE_CARTER, MAKEHAM, TWO_FACTORS, VAR, hjm, scheme
 from tests.markets.hybrids import HYBRID, SMILING, VARYING
+from tests.pools.funds import collective, solidarity
+from tests.sweeps import FULL
 
-FULL = bool(os.environ.get("ANNUITAS_FULL"))
 HUMPED = m.ZeroCurve(times=(1, 5, 12, 30), rates=(-0.005, 0.035, 0.045, 0.02))
 CURVES = instances(m.FlatCurve) | st.just(HUMPED)
 ONE_FACTOR = instances(m.GaussianHJM, curve=CURVES, fund_volatility=st.sampled_from([0.2, 0.0, 0.1]))
@@ -64,6 +63,8 @@ CONTRACTS = {
     c.BondHolding: (c.BondHolding, BASES),
     c.WithProfits: (c.WithProfits, BASES),
     c.CashBalancePlan: (c.CashBalancePlan, BASES),
+    c.SolidarityContract: (solidarity(term=3, reserve=50, levy=0.05, reserve_share=0.1, reserve_use=0.3), BASES),
+    c.CollectiveScheme: (collective(term=3, smoothing_years=3, accrual_rate=0.0125), BASES),
     c.Surrenderable: (
         c.Surrenderable(
             contract=scheme(c.ContributionGuarantee, contributions=c.Contributions(amount=100), term=4),

@@ -8,6 +8,7 @@ import contracts
 import framework
 import markets
 from framework.testing import check_contract, check_market, check_mortality, check_pricer
+from tests.pools.funds import ONLY_IN_A_POOL
 from tests.testing.subjects import CONTRACTS, COUPLES, FULL, FURTHER_TERMS, MARKETS, MORTALITY, PRICERS
 
 pytestmark = pytest.mark.filterwarnings("error:.*could not run")
@@ -67,4 +68,4 @@ def test_no_built_in_class_is_left_out():
     concrete = {
         each for each in public if inspect.isclass(each) and issubclass(each, bases) and not inspect.isabstract(each)
     }
-    assert concrete == {*CONTRACTS, *MARKETS, *MORTALITY, *PRICERS} - {"adjusted"}
+    assert concrete - ONLY_IN_A_POOL == {*CONTRACTS, *MARKETS, *MORTALITY, *PRICERS} - {"adjusted"}

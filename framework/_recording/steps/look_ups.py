@@ -1,5 +1,6 @@
 """Operations that read the market or the basis. Their dates and ages are nodes, so one serves every period."""
 
+import contextlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, NoReturn, Protocol, cast
@@ -12,7 +13,7 @@ from framework._core.arrays import Array, rows_of_each
 from framework._payoff.basis import Basis, mortality_of
 from framework._payoff.probe import Probe
 from framework._payoff.scenario import Futures, Scenario, Source
-from framework._payoff.stepping import chance_of_death
+from framework._payoff.stepping import chance_of_death, chances_once_covered
 from framework._payoff.tally import Tally
 from framework._recording.inputs import survival_at_any_ages
 from framework.mortality._model import MortalityModel, ratio
@@ -169,7 +170,11 @@ class Dying(Survival):
         alive = _or_nan(world, model, np.concatenate([ages, ages[others]]), np.concatenate([t, starts[others]]))
         before, after = np.concatenate([[1.0], alive[: len(t) - 1]]), alive[: len(t)]
         before[others] = alive[len(t) :]
-        return np.asarray(chance_of_death(before, after))
+        chances = np.asarray(chance_of_death(before, after))
+        if len(later := np.flatnonzero(np.isnan(chances) & (starts >= 1))):
+            with contextlib.suppress(ValueError):
+                chances[later] = chances_once_covered(model, ages[later], starts[later], t[later])
+        return chances
 
     def _on_paths(self, world: World, model: MortalityModel, ages: Array, t: Array, *alive_at: Array) -> Array:
         lives, dates = world.source.lives(model, float(t.max())), np.array([*alive_at, t])

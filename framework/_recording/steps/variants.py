@@ -205,7 +205,7 @@ class StepRecorder:
         def run(recorder: Recorder) -> dict[Route, int]:
             today = self._family.with_stand_ins(contract, self._step.terms, recorder)
             leaves = dict(leaves_of({**position_today(today), IN_FORCE: 1.0}))
-            return {route: _node_of(recorder, leaves[route]) for route in self._step.state}
+            return {route: node_of(recorder, leaves[route]) for route in self._step.state}
 
         values = Evaluator(self._step.graph)
         values.known.update(zip(self._step.terms, terms, strict=True))
@@ -254,7 +254,7 @@ class StepRecorder:
         in_force = self._state(recorder, IN_FORCE_ROUTE)
         owner = type(contract).__name__
         period = Period(surroundings, owner=owner, per_year=step.per_year, in_force=in_force, changes=self._changes)
-        changes = {**take_step(type(contract), position, period), IN_FORCE: period._in_force}
+        changes = {**self._taken(recorder, type(contract), position, period), IN_FORCE: period._in_force}
         if recorder.doubtful:
             recorder.refuse("it does something that is usually a mistake")
         position[IN_FORCE] = in_force
@@ -271,6 +271,9 @@ class StepRecorder:
             read_basis=surroundings.whole.read_basis,
             read_a_price=surroundings.whole.read_a_price,
         )
+
+    def _taken(self, recorder: Recorder, kind: type, position: Mapping[str, Any], period: Period) -> Mapping[str, Any]:
+        return take_step(kind, position, period)
 
     def _state(self, recorder: Recorder, route: Route) -> Any:
         """Return the stand-in for a part of the state."""
@@ -294,7 +297,7 @@ class StepRecorder:
                 if type(old) is str and type(new) is str and old == new:
                     continue
                 recorder.refuse(f"its {name_of(route)} changes, and is not a number")
-            lessons, nodes[route] = self._lessons, _node_of(recorder, new)
+            lessons, nodes[route] = self._lessons, node_of(recorder, new)
             dtypes = [lessons.state.get(route) or _lifted(recorder, old).dtype, _lifted(recorder, new).dtype]
             lessons.state[route] = max(dtypes, key=_WIDER.index)
             if recorder.graph.varies[nodes[route]] & PATH:
@@ -303,14 +306,14 @@ class StepRecorder:
 
     def _deflated(self, recorder: Recorder, surroundings: RecordedSurroundings, payment: Payment) -> Deflated:
         step, graph = self._step, recorder.graph
-        amount, share = _node_of(recorder, payment.amount), _node_of(recorder, payment.share)
+        amount, share = node_of(recorder, payment.amount), node_of(recorder, payment.share)
         if payment.in_advance and any(self._is_known_later(node) for node in graph.behind([amount, share])):
             recorder.refuse(f"its {payment.label!r} is paid in advance, and may depend on the end of the period")
         date = number(recorder, step.clock.start if payment.in_advance else step.clock.end)
         look_up: LookUp = Price("deflator")
         if step.tally is not None and step.tally.restates(payment.label):
             look_up = WorthOfOne(step.tally, payment.in_advance)
-        worth = _node_of(recorder, surroundings.whole.looked_up(look_up, step.clock.paths, date))
+        worth = node_of(recorder, surroundings.whole.looked_up(look_up, step.clock.paths, date))
         node = graph.apply(np.multiply, amount, graph.apply(np.multiply, share, worth))
         return Deflated(payment.label, payment.in_advance, node)
 
@@ -332,7 +335,7 @@ def _lifted(recorder: Recorder, value: Any) -> Any:
     return StandIn(recorder, 0).lift(value)
 
 
-def _node_of(recorder: Recorder, value: Any) -> int:
+def node_of(recorder: Recorder, value: Any) -> int:
     """Return the node of a number, or of one on each path."""
     row = _lifted(recorder, value).astype(float, copy=False).as_row()
     if row is None:

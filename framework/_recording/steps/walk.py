@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from framework._compiler.evaluation import Evaluator
-from framework._compiler.graph import COUNT, PATH, PERIOD, POLICY, Graph
+from framework._compiler.graph import COUNT, PATH, PERIOD, POLICY, Graph, row_at
 from framework._core.arrays import Array, distinct_rows
 from framework._payoff.assuming import field_of
 from framework._payoff.basis import Basis, columns_of
@@ -17,6 +17,7 @@ from framework._payoff.stepping import duration_of
 from framework._payoff.timetable import Timetable, term_for_life
 from framework._recording.policies import Policies
 from framework._recording.steps.look_ups import LookUp, and_then
+from framework._recording.steps.surroundings import FixedKey
 from framework._recording.steps.variants import Fork, RecordedStep, Variant
 
 _FEW_BRANCHES = 4
@@ -32,7 +33,7 @@ def years_and_waits(contracts: Sequence[Any] | Array) -> tuple[Array, Array]:
     return years, np.maximum(-np.fromiter(durations, float, len(years)), 0)
 
 
-class _WithLookUps(Evaluator):
+class WithLookUps(Evaluator):
     """What is the same on all paths is a vector, and what is random has a row of paths for each of its entries."""
 
     source: Futures
@@ -46,12 +47,12 @@ class _WithLookUps(Evaluator):
         operation = self.graph[node][0]
         if isinstance(operation, LookUp):
             return operation.answer(self, *np.broadcast_arrays(*map(np.atleast_1d, and_then(*operands))))
-        if self.graph.varies[node] & PATH and operation is not and_then:
+        if self.graph.varies[node] & PATH and operation not in (and_then, row_at):
             operands = [each[:, None] if np.ndim(each) == 1 else each for each in operands]
         return super().worked_out(node, operands)
 
 
-class _ByPolicy(_WithLookUps):
+class _ByPolicy(WithLookUps):
     """Finds each policy's key in a table when that is first asked for."""
 
     def __init__(self, step: RecordedStep, policies: Policies, models_tried: set[int]) -> None:
@@ -60,12 +61,16 @@ class _ByPolicy(_WithLookUps):
         self._policies = policies
 
     def given(self, node: int) -> Any:
-        if node not in self._keys:
-            return None
-        (axis, is_field), policies = self._keys[node], self._policies
-        if is_field:
-            return axis.offsets_of([field_of(contract, axis.name) for contract in policies.contracts])
-        return axis.offsets_of([columns_of(basis).get(axis.name, self) for basis in policies.bases])[policies.basis_of]
+        return offsets_of(self._keys[node], self._policies) if node in self._keys else None
+
+
+def offsets_of(key: FixedKey, policies: Policies) -> Array:
+    """Return each policy's offset along an axis of a table."""
+    axis, lacking = key.axis, object()
+    if key.is_field:
+        return axis.offsets_of([field_of(contract, axis.name) for contract in policies.contracts])
+    by_basis = axis.offsets_of([columns_of(basis).get(axis.name, lacking) for basis in policies.bases])
+    return np.asarray(by_basis[policies.basis_of])
 
 
 class Members:
@@ -80,7 +85,7 @@ class Members:
 
         clock = step.clock
         self.by_policy = _ByPolicy(step, policies, self.models_tried)
-        self.by_span, self.by_count = (_WithLookUps(step.graph, policies.bases, self.models_tried) for _ in range(2))
+        self.by_span, self.by_count = (WithLookUps(step.graph, policies.bases, self.models_tried) for _ in range(2))
         self.by_policy.known |= dict(zip(step.terms, policies.terms, strict=True))
         self.by_policy.known |= {clock.years: self.years, clock.basis: policies.basis_of.astype(float)}
         self.by_span.known |= {clock.start: timetable.starts, clock.end: timetable.ends}
@@ -95,7 +100,7 @@ class Members:
         return rows[firsts[order]], order.argsort()[set_of]
 
 
-class Periods(_WithLookUps):
+class Periods(WithLookUps):
     """The values of nodes in some periods of a walk, or with `slice(None)` in all of them."""
 
     def __init__(self, walk: "Walk", periods: Array | slice, source: Futures | None = None) -> None:
@@ -128,7 +133,7 @@ class Periods(_WithLookUps):
 
     def without_paths(self) -> Evaluator:
         """Return what works the same nodes out again, and meanwhile keeps neither the walk nor any row of paths."""
-        again = _WithLookUps(self.graph, self.bases, self.models_tried)
+        again = WithLookUps(self.graph, self.bases, self.models_tried)
         again.source = self.source
         is_kept = {
             node: not self.graph.varies[node] & PATH or node == self._walk.step.clock.paths for node in self.known

@@ -1,0 +1,223 @@
+"""Who gains from a pool, and what its members and other holders may end up with."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from framework._analysis.projection import DEFAULT_PATHS, independent_paths, project
+from framework._books.book import value_book
+from framework._core.arrays import SAME_DATE, Array, as_years, locate
+from framework._core.errors import Unsupported
+from framework._engine.grouping import kept_columns, places_by
+from framework._engine.policy import Policy, term_of
+from framework._engine.pools.pool import Pool, ids_in, thinned
+from framework._engine.pools.stepping import PoolStepping
+from framework._machine.memory import require_memory
+from framework._machine.progress import Progress
+from framework._payoff.basis import Basis
+from framework._payoff.contract import Contract
+from framework._payoff.probe import dry_run
+from framework._payoff.scenario import Scenario
+from framework._pricers.pricer import Pricer
+from framework._results.display import Keyed
+from framework._results.tables import ValuationTable
+from framework._results.valuation import Valuation, named
+
+_LEVELS = (0.05, 0.5, 0.95)
+_FOLLOWED_AT_ONCE = 2000
+
+
+def _check_pool(pool: object) -> None:
+    if not isinstance(pool, Pool):
+        raise TypeError(f"pool must be a Pool, got {type(pool).__name__}")
+
+
+def net_gains(pricer: Pricer, pool: Pool, basis: Basis, *, by: str | Sequence[str] | int = 10) -> ValuationTable[Any]:
+    """Return for each generation the value of all that it gets from a pool, less all that it pays in.
+
+    It pays in its contributions, and the `stakes` that it has today. The last row, `"pool"`, is the value of the pool's
+    own payments.
+
+    Args:
+        by: The width of the bands of age today, each of which is keyed by its first; or `"id"`, or the headings of kept
+            columns.
+    """
+    _check_pool(pool)
+    ids, members = ids_in(pool), pool.members
+    if isinstance(by, int):
+        if by < 1:
+            raise ValueError(f"by must be a number of years from 1, or headings, got {by}")
+        bands = [by * math.floor(member.contract.age / by + SAME_DATE) for member in members]  # type: ignore[attr-defined]
+        headings, kept = ["age today"], {"age today": bands}
+    else:
+        headings = [by] if isinstance(by, str) else list(by)
+        kept = kept_columns([term_of(member, "columns") for member in members])
+    groups = places_by(headings, ids, [type(member.contract).__name__ for member in members], kept)
+    stakes = np.multiply(pool.stakes(basis), [term_of(member, "count") for member in members])
+    book = value_book(pricer, pool, basis)
+
+    def gain(places: Sequence[int]) -> Valuation:
+        stake = -float(stakes[places].sum())
+        return book._value_of(places) + Valuation(value=stake, lower=stake, upper=stake, parts={"stake today": stake})
+
+    rows = {key: gain(places) for key, places in groups.items()} | {"pool": book[len(members)]}
+    return ValuationTable(
+        rows, ", ".join(headings), f"value less what is paid in; {book.total.method}", shown_as="gain"
+    )
+
+
+@attrs.frozen(eq=False)
+class _Percentiles(Keyed[tuple[str, float], tuple[float, ...]]):
+    _levels: Sequence[float]
+    _caption: str
+
+    def _table(self) -> tuple[str, dict[str, Sequence[object]]]:
+        columns: dict[str, Sequence[object]] = {"id": [name for name, _ in self], "age": [age for _, age in self]}
+        for place, level in enumerate(self._levels):
+            columns[f"{100 * level:g}%"] = [row[place] for row in self.values()]
+        return self._caption, columns
+
+
+def pension_percentiles(
+    pool: Pool,
+    basis: Basis,
+    *,
+    ages: Iterable[float],
+    label: str = "pensions",
+    levels: Sequence[float] = _LEVELS,
+    members: Iterable[str] | None = None,
+    paths: int = DEFAULT_PATHS,
+    seed: int = 0,
+) -> Any:
+    """Return percentiles of each member's real yearly pension, on real-world paths or a file's, as `table[id, age]`.
+
+    It is what one who is in force is paid under a label, in the first period that starts at or after each of some ages.
+    A member who is older today has a row for today. In a market without inflation the money is that of the day.
+
+    Args:
+        members: The ids of those to follow. By default it is all, at some milliseconds each.
+    """
+    _check_pool(pool)
+    ids, wanted_ages = ids_in(pool), np.unique(as_years("ages", list(ages)))
+    chosen = set(ids if members is None else map(str, members))
+    if unknown := chosen - set(ids):
+        raise ValueError(f"members must be ids of the pool's, got {sorted(unknown)[0]!r}")
+    places = [place for place, name in enumerate(ids) if name in chosen]
+    probe = dry_run(lambda scenario: list(thinned(pool).cashflows(scenario)), basis)
+    probe.widest = max(probe.widest, len(ids))
+    sample = independent_paths(basis, probe, paths, seed)
+    require_memory(
+        8 * sample.paths * len(wanted_ages) * min(len(places), _FOLLOWED_AT_ONCE), "the pensions", "ask for fewer paths"
+    )
+
+    rows: dict[tuple[str, float], tuple[float, ...]] = {}
+    with Progress(len(places) * len(sample.starts()), "projecting") as advance, np.errstate(all="ignore"):
+        for first in range(0, len(places), _FOLLOWED_AT_ONCE):
+            some, blocks = places[first : first + _FOLLOWED_AT_ONCE], dict[tuple[int, float], list[Array]]()
+            for start in sample.starts():
+                scenario = sample.scenario(sample.normals(start))
+                for key, pensions in _pensions(pool, scenario, some, wanted_ages, label).items():
+                    blocks.setdefault(key, []).append(pensions)
+                advance(len(some))
+            for (place, age), each in sorted(blocks.items()):
+                rows[ids[place], age] = tuple(np.quantile(np.concatenate(each), levels).tolist())
+    if not any(map(any, rows.values())):
+        raise ValueError(f"no member is paid anything under the label {label!r} at the ages {wanted_ages.tolist()}")
+    money = (
+        "today's money" if _price_level(scenario, 0.0) is not None else "money of the day: the market has no inflation"
+    )
+    return _Percentiles(rows, tuple(levels), f"{label} a year on {sample.paths:,} paths, in {money}")
+
+
+def _price_level(scenario: Scenario, date: float) -> Array | None:
+    try:
+        return scenario.price_index(date)
+    except Unsupported:
+        return None
+
+
+def _pensions(
+    pool: Pool, scenario: Scenario, places: Sequence[int], ages: Array, label: str
+) -> dict[tuple[int, float], Array]:
+    """Return by place and age what one member in force is paid, as a real yearly amount."""
+    stepping, found = PoolStepping(pool, scenario), dict[tuple[int, float], Array]()
+    waiting = {place: (stepping.follow(place), 0) for place in places}
+    for pool_period in stepping:
+        levels = {True: _price_level(scenario, pool_period.start), False: _price_level(scenario, pool_period.end)}
+        for place, (member, ages_passed) in list(waiting.items()):
+            if member.period is None:
+                continue
+            age = member.stepping.position["age"]
+            if (reached := int(ages.searchsorted(age + SAME_DATE))) > ages_passed:
+                paid = [each for each in member.period._payments if each.label == label and each.is_for_all]
+                real = [
+                    each.amount / (1 if levels[each.in_advance] is None else levels[each.in_advance]) for each in paid
+                ]
+                found[place, round(age, 6)] = sum(real, stepping.zeros) * pool.per_year
+                waiting[place] = member, reached
+            if reached == len(ages):
+                stepping.forget(waiting.pop(place)[0])
+        if not waiting:
+            break
+    return found
+
+
+def certainty_equivalent(
+    contract: Contract | Policy,
+    basis: Basis,
+    *,
+    risk_aversion: float,
+    of: str = "payments",
+    times: Iterable[float] | None = None,
+    time_preference: float = 0.0,
+    paths: int = DEFAULT_PATHS,
+    seed: int = 0,
+) -> Valuation:
+    """Return the sure, level amount that a holder likes as much as a random sum or income, on real-world paths.
+
+    The holder has a constant relative risk aversion, and weighs each date by the chance of being in force then.
+
+    Args:
+        of: `"payments"` or `"real payments"`, which are taken for one who is in force; or whatever else `project`
+            gives, such as an `"income"`.
+        times: The dates that count. By default they are all on which the amount is above 0 on average.
+        time_preference: The continuous rate at which the holder discounts later dates.
+    """
+    if not (0 <= risk_aversion < math.inf and math.isfinite(time_preference)):
+        raise ValueError(
+            f"risk_aversion must be at least 0, and time_preference finite, got {risk_aversion}, {time_preference}"
+        )
+    contract = attrs.evolve(contract, count=1) if isinstance(contract, Policy) else contract
+    asked = None if times is None else np.unique(as_years("times", list(times)))
+    fan = project(contract, basis, times=asked, paths=paths, seed=seed)[of]
+    dates = fan.times[fan.mean() > 0] if asked is None else asked
+    projection = project(contract, basis, times=dates, paths=paths, seed=seed)
+    fan, rows = projection[of], locate(projection[of].times, dates)
+    if not len(dates) or not np.allclose(fan.times[rows], dates):
+        raise ValueError(f"times must be dates on which there are {of!r}, which are {fan.times.tolist()[:10]}")
+    in_force = next(
+        (projection[name].values for name in ("in force", "survival") if name in projection), np.ones((1, 1))
+    )
+    weights = np.broadcast_to(np.exp(-time_preference * dates)[:, None] * in_force, fan.values[rows].shape)
+    amounts = fan.values[rows] / np.where((in_force > 0) & of.endswith("payments"), in_force, 1)
+    return named(_equivalent(amounts, weights, risk_aversion, of), "certainty equivalent")
+
+
+def _equivalent(amounts: Array, weights: Array, risk_aversion: float, name: str) -> Valuation:
+    """Return the amount whose utility is the weighted mean, with its error by the delta method."""
+    amounts = np.where(weights > 0, amounts, 1.0)
+    if (amounts < 0).any() or (risk_aversion >= 1 and not amounts.all()):
+        raise ValueError(f"{name!r} is not above 0 on every path and date, so it has no such utility. Give times=")
+    scale, power = np.average(amounts, weights=weights), 1 - risk_aversion
+    with np.errstate(divide="ignore"):
+        logs = np.log(amounts / scale)
+    utilities = np.expm1(power * logs) / power if power else logs
+    mean = np.average(utilities, weights=weights)
+    errors = (weights * (utilities - mean)).sum(axis=0) / weights.sum(axis=0).mean()
+    equivalent = scale * np.exp(np.log1p(power * mean) / power if power else mean)
+    error = equivalent / (1 + power * mean) * errors.std(ddof=1) / math.sqrt(len(errors))
+    method = f"{name} on {len(errors):,} real-world paths, at a risk aversion of {risk_aversion:g}"
+    return Valuation(value=equivalent, standard_error=error, method=method)

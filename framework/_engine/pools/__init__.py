@@ -1,0 +1,1 @@
+"""Pools: funds whose members step together."""

@@ -1,0 +1,176 @@
+"""The base of a fund whose members share one fate, and the parts into which its payments fall."""
+
+import collections
+from abc import abstractmethod
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from framework._core.arrays import Array, as_years
+from framework._core.parameter import field_error, parameter
+from framework._engine.policy import Book, Policy, as_list, checked_entries, term_of
+from framework._engine.pools.calendar import Calendar
+from framework._engine.pools.stepping import PoolPeriod, PoolStepping
+from framework._payoff.basis import Basis
+from framework._payoff.contract import Cashflow, Contract, LapseChange
+from framework._payoff.period import Period
+from framework._payoff.periodic import WithLapses, has_a_step, payments_of, tracked
+from framework._payoff.scenario import Scenario
+from framework._payoff.stepping import Stepping
+from framework.claims import Claim, Worth
+
+_MEMBERS_TRIED = 3
+
+
+def _as_policies(members: Any) -> Any:
+    if not isinstance(members, Iterable) or hasattr(members, "columns"):
+        return members
+    return tuple(Policy(contract=each) if isinstance(each, Contract) else each for each in members)
+
+
+def _check_members(pool: object, field: "attrs.Attribute[Any]", members: Any) -> None:
+    if not (isinstance(members, tuple) and members):
+        raise field_error(pool, field.name, "a list of one or more policies, as read_policies gives", members)
+    for member in members:
+        if not (isinstance(member, Policy) and has_a_step(type(member.contract))):
+            raise field_error(pool, field.name, "policies of a PeriodicContract", member)
+        if any(model and model._drivers for model in (member.mortality, *term_of(member, "lives").values())):
+            raise field_error(
+                pool, field.name, "without random mortality of their own; give it to the basis", member.id
+            )
+
+
+@attrs.frozen(kw_only=True)
+class Pool(Contract):
+    """A fund whose members step together, until the last has ended. A subclass supplies `step`.
+
+    Its cash flows are all that the members are paid, and its own. `value_book`, `explain` and `risk_table(by=...)` take
+    it apart into its members, and its own payments under its id or `"pool"`.
+
+    Attributes:
+        members: Policies of any `PeriodicContract`. One with a `duration` below 0 joins later. All must begin and end
+            where the periods of the longest do.
+        per_year: The number of periods a year, which must be the members' too.
+    """
+
+    members: Sequence[Policy] = attrs.field(
+        converter=_as_policies, validator=_check_members, hash=False, repr=lambda members: f"<{len(members):,} members>"
+    )
+    per_year: int = parameter(at_least=1, at_most=366, default=1)
+
+    @per_year.validator
+    def _has_members_in_step(self, field: object, per_year: int) -> None:
+        Calendar(self.members, per_year)
+
+    @abstractmethod
+    def step(self, period: PoolPeriod) -> Mapping[str, Any] | None:
+        """Step the members once, make the pool's own payments, and return the fields that change."""
+
+    def stakes(self, basis: Basis) -> Sequence[float]:
+        """Return what one of each member's policies has in the pool today, for `net_gains`. By default it is 0."""
+        return [0.0] * len(self.members)
+
+    def member(self, id: str | int) -> Contract:
+        """Return what one of a member's policies is paid, as a contract. It tracks that member's fields and notes."""
+        places = [place for place, name in enumerate(ids_in(self)) if name == str(id)]
+        if len(places) != 1:
+            raise ValueError(f"id must be that of one member, but {len(places)} have the id {id!r}")
+        return Share(self, places[0])
+
+    def cashflows(self, scenario: Scenario) -> Iterator[Cashflow]:
+        """Yield the payments to all the members, and the pool's own."""
+        stepping = PoolStepping(self, scenario)
+        return payments_of(stepping.with_the_members_payments(), stepping.zeros)
+
+    def track(self, scenario: Scenario, times: Array) -> Mapping[str, Array]:
+        """Return each of the pool's fields that change and each note, as the last step before a time left it."""
+        times = as_years("times", times)
+        stepping = PoolStepping(self, scenario, until=times.max(initial=0))
+        return tracked(stepping, stepping, times)
+
+    def with_lapses(self, change: LapseChange) -> Contract:
+        return WithLapses(contract=self, change=change)
+
+    def claims(self) -> Iterable[Claim]:
+        """A pool that has `assets` claims that all its payments are worth those: it neither makes nor loses money."""
+        return [Worth(self.assets)] if hasattr(self, "assets") else []
+
+
+@attrs.frozen(eq=False, repr=False)
+class Share(Contract):
+    """What a pool pays to one policy of the member at a place, or with None what it pays of its own."""
+
+    pool: Pool
+    place: int | None
+
+    def steps(self, scenario: Scenario, until: float = np.inf) -> tuple[Stepping, Iterable[Period]]:
+        """Return what has the position as it goes, and the periods."""
+        stepping = PoolStepping(self.pool, scenario, until=until)
+        if self.place is None:
+            return stepping, stepping
+        member = stepping.follow(self.place)
+        return member.stepping, (member.period for _ in stepping if member.period is not None)
+
+    def cashflows(self, scenario: Scenario) -> Iterator[Cashflow]:
+        stepping, periods = self.steps(scenario)
+        return payments_of(periods, stepping.zeros)
+
+    def track(self, scenario: Scenario, times: Array) -> Mapping[str, Array]:
+        times = as_years("times", times)
+        return tracked(*self.steps(scenario), times)
+
+    def with_lapses(self, change: LapseChange) -> Contract:
+        return WithLapses(contract=self, change=change)
+
+    def __repr__(self) -> str:
+        part = "own payments" if self.place is None else f"member {ids_in(self.pool)[self.place]!r}"
+        return f"<{type(self.pool).__name__}'s {part}>"
+
+
+def ids_in(pool: Pool) -> list[str]:
+    """Return each member's id, or else its position."""
+    return [member.id or str(place) for place, member in enumerate(pool.members)]
+
+
+def by_member(book: Book) -> list[Any]:
+    """Return a book in which each pool has given way to its members' shares and its own."""
+    entries = checked_entries(as_list(book) if isinstance(getattr(book, "contract", book), Pool) else book)  # type: ignore[arg-type]
+    kinds = {type(each.contract if isinstance(each, Policy) else each) for each in entries}
+    if not any(issubclass(kind, Pool) for kind in kinds):
+        return entries
+    policies = [each if isinstance(each, Policy) else Policy(contract=each) for each in entries]
+    return [share for place, policy in enumerate(policies) for share in _shares_of(policy, place)]
+
+
+def _shares_of(policy: Policy, position: int) -> Iterator[Policy]:
+    pool = policy.contract
+    if not isinstance(pool, Pool):
+        yield attrs.evolve(policy, id=policy.id or position)
+        return
+    for place, (name, member) in enumerate(zip(ids_in(pool), pool.members, strict=True)):
+        columns = {"product": type(member.contract).__name__, **policy.columns, **term_of(member, "columns")}
+        count = policy.count * term_of(member, "count")
+        yield attrs.evolve(policy, contract=Share(pool, place), id=name, count=count, columns=columns)
+    columns = {"product": type(pool).__name__, **policy.columns}
+    yield attrs.evolve(policy, contract=Share(pool, None), id=policy.id or "pool", columns=columns)
+
+
+def thinned(contract: Contract) -> Contract:
+    """Return a contract with just a few members in any pool, who stand for the rest in a check or a dry run."""
+    if isinstance(contract, WithLapses) and (inner := thinned(contract.contract)) is not contract.contract:
+        return attrs.evolve(contract, contract=inner)
+    pool = contract.pool if isinstance(contract, Share) else contract
+    if not isinstance(pool, Pool):
+        return contract
+    calendar, by_kind = Calendar(pool.members, pool.per_year), collections.defaultdict(list)
+    for place, member in enumerate(pool.members):
+        by_kind[type(member.contract)].append(place)
+    members = []
+    for places in map(np.array, by_kind.values()):
+        extremes = [pick(each[places]) for each in (calendar.firsts, calendar.lasts) for pick in (np.argmin, np.argmax)]
+        chosen = np.unique([*places[extremes], *places[:: -(-len(places) // _MEMBERS_TRIED)]]).tolist()
+        count = sum(term_of(pool.members[place], "count") for place in places.tolist()) / len(chosen)
+        members += [attrs.evolve(pool.members[place], count=count) for place in chosen]
+    return pool if len(members) == len(pool.members) else attrs.evolve(pool, members=members)

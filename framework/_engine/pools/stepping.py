@@ -1,0 +1,199 @@
+"""Taking a pool through its periods."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from framework._core.errors import Unsupported
+from framework._core.leaving import is_followed
+from framework._engine.policy import job_of, term_of
+from framework._engine.pools.calendar import Calendar
+from framework._engine.pools.cohorts import Cohorts
+from framework._engine.pools.members import Amounts, Due, Ledger, Member, Members, Now
+from framework._machine.tasks import stop_if_cancelled
+from framework._payoff.basis import stresses_on_mortality
+from framework._payoff.period import Payment, Period
+from framework._payoff.scenario import Scenario
+from framework._payoff.stepping import Stepping, position_today, unchanging
+from framework._payoff.up_to_now import UpToNow
+from framework.mortality._model import MortalityModel
+
+FEWEST_COMPILED = 64
+
+
+class PoolPeriod(Period):
+    """What a `Pool` is given to take one step. It is a `Period` in which no one leaves, and that has members."""
+
+    _surroundings: "PoolStepping"
+    _paid_to_members: Mapping[Due, Any] | None = None
+
+    def total(self, amount: Callable[[Any], Any]) -> Any:
+        """Return the sum of `amount(member)` over the members in force, weighted by their counts and shares in force.
+
+        Members are as the period begins or, after `step_members`, as the next does. If `amount` gives a tuple, so does
+        this. With no one in force, an amount comes to 0.
+        """
+        totals, is_a_tuple = self._surroundings.totals(amount, is_after=self._paid_to_members is not None)
+        for each in totals:
+            self._require_one_a_path("what total adds up", each)
+        return tuple(totals) if is_a_tuple else totals[0]
+
+    def step_members(self, **declared: Any) -> Any:
+        """Take the members through the period, and return what they were paid at its end.
+
+        Their steps read each keyword with `period.declared(name)`. What they were paid at its start, which is below 0
+        for contributions, is then `paid_at_start`.
+        """
+        if self._paid_to_members is not None:
+            raise self._error("step_members was called twice in one period")
+        self._declared = {name: unchanging(each) for name, each in declared.items()}
+        self._paid_to_members = self._surroundings.step_members(self._declared)
+        return self._paid(in_advance=False)
+
+    @property
+    def paid_at_start(self) -> Any:
+        """What the members were paid in advance. It is known once they have stepped."""
+        return self._paid(in_advance=True)
+
+    def _paid(self, *, in_advance: bool) -> Any:
+        if self._paid_to_members is None:
+            raise self._error("call period.step_members() once in each period, and before reading paid_at_start")
+        return sum((each for (_, early), each in self._paid_to_members.items() if early is in_advance), np.float64(0))
+
+    def leave(self, cause: str, rate: Any = None, *, force: Any = None) -> Any:
+        """Refuse: members leave in their own steps."""
+        raise self._error("members leave in their own steps, and not in the pool's")
+
+
+@attrs.frozen
+class _Term:
+    """Has the dates of a pool."""
+
+    term: float
+    per_year: int
+    duration: float = 0.0
+
+
+class PoolStepping(Stepping):
+    """A pool on its way through a scenario.
+
+    Attributes:
+        ledger: What keeps each member's values, if anything does.
+    """
+
+    def __init__(self, pool: Any, scenario: Scenario, *, until: float = np.inf, ledger: Ledger | None = None) -> None:
+        self._calendar = Calendar(pool.members, pool.per_year)
+        super().__init__(_Term(self._calendar.term, pool.per_year), scenario, until=until)
+        self._kind, self.position, self.ledger = type(pool), position_today(pool), ledger
+        self._job = job_of(_under_stresses(pool.members, scenario), scenario._basis, None)
+        self._followed: dict[Member, None] = {}
+
+        self._members: Sequence[Members]
+        if len(pool.members) < FEWEST_COMPILED or type(self.zeros) is not np.ndarray:
+            if len(pool.members) >= FEWEST_COMPILED and is_followed(self.zeros):
+                raise Unsupported("it is a pool of many members")
+            self._members = [self._member(place) for place in range(len(pool.members))]
+        else:
+            self._members = [Cohorts(self._job, self._calendar, scenario, self.paths, self._member)]
+
+    def _member(self, place: int, since: int = 0) -> Member:
+        periods = range(max(self._calendar.firsts[place], since), self._calendar.lasts[place] + 1)
+        job = self._job
+        return Member(job.contracts[place], self._whole, job.bases[place], periods, place, float(job.counts[place]))
+
+    def follow(self, place: int) -> Member:
+        """Return a twin of a member, which takes the same steps in plain Python and counts for nothing."""
+        twin = self._member(place)
+        self._followed[twin] = None
+        return twin
+
+    def forget(self, member: Member) -> None:
+        """Stop following one."""
+        del self._followed[member]
+
+    def _clock(self) -> dict[str, list[float]]:
+        return {}
+
+    def _new_period(self, **terms: Any) -> Period:
+        stop_if_cancelled()
+        return PoolPeriod(self, **terms)
+
+    def __iter__(self) -> Iterator[Period]:
+        period: Any
+        for period in super().__iter__():
+            if "members" in self.changed:
+                raise period._error("it returned 'members', who change in their own steps")
+            paid = period.paid_at_start + period._paid(in_advance=False)
+            if not (self.is_made_up or is_followed(paid) or np.isfinite(paid).all()):
+                raise period._error(
+                    f"what the members are paid is not finite in the period that ends at year {self.end:g}. Look for a "
+                    "division by a total, which is 0 when no one is in force, or by assets that have run out"
+                )
+            yield period
+
+    def with_the_members_payments(self) -> Iterator[Period]:
+        """Yield each period with those among its own."""
+        period: Any
+        for period in self:
+            paid = period._paid_to_members.items()
+            period._payments[:0] = [Payment(label, amount, 1.0, early) for (label, early), amount in paid]
+            yield period
+
+    # What the period asks for.
+
+    @property
+    def scenario(self) -> Scenario:
+        return UpToNow(self._whole, self.start, self.end, None)
+
+    def totals(self, amount: Callable[[Any], Any], *, is_after: bool) -> tuple[list[Any], bool]:
+        """Return the total of each amount that a function gives, and whether it gives a tuple."""
+        are_tuples = []
+
+        def amounts(member: Any) -> Sequence[Any]:
+            found = amount(member)
+            are_tuples.append(type(found) is tuple)
+            return found if are_tuples[-1] else [found]
+
+        now = Now(self._row, self.start, self.end, self.length)
+        if is_after:
+            now = Now(self._row + 1, self.end, self.end + 1 / self._per_year, 1 / self._per_year)
+        totals: list[Any] = []
+        for part in (part for members in self._members for part in members.total(amounts, now)):
+            totals = [total + each for total, each in zip(totals or [np.float64(0)] * len(part), part, strict=True)]
+        return totals or self._nothing_for_each(amounts), are_tuples[-1]
+
+    def _nothing_for_each(self, amounts: Amounts) -> list[Any]:
+        """With no one in force, a member as it stands today shows how many amounts there are."""
+        with np.errstate(all="ignore"):
+            return [np.float64(0) for _ in amounts(self._job.contracts[0])]
+
+    def step_members(self, declared: Mapping[str, Any]) -> dict[Due, Any]:
+        now, paid = Now(self._row, self.start, self.end, self.length), dict[Due, Any]()
+        for members in self._members:
+            for due, amount in members.step(declared, now, self.ledger):
+                paid[due] = paid.get(due, 0.0) + amount
+        for member in self._followed:
+            list(member.step(declared, now, None))
+        return paid
+
+
+def _under_stresses(members: Sequence[Any], scenario: Scenario) -> Sequence[Any]:
+    """Return the members with any stress on the basis's mortality made to their own tables too."""
+    changes, tables = stresses_on_mortality(scenario._basis), dict[int, MortalityModel]()
+
+    def stressed(model: MortalityModel) -> MortalityModel:
+        if id(model) not in tables:
+            tables[id(model)] = model
+            for change in changes:
+                tables[id(model)] = change(tables[id(model)])
+        return tables[id(model)]
+
+    def with_stressed_tables(member: Any) -> Any:
+        own: dict[str, Any] = {} if member.mortality is None else {"mortality": stressed(member.mortality)}
+        if lives := term_of(member, "lives"):
+            own["lives"] = {name: stressed(model) for name, model in lives.items()}
+        return attrs.evolve(member, **own) if own else member
+
+    return list(map(with_stressed_tables, members)) if changes else members

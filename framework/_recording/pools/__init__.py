@@ -1,0 +1,1 @@
+"""Recording one call on the members of a pool, and running it."""

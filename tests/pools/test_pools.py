@@ -1,0 +1,275 @@
+"""A user's own pool: its values, and all that can be done with a contract."""
+
+import pickle
+
+import attrs
+import numpy as np
+import pytest
+
+import framework as f
+from framework._engine.pools import cohorts
+from framework.mortality import NoMortality
+from framework.testing import check_contract
+from tests.cases import MAKEHAM, assert_agrees, hjm
+from tests.pools.funds import Investor, Mutual, Saver, WithProfitsFund, collective, compiled_from, mutual, solidarity
+
+BASIS = f.Basis(market=hjm(0.03, 0.01, 0.1, 0.1, risk_prices=(-0.1, 0.25)), mortality=MAKEHAM)
+PRICER = f.SimulationPricer(paths=96, replicates=3, control_variates=False)
+
+
+@pytest.mark.parametrize(
+    ("guarantees", "policies", "own"),
+    [
+        ([0.035], [10_360.6], [-865.2, 238.1, 1_266.5]),
+        ([0.01], [9_184.4], [-272.0, 286.9, 1_800.8]),
+        ([0.035, 0.01], [10_396.3, 9_005.0], [-1_007.8, 537.7, 3_068.8]),
+    ],
+)
+def test_the_with_profits_fund_of_bauer_kiesel_kling_and_russ(guarantees, policies, own):
+    """The figures are from an independent simulation, with standard errors under 0.2."""
+    members = [Saver(age=50, term=10, reserve=10_000, guarantee=each) for each in guarantees]
+    fund, basis = WithProfitsFund(members=members, assets=11_000 * len(members)), f.Basis(market=hjm(0.04, 0, 0, 0.075))
+    book = f.value_book(f.SimulationPricer(), fund, basis)
+    for place, value in enumerate(policies):
+        assert_agrees(book[place], f.Valuation(value=value, standard_error=0.2))
+    for label, value in zip(["top-ups", "dividends", "what is left"], own, strict=True):
+        alone = f.SimulationPricer().price(OneLabel(fund, label), basis)
+        assert_agrees(alone, f.Valuation(value=value, standard_error=0.2))
+        assert book["pool"].parts[label] == pytest.approx(alone.value, abs=8 * alone.standard_error)
+    assert_agrees(book.total, fund.assets)
+
+
+@attrs.frozen
+class OneLabel(f.Contract):
+    contract: f.Contract
+    label: str
+
+    def cashflows(self, scenario):
+        return (flow for flow in self.contract.cashflows(scenario) if flow.label == self.label)
+
+
+def both_ways(job):
+    with compiled_from(1):
+        compiled = job()
+    with compiled_from(10**9):
+        return compiled, job()
+
+
+def assert_same(first, second):
+    np.testing.assert_allclose(first.values, second.values, rtol=1e-10, atol=1e-9)
+    assert first.total.parts == pytest.approx(second.total.parts, rel=1e-10, abs=1e-9)
+    assert first.total.standard_error == pytest.approx(second.total.standard_error, rel=1e-7)
+
+
+POOLS = {
+    "yearly": mutual(12),
+    "quarterly": mutual(7, per_year=4, longest=3),
+    "Dutch": solidarity(reserve=80, levy=0.05, reserve_share=0.1, reserve_use=0.3),
+    "Dutch, for life": solidarity(ages=(96, 99.5, 104), term=None),
+    "British": collective(smoothing_years=3, salary_growth=0.02),
+    "British, flat accrual": collective(accrual_rate=0.0125),
+}
+
+
+@pytest.mark.parametrize("name", POOLS)
+@pytest.mark.parametrize("pricer", [PRICER, f.SimulationPricer(paths=35, replicates=5, sobol=False)], ids=["96", "35"])
+def test_compiled_members_have_the_values_of_plain_python(name, pricer, monkeypatch):
+    monkeypatch.setattr(cohorts._Cohort, "in_plain_python", None)
+    compiled, plain = both_ways(lambda: f.value_book(pricer, POOLS[name], BASIS))
+    assert "compiled" in compiled.total.method and "plain arrays" in plain.total.method
+    assert_same(compiled, plain)
+
+
+@pytest.mark.parametrize("name", ["yearly", "Dutch"])
+def test_a_pool_is_worth_the_same_whole_by_member_and_in_any_order(name):
+    pool = POOLS[name]
+    book = f.value_book(PRICER, pool, BASIS)
+    for whole in both_ways(lambda: PRICER.price(pool, BASIS)):
+        assert whole.value == pytest.approx(book.total.value, rel=1e-11)
+        assert whole.standard_error == pytest.approx(book.total.standard_error, rel=1e-7)
+    backwards = f.value_book(PRICER, attrs.evolve(pool, members=pool.members[::-1]), BASIS)
+    np.testing.assert_allclose(backwards.values[-2::-1], book.values[:-1], rtol=1e-11)
+    first = pool.members[1]
+    assert first.count * PRICER.price(pool.member(first.id or 1), BASIS).value == pytest.approx(book[1].value)
+
+
+@attrs.frozen(kw_only=True)
+class SortsLate(Investor):
+    def step(self, period):
+        if self.term < 2.5:
+            period.pay("gifts", np.sort(np.stack([self.reserve + 0 * period.growth(), period.growth()]), axis=0)[1])
+        return super().step(period)
+
+
+def test_members_that_cannot_be_recorded_go_on_in_plain_python():
+    assert_same(*both_ways(lambda: f.value_book(PRICER, mutual(9, kind=SortsLate), BASIS)))
+
+
+def test_members_of_several_classes_with_tables_of_their_own():
+    members = [attrs.evolve(each, mortality=MAKEHAM.scaled(3)) for each in mutual(5).members]
+    members.append(f.Policy(id="saver", contract=Saver(age=50, term=2, reserve=100, guarantee=0.01)))
+    pool = attrs.evolve(mutual(5), members=members)
+    compiled, plain = both_ways(lambda: f.value_book(PRICER, pool, BASIS))
+    assert_same(compiled, plain)
+    on_the_basis = f.value_book(PRICER, pool, attrs.evolve(BASIS, mortality=MAKEHAM.scaled(3)))
+    assert_same(plain, on_the_basis)
+
+
+@attrs.frozen(kw_only=True)
+class Fixed(f.Pool):
+    def step(self, period):
+        period.note("members", period.total(lambda member: 1.0))
+        period.step_members(rate=0.015)
+
+
+@attrs.frozen(kw_only=True)
+class Alone(Investor):
+    def step(self, period):
+        period._declared = {"rate": 0.015}
+        return super().step(period)
+
+
+def test_members_who_share_nothing_have_their_own_values():
+    pool = Fixed(members=mutual(10).members)
+    alone = [attrs.evolve(each, contract=Alone(**attrs.asdict(each.contract))) for each in pool.members]
+    expected = f.value_book(f.ClosedFormPricer(), alone, BASIS)
+    for book in both_ways(lambda: f.value_book(f.SimulationPricer(paths=4096), pool, BASIS)):
+        for member in pool.members:
+            assert_agrees(book[member.id], expected[member.id].value, rounding=1e-9)
+
+
+def test_totals_count_those_who_have_joined_and_not_left():
+    early, late = Investor(age=40, term=1, reserve=1), Investor(age=40, term=4, duration=-2, reserve=1)
+    pool = Fixed(members=[f.Policy(contract=early, count=3), f.Policy(contract=late, count=10)])
+    for trail in both_ways(
+        lambda: f.explain(PRICER, pool, f.Basis(market=BASIS.market, mortality=NoMortality()), policy="pool")
+    ):
+        assert trail.to_frame()["members"].tolist() == pytest.approx([3, 0, 10, 9.7])
+
+
+def test_each_stress_is_a_revaluation():
+    own_tables = [attrs.evolve(each, mortality=MAKEHAM) for each in mutual().members]
+    pool, stresses = mutual(), {"deaths": f.Stress(mortality=0.5), "lapses": f.Stress(lapses=1.0)}
+
+    @attrs.frozen(kw_only=True)
+    class Restless(Investor):
+        def step(self, period):
+            leave = period.leave
+            period.leave = lambda cause, rate=None: leave(cause, None if rate is None else 2 * rate)
+            return super().step(period)
+
+    def value(pool, basis=BASIS):
+        return f.value_book(PRICER, pool, basis)["m0"].value / pool.members[0].count
+
+    by_hand = {
+        "deaths": value(pool, attrs.evolve(BASIS, mortality=MAKEHAM.scaled(1.5))) - value(pool),
+        "lapses": value(mutual(kind=Restless)) - value(pool),
+    }
+    for each in (pool, attrs.evolve(pool, members=own_tables)):
+        for table in both_ways(lambda each=each: f.stress_table(PRICER, each.member("m0"), BASIS, stresses)):
+            assert {name: row.value for name, row in table.items()} == pytest.approx(by_hand, rel=1e-8)
+
+
+def test_risk_by_member_is_the_slope_of_each_ones_value():
+    pool = collective()
+    up, down = (f.value_book(PRICER, pool, f.Stress(rates=move)(BASIS)) for move in (1e-4, -1e-4))
+    for tables in both_ways(lambda: f.risk_table(PRICER, pool, BASIS, by="id", key_rates=[])):
+        for name in ("0", "3"):
+            slope = (down[name].value - up[name].value) / 2e-4
+            assert tables[name]["duration"].value == pytest.approx(slope, rel=1e-3)
+
+
+def test_values_by_group_and_cash_flows_add_up():
+    pool = mutual()
+    book = f.value_book(PRICER, pool, BASIS)
+    assert book.by("branch")["N"].value == pytest.approx(sum(book[f"m{place}"].value for place in (0, 2, 4)))
+    for flows in both_ways(lambda: f.cashflow_table(PRICER, pool, BASIS)):
+        assert flows.total.value == pytest.approx(book.total.value, rel=1e-10)
+
+
+@pytest.mark.parametrize("name", ["m1", "m4", "pool"])
+def test_the_trails_of_all_paths_average_to_the_value(name):
+    pricer, pool = f.SimulationPricer(paths=8, replicates=2), mutual()
+    trails = [f.explain(pricer, pool, BASIS, policy=name, path=path) for path in range(8)]
+    assert np.mean([each.value for each in trails]) == pytest.approx(f.value_book(pricer, pool, BASIS)[name].value)
+    assert ("cover" if name == "pool" else "credited") in trails[0].to_frame()
+
+
+def test_a_projection_tracks_the_fund_or_a_member():
+    pool = mutual()
+    for contract, name in ((pool, "assets"), (pool.member("m0"), "reserve")):
+        compiled, plain = both_ways(lambda c=contract: f.project(c, BASIS, times=[0, 1, 3], paths=64))
+        np.testing.assert_allclose(compiled[name].values, plain[name].values, rtol=1e-11)
+    assert f.project(pool, BASIS, times=[0], paths=8)["assets"].mean() == pytest.approx(pool.assets)
+
+
+def test_a_pool_pickles_and_prints_briefly():
+    pool = mutual(500)
+    assert pickle.loads(pickle.dumps(pool)) == pool
+    assert len(repr(pool)) < 2000
+
+
+@attrs.frozen(kw_only=True)
+class ForgetsThePremiums(Mutual):
+    def step(self, period):
+        assets = self.assets * period.growth() - period.step_members(rate=0.01)
+        if period.is_last:
+            period.pay("what is left", assets)
+        return {"assets": assets}
+
+
+def test_the_kit_checks_that_no_money_is_made_or_lost():
+    pool = mutual(3, longest=3)
+    assert "neither_makes_nor_loses_money" in check_contract(pool, BASIS).passed
+    with pytest.raises(AssertionError, match="what it holds today"):
+        check_contract(ForgetsThePremiums(members=pool.members, assets=pool.assets), BASIS)
+    with pytest.raises(AssertionError, match="must say what it is worth"):
+        check_contract(Fixed(members=pool.members), BASIS)
+
+
+def pool_with(step, members=None):
+    return attrs.frozen(type("Odd", (f.Pool,), {"step": step}))(members=members or mutual().members)
+
+
+@pytest.mark.parametrize(
+    ("step", "message"),
+    [
+        (lambda self, period: None, r"call period.step_members\(\) once in each period"),
+        (lambda self, period: period.step_members(rate=0) and period.step_members(rate=0), "twice"),
+        (lambda self, period: period.step_members(bonus=0) and None, r"declared no 'rate', but \['bonus'\]"),
+        (lambda self, period: period.leave("death"), "members leave in their own steps"),
+    ],
+)
+def test_a_slip_in_the_pools_step_is_named(step, message):
+    for fewest in (1, 64):
+        with compiled_from(fewest), pytest.raises(ValueError, match=message):
+            f.value_book(PRICER, pool_with(step), BASIS)
+
+
+def test_dividing_by_the_total_of_an_empty_pool_is_an_error():
+    def step(self, period):
+        period.step_members(rate=1 / period.total(lambda member: member.reserve))
+
+    members = [Investor(age=40, term=1, reserve=10), Investor(age=40, term=4, duration=-2, reserve=0, premium=1)]
+    for fewest in (1, 64):
+        with compiled_from(fewest), pytest.raises(ValueError, match="not finite in the period that ends at year 3"):
+            f.value_book(PRICER, pool_with(step, members), BASIS)
+
+
+@pytest.mark.parametrize(
+    ("members", "message"),
+    [
+        ([], "one or more policies"),
+        ([OneLabel(mutual(), "x")], "policies of a PeriodicContract"),
+        ([Investor(age=40, term=3, reserve=1), Investor(age=40, term=1.5, reserve=1)], "inside one of the pool's"),
+        ([Investor(age=40, term=3, reserve=1, per_year=12)], "another per_year"),
+    ],
+)
+def test_members_who_cannot_step_together_are_refused(members, message):
+    with pytest.raises(ValueError, match=message):
+        Mutual(members=members, assets=1)
+
+
+def test_a_member_is_refused_outside_a_pool():
+    with pytest.raises(ValueError, match="among the members of a Pool"):
+        PRICER.price(Investor(age=40, term=3, reserve=1), BASIS)
