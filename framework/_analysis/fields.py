@@ -12,6 +12,7 @@ import attrs
 import numpy as np
 
 from framework._core.parameter import limits_of, shape_of
+from framework._market.later import Later
 from framework._payoff.assumption import Assumption, with_each_value
 from framework._payoff.basis import Basis, assumptions_of
 from framework._payoff.contract import DECORATOR, Contract
@@ -41,6 +42,8 @@ def _parts_of(owner: Any) -> Iterator[_Part]:
         yield from (_Part(way, *way.value[:2]) for way in _WholeTable)
         for keys, (key, value) in zip(owner._rows, owner.values.items(), strict=True):
             yield _Part(key, "".join(f"[{each:.10g}]" if type(each) is float else f"[{each}]" for each in keys), value)
+    elif isinstance(owner, Later):  # Its numbers keep the names that they have today.
+        yield _Part("market", "", owner.market)
     elif attrs.has(type(owner)):
         for field in attrs.fields(type(owner)):
             yield _Part(field.name, f".{field.name}", getattr(owner, field.name))
@@ -184,7 +187,7 @@ def _route(owner: Any, words: list[str]) -> list[tuple[Any, _Part]]:
         own = _words(part.suffix)
         if own == words and _is_number(part.value):
             return [(owner, part)]
-        if own and own == words[: len(own)] and (onward := _route(part.value, words[len(own) :])):
+        if own == words[: len(own)] and (onward := _route(part.value, words[len(own) :])):
             return [(owner, part), *onward]
     return []
 

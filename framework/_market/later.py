@@ -17,7 +17,7 @@ from framework._market.shifted import Moved, MovedGaussian
 
 
 @attrs.frozen(kw_only=True)
-class _Later(Moved):
+class Later(Moved):
     market: Market = part(Market)
     years: float = parameter(above=0)
 
@@ -47,7 +47,7 @@ class _Later(Moved):
 
 
 @attrs.frozen(kw_only=True)
-class _LaterGaussian(_Later, MovedGaussian):
+class _LaterGaussian(Later, MovedGaussian):
     pass
 
 
@@ -55,9 +55,9 @@ def later(market: Market, years: float) -> Market:
     """Return a market as it will stand if rates and inflation follow their forwards. Funds are 1 again."""
     if unstressed(market) is not market:
         raise Unsupported("a market under a stress cannot be rolled forward; roll the basis first, and then stress it")
-    if isinstance(market, _Later):
+    if isinstance(market, Later):
         return later(market.market, market.years + years)
-    return (_LaterGaussian if isinstance(market, GaussianMarket) else _Later)(market=market, years=years)
+    return (_LaterGaussian if isinstance(market, GaussianMarket) else Later)(market=market, years=years)
 
 
 def _with_later_volatilities(value: Any, years: float) -> Any:
