@@ -29,6 +29,7 @@ _HELD_BY_USERS = (
     "framework.MortalityModel.wang_transformed",
     "framework.Valuation.estimate",
     "framework.ValuationTable.groups",
+    "framework.ValuationTable.movement",
     "framework.in_turn",
     "markets.Curve.shifted",
 )

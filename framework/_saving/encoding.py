@@ -22,6 +22,7 @@ from framework._market.market import Market, stock_of
 from framework._payoff.basis import StressedLives
 from framework._payoff.given_rates import scalings_in
 from framework._results.brief import brief
+from framework._results.display import Tabular
 from framework._saving.classes import arguments_of, built, has_fields, is_ours, library_names, terms_of
 from framework.mortality._model import NOT_GIVEN
 
@@ -79,6 +80,11 @@ class Encoder:
         if isinstance(value, Market) and stock_of(value) is not None:
             raise ValueError(f"cannot save {where}, which is a set of scenarios; keep the file that they came from")
         terms = {name: term for name, term in terms_of(value).items() if not _is_left_out(term)}
+        if isinstance(value, Tabular) and any(map(_is_workings, terms.values())):
+            raise ValueError(
+                f"cannot save {where}: a {type(value).__name__} is a result that keeps its workings. Put its table in "
+                "a file with write(), or pickle it"
+            )
         fields = {name: self.encoded(term, f"{where}.{name}") for name, term in terms.items()}
         _require_same_again(value, terms, where)
         entry = {"class": self._name(type(value), where), **fields}
@@ -99,6 +105,10 @@ class Encoder:
 def _is_left_out(term: object) -> bool:
     """An executor is no part of a value, and mortality that was not given must still not be given."""
     return term is NOT_GIVEN or isinstance(term, Executor)
+
+
+def _is_workings(term: object) -> bool:
+    return is_ours(type(term)) and type(term) not in library_names() and not isinstance(term, Market | float | str)
 
 
 def _nested_tuples(items: Any) -> Any:
