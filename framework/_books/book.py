@@ -17,7 +17,7 @@ from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
 from framework._pricers.pricer import Pricer, valued
 from framework._results.display import Tabular, side_by_side
-from framework._results.tables import ValuationTable, columns_of
+from framework._results.tables import ValuationTable, columns_of, matched
 from framework._results.valuation import Valuation
 
 __all__ = ["MOST_LISTED", "BookValuation", "Policy", "job_for", "value_book"]
@@ -84,9 +84,9 @@ class BookValuation(Tabular):
         """Return each policy's value less that of the same id in another book, or less 0 if that has none."""
         if not isinstance(other, BookValuation):
             return NotImplemented
-        own, others = (places_by(["id"], each.ids, (), {}) for each in (self, other))
+        pairs = matched(*(places_by(["id"], each.ids, (), {}) for each in (self, other)))
         rows = {
-            name: self._value_of(own.get(name, [])) - other._value_of(others.get(name, [])) for name in own | others
+            name: self._value_of(own or []) - other._value_of(others or []) for name, (own, others) in pairs.items()
         }
         return ValuationTable(
             rows, "id", f"differences of {(self.total - other.total).value:,.2f} in all", shown_as="difference"

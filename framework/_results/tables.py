@@ -35,9 +35,12 @@ class ValuationTable(Keyed[K, Valuation]):
     def __sub__(self, other: "ValuationTable[K]") -> "ValuationTable[K]":
         if not isinstance(other, ValuationTable):
             return NotImplemented
-        if odd := [key for key in {**self, **other} if key not in self or key not in other]:
+        pairs = matched(self, other)
+        if odd := [key for key, (own, others) in pairs.items() if own is None or others is None]:
             raise ValueError(f"tables that are subtracted must have the same rows, but only one has {odd[0]!r}")
-        return ValuationTable({key: self[key] - other[key] for key in self}, self._heading, shown_as="difference")
+        return ValuationTable(
+            {key: own - others for key, (own, others) in pairs.items()}, self._heading, shown_as="difference"
+        )
 
     def plot(self, axes: Any = None) -> Any:
         """Draw a bar for each row, with two standard errors on either side, and return the Matplotlib axes."""
@@ -53,6 +56,21 @@ def resting_on(table: Table, settings: Mapping[str, object]) -> Table:
     rows = tuple(row for name, setting in settings.items() for row in described(str(name), setting))
     object.__setattr__(table, "_settings", rows)
     return table
+
+
+def matched(own: Mapping[Any, Any], others: Mapping[Any, Any]) -> dict[Any, tuple[Any, Any]]:
+    """Pair the entries of two tables by key, with None for one that is missing."""
+    first, second = _spelled_like(own, others), _spelled_like(others, own)
+    return {key: (first.get(key), second.get(key)) for key in {**first, **second}}
+
+
+def _spelled_like(table: Mapping[Any, Any], other: Mapping[Any, Any]) -> Mapping[Any, Any]:
+    """Return a table with its positions as text, if the other has them so. `roll_forward` makes ids of them."""
+    positions = [key for key in table if type(key) is int]
+    is_ambiguous = any(key in other or str(key) in table for key in positions)
+    if is_ambiguous or not any(str(key) in other for key in positions):
+        return table
+    return {str(key) if type(key) is int else key: each for key, each in table.items()}
 
 
 def columns_of(rows: Sequence[Valuation]) -> dict[str, Sequence[object]]:

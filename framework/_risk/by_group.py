@@ -1,14 +1,17 @@
 """A risk table for each policy or group, from the revaluations that give the whole book's."""
 
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from abc import abstractmethod
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import attrs
 import numpy as np
 
 from framework._analysis.differences import with_more_error
+from framework._core.arrays import Array
 from framework._engine.job import Sheet, weighted_sheets
-from framework._results.display import Keyed, Tabular
+from framework._results.display import Keyed
+from framework._results.tables import matched
 from framework._results.valuation import Valuation
 from framework._risk.directions import Direction
 from framework._risk.revaluing import Revaluer
@@ -73,15 +76,21 @@ class PolicyRevaluer(Revaluer):
 
 
 @attrs.frozen(eq=False, repr=False)
-class _Tables(Mapping[Hashable, Any]):
+class _Groups(Mapping[Hashable, Any]):
     """Makes a group's table when it is asked for, since there may be one for each of many policies."""
 
-    rows: Mapping[str, ByPolicy]
-    places: Mapping[Hashable, Sequence[int]]
-    table_of: Callable[[dict[str, Valuation]], Tabular]
+    places: Mapping[Hashable, Any]
+
+    @abstractmethod
+    def table(self, places: Any) -> Any:
+        """Return the table of a group. That of None has a 0 in each row."""
+
+    @abstractmethod
+    def amounts(self, name: str, groups: Iterable[Any]) -> Array:
+        """Return one row's amount for each of some groups."""
 
     def __getitem__(self, key: Hashable) -> Any:
-        return self.table_of({name: row.of(self.places[key]) for name, row in self.rows.items()})
+        return self.table(self.places[key])
 
     def __contains__(self, key: object) -> bool:
         return key in self.places
@@ -94,6 +103,36 @@ class _Tables(Mapping[Hashable, Any]):
 
 
 @attrs.frozen(eq=False, repr=False)
+class _Tables(_Groups):
+    rows: Mapping[str, ByPolicy]
+    table_of: Callable[[dict[str, Valuation]], Any]
+
+    def table(self, places: Sequence[int] | None) -> Any:
+        return self.table_of({name: row.of(places or []) for name, row in self.rows.items()})
+
+    def amounts(self, name: str, groups: Iterable[Sequence[int] | None]) -> Array:
+        amounts = self.rows[name].sheet.values * self.rows[name].sheet.counts
+        return np.array([amounts[places or []].sum() for places in groups])
+
+
+@attrs.frozen(eq=False, repr=False)
+class _Differences(_Groups):
+    """One book's tables less another's. A group's places are a pair, with those in each book."""
+
+    first: _Groups
+    second: _Groups
+
+    def table(self, places: Any) -> Any:
+        own, others = places or (None, None)
+        return self.first.table(own) - self.second.table(others)
+
+    def amounts(self, name: str, groups: Iterable[Any]) -> Array:
+        pairs = [places or (None, None) for places in groups]
+        own, others = [pair[0] for pair in pairs], [pair[1] for pair in pairs]
+        return self.first.amounts(name, own) - self.second.amounts(name, others)
+
+
+@attrs.frozen(eq=False, repr=False)
 class RiskTables(Keyed[Any, Any]):
     """The `RiskTable` of each policy or group, by its key. It prints as a row for each, without the errors.
 
@@ -101,19 +140,27 @@ class RiskTables(Keyed[Any, Any]):
         total: That of the whole book.
     """
 
-    _rows: _Tables
+    _rows: _Groups
     _headings: Sequence[str]
     total: Any
 
     def _table(self) -> tuple[str, dict[str, Sequence[object]]]:
         keys = [key if len(self._headings) > 1 else (key,) for key in self]
         columns: dict[str, Sequence[object]] = {each: [key[i] for key in keys] for i, each in enumerate(self._headings)}
-        for name, row in self._rows.rows.items():
-            amounts = row.sheet.values * row.sheet.counts
-            columns[name + "*" * (name in columns)] = [
-                float(amounts[each].sum()) for each in self._rows.places.values()
-            ]
+        for name in self.total:
+            columns[name + "*" * (name in columns)] = self._rows.amounts(name, self._rows.places.values()).tolist()
         return self.total["value"].method, columns
+
+    def __sub__(self, other: "RiskTables") -> "RiskTables":
+        """Return each group's table less that of the same key in another book, or less 0 if that has none."""
+        if not isinstance(other, RiskTables):
+            return NotImplemented
+        if tuple(self._headings) != tuple(other._headings):
+            raise ValueError(
+                f"tables that are subtracted must be by the same columns, got {self._headings} and {other._headings}"
+            )
+        pairs = matched(self._rows.places, other._rows.places)
+        return RiskTables(_Differences(pairs, self._rows, other._rows), self._headings, self.total - other.total)
 
     def _totals(self) -> Mapping[str, object]:
         return {name: row.value for name, row in self.total.items()}
@@ -126,8 +173,8 @@ def by_group(
     rows: Mapping[str, ByPolicy],
     places: Mapping[Hashable, Sequence[int]],
     headings: Sequence[str],
-    table_of: Callable[[dict[str, Valuation]], Tabular],
+    table_of: Callable[[dict[str, Valuation]], Any],
 ) -> RiskTables:
     """Return the tables of some groups."""
     total = table_of({name: row.of(range(len(row.sheet.values))) for name, row in rows.items()})
-    return RiskTables(_Tables(rows, places, table_of), headings, total)
+    return RiskTables(_Tables(places, rows, table_of), headings, total)
