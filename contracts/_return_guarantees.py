@@ -1,5 +1,6 @@
 """Guarantees of a minimum return on a savings plan (Yang, Yueh and Tang, 2008)."""
 
+import warnings
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from typing import Any, Self
@@ -67,11 +68,22 @@ class _ReturnGuarantee(LifeContract):
         if self.term < years + SAME_DATE:
             return Rolled(None)
         in_the_fund, guaranteed = (each[..., 0] for each in self._balances(scenario, years))
+        is_mid_year = np.abs(steps_back_from(self.term, 1) - years).min() > SAME_DATE
+        if is_mid_year and (lost := self._lost_in_mid_year(bool(np.any(guaranteed)))):
+            warnings.warn(
+                f"rolled to a date between its anniversaries, a {type(self).__name__} {' and '.join(lost)}, which "
+                "changes its value. Roll it to an anniversary",
+                stacklevel=2,
+            )
         guaranteed = guaranteed if guaranteed.ndim else np.maximum(guaranteed, in_the_fund)  # But for rounding, it is.
         terms: dict[str, Any] = {"fund_value": in_the_fund, "guaranteed_value": guaranteed}
         left = built_in(self.contributions, "left_after")(years, self.term)
         older = attrs.evolve(self, **terms, contributions=left, age=self.age + years, term=self.term - years)
         return Rolled(older, scenario.survival(self.age, years))
+
+    def _lost_in_mid_year(self, has_a_balance: bool) -> list[str]:
+        """Say what goes wrong because its terms hold nothing of a year that is under way."""
+        return ["sets that year's rate afresh"] if self.fixed_rate is None else []
 
     def with_lapses(self, change: LapseChange) -> Self:
         return self
@@ -161,6 +173,9 @@ class MultiPeriodGuarantee(_ReturnGuarantee):
 
         in_the_fund = np.append(self.fund_value, amounts) @ (scenario.fund(until) / scenario.fund(times))
         return in_the_fund, account
+
+    def _lost_in_mid_year(self, has_a_balance: bool) -> list[str]:
+        return super()._lost_in_mid_year(has_a_balance) + ["locks in that year's return so far"] * has_a_balance
 
     def claims(self) -> Iterator[Claim]:
         return self._claims(one_balance=True)

@@ -87,14 +87,17 @@ class UnitLinkedGuarantee(LifeContract):
 
     def surrender_value(self, scenario: Scenario, t: ArrayLike) -> Array:
         """Return the death top-ups less the fees since the last period ended. The holder takes the fund itself."""
-        now = as_years("t", t)
+        top_ups, fees = self.__accrued(scenario, as_years("t", t))
+        return top_ups - fees
+
+    def __accrued(self, scenario: Scenario, now: Array) -> tuple[Array, Array]:
+        """Return the death top-ups and the fees since the last period ended."""
         dates = steps_back_from(self.term, self.per_year)
         start = dates[locate(dates, now)]
         paying = scenario.survival(self.age, start) * self.__staying(scenario, start)
         deaths = paying - scenario.survival(self.age, now) * self.__staying(scenario, start)
         shortfall = np.maximum(self.death_guarantee - self._account(scenario, now), 0)
-        owed: Array = shortfall * deaths - self.__fees(scenario, start, now) * paying
-        return owed
+        return shortfall * deaths, self.__fees(scenario, start, now) * paying
 
     def surrender_penalty_base(self, scenario: Scenario, t: ArrayLike) -> Array:
         """Return the fund of the policies in force."""
@@ -115,8 +118,10 @@ class UnitLinkedGuarantee(LifeContract):
             duration=built_in(self, "duration") + years,
         )
         in_force = scenario.survival(self.age, now) * self.__staying(scenario, now)
-        owed = UnitLinkedGuarantee.surrender_value(self, scenario, now)
-        return Rolled(older, in_force, accrued=[Cashflow(years, owed, "fees")] if owed.any() else [])
+        top_ups, fees = self.__accrued(scenario, now)
+        owed = {"death guarantee": top_ups, "fees": -fees}
+        accrued = [Cashflow(years, amount, label) for label, amount in owed.items() if amount.any()]
+        return Rolled(older, in_force, accrued=accrued)
 
     def with_lapses(self, change: LapseChange) -> Contract:
         return with_changed_lapses(self, change)

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from contracts._annuities.indexation import limited_index, rise_between
+from contracts._annuities.indexation import limited_index, rise_in_deferment
 from contracts._annuities.under_way import AnnuityUnderWay
 from framework import Cashflow, Contract, Scenario, parameter
 from framework.building import (
@@ -130,7 +130,7 @@ class LifeAnnuity(_OnAnAnnuity):
         spouse_age, until = built_in(self, "spouse_age"), min(start, years)
         older = attrs.evolve(
             self,
-            income=self.income * rise_between(self, scenario, 0.0, steps_back_from(start, 1), until),
+            income=self.income * rise_in_deferment(self, scenario, steps_back_from(start, 1), until),
             age=self.age + until,
             retirement_age=None if start <= years else self.retirement_age,
             spouse_age=None if spouse_age is None else spouse_age + until,

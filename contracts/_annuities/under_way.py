@@ -6,7 +6,7 @@ from typing import Any, NoReturn, Self
 import attrs
 import numpy as np
 
-from contracts._annuities.indexation import limited_index, rise_between
+from contracts._annuities.indexation import limited_index, limits_of
 from framework import Cashflow, Contract, Scenario
 from framework.building import SAME_DATE, Array, LapseChange, NoRightToSurrender, Rolled, built_in, payment_schedule
 
@@ -16,11 +16,11 @@ class AnnuityUnderWay(Contract):
     """A life annuity that began some years ago, and that some may still be owed after the holder's death.
 
     Attributes:
-        annuity: The `LifeAnnuity` as it began, but for an income that has all its indexation up to today.
+        annuity: The `LifeAnnuity` as it began, but for an income that has all the indexation that has been declared.
         years: Those since then.
         holders, spouses, couples: The shares in which the holder is alive, the spouse is, and both are.
         guaranteed: The share that is paid within the guarantee period.
-        undeclared: The part of that indexation which a limited index adds only on the next anniversary.
+        undeclared: Under a limited index, the factor by which prices have risen since the last anniversary.
     """
 
     annuity: Any
@@ -56,19 +56,37 @@ class AnnuityUnderWay(Contract):
         horizons, amounts, certain = payment_schedule(annuity, first_age)
         is_left = horizons > self.years + (-SAME_DATE if annuity.in_advance else SAME_DATE)
         times, incomes = np.maximum(horizons[is_left] - self.years, 0), annuity.income * amounts[is_left, None]
-        limits = built_in(annuity, "index_floor"), built_in(annuity, "index_cap")
+        limits = limits_of(annuity)
         if annuity.indexed and len(times) and limits == (None, None):
             incomes = incomes * scenario.price_index(times)
         elif annuity.indexed and len(times):
             reviews_passed = (np.floor(horizons[is_left] + SAME_DATE) - np.floor(self.years + SAME_DATE)).astype(int)
-            reviews = np.append(0.0, self._reviews(0.0, times[-1]))
-            levels = limited_index(scenario, reviews, *limits)[reviews_passed]
-            incomes = incomes * levels / np.where(reviews_passed, 1.0, self.undeclared)[:, None]
+            reviews = self._reviews(0.0, times[-1])
+            levels = limited_index(scenario, reviews, *limits, since=reviews[0] - 1, so_far=self.undeclared)
+            is_reviewed = (reviews_passed > 0)[:, None]
+            incomes = incomes * np.where(is_reviewed, levels[np.maximum(reviews_passed - 1, 0)], 1.0)
         return times, incomes, certain[is_left, None]
 
     def _reviews(self, since: float, until: float) -> Array:
         """Return the anniversaries after a date on which it is `years` old, up to a year past another."""
         return np.asarray(since + 1 - (self.years + SAME_DATE) % 1 + SAME_DATE + np.arange(int(until - since) + 2))
+
+    def _indexation(self, scenario: Scenario, since: float, until: float) -> tuple[float, float]:
+        """Return the rise that is declared between two dates, and the rise in prices that is then undeclared."""
+        if not self.annuity.indexed:
+            return 1.0, 1.0
+
+        def inflation_from(date: float) -> float:
+            return float((scenario.price_index(until) / scenario.price_index(date)).item())
+
+        if (limits := limits_of(self.annuity)) == (None, None):
+            return inflation_from(since), 1.0
+        reviews = self._reviews(since, until)
+        passed = reviews[reviews < until + SAME_DATE]
+        if not len(passed):
+            return 1.0, self.undeclared * inflation_from(since)
+        levels = limited_index(scenario, passed, *limits, since=passed[0] - 1, so_far=self.undeclared)
+        return float(levels[-1].item()), inflation_from(passed[-1])
 
     def with_lapses(self, change: LapseChange) -> Self:
         return self
@@ -90,12 +108,7 @@ class AnnuityUnderWay(Contract):
 
         holder = staying(annuity.age, self.holders)
         spouse = staying(built_in(annuity, "spouse_age"), self.spouses, "spouse")
-        reviews = self._reviews(since, until)
-        rise = rise_between(annuity, scenario, since, reviews, until)
-        last_review = reviews[reviews < until + SAME_DATE].max(initial=since)
-        undeclared = rise_between(annuity, scenario, last_review, reviews, until) * (
-            self.undeclared if last_review == since else 1
-        )
+        rise, undeclared = self._indexation(scenario, since, until)
 
         is_guaranteed = annuity.guarantee_period > years + SAME_DATE
         holders, spouses, couples = self.holders * holder, self.spouses * spouse, self.couples * holder * spouse

@@ -154,10 +154,10 @@ class VariableAnnuity(PeriodicContract, LifeContract):
         def at(row: int) -> _Between:
             years = float(times[row] - starts[row])
             staying = closed["in force"][row] / np.maximum(before[row], _NO_ONE)
-            owed = []
+            owed: dict[str, Any] = {}
 
             def pay(label: str, amount: Any, to: Any = before[row]) -> None:
-                owed.append(amount * (to * staying))
+                owed[label] = owed.get(label, 0) + amount * (to * staying)
 
             end = dates[min(periods[row] + 1, len(dates) - 1)]
             premium = self.__premium_for(starts[row], end - starts[row]) if years > SAME_DATE else 0.0
@@ -170,7 +170,7 @@ class VariableAnnuity(PeriodicContract, LifeContract):
             ledger = Ledger(self.guarantees, now, pay, **position)
             ledger.take_fees(self.fee, self.other_charges, years)
             ledger.pay_deaths(before[row] - after[row])
-            return _Between(ledger, staying * at_issue[row], staying * after[row], sum(owed), holdings)
+            return _Between(ledger, staying * at_issue[row], staying * after[row], owed, holdings)
 
         return map(at, range(len(times)))
 
@@ -187,7 +187,8 @@ class VariableAnnuity(PeriodicContract, LifeContract):
     def surrender_value(self, scenario: Scenario, t: ArrayLike) -> Array:
         """Return the death top-ups less the fees since the last period ended. The holder takes the account itself."""
         times = as_years("t", t)
-        return np.stack([each.owed for each in self.__at_times(scenario, times.ravel())]).reshape(*times.shape, -1)
+        owed = [sum(each.owed.values()) for each in self.__at_times(scenario, times.ravel())]
+        return np.stack(owed).reshape(*times.shape, -1)
 
     def surrender_penalty_base(self, scenario: Scenario, t: ArrayLike) -> Array:
         """Return the accounts of the policies in force."""
@@ -224,7 +225,7 @@ class VariableAnnuity(PeriodicContract, LifeContract):
         return Rolled(
             older,
             then.in_force * not_lapsed_since,
-            accrued=[Cashflow(years, then.owed, "fees")] if np.any(then.owed) else [],
+            accrued=[Cashflow(years, amount, label) for label, amount in then.owed.items() if np.any(amount)],
         )
 
     def __term(self) -> float:
@@ -253,7 +254,7 @@ class _Between(NamedTuple):
     ledger: Ledger
     staying: Any
     in_force: Any
-    owed: Any
+    owed: Mapping[str, Any]
     holdings: Sequence[Any]
 
 

@@ -1,5 +1,6 @@
 """A book and its basis as they are expected to stand on a later date."""
 
+import contextlib
 import math
 import numbers
 import warnings
@@ -9,12 +10,22 @@ from typing import Any, NoReturn
 import attrs
 import numpy as np
 
+from framework._books.continuity import Passage, breaks_in, broken_period_of
+from framework._books.inheriting import rolled_whole
 from framework._core.arrays import SAME_DATE, Array
 from framework._core.errors import Unsupported
 from framework._core.later_terms import is_taken
 from framework._engine.checking import checked
-from framework._engine.policy import Book, Policy, as_list, checked_entries, job_for, raise_failures, term_of
-from framework._engine.step_batches import is_stepped
+from framework._engine.policy import (
+    MOST_LISTED,
+    Book,
+    Policy,
+    as_list,
+    checked_entries,
+    job_for,
+    raise_failures,
+    term_of,
+)
 from framework._machine.progress import Progress
 from framework._market.forward import forward_price, real_discount_in
 from framework._market.later import later
@@ -22,8 +33,7 @@ from framework._market.market import Market, funds_of
 from framework._payoff.assuming import MOVES_ON, TIME
 from framework._payoff.assumption import Assumption
 from framework._payoff.basis import Basis, assumptions_of, columns_of, with_assumptions, with_each_life
-from framework._payoff.contract import Cashflow, Contract, Rolled, rolled, rows_of
-from framework._payoff.periodic import PeriodicContract
+from framework._payoff.contract import Cashflow, Contract, Rolled, rows_of
 from framework._payoff.probe import deflated
 from framework._payoff.scenario import Scenario
 from framework._results.display import Tabular
@@ -32,12 +42,6 @@ from framework.mortality._model import Lives, MortalityModel
 Returns = float | Mapping[str, float] | None
 
 _PRICE_INDEX = "price_index"
-_ROUNDING = 1e-7
-_A_BROKEN_PERIOD = 0.02  # Cutting a period in two moves a label's value by less than this share of all labels'.
-_ADVICE_FOR_A_STEP = (
-    ". Keep what depends on period.start in a field that changes, or in an Assumption by time, and pay in proportion "
-    "to period.length"
-)
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -74,7 +78,8 @@ def roll_forward(contracts: Book, basis: Basis, years: float = 1, *, returns: Re
     """Return the policies and the basis as they are expected to stand in some years, and what is paid until then.
 
     Prices follow the forward path, and mortality its best estimate. Counts fall by the expected leavers, and policies
-    that have ended are left out. One that has no id gets its position as one.
+    that have ended are left out. One that has no id gets its position as one. A warning names the policies that do
+    not go on as they would have.
 
     Args:
         returns: In place of the forward rates, the whole return over those years of every fund; or of some by name,
@@ -88,26 +93,68 @@ def roll_forward(contracts: Book, basis: Basis, years: float = 1, *, returns: Re
     entries = checked_entries(as_list(contracts))
     job, ids = job_for(entries, basis, None)
     moving_on = _MovingOn(float(years), basis.market)
-    path, later_basis = ExpectedPath(basis.market, years, returns), moving_on.basis(basis)
+    forward, later_basis = ExpectedPath(basis.market, years), moving_on.basis(basis)
+    path = forward if returns is None else ExpectedPath(basis.market, years, returns)
+    discount = float(basis.market.discount(years))
 
     policies, payments, failures = [], _Payments(basis.market, years), dict[int, Exception]()
-    tried: set[tuple[type, bool]] = set()
+    passages, expected_policies, doubts = [], [], _Doubts()
     with Progress(len(entries), "rolling forward") as advance:
         for place, (entry, contract, own) in enumerate(zip(entries, job.contracts, job.bases, strict=True)):
+            name, on_the_way, today = str(ids[place]), Scenario(own, path), Scenario(own, forward)
             try:
-                if (kind := (type(contract), _is_between_steps(contract, years))) not in tried:
-                    _try_out(contract, own, moving_on, is_exact=kind[1])
-                    tried.add(kind)
-                found = rolled(contract, Scenario(own, path), years)
-                payments.add(found.paid or (), job.counts[place], Scenario(own, path))
+                with doubts.noting(name):
+                    found = rolled_whole(contract, on_the_way, years)
+                    expected = found if returns is None else rolled_whole(contract, today, years)
+                payments.add(found.paid or (), job.counts[place], on_the_way)
+                if expected.contract is None:
+                    checked(contract, own)  # The others are checked as they are valued.
+                else:
+                    paid = {label: each.item() for label, each in deflated(_Paying(expected.paid or ()), today).items()}
+                    broken = broken_period_of(contract, today, years)
+                    passages.append(
+                        Passage(place=place, paid=paid, weight=expected.share * discount, broken_period=broken)
+                    )
             except (Unsupported, ValueError) as error:
                 failures[place] = error
                 continue
             if found.contract is not None:
-                policies.append(moving_on.policy(entry, found, own, str(ids[place])))
+                policies.append(moving_on.policy(entry, found, own, name))
+            if expected.contract is not None:
+                expected_policies.append(
+                    policies[-1] if expected is found else moving_on.policy(entry, expected, own, name)
+                )
             advance()
     raise_failures(failures, ids, "rolled forward")
+    later_job, _ = job_for(expected_policies, later_basis, None)
+    for place, complaint, amount in breaks_in(passages, job, later_job, ids):
+        doubts.add(complaint, str(ids[place]), amount)
+    doubts.warn()
     return RolledForward(policies=policies, basis=later_basis, paid=payments.paid, with_interest=payments.with_interest)
+
+
+class _Doubts:
+    """Gathers warnings, to give each once with the policies that it is about."""
+
+    def __init__(self) -> None:
+        self._policies: dict[tuple[str, type[Warning]], dict[str, list[str]]] = {}
+
+    def add(self, message: str, policy: str, *details: str, category: type[Warning] = UserWarning) -> None:
+        self._policies.setdefault((message, category), {}).setdefault(policy, []).extend(details)
+
+    @contextlib.contextmanager
+    def noting(self, policy: str) -> Iterator[None]:
+        """Gather the warnings that one policy gives meanwhile."""
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            yield
+        for each in caught:
+            self.add(str(each.message), policy, category=each.category)
+
+    def warn(self) -> None:
+        for (message, category), policies in self._policies.items():
+            names = [repr(name) + f" ({', '.join(details)})" * bool(details) for name, details in policies.items()]
+            others = f" and {len(names) - MOST_LISTED:,} more" * (len(names) > MOST_LISTED)
+            warnings.warn(f"{message}. Policies: {', '.join(names[:MOST_LISTED])}{others}", category, stacklevel=3)
 
 
 class ExpectedPath:
@@ -223,39 +270,3 @@ class _Paying(Contract):
 
     def cashflows(self, scenario: Scenario) -> Iterable[Cashflow]:
         return self.flows
-
-
-def _is_between_steps(contract: Contract, years: float) -> bool:
-    """Say whether a contract is a step, one of whose periods ends on a date."""
-    if not isinstance(contract, PeriodicContract):
-        return False
-    periods = ((contract.term or 0) - years) * contract.per_year
-    return abs(periods - round(periods)) < 1e-6
-
-
-def _try_out(contract: Contract, basis: Basis, moving_on: _MovingOn, *, is_exact: bool) -> None:
-    """Check a payoff. Warn unless, on the forward path, what it pays and what it becomes are worth what it is."""
-    years, today = moving_on.years, Scenario(basis, ExpectedPath(basis.market, moving_on.years))
-    found = rolled(contract, today, years)
-    checked(contract, basis)
-    if found.contract is None:
-        return
-    later_basis = moving_on.basis(basis)
-    if columns_of(basis):
-        policy = moving_on.policy(Policy(contract=contract, columns=columns_of(basis)), found, basis, "")
-        (later_basis,) = job_for([policy], later_basis, None)[0].bases
-    before, paid = deflated(contract, today), deflated(_Paying(found.paid or ()), today)
-    after = deflated(found.contract, Scenario(later_basis, ExpectedPath(later_basis.market, years)))
-    worth_then = found.share * float(basis.market.discount(years))
-    gaps = {
-        label: (paid.get(label, 0) + worth_then * after.get(label, 0) - each).item() for label, each in before.items()
-    }
-    size = sum(np.abs(each).item() for each in before.values())
-    label = max(gaps, key=lambda each: abs(gaps[each]), default="")
-    if abs(gaps.get(label, 0)) > (_ROUNDING if is_exact else _A_BROKEN_PERIOD) * size + _ROUNDING:
-        warnings.warn(
-            f"rolled forward, a {type(contract).__name__} does not go on as it would have: on the forward path the "
-            f"value of its {label!r} moves by {gaps[label]:,.4g}. Whatever counts from today starts afresh, and a "
-            f"period that the date cuts in two is taken as two{_ADVICE_FOR_A_STEP * is_stepped(contract)}",
-            stacklevel=3,
-        )

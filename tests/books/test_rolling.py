@@ -1,5 +1,6 @@
 """Rolling a book forward. Where nothing is random, what is paid and what is left must be worth what the book was."""
 
+import re
 import warnings
 
 import attrs
@@ -27,6 +28,7 @@ from contracts import (
 from framework import (
     Assumption,
     Basis,
+    Cashflow,
     ClosedFormPricer,
     PeriodicContract,
     Policy,
@@ -93,6 +95,7 @@ ON_AN_ANNIVERSARY = [
     LifeAnnuity(income=10, age=70, retirement_age=72, **LIMITED, **MARRIED),
     LifeAnnuity(income=10, age=70, retirement_age=71.3, per_year=12, escalation=0.03, guarantee_period=5, **MARRIED),
     LifeAnnuity(income=10, age=70, retirement_age=70.6, per_year=4, indexed=True, index_floor=0.06),
+    LifeAnnuity(income=10, age=70, retirement_age=70.3, per_year=4, indexed=True, index_floor=0.02, index_cap=0.025),
     LifeAnnuity(income=10, age=88, last_age=90, **MARRIED),
     MaturityGuarantee(fund_value=50, guaranteed_value=55, spread=0.01, **PAYING),
     MultiPeriodGuarantee(fund_value=50, guaranteed_value=55, fixed_rate=0.03, **PAYING),
@@ -218,3 +221,90 @@ def test_a_step_that_would_not_go_on_as_before_is_warned_of():
             roll_forward(policy, BASIS)
     with warnings.catch_warnings(action="error"):
         assert roll_forward(inflating(term=1), BASIS).paid == {"expenses": 1}
+
+
+def warned_of(book, basis=BASIS, **options):
+    with pytest.warns(UserWarning, match="Policies: ") as caught:
+        roll_forward(book, basis, **options)
+    return " ".join(str(each.message).partition("Policies: ")[2] for each in caught)
+
+
+@pytest.mark.parametrize("terms", [{}, {"account": 1e6, "base": 1e6}, {"term": 29.54, "per_year": 12}])
+def test_a_premium_that_is_charged_twice_is_warned_of_whatever_its_size_and_its_neighbours(terms):
+    saver = Savings(account=100, base=110, age=60, term=9.5)
+    cut = Policy(contract=attrs.evolve(saver, **terms), id="cut")
+    others = [attrs.evolve(saver, term=0.5), attrs.evolve(saver, term=9), attrs.evolve(saver, premium=0)]
+    alone = warned_of([cut])
+    assert alone.startswith("'cut' (")
+    assert "'premiums' by -4." in alone
+    assert warned_of([*others, cut]) == warned_of([cut, *others], returns=0.1) == alone
+
+
+def test_a_small_label_is_not_hidden_by_a_large_one():
+    def step(self, period):
+        period.pay("expenses", 1.03**period.start * period.length)
+        period.pay("maturity", 1e9 * period.is_last)
+
+    book = [stepping(step)(term=term) for term in (1, 20, 20.5)]
+    assert re.findall(r"'(\w+)'", warned_of(book)) == ["1", "expenses", "2", "expenses"]
+
+
+@attrs.frozen(kw_only=True)
+class Costed(LifeAnnuity):
+    def cashflows(self, scenario):
+        yield from super().cashflows(scenario)
+        yield Cashflow(0.5, 1, "expenses")
+
+
+@attrs.frozen(kw_only=True)
+class HighWater(VariableAnnuity):
+    high: float
+
+    def step(self, period):
+        changes = super().step(period)
+        return {**changes, "high": np.maximum(self.high, changes["fund_value"])}
+
+
+HIGH_WATER = HighWater(fund_value=100, high=100, guarantees=GUARANTEES[:1], fee=0.01, age=60, term=5, lapse_rate=None)
+
+
+def test_a_subclass_keeps_what_its_step_changes():
+    (policy,), _ = roll_forward(HIGH_WATER, BASIS, returns=0.4)
+    assert (policy.contract.high, policy.contract.fund_value) == pytest.approx([140 * np.exp(-0.01)] * 2)
+    assert policy.contract.guarantees[0].base == pytest.approx(126)
+
+
+@pytest.mark.parametrize(
+    ("contract", "words"),
+    [
+        (Costed(income=100, age=70, guarantee_period=5), "Costed has cash flows of its own"),
+        (2 * Costed(income=100, age=70), "Costed has cash flows of its own"),
+        (attrs.evolve(HIGH_WATER, term=4.5), "HighWater .* inside one of its periods"),
+        (2 * HIGH_WATER, "HighWater .* part of a sum"),
+    ],
+)
+def test_a_subclass_that_its_base_cannot_roll_is_refused(contract, words):
+    with pytest.raises(Unsupported, match=f"{words}.*override rolled_forward"):
+        roll_forward(contract, BASIS)
+
+
+@pytest.mark.parametrize(
+    "contract",
+    [
+        MultiPeriodGuarantee(fund_value=100, guaranteed_value=100, fixed_rate=0, **PAYING | {"term": 1.5}),
+        MaturityGuarantee(**PAYING | {"term": 4.5}),
+        LifeAnnuity(income=10, age=60.3, retirement_age=65, **LIMITED),
+    ],
+)
+def test_a_year_of_a_guarantee_that_is_cut_in_two_is_warned_of(contract):
+    with pytest.warns(UserWarning, match="Policies: 'A'") as caught:
+        roll_forward(Policy(contract=contract, id="A"), BASIS)
+    assert "rolled to a date between its" in str(caught[0].message)
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_limits_on_an_annuity_in_payment_apply_to_the_whole_of_a_year_that_is_cut_in_two():
+    annuity = LifeAnnuity(income=100, age=70, **LIMITED)
+    half_way = roll_forward(annuity, BASIS, 0.5, returns={"price_index": 0.1})
+    (policy,), _ = roll_forward(*half_way, 0.5, returns={"price_index": -0.06})
+    assert policy.contract.income == pytest.approx(100 * 1.1 * 0.94)
