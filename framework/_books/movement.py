@@ -10,10 +10,10 @@ import attrs
 import numpy as np
 
 from framework._books.rolling import Returns, RolledForward, roll_forward
-from framework._engine.job import Job, Sheet
+from framework._engine.job import Sheet
 from framework._engine.policy import Book, Policy, as_list, checked_entries, job_for, term_of
 from framework._machine.progress import Progress
-from framework._payoff.basis import Basis, check_basis_type
+from framework._payoff.basis import Basis, check_basis_type, lives_of
 from framework._pricers.pricer import Pricer, check_pricer_type, valued
 from framework._results.plotting import draw_bars
 from framework._results.tables import ValuationTable, resting_on
@@ -45,9 +45,9 @@ def analysis_of_change(
     |---|---|
     | `"opening"` | The value of the opening book, as `value_book` gives it |
     | `"interest"` | What that earns at the opening forward rates, less what the payments would have |
-    | `"payments"` | Less what the policies were expected to pay |
+    | `"payments"` | Less what the policies were expected to pay, given any `returns` |
     | `"passing of time"` | The rest of the way to the value of what `roll_forward` gives: mostly lost time value |
-    | `"fund returns"` | The effect of any `returns`, as `roll_forward` takes them, in place of the forward rates |
+    | `"fund returns"` | The effect of any `returns`, as `roll_forward` takes them, on payments and on what is left |
     | `"experience"` | The effect of the closing counts and terms in place of the expected ones |
     | `"assumptions"` | That of the closing mortality, policies' own tables and other assumptions |
     | `"markets"` | That of the closing market |
@@ -59,19 +59,16 @@ def analysis_of_change(
     check_pricer_type(pricer)
     (old, old_basis), (new, new_basis) = _book_and_basis("opening", opening), _book_and_basis("closing", closing)
     is_new = _marks_of_new_business(old, new)
-    going_on = np.flatnonzero(~is_new)
+    going_on = [policy for policy, is_one in zip(new, is_new, strict=True) if not is_one]
     expected = roll_forward(old, old_basis, years)
     as_earned = expected if returns is None else roll_forward(old, old_basis, years, returns=returns)
-    as_they_are = _with_the_tables_of(expected.policies, new)
+    as_they_are = _with_the_tables_of(expected, going_on)
     assumed_anew = attrs.evolve(new_basis, market=expected.basis.market)
 
-    with Progress(5, "revaluing") as advance:
+    with Progress(6, "revaluing") as advance:
 
-        def sheet_of(pricer: Pricer, policies: Sequence[Any], basis: Basis, others: Job | None = None) -> Sheet:
+        def sheet_of(pricer: Pricer, policies: Sequence[Any], basis: Basis) -> Sheet:
             job, ids = job_for(policies, basis, executor)
-            if others is not None:
-                bases = [other if new else own for own, other, new in zip(job.bases, others.bases, is_new, strict=True)]
-                job = attrs.evolve(job, bases=bases)
             advance()
             return valued(pricer, job, ids)
 
@@ -79,20 +76,21 @@ def analysis_of_change(
         pinned = pricer._pinned(last.total())
 
         # Paths depend on a book's dates. So what is compared is valued in one book, or in books of the same policies.
-        compared = [expected.policies, as_earned.policies * (returns is not None), [as_they_are[i] for i in going_on]]
+        compared = [expected.policies, as_earned.policies * (returns is not None), as_they_are]
         together = sheet_of(pinned, [policy for book in compared for policy in book], expected.basis)
         edges = np.cumsum([len(book) for book in compared])
         as_expected, earned, actual = map(together.total, np.split(np.arange(edges[-1]), edges[:-1]))
-        before = sheet_of(pinned, as_they_are, expected.basis, job_for(new, assumed_anew, None)[0]).total(going_on)
-        reassumed = sheet_of(pinned, new, assumed_anew).total(going_on)
-        after = last if pinned is pricer else sheet_of(pinned, new, new_basis)
+        before = sheet_of(pinned, as_they_are, expected.basis).total()
+        reassumed = sheet_of(pinned, going_on, assumed_anew).total()
+        after = (last if pinned is pricer and not is_new.any() else sheet_of(pinned, going_on, new_basis)).total()
 
-    effects = {} if returns is None else {"fund returns": earned - as_expected}
+    paid_more = sum(as_earned.with_interest.values()) - sum(expected.with_interest.values())
+    effects = {} if returns is None else {"fund returns": earned - as_expected + _exactly(paid_more)}
     effects["experience"] = actual - (as_expected if returns is None else earned)
     effects["assumptions"] = reassumed - before
-    effects["markets"] = after.total(going_on) - reassumed
-    effects["new business"] = after.total(np.flatnonzero(is_new))
-    rows = {"opening": first, **_interest_and_payments(first, expected, float(old_basis.market.discount(years)))}
+    effects["markets"] = after - reassumed
+    effects["new business"] = last.total(np.flatnonzero(is_new))
+    rows = {"opening": first, **_interest_and_payments(first, as_earned, float(old_basis.market.discount(years)))}
     others = [*rows.values(), *effects.values()]
     rows["passing of time"] = combine([1, *[-1] * len(others)], [last.total(), *others], "")
     rows |= {**effects, "closing": last.total()}
@@ -133,24 +131,26 @@ def _marks_of_new_business(old: Sequence[Any], new: Sequence[Any]) -> Any:
     return np.array([name not in known for name in new_ids], dtype=bool)
 
 
-def _with_the_tables_of(expected: Sequence[Policy], closing: Sequence[Policy]) -> list[Policy]:
-    """Return the closing policies with the mortality that each was expected to have of its own."""
-    by_id = {policy.id: policy for policy in expected}
+def _with_the_tables_of(expected: RolledForward, closing: Sequence[Policy]) -> list[Policy]:
+    """Return the closing policies with the mortality that each life was expected to have. A new life keeps its own."""
+    by_id = {policy.id: policy for policy in expected.policies}
+    in_the_basis = lives_of(expected.basis)
 
     def as_before(policy: Policy) -> Policy:
-        old = by_id.get(policy.id, policy)
-        if old.mortality is policy.mortality and term_of(old, "lives") == term_of(policy, "lives"):
-            return policy
-        lives: dict[str, Any] = {"lives": {**policy.lives, **old.lives}} if term_of(old, "lives") else {}
-        return attrs.evolve(policy, mortality=old.mortality, **lives)
+        old, own = by_id.get(policy.id, policy), term_of(policy, "lives")
+        lives = {life: table for life, table in own.items() if life not in in_the_basis} | dict(term_of(old, "lives"))
+        if lives != own:
+            policy = attrs.evolve(policy, lives=lives)
+        return policy if old.mortality is policy.mortality else attrs.evolve(policy, mortality=old.mortality)
 
     return list(map(as_before, closing))
 
 
-def _interest_and_payments(opening: Valuation, expected: RolledForward, discount: float) -> dict[str, Valuation]:
-    def exactly(amount: float) -> Valuation:
-        return Valuation(value=amount, lower=amount, upper=amount)
+def _exactly(amount: float) -> Valuation:
+    return Valuation(value=amount, lower=amount, upper=amount)
 
+
+def _interest_and_payments(opening: Valuation, expected: RolledForward, discount: float) -> dict[str, Valuation]:
     paid = sum(expected.paid.values())
     interest_on_payments = sum(expected.with_interest.values()) - paid
-    return {"interest": (1 / discount - 1) * opening - exactly(interest_on_payments), "payments": exactly(0 - paid)}
+    return {"interest": (1 / discount - 1) * opening - _exactly(interest_on_payments), "payments": _exactly(0 - paid)}

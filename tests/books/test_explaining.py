@@ -7,7 +7,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from contracts import GuaranteedAnnuityOption, LifeAnnuity, Surrenderable, UnitLinkedGuarantee
+from contracts import FundHolding, GuaranteedAnnuityOption, LifeAnnuity, Surrenderable, UnitLinkedGuarantee
 from framework import (
     Cashflow,
     ClosedFormPricer,
@@ -20,9 +20,13 @@ from framework import (
     analysis_of_change,
     cashflow_table,
     explain,
+    load,
     plan_of,
     project,
+    risk_table,
     roll_forward,
+    save,
+    sensitivity,
     simulate,
     stress_table,
     time_value,
@@ -30,6 +34,7 @@ from framework import (
     write_report,
 )
 from framework.mortality import LeeCarter, cmi92
+from markets import HybridMarket, Lognormal
 from tests.cases import hjm
 from tests.payoff.savings import Savings, savings, stepping
 from tests.recording.harness import BASIS, compiled_and_plain, taken_as
@@ -183,7 +188,8 @@ def test_each_step_equals_a_revaluation_by_hand(pricer):
         return value_book(pricer, policies, basis).total
 
     rolled = expected, later = roll_forward(OPENING, BASIS)
-    earned = roll_forward(OPENING, BASIS, returns=-0.1).policies
+    as_earned = earned, _ = roll_forward(OPENING, BASIS, returns=-0.1)
+    paid_more = sum(as_earned.with_interest.values()) - sum(rolled.with_interest.values())
     actual = [attrs.evolve(earned[0], count=8), earned[1]]
     new_tables = [actual[0], attrs.evolve(actual[1], mortality=cmi92("IML92"))]
     closing = [Policy(contract=attrs.evolve(SAVER, term=1.5), id="new"), *new_tables[::-1]]
@@ -202,14 +208,72 @@ def test_each_step_equals_a_revaluation_by_hand(pricer):
         "closing": value(closing, closing_basis),
     }
     for name, row in by_hand.items():
-        assert (rows[name].value, rows[name].standard_error) == pytest.approx((row.value, row.standard_error)), name
-    assert rows["payments"].value == pytest.approx(-sum(rolled.paid.values()))
+        amount = row.value + paid_more * (name == "fund returns")
+        assert (rows[name].value, rows[name].standard_error) == pytest.approx((amount, row.standard_error)), name
+    assert rows["payments"].value == pytest.approx(-sum(as_earned.paid.values()))
     rolled_up = opening.value * np.exp(0.03) - sum(rolled.with_interest.values())
     assert rows["passing of time"].value == pytest.approx(value(expected, later).value - rolled_up)
     assert sum(row.value for row in rows.values()) == pytest.approx(2 * rows["closing"].value)
     bars = rows.plot().patches
     assert bars[-2].get_y() + bars[-2].get_height() == pytest.approx(rows["closing"].value)
     plt.close("all")
+
+
+def test_claims_that_returns_cause_are_in_the_payments_and_the_fund_returns():
+    maturing = [Policy(contract=attrs.evolve(PUT, term=1, fee=0), id="A")]
+    rows = analysis_of_change(EXACT, opening=(maturing, BASIS), closing=([], BASIS), returns=-0.3)
+    claim = 30 * BASIS.mortality.survival(60, 1)
+    assert (rows["payments"].value, rows["fund returns"].value) == pytest.approx((-claim, claim))
+
+
+def test_a_table_that_a_life_is_given_is_a_change_of_assumptions():
+    basis = attrs.evolve(BASIS, lives={"spouse": cmi92("IFL92")})
+    couple = [LifeAnnuity(income=100, age=70, spouse_age=68, spouse_share=0.6)]
+    (policy,), later = roll_forward(couple, basis)
+    closing = [attrs.evolve(policy, lives={"spouse": cmi92("IFL92").scaled(0.7)})]
+    rows = analysis_of_change(EXACT, opening=(couple, basis), closing=(closing, later))
+    effect = value_book(EXACT, closing, later).total - value_book(EXACT, [policy], later).total
+    assert (rows["experience"].value, rows["assumptions"].value) == pytest.approx((0, effect.value))
+
+
+def test_new_business_needs_only_the_closing_market():
+    def with_funds(*names):
+        funds = dict.fromkeys(names, Lognormal(volatility=0.2))
+        return attrs.evolve(BASIS, market=HybridMarket(rates=hjm(0.03, 0.01, 0.1, 0.2), funds=funds))
+
+    new = Policy(contract=FundHolding(value=7, fund="property"), id="new")
+    closing = [new, *roll_forward(PUT, with_funds("equity")).policies]
+    rows = analysis_of_change(
+        EXACT, opening=([PUT], with_funds("equity")), closing=(closing, with_funds("equity", "property"))
+    )
+    assert (rows["new business"].value, rows["markets"].value) == pytest.approx((7, 0), abs=1e-9)
+
+
+def test_results_of_two_years_subtract_though_the_first_has_no_ids():
+    book = [PUT, attrs.evolve(PUT, term=1)]
+    rolled = roll_forward(book, BASIS)
+    before, after = value_book(EXACT, book, BASIS), value_book(EXACT, *rolled)
+    differences = {"0": after[0].value - before[0].value, "1": -before[1].value}
+    assert {name: row.value for name, row in (after - before).items()} == pytest.approx(differences)
+
+    before, after = (risk_table(EXACT, *each, by="id", key_rates=[]) for each in ((book, BASIS), rolled))
+    change, vega = after - before, "market.fund_volatility"
+    assert {name: table["value"].value for name, table in change.items()} == pytest.approx(differences)
+    assert change.to_frame()["value"].tolist() == pytest.approx(list(differences.values()))
+    assert change.total[vega].value == pytest.approx(after.total[vega].value - before.total[vega].value)
+    slope = sensitivity(EXACT, rolled.policies[0].contract, rolled.basis, vega)
+    assert slope.value * rolled.policies[0].count == pytest.approx(after.total[vega].value, rel=1e-5)
+    with pytest.raises(ValueError, match="by the same columns"):
+        after - risk_table(EXACT, book, BASIS, by="product", key_rates=[])
+
+
+def test_a_movement_is_saved_and_results_with_workings_are_refused(tmp_path):
+    rows = analysis_of_change(EXACT, opening=([PUT], BASIS), closing=roll_forward(PUT, BASIS))
+    save(rows, tmp_path / "a.json")
+    assert str(load(tmp_path / "a.json")) == str(rows)
+    for result in (risk_table(EXACT, [PUT], BASIS, by="id", key_rates=[]), value_book(EXACT, [PUT], BASIS)):
+        with pytest.raises(ValueError, match=r"keeps its workings.*write\(\)"):
+            save(result, tmp_path / "a.json")
 
 
 def test_ids_must_tell_the_policies_apart():
