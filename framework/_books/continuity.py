@@ -51,6 +51,9 @@ def broken_period_of(contract: Contract, scenario: Scenario, years: float) -> di
     """
     if not isinstance(contract, PeriodicContract):
         return {}
+    periods_left = ((contract.term or 0) - years) * contract.per_year
+    if abs(periods_left - round(periods_left)) < SAME_DATE:
+        return None
     for period in Stepping(contract, scenario, until=years + 1 / contract.per_year):
         if period.start + SAME_DATE < years < period.end - SAME_DATE:
             worth = collections.defaultdict[str, float](float)
