@@ -16,7 +16,7 @@ from markets import FlatCurve, GaussianHJM
 
 is_quick = "--quick" in sys.argv
 SALARY, SHARE, RATE = 40_000, 0.18, 0.02  # Rates and salaries are all real.
-AGES, PATHS = ((45, 65, 85), 256) if is_quick else (range(5, 90, 10), 8192)
+AGES, PATHS = ((45, 65, 85), 256) if is_quick else (range(5, 90, 10), 2048)
 
 market = GaussianHJM(
     curve=FlatCurve(rate=0.01), rate_volatility=0.006, mean_reversion=0.1, fund_volatility=0.16, risk_prices=(0, 0.22)

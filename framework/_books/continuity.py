@@ -57,7 +57,7 @@ def broken_period_of(contract: Contract, scenario: Scenario, years: float) -> di
     for period in Stepping(contract, scenario, until=years + 1 / contract.per_year):
         if period.start + SAME_DATE < years < period.end - SAME_DATE:
             worth = collections.defaultdict[str, float](float)
-            for label, amount, share, _ in period._payments:
+            for label, amount, share, *_ in period._payments:
                 worth[label] += abs(amount * share * scenario.deflator(period.end)).item()
             return {label: each for label, each in worth.items() if each}
     return None

@@ -13,7 +13,7 @@ from framework._core.later_terms import built_in
 from framework._payoff.contract import Combination, Contract, Rolled, rolled
 from framework._payoff.parts import with_leaves
 from framework._payoff.periodic import PeriodicContract
-from framework._payoff.rolling import _are_alike, _as_number
+from framework._payoff.rolling import are_alike, as_plain_number
 from framework._payoff.scenario import Scenario
 from framework._payoff.stepping import Stepping, carried_names, step_of
 
@@ -79,16 +79,16 @@ def _with_what_its_step_changes(older: Any, contract: Any, scenario: Scenario, y
     stepping = Stepping(contract, scenario, until=years, cut=True)
     if any(stepping.is_cut_short for _ in stepping):
         raise refusal("and the date falls inside one of its periods")
-    position = with_leaves(stepping.position, lambda _, leaf: _as_number(leaf))
+    position = with_leaves(stepping.position, lambda _, leaf: as_plain_number(leaf))
 
     fields = attrs.fields_dict(kind)
     changed = [name for name in stepping.changed if name in fields]
     for name in changed:
-        if not any(_are_alike(getattr(older, name), each) for each in (getattr(contract, name), position[name])):
+        if not any(are_alike(getattr(older, name), each) for each in (getattr(contract, name), position[name])):
             raise refusal(f"which changes {name} otherwise than the rolled_forward that it inherits")
     older = attrs.evolve(older, **{fields[name].alias or name: position[name] for name in changed})
 
     for name in carried_names(kind):
-        if name not in carried_names(_author_of(contract)) and not _are_alike(getattr(older, name), position[name]):
+        if name not in carried_names(_author_of(contract)) and not are_alike(getattr(older, name), position[name]):
             raise refusal(f"which carries {name}, and none of its fields would hold that on a later date")
     return older

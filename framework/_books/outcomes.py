@@ -7,6 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from framework._analysis.fan import Fan
 from framework._analysis.projection import DEFAULT_PATHS, independent_paths, project
 from framework._books.book import value_book
 from framework._core.arrays import SAME_DATE, Array, as_years, locate
@@ -192,18 +193,28 @@ def certainty_equivalent(
         )
     contract = attrs.evolve(contract, count=1) if isinstance(contract, Policy) else contract
     asked = None if times is None else np.unique(as_years("times", list(times)))
-    fan = project(contract, basis, times=asked, paths=paths, seed=seed)[of]
+    projection = project(contract, basis, times=asked, paths=paths, seed=seed)
+    fan = projection[of]
     dates = fan.times[fan.mean() > 0] if asked is None else asked
-    projection = project(contract, basis, times=dates, paths=paths, seed=seed)
-    fan, rows = projection[of], locate(projection[of].times, dates)
-    if not len(dates) or not np.allclose(fan.times[rows], dates):
+    if not len(dates) or (amounts := _on_dates(fan, dates)) is None:
         raise ValueError(f"times must be dates on which there are {of!r}, which are {fan.times.tolist()[:10]}")
-    in_force = next(
-        (projection[name].values for name in ("in force", "survival") if name in projection), np.ones((1, 1))
-    )
-    weights = np.broadcast_to(np.exp(-time_preference * dates)[:, None] * in_force, fan.values[rows].shape)
-    amounts = fan.values[rows] / np.where((in_force > 0) & of.endswith("payments"), in_force, 1)
+
+    in_force = np.ones((1, 1))
+    for name in [name for name in ("in force", "survival") if name in projection][:1]:
+        found = _on_dates(projection[name], dates)
+        in_force = (
+            project(contract, basis, times=dates, paths=paths, seed=seed)[name].values if found is None else found
+        )
+    weights = np.broadcast_to(np.exp(-time_preference * dates)[:, None] * in_force, amounts.shape)
+    if of.endswith("payments"):
+        amounts = amounts / np.where(in_force > 0, in_force, 1)
     return named(_equivalent(amounts, weights, risk_aversion, of), "certainty equivalent")
+
+
+def _on_dates(fan: Fan, dates: Array) -> Array | None:
+    """Return a fan's rows for some dates, or None if it lacks one."""
+    rows = locate(fan.times, dates)
+    return fan.values[rows] if np.allclose(fan.times[rows], dates) else None
 
 
 def _equivalent(amounts: Array, weights: Array, risk_aversion: float, name: str) -> Valuation:
