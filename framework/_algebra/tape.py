@@ -38,7 +38,7 @@ class _Store:
         return Terms.joined([self._batches[each] for each in np.flatnonzero(needed)]).take(places)
 
 
-class Limits(NamedTuple):
+class Budget(NamedTuple):
     """When to give up, for a caller who has little use for a large result.
 
     Attributes:
@@ -57,7 +57,7 @@ class Tape:
         cancelled: The total size of the weights that have cancelled, whose rounding has stayed behind.
     """
 
-    def __init__(self, market: GaussianMarket, limits: Limits) -> None:
+    def __init__(self, market: GaussianMarket, limits: Budget) -> None:
         self._market = market
         self.limits = limits
         self._atoms: dict[tuple[str, float, float], int] = {}

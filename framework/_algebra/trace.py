@@ -7,7 +7,7 @@ import numpy as np
 
 from framework._algebra.pieces import Pieces, pieces_of
 from framework._algebra.symbolic import IN_PLACE, MIXES_PATHS, NEEDS_NUMBERS, Symbolic
-from framework._algebra.tape import Limits, Tape
+from framework._algebra.tape import Budget, Tape
 from framework._algebra.terms import OPTION, Terms
 from framework._checks.code import Code
 from framework._core.arrays import Array
@@ -90,14 +90,14 @@ class Trace:
 
 
 @unsupported_without_memory
-def trace(contract: Contract, basis: Basis, limits: Limits | None = None) -> Trace:
+def trace(contract: Contract, basis: Basis, limits: Budget | None = None) -> Trace:
     """Follow a payoff, or raise `Unsupported` with the reason why not.
 
     The payoff must have passed its checks, so that any error now is due to the symbols.
     """
     if not isinstance(basis.market, GaussianMarket):
         raise Unsupported(f"{type(basis.market).__name__} is not a GaussianMarket")
-    tape = Tape(basis.market, limits or Limits())
+    tape = Tape(basis.market, limits or Budget())
     symbols = _Symbols(basis.market, tape)
     try:
         labels, dates, amounts = _followed(contract, Scenario(basis, symbols), tape)

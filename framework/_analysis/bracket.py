@@ -15,7 +15,7 @@ from framework._machine.tasks import run_all
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Cashflow, Contract
 from framework._payoff.decision import right_to_stop
-from framework._payoff.probe import probe_of
+from framework._payoff.dry_run import dry_run_of
 from framework._payoff.scenario import Scenario
 from framework._pricers.pricer import FirstOf, Pricer, check_arguments, check_pricer_type, has_own_price
 from framework._pricers.simulation import SimulationPricer
@@ -67,8 +67,8 @@ def bracket_of(
     simulation = simulation_in(pricer, "a bracket")
     check_arguments(contract, basis)
     stoppable = _Stoppable(contract, dates, offers)
-    probe = probe_of(stoppable, basis)
-    rule, *others = fitted_rules(stoppable, basis, probe, simulation.seed, simulation.paths) or []
+    dry_run = dry_run_of(stoppable, basis)
+    rule, *others = fitted_rules(stoppable, basis, dry_run, simulation.seed, simulation.paths) or []
     if others:
         raise Unsupported(
             f"{type(contract).__name__} holds a decision of its own, and a bracket is for one decision only. "

@@ -26,7 +26,7 @@ _HARMLESS_BIAS = 1e-3  # As shares of the slope: no narrower step is tried for a
 _HARMLESS_NOISE = 1e-2  # and no wider one for a sampling error below this.
 
 
-class Steps(NamedTuple):
+class StepSizes(NamedTuple):
     """The sizes of step that suit a quantity.
 
     Attributes:
@@ -44,11 +44,11 @@ class Steps(NamedTuple):
     widest: float
 
 
-def steps_for(field: Field) -> Steps:
+def steps_for(field: Field) -> StepSizes:
     """Return the steps that suit a field. One that is nearly 0 may still be a rate that can move by points."""
     wide = max(field.scale, field.typical_width) / 10
     narrow = 1e-3 * field.scale
-    return Steps(exact=narrow / 100, simulated=narrow, narrow=narrow, wide=wide, widest=max(64 * wide, 0.1))
+    return StepSizes(exact=narrow / 100, simulated=narrow, narrow=narrow, wide=wide, widest=max(64 * wide, 0.1))
 
 
 class _Scheme(NamedTuple):
@@ -148,7 +148,7 @@ class Line:
         self._known = {0.0: here}
         self._rounding = _ROUNDING * (1 + abs(here.value) + sum(map(abs, here.parts.values())))
 
-    def slope(self, steps: Steps, *, may_jump: bool) -> Slope:
+    def slope(self, steps: StepSizes, *, may_jump: bool) -> Slope:
         """Return the slope by steps that suit the values, or raise `NoSlope` if the value itself jumps here."""
         here = self._known[0.0]
         if here.standard_error is not None:
@@ -208,7 +208,7 @@ class Line:
             "when a payment is added or dropped. For the change over a whole step, value both ends of it"
         )
 
-    def _wide_slope(self, steps: Steps) -> Slope:
+    def _wide_slope(self, steps: StepSizes) -> Slope:
         step = steps.wide
         while (trial := self._trial(step)) is None:
             step /= 2

@@ -15,7 +15,7 @@ from framework._engine.valuers import Case, StepBatch
 from framework._machine.tasks import stop_if_cancelled
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract, rows_of
-from framework._payoff.probe import Probe
+from framework._payoff.dry_run import DryRun
 from framework._payoff.scenario import Scenario
 from framework._payoff.tally import Tallied, Tally
 from framework._pricers.pricer import check_arguments
@@ -43,14 +43,14 @@ class _ByDate(Tally):
         return times, amounts / scenario.deflator(times)
 
 
-class Member(NamedTuple):
+class Payer(NamedTuple):
     """Some policies that are ready to project, with their bases in the measure of the paths, and their counts."""
 
     valuer: Case | StepBatch
     counts: Array
 
 
-def members_of(
+def payers_of(
     job: Job,
     measure: Callable[[Basis], Basis],
     paths: int,
@@ -58,13 +58,13 @@ def members_of(
     *,
     alone: bool,
     pricer: SimulationPricer | None = None,
-) -> list[Member]:
+) -> list[Payer]:
     """Plan a projection. A contract that is `alone` is also asked what it tracks, and so runs on plain arrays."""
 
-    def rules_for(contract: Contract, basis: Basis, probe: Probe) -> Sequence[Decider] | None:
+    def rules_for(contract: Contract, basis: Basis, dry_run: DryRun) -> Sequence[Decider] | None:
         if pricer is not None:
-            return pricer._rules_for(_own(contract), basis, probe)
-        return fitted_rules(_own(contract), basis, probe, seed, paths)
+            return pricer._rules_for(_own(contract), basis, dry_run)
+        return fitted_rules(_own(contract), basis, dry_run, seed, paths)
 
     for contract in {type(each): each for each in job.contracts}.values():
         check_arguments(contract, job.bases[0])
@@ -87,24 +87,24 @@ def members_of(
         elif isinstance(valuer, StepBatch):
             policies = attrs.evolve(valuer.policies, bases=[measured[id(basis)] for basis in valuer.policies.bases])
             valuers.append(attrs.evolve(valuer, policies=policies))
-    return [Member(valuer, job.counts[valuer.places]) for valuer in valuers]
+    return [Payer(valuer, job.counts[valuer.places]) for valuer in valuers]
 
 
 def _own(contract: Contract) -> Contract:
     return contract.contract if isinstance(contract, Tallied) else contract
 
 
-def payment_dates(members: Sequence[Member]) -> Array:
+def payment_dates(payers: Sequence[Payer]) -> Array:
     """Return every date on which something is paid, or today if there is none."""
     paid = [np.zeros(0)]
-    for valuer, _ in members:
+    for valuer, _ in payers:
         if isinstance(valuer, StepBatch):
             paid += [
                 np.array(each.headings, dtype=float) for each in Running(valuer.program, valuer.policies).records(1)
             ]
             continue
         with np.errstate(all="ignore"):
-            paid += [dates for dates, _, _ in rows_of(valuer.contract, Scenario(valuer.basis, Probe()))]
+            paid += [dates for dates, _, _ in rows_of(valuer.contract, Scenario(valuer.basis, DryRun()))]
     due = np.concatenate(paid)
     with_today = distinct_dates(due)
     return with_today[1:] if due.size and due.min() > 0 else with_today
@@ -114,24 +114,24 @@ def payment_dates(members: Sequence[Member]) -> Array:
 class Reader:
     """Reads the payments of some policies in the periods up to `ends`, and what a lone one tracks at `tracked`."""
 
-    members: Sequence[Member]
+    payers: Sequence[Payer]
     ends: Array
     tracked: Array | None
 
     def times_of(self, name: str) -> Array:
         return self.ends if self.tracked is None or name in (_PAYMENTS, _REAL_PAYMENTS) else self.tracked
 
-    def dry_run(self, probe: Probe) -> dict[str, Array]:
-        """Note in a probe all that is read, and return the series on its one path."""
+    def run_dry(self, dry_run: DryRun) -> dict[str, Array]:
+        """Note in a dry run all that is read, and return the series on its one path."""
 
-        def payments(member: Member, scenario: Scenario) -> Iterator[tuple[Array, Array]]:
-            if isinstance(member.valuer, Case):
-                return _of_a_case(member.valuer, member.counts, scenario)
-            probe.absorb(member.valuer.probe)
-            return iter([(member.valuer.probe.dates, np.zeros((1, 1)))])
+        def payments(payer: Payer, scenario: Scenario) -> Iterator[tuple[Array, Array]]:
+            if isinstance(payer.valuer, Case):
+                return _of_a_case(payer.valuer, payer.counts, scenario)
+            dry_run.absorb(payer.valuer.dry_run)
+            return iter([(payer.valuer.dry_run.dates, np.zeros((1, 1)))])
 
         with np.errstate(all="ignore"):
-            return self._read(lambda valuer: Scenario(valuer.bases[0], probe), payments, 1)
+            return self._read(lambda valuer: Scenario(valuer.bases[0], dry_run), payments, 1)
 
     def on(self, paths: Paths, advance: Callable[[float], None]) -> dict[str, Array]:
         """Return the series on a block of paths."""
@@ -140,26 +140,26 @@ class Reader:
             advance(1)
             return paths.scenario(valuer.bases[0], valuer.rules if isinstance(valuer, Case) else None)
 
-        def payments(member: Member, scenario: Scenario) -> Iterator[tuple[Array, Array]]:
-            if isinstance(member.valuer, Case):
-                return _of_a_case(member.valuer, member.counts, scenario)
-            return _of_a_batch(member.valuer, member.counts, paths)
+        def payments(payer: Payer, scenario: Scenario) -> Iterator[tuple[Array, Array]]:
+            if isinstance(payer.valuer, Case):
+                return _of_a_case(payer.valuer, payer.counts, scenario)
+            return _of_a_batch(payer.valuer, payer.counts, paths)
 
         return self._read(scenario_of, payments, paths.count)
 
     def _read(
         self,
         scenario_of: Callable[[Case | StepBatch], Scenario],
-        payments: Callable[[Member, Scenario], Iterator[tuple[Array, Array]]],
+        payments: Callable[[Payer, Scenario], Iterator[tuple[Array, Array]]],
         paths: int,
     ) -> dict[str, Array]:
         # A last row takes what is paid after the last period.
         totals = {name: np.zeros((len(self.ends) + 1, paths)) for name in (_PAYMENTS, _REAL_PAYMENTS)}
         tracked: Mapping[str, Array] = {}
-        for member in self.members:
+        for payer in self.payers:
             stop_if_cancelled()
-            scenario = scenario_of(member.valuer)
-            for dates, paid in payments(member, scenario):
+            scenario = scenario_of(payer.valuer)
+            for dates, paid in payments(payer, scenario):
                 periods = np.searchsorted(self.ends, dates - SAME_DATE)
                 np.add.at(totals[_PAYMENTS], periods, paid)
                 if _REAL_PAYMENTS in totals:
@@ -167,8 +167,8 @@ class Reader:
                         np.add.at(totals[_REAL_PAYMENTS], periods, paid / scenario.price_index(dates))
                     except Unsupported:
                         del totals[_REAL_PAYMENTS]
-            if self.tracked is not None and isinstance(member.valuer, Case):
-                tracked = member.valuer.contract.track(scenario, self.tracked)
+            if self.tracked is not None and isinstance(payer.valuer, Case):
+                tracked = payer.valuer.contract.track(scenario, self.tracked)
         return {name: rows[:-1] for name, rows in totals.items()} | dict(tracked)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from framework._analysis.fan import Fan
-from framework._analysis.payments import Reader, members_of, payment_dates
+from framework._analysis.payments import Reader, payers_of, payment_dates
 from framework._core.arrays import SAME_DATE, Array, as_years
 from framework._core.errors import Unsupported
 from framework._engine.pinning import first_missing
@@ -21,7 +21,7 @@ from framework._machine.progress import Progress
 from framework._machine.tasks import run_all
 from framework._payoff.basis import Basis, check_basis_type, with_each_life
 from framework._payoff.contract import Contract
-from framework._payoff.probe import Probe
+from framework._payoff.dry_run import DryRun
 from framework._payoff.scenario import Scenario
 from framework._pricers.pricer import check_arguments
 from framework._pricers.simulation import SimulationPricer
@@ -70,11 +70,11 @@ def _dates_of(pricer: SimulationPricer | None, paths: int, seed: int) -> Array |
 
 
 def _paths_of(
-    pricer: SimulationPricer, dates: Array, probe: Probe, bases: Sequence[Basis], policies: int
+    pricer: SimulationPricer, dates: Array, dry_run: DryRun, bases: Sequence[Basis], policies: int
 ) -> Replicates:
-    for date in first_missing(dates, probe.dates):
+    for date in first_missing(dates, dry_run.dates):
         raise ValueError(f"year {date:.10g} is read, and is not among the pricer's dates")
-    return pricer._replicates_on(Grid.pinned(dates, probe, bases), bases[0].market, policies)
+    return pricer._replicates_on(Grid.pinned(dates, dry_run, bases), bases[0].market, policies)
 
 
 def _measure(basis: Basis, real_world: bool) -> Basis:
@@ -101,17 +101,17 @@ def simulate(
     pinned = _dates_of(pricer, paths, seed)
     paths = _checked_paths(basis, paths, seed)
     basis = _measure(basis, real_world)
-    probe = Probe()
+    dry_run = DryRun()
     dates = as_years("times", times)
-    probe.price("fund", dates, dates)
-    probe.lives(basis.mortality, float(dates.max(initial=0)))
+    dry_run.price("fund", dates, dates)
+    dry_run.lives(basis.mortality, float(dates.max(initial=0)))
     if pricer is not None and pinned is not None:
-        replicates = _paths_of(pricer, pinned, probe, [basis], 1)
+        replicates = _paths_of(pricer, pinned, dry_run, [basis], 1)
         require_memory(
             32 * len(pinned) * replicates.grid.drivers * replicates.paths, "the pricer's paths", "give it fewer"
         )
         return Paths(basis.market, replicates.grid, replicates.normals(range(replicates.count))).scenario(basis)
-    grid = Grid.covering(probe, [basis])
+    grid = Grid.covering(dry_run, [basis])
     require_memory(32 * grid.cells * paths, f"{paths:,} paths of {len(grid.dates):,} dates", "ask for fewer")
     return Paths(basis.market, grid, draw(grid, seed, 0, paths)).scenario(basis)
 
@@ -146,11 +146,11 @@ class _Sample:
         return Paths(self.basis.market, self.grid, normals).scenario(self.basis, self.rules)
 
 
-def independent_paths(basis: Basis, probe: Probe, paths: int, seed: int) -> _Sample:
-    """Return real-world paths that have all that a probe has noted."""
+def independent_paths(basis: Basis, dry_run: DryRun, paths: int, seed: int) -> _Sample:
+    """Return real-world paths that have all that a dry run has noted."""
     paths = _checked_paths(basis, paths, seed)
     basis = _measure(basis, real_world=True)
-    return _Sample(basis=basis, grid=Grid.covering(probe, [basis]), seed=seed, paths=paths, rules=None)
+    return _Sample(basis=basis, grid=Grid.covering(dry_run, [basis]), seed=seed, paths=paths, rules=None)
 
 
 @attrs.frozen(eq=False)
@@ -205,27 +205,25 @@ def project(
         check_arguments(contract, basis)
     paths = _checked_paths(basis, paths, seed)
     job, _ = job_for(as_list(contract), basis, None)
-    members = members_of(
-        job, functools.partial(_measure, real_world=real_world), paths, seed, alone=alone, pricer=pricer
-    )
-    due = payment_dates(members)
+    payers = payers_of(job, functools.partial(_measure, real_world=real_world), paths, seed, alone=alone, pricer=pricer)
+    due = payment_dates(payers)
     asked = None if times is None else np.atleast_1d(as_years("times", times))
     if alone:
         tracked = np.arange(math.floor(due[-1] + SAME_DATE) + 1.0) if asked is None else asked
-        reader = Reader(members=members, ends=due, tracked=tracked)
+        reader = Reader(payers=payers, ends=due, tracked=tracked)
     else:
-        reader = Reader(members=members, ends=due if asked is None else np.unique(asked), tracked=None)
+        reader = Reader(payers=payers, ends=due if asked is None else np.unique(asked), tracked=None)
 
-    probe = Probe()
-    probe.price("deflator", due, due)
-    rows = sum(len(each) for each in reader.dry_run(probe).values())
-    measure = members[0].valuer.bases[0] if alone else _measure(basis, real_world)
-    bases = [measure, *(basis for member in members for basis in member.valuer.bases)]
-    grid = Grid.covering(probe, bases, 1 + len(job.contracts))
-    rules = members[0].valuer.rules if alone and isinstance(members[0].valuer, Case) else None
+    dry_run = DryRun()
+    dry_run.price("deflator", due, due)
+    rows = sum(len(each) for each in reader.run_dry(dry_run).values())
+    measure = payers[0].valuer.bases[0] if alone else _measure(basis, real_world)
+    bases = [measure, *(basis for payer in payers for basis in payer.valuer.bases)]
+    grid = Grid.covering(dry_run, bases, 1 + len(job.contracts))
+    rules = payers[0].valuer.rules if alone and isinstance(payers[0].valuer, Case) else None
     sample = _Sample(basis=measure, grid=grid, seed=seed, paths=paths, rules=rules)
     if pricer is not None and pinned is not None:
-        replicates = _paths_of(pricer, pinned, probe, bases, len(job.contracts))
+        replicates = _paths_of(pricer, pinned, dry_run, bases, len(job.contracts))
         sample = attrs.evolve(sample, grid=replicates.grid, paths=replicates.paths, replicates=replicates)
     require_memory(8 * sample.paths * rows, f"a projection of {sample.paths:,} paths", "ask for fewer paths or times")
     fans = {
@@ -241,7 +239,7 @@ def _on_every_path(reader: Reader, sample: _Sample) -> dict[str, Array]:
 
     starts = sample.starts()
     values: dict[str, Array] = {}
-    with Progress(len(starts) * len(reader.members), "projecting") as advance:
+    with Progress(len(starts) * len(reader.payers), "projecting") as advance:
         blocks = run_all((functools.partial(block, start) for start in starts), None, threads=True)
         for start, series in zip(starts, blocks, strict=True):
             for name, rows in series.items():

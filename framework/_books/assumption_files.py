@@ -11,11 +11,11 @@ from framework._books.assumption_keys import Key, keys_across, keys_in, tidy
 from framework._files import (
     SMALL_FILE,
     Cell,
-    Sheet,
     Source,
     Table,
     Unit,
     Where,
+    Worksheet,
     find_header,
     listed,
     only_table,
@@ -101,7 +101,7 @@ def _headings_of(by: Any) -> dict[str, str | int | None]:
     return {name: by[name] if isinstance(by, Mapping) and by[name] != name else None for name in names}
 
 
-def _table_in(sheet: Sheet, headings: Mapping[str, str | int | None]) -> Table | None:
+def _table_in(sheet: Worksheet, headings: Mapping[str, str | int | None]) -> Table | None:
     """Return the table without any notes under it. If no heading is known, its header is its first full row."""
     names = [heading if isinstance(heading, str) else name for name, heading in headings.items()]
     table = find_header(sheet, names) or find_header(sheet, _POLICY_YEARS if "duration" in headings else ())
@@ -115,7 +115,7 @@ def _table_in(sheet: Sheet, headings: Mapping[str, str | int | None]) -> Table |
     return table.keep(index <= max(with_data[-1:], default=-1) for index in table.body)
 
 
-def _needs_a_heading(headings: Mapping[str, str | int | None], sheet: Sheet) -> bool:
+def _needs_a_heading(headings: Mapping[str, str | int | None], sheet: Worksheet) -> bool:
     """Say whether a sheet without any of the headings cannot be the one. It can if it is one row, under its keys."""
     return not any(isinstance(each, int) for each in headings.values()) and not (len(headings) == 1 and len(sheet) == 2)
 

@@ -28,7 +28,7 @@ _ADVICE_FOR_A_STEP = (
 
 
 @attrs.frozen(kw_only=True)
-class Passage:
+class Journey:
     """One policy's way to the later date, on the forward path.
 
     Attributes:
@@ -63,17 +63,17 @@ def broken_period_of(contract: Contract, scenario: Scenario, years: float) -> di
     return None
 
 
-def breaks_in(passages: Sequence[Passage], today: Job, later: Job, ids: Ids) -> Iterator[tuple[int, str, str]]:
+def breaks_in(journeys: Sequence[Journey], today: Job, later: Job, ids: Ids) -> Iterator[tuple[int, str, str]]:
     """Yield the place of each policy that does not go on as it would have, what is wrong, and by how much."""
-    places = [passage.place for passage in passages]
+    places = [journey.place for journey in journeys]
     befores, afters = (_on_the_forward_path(job, places, ids) for job in (today.only(places), later))
-    for passage, before, after in zip(passages, befores, afters, strict=True):
-        contract = today.contracts[passage.place]
-        for label in sorted({*before, *passage.paid, *after}):
+    for journey, before, after in zip(journeys, befores, afters, strict=True):
+        contract = today.contracts[journey.place]
+        for label in sorted({*before, *journey.paid, *after}):
             value = before.get(label, 0.0)
-            gap = passage.paid.get(label, 0.0) + passage.weight * after.get(label, 0.0) - value
-            if abs(gap) > _allowance(label, value, passage.broken_period) + _ROUNDING * (1 + abs(value)):
-                yield passage.place, _complaint(contract), f"{label!r} by {gap:,.4g}"
+            gap = journey.paid.get(label, 0.0) + journey.weight * after.get(label, 0.0) - value
+            if abs(gap) > _allowance(label, value, journey.broken_period) + _ROUNDING * (1 + abs(value)):
+                yield journey.place, _complaint(contract), f"{label!r} by {gap:,.4g}"
 
 
 def _allowance(label: str, value: float, broken_period: Mapping[str, float] | None) -> float:

@@ -20,7 +20,7 @@ from framework._machine.memory import require_memory
 from framework._machine.progress import Progress
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
-from framework._payoff.probe import dry_run
+from framework._payoff.dry_run import run_dry
 from framework._payoff.scenario import Scenario
 from framework._pricers.pricer import Pricer
 from framework._results.display import Keyed
@@ -107,9 +107,9 @@ def pension_percentiles(
     if unknown := chosen - set(ids):
         raise ValueError(f"members must be ids of the pool's, got {sorted(unknown)[0]!r}")
     places = [place for place, name in enumerate(ids) if name in chosen]
-    probe = dry_run(lambda scenario: list(thinned(pool).cashflows(scenario)), basis)
-    probe.widest = max(probe.widest, len(ids))
-    sample = independent_paths(basis, probe, paths, seed)
+    dry_run = run_dry(lambda scenario: list(thinned(pool).cashflows(scenario)), basis)
+    dry_run.widest = max(dry_run.widest, len(ids))
+    sample = independent_paths(basis, dry_run, paths, seed)
     require_memory(
         8 * sample.paths * len(wanted_ages) * min(len(places), _FOLLOWED_AT_ONCE), "the pensions", "ask for fewer paths"
     )

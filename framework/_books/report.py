@@ -68,9 +68,9 @@ def write_report(
     with replacing(path) as draft, new_workbook(draft) as book, Progress(sum(lengths), "writing") as advance:
         book.properties.creator = "Annuitas"
         for (title, caption, columns, totals), table in zip(contents, results.values(), strict=True):
-            sheet = _Sheet(book, _sheet_name(title, [*book.sheetnames, _ASSUMPTIONS]))
+            sheet = _ReportPage(book, _sheet_name(title, [*book.sheetnames, _ASSUMPTIONS]))
             sheet.write_table(title, for_a_reader(caption, table), columns, totals, table._figures(columns), advance)
-        _Sheet(book, _ASSUMPTIONS).write_sections(_ASSUMPTIONS, sections)
+        _ReportPage(book, _ASSUMPTIONS).write_sections(_ASSUMPTIONS, sections)
 
 
 @attrs.frozen
@@ -123,7 +123,7 @@ def _side(cells: Sequence[object]) -> str:
     return "right" if any(numbers) else "left"
 
 
-class _Sheet:
+class _ReportPage:
     """A worksheet in the report's style, written from the top down."""
 
     def __init__(self, book: Any, name: str) -> None:

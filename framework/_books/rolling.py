@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 import attrs
 import numpy as np
 
-from framework._books.continuity import Passage, breaks_in, broken_period_of
+from framework._books.continuity import Journey, breaks_in, broken_period_of
 from framework._books.inheriting import rolled_whole
 from framework._core.arrays import SAME_DATE, Array
 from framework._core.errors import Unsupported
@@ -34,7 +34,7 @@ from framework._payoff.assuming import MOVES_ON, TIME
 from framework._payoff.assumption import Assumption
 from framework._payoff.basis import Basis, assumptions_of, columns_of, with_assumptions, with_each_life
 from framework._payoff.contract import Cashflow, Contract, Rolled, rows_of
-from framework._payoff.probe import deflated
+from framework._payoff.dry_run import deflated
 from framework._payoff.scenario import Scenario
 from framework._results.display import Tabular
 from framework.mortality._model import Lives, MortalityModel
@@ -98,7 +98,7 @@ def roll_forward(contracts: Book, basis: Basis, years: float = 1, *, returns: Re
     discount = float(basis.market.discount(years))
 
     policies, payments, failures = [], _Payments(basis.market, years), dict[int, Exception]()
-    passages, expected_policies, doubts = [], [], _Doubts()
+    journeys, expected_policies, doubts = [], [], _Doubts()
     with Progress(len(entries), "rolling forward") as advance:
         for place, (entry, contract, own) in enumerate(zip(entries, job.contracts, job.bases, strict=True)):
             name, on_the_way, today = str(ids[place]), Scenario(own, path), Scenario(own, forward)
@@ -112,8 +112,8 @@ def roll_forward(contracts: Book, basis: Basis, years: float = 1, *, returns: Re
                 else:
                     paid = {label: each.item() for label, each in deflated(_Paying(expected.paid or ()), today).items()}
                     broken = broken_period_of(contract, today, years)
-                    passages.append(
-                        Passage(place=place, paid=paid, weight=expected.share * discount, broken_period=broken)
+                    journeys.append(
+                        Journey(place=place, paid=paid, weight=expected.share * discount, broken_period=broken)
                     )
             except (Unsupported, ValueError) as error:
                 failures[place] = error
@@ -127,7 +127,7 @@ def roll_forward(contracts: Book, basis: Basis, years: float = 1, *, returns: Re
             advance()
     raise_failures(failures, ids, "rolled forward")
     later_job, _ = job_for(expected_policies, later_basis, None)
-    for place, complaint, amount in breaks_in(passages, job, later_job, ids):
+    for place, complaint, amount in breaks_in(journeys, job, later_job, ids):
         doubts.add(complaint, str(ids[place]), amount)
     doubts.warn()
     return RolledForward(policies=policies, basis=later_basis, paid=payments.paid, with_interest=payments.with_interest)

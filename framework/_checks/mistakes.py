@@ -20,7 +20,7 @@ from framework._core.arrays import SAME_DATE, distinct_dates
 from framework._market.certain import certain_prices
 from framework._payoff.basis import Basis, every_life
 from framework._payoff.contract import PATHS_LAST, Contract
-from framework._payoff.probe import Probe
+from framework._payoff.dry_run import DryRun
 
 _MOST_CELLS = 2**21
 _MOST_TWINS = 720
@@ -37,17 +37,17 @@ class PayoffCheck:
     """The check of one payoff. Making it runs the payoff once, and `run` does the rest.
 
     Attributes:
-        probe: What the payoff asks of a scenario.
+        dry_run: What the payoff asks of a scenario.
         circumstances: All that the outcome takes from the basis, unless `run` says otherwise.
     """
 
     def __init__(self, contract: Contract, basis: Basis) -> None:
         self._contract = contract
         self._basis = basis
-        self.probe = probe = Probe()
-        self._alone = paid_on(contract, basis, probe, 1)
+        self.dry_run = dry_run = DryRun()
+        self._alone = paid_on(contract, basis, dry_run, 1)
         self._random_mortality = any(model._drivers for model in every_life(basis))
-        dates = probe.dates.tobytes(), self._alone.times.tobytes(), tuple(probe.last_read.items())
+        dates = dry_run.dates.tobytes(), self._alone.times.tobytes(), tuple(dry_run.last_read.items())
         self.circumstances: Hashable = (*dates, self._random_mortality)
         self._code = Code()
 
@@ -67,12 +67,12 @@ class PayoffCheck:
 
     def _make_up_paths(self) -> None:
         """The first paths are all different, and each of the rest is a twin of one of them."""
-        probe, alone = self.probe, self._alone
-        room = _MOST_CELLS // max(probe.widest, len(probe.dates), len(alone.dues))
+        dry_run, alone = self.dry_run, self._alone
+        room = _MOST_CELLS // max(dry_run.widest, len(dry_run.dates), len(alone.dues))
         self._distinct = min(max(room // 2, 5), PATHS)
 
         # A twin turns aside just after a date of payment, and so must be paid the same up to that date.
-        last_read = max(probe.dates[-1], probe.lives_until * self._random_mortality)
+        last_read = max(dry_run.dates[-1], dry_run.lives_until * self._random_mortality)
         dates = distinct_dates(alone.times)[int(alone.times.min() > SAME_DATE) :]
         dates = dates[dates < last_read - SAME_DATE]
         wanted = max(len(dates), PATHS * min(len(dates), 3))  # Each path for each of a few dates.
@@ -130,7 +130,7 @@ class PayoffCheck:
         foreseen = self._foreseen(paid, paid.on(self._paths.numbers))
         if not foreseen or self._pays_present_values(paid, foreseen):
             return True
-        if certain := certain_prices(self._basis.market, self.probe.dates, self.probe.last_read):
+        if certain := certain_prices(self._basis.market, self.dry_run.dates, self.dry_run.last_read):
             foreseen = self._foreseen(self._paid(unmoved=certain), paid.on(self._paths.numbers))
         if "deflator" in certain:  # An amount that is rightly discounted is then worth the same whenever it is paid.
             by_hand = set(foreseen).intersection(self._paid(every_bond=0.5).differences(paid.times_a(0.5)))

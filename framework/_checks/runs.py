@@ -7,7 +7,7 @@ import numpy as np
 from framework._core.arrays import SAME_DATE, Array
 from framework._payoff.basis import Basis
 from framework._payoff.contract import PATHS_LAST, Contract, rows_of
-from framework._payoff.probe import Probe, require_paths
+from framework._payoff.dry_run import DryRun, require_paths
 from framework._payoff.scenario import Scenario, Source
 
 # NumPy raises plain errors, so its words are all there is to go by. They add a hint, and decide nothing.
@@ -86,7 +86,7 @@ def paid_on(contract: Contract, basis: Basis, source: Source, paths: int) -> Pai
                 rows += [row_of.setdefault(Due(flow.label, round(time, 10)), len(row_of)) for time in dates.tolist()]
                 blocks.append(np.empty((len(dates), paths)))
                 blocks[-1][...] = amounts
-                if isinstance(source, Probe):
+                if isinstance(source, DryRun):
                     source.note_price("deflator", dates, dates)
             amounts = np.concatenate(blocks) if blocks else np.zeros((0, paths))
             if len(row_of) < len(rows):

@@ -24,7 +24,7 @@ class Sums(NamedTuple):
     pooled: Array
 
 
-class Table:
+class GraphArrays:
     """A graph as arrays, with an entry for each node.
 
     Attributes:
@@ -61,7 +61,7 @@ class Routine:
 
     def __init__(
         self,
-        table: Table,
+        table: GraphArrays,
         goals: Sequence[Goal] | Array,
         *,
         kept: int = 0,
@@ -119,14 +119,14 @@ class Routine:
         return Sums(sums.each[..., :paths], sums.pooled[:, :paths])
 
 
-class Once:
+class ConstantRoutine:
     """A routine whose only figures are constants, so that it runs once. It pools every sum.
 
     Attributes:
         reads: The nodes of the rows that it must be given, in order.
     """
 
-    def __init__(self, table: Table, goals: Sequence[Goal] | Array, sums: int) -> None:
+    def __init__(self, table: GraphArrays, goals: Sequence[Goal] | Array, sums: int) -> None:
         self._routine = Routine(table, goals, pooled=sums, as_figures=table.varies == 0)
         self._constants = table.values[self._routine.figures][None]
         self.reads = self._routine.reads

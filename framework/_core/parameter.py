@@ -15,7 +15,7 @@ import numpy as np
 _RULES = {"at_least": operator.ge, "above": operator.gt, "at_most": operator.le, "below": operator.lt}
 
 
-class Shape(NamedTuple):
+class Annotation(NamedTuple):
     """What a field's annotation allows."""
 
     number: bool
@@ -25,12 +25,12 @@ class Shape(NamedTuple):
 
 
 @functools.cache
-def _shape(annotation: Any) -> Shape:
+def _shape(annotation: Any) -> Annotation:
     text = annotation.__name__ if annotation in (int, float) else str(annotation)
     if not re.search(r"\b(int|float)\b", text):
-        return Shape(number=True, sequence=True, none=True, whole=False)
+        return Annotation(number=True, sequence=True, none=True, whole=False)
     outside, sequences = re.subn(r"(?i)(tuple|sequence|list|ndarray)\[[^\]]*\]+", "", text)
-    return Shape(
+    return Annotation(
         number=bool(re.search(r"\b(int|float)\b", outside)),
         sequence=sequences > 0,
         none="None" in outside or "Optional" in outside,
@@ -38,7 +38,7 @@ def _shape(annotation: Any) -> Shape:
     )
 
 
-def shape_of(field: "attrs.Attribute[Any]") -> Shape:
+def shape_of(field: "attrs.Attribute[Any]") -> Annotation:
     """Read a field's annotation, given as a type or as text. One that names no number allows anything."""
     annotation: Any = field.type
     return _shape(annotation)
@@ -109,7 +109,7 @@ class Limits:
                 raise field_error(owner, field.name, "a sequence of numbers", value)
             self._check(owner, field.name, value, shape)
 
-    def _check_each(self, owner: object, name: str, values: tuple[Any, ...], shape: Shape) -> None:
+    def _check_each(self, owner: object, name: str, values: tuple[Any, ...], shape: Annotation) -> None:
         if _all_floats(values) and math.isfinite(sum(values)):
             with contextlib.suppress(ValueError):  # The ends speak for a long row, unless there is a fault to find.
                 self._check(owner, name, min(values), shape)
@@ -118,7 +118,7 @@ class Limits:
             check = self._check_each if type(value) is tuple else self._check
             check(owner, f"{name}[{index}]", value, shape)
 
-    def _check(self, owner: object, name: str, value: Any, shape: Shape) -> None:
+    def _check(self, owner: object, name: str, value: Any, shape: Annotation) -> None:
         if type(value) not in (float, int) or not math.isfinite(value):
             raise field_error(owner, name, "a finite number", value)
         if shape.whole and type(value) is not int:

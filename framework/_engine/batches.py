@@ -16,9 +16,9 @@ from framework._market.certain import certain_prices
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
 from framework._recording.families import Family
+from framework._recording.guards import Guards
 from framework._recording.policies import Policies
 from framework._recording.program import Program, Purpose, RunningPass
-from framework._recording.reach import Reach
 from framework._recording.recording import record
 
 _MOST_MISSES = 4
@@ -33,7 +33,7 @@ def batches_of(family: Family, job: Job, purpose: Purpose) -> list[Batch | Plain
     extremes = family.places[extremes_of(family.terms)]
     found: list[Batch | Plain] = []
     for program in job.programs.get(family.form, ()):
-        if len(waiting) and program.serves(purpose) and (holds := program.reach.holds_for(waiting)).any():
+        if len(waiting) and program.serves(purpose) and (holds := program.guards.holds_for(waiting)).any():
             found.append(Batch(program=program, policies=waiting[holds]))
             waiting = waiting[~holds]
 
@@ -77,18 +77,20 @@ def _batch_of_the_first(
 ) -> tuple[Batch, Array]:
     """Record the first policy. Return the batch of all that do as it does, and their marks."""
     recording = record(waiting, family, plain, large=purpose > Purpose.LOOKING)
-    reach = Reach(recording)
-    holds = reach.holds_for(waiting)
+    guards = Guards(recording)
+    holds = guards.holds_for(waiting)
     if not holds[0]:
         raise NotRecordable("a term that it needs as a plain number is not finite")
     policies = waiting[holds]
     is_steep, certain = False, set[str]()
     if purpose is not Purpose.VALUES and not recording.jumps:
         tried = [0, *np.flatnonzero(np.isin(policies.places[1:], extremes)) + 1]
-        is_steep = recording.probe.widest <= _WIDEST_ON_A_CIRCLE and any(_is_steep(*policies.one(row)) for row in tried)
+        is_steep = recording.dry_run.widest <= _WIDEST_ON_A_CIRCLE and any(
+            _is_steep(*policies.one(row)) for row in tried
+        )
     if purpose is Purpose.SLOPES and recording.bends:
-        certain = certain_prices(policies.bases[0].market, recording.probe.dates, recording.probe.last_read)
-    program = Program(recording, reach, purpose, family.routes, is_steep=is_steep, certain=certain)
+        certain = certain_prices(policies.bases[0].market, recording.dry_run.dates, recording.dry_run.last_read)
+    program = Program(recording, guards, purpose, family.routes, is_steep=is_steep, certain=certain)
     return Batch(program=program, policies=policies), holds
 
 

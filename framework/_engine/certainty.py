@@ -17,7 +17,7 @@ import numpy as np
 from framework._market.certain import are_known_today
 from framework._market.market import stock_of
 from framework._payoff.basis import Basis, every_life
-from framework._payoff.probe import Probe
+from framework._payoff.dry_run import DryRun
 
 
 class Certainty(enum.Enum):
@@ -28,19 +28,19 @@ class Certainty(enum.Enum):
     PRICES = enum.auto()
 
 
-def has_sure_payments(probe: Probe, basis: Basis) -> bool:
-    """Say whether steps that read what a probe has noted pay the same on every path."""
-    reads_a_price = probe.step_reads_a_price or set(probe.last_read) - {"deflator"}
+def has_sure_payments(dry_run: DryRun, basis: Basis) -> bool:
+    """Say whether steps that read what a dry run has noted pay the same on every path."""
+    reads_a_price = dry_run.step_reads_a_price or set(dry_run.last_read) - {"deflator"}
     return not reads_a_price and stock_of(basis.market) is None and not has_random_lives([basis])
 
 
-def has_sure_prices(probes: Iterable[Probe], bases: Iterable[Basis]) -> bool:
+def has_sure_prices(dry_runs: Iterable[DryRun], bases: Iterable[Basis]) -> bool:
     """Say whether all that some contracts read is the same on every path."""
-    joint, bases = Probe(), list(bases)
-    for probe in probes:
-        if probe.decides or probe.uniforms:
+    joint, bases = DryRun(), list(bases)
+    for dry_run in dry_runs:
+        if dry_run.decides or dry_run.uniforms:
             return False
-        joint.absorb(probe)
+        joint.absorb(dry_run)
     known = functools.partial(are_known_today, bases[0].market, joint.last_read)
     today_and_the_last = np.unique(joint.dates[[0, -1]])  # Most markets are seen at once to be random.
     return known(today_and_the_last) and known(joint.dates) and not has_random_lives(bases)

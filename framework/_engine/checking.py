@@ -20,21 +20,21 @@ from framework._checks.mistakes import PayoffCheck
 from framework._engine.pools.pool import thinned
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
-from framework._payoff.probe import Probe, probe_of
+from framework._payoff.dry_run import DryRun, dry_run_of
 from framework._payoff.tally import Tallied
 
 _PASSED: weakref.WeakValueDictionary[Hashable, Contract | type] = weakref.WeakValueDictionary()
 _PUT_OFF: ContextVar[list[Contract] | None] = ContextVar("checks put off", default=None)
 
 
-def checked(contract: Contract, basis: Basis) -> Probe:
+def checked(contract: Contract, basis: Basis) -> DryRun:
     """Raise `ValueError` for a mistake in a payoff, or else return the record of what it asks of a scenario.
 
     A frozen contract that has passed is not checked again while it reads and pays on the same dates.
     """
     if isinstance(contract, Tallied):  # Any mistake is in what the user wrote.
         checked(contract.contract, basis)
-        return probe_of(attrs.evolve(contract, contract=thinned(contract.contract)), basis)
+        return dry_run_of(attrs.evolve(contract, contract=thinned(contract.contract)), basis)
     check = PayoffCheck(thinned(contract), basis)
     key = id(contract), check.circumstances
     if key not in _PASSED:
@@ -43,7 +43,7 @@ def checked(contract: Contract, basis: Basis) -> Probe:
         if passes_in_any_market and is_frozen:
             with contextlib.suppress(TypeError):  # Its class allows no weak reference.
                 _PASSED[key] = contract
-    return check.probe
+    return check.dry_run
 
 
 def check_behind_a_formula(contract: Contract, basis: Basis) -> None:

@@ -16,7 +16,7 @@ from framework._engine.slopes import Move
 from framework._engine.valuers import Batch, StepBatch, Valuer, shares_well
 from framework._machine.tasks import run_all
 from framework._market.market import Market
-from framework._payoff.probe import Probe
+from framework._payoff.dry_run import DryRun
 from framework._sampling.draws import Grid
 from framework._sampling.tilt import Tilt, tilt_for
 
@@ -43,19 +43,19 @@ class Group:
     certainty: Certainty
 
     @classmethod
-    def of(cls, valuers: Sequence[Valuer], probe: Probe, pinned: Array | None = None) -> "Group":
+    def of(cls, valuers: Sequence[Valuer], dry_run: DryRun, pinned: Array | None = None) -> "Group":
         """Return the group of some contracts, given all that they read."""
         bases = [basis for valuer in valuers for basis in valuer.bases]
         market, certainty = bases[0].market, valuers[0].certainty
-        grid = Grid.covering(probe, bases, sum(valuer.contracts for valuer in valuers))
+        grid = Grid.covering(dry_run, bases, sum(valuer.contracts for valuer in valuers))
         grid = attrs.evolve(grid, is_forward=certainty is Certainty.PAYMENTS)
         if pinned is not None:
-            grid = Grid.pinned(pinned, probe, bases)
+            grid = Grid.pinned(pinned, dry_run, bases)
         tilt = tilt_for(market, grid) if certainty is Certainty.NONE else None
         return cls(
             valuers=valuers,
             market=market,
-            dates_read=probe.dates if pinned is None else pinned,
+            dates_read=dry_run.dates if pinned is None else pinned,
             grid=grid,
             tilt=tilt,
             certainty=certainty,
@@ -127,22 +127,22 @@ def _on_pinned_dates(valuers: Iterable[Valuer], dates: Array) -> Iterator[Group]
     """Contracts that take further draws have paths of their own, so that the others' do not change."""
     by_draws: dict[tuple[bool, bool], list[Valuer]] = {}
     for valuer in valuers:
-        by_draws.setdefault((valuer.probe.uniforms, has_random_lives(valuer.bases)), []).append(valuer)
+        by_draws.setdefault((valuer.dry_run.uniforms, has_random_lives(valuer.bases)), []).append(valuer)
     for members in by_draws.values():
-        joint = Probe()
+        joint = DryRun()
         for valuer in members:
-            joint.absorb(valuer.probe)
+            joint.absorb(valuer.dry_run)
         yield Group.of(members, joint, dates)
 
 
 def _with_few_dates(valuers: Iterable[Valuer]) -> Iterator[Group]:
-    joint = Probe()
+    joint = DryRun()
     members: list[Valuer] = []
     for valuer in valuers:
-        if members and _dates_between(joint.dates, valuer.probe.dates) > _MOST_SHARED_DATES:
+        if members and _dates_between(joint.dates, valuer.dry_run.dates) > _MOST_SHARED_DATES:
             yield Group.of(members, joint)
-            joint, members = Probe(), []
-        joint.absorb(valuer.probe)
+            joint, members = DryRun(), []
+        joint.absorb(valuer.dry_run)
         members.append(valuer)
     if members:
         yield Group.of(members, joint)

@@ -7,7 +7,7 @@ import numpy as np
 from framework._core.arrays import SAME_DATE, Array, locate
 from framework._engine.job import Job
 from framework._engine.valuers import Valuer
-from framework._payoff.probe import probe_of
+from framework._payoff.dry_run import dry_run_of
 
 _MOST_TRIED = 200
 
@@ -26,9 +26,9 @@ def off_the_dates(valuer: Valuer, job: Job, dates: Array) -> Iterator[tuple[int,
             "dates, as read_policies(round_to='month') does"
         )
 
-    for date in first_missing(dates, valuer.probe.dates):
+    for date in first_missing(dates, valuer.dry_run.dates):
         for place in valuer.places[:: -(-len(valuer.places) // _MOST_TRIED)].tolist():
-            for own in first_missing(dates, probe_of(job.contracts[place], job.bases[place]).dates):
+            for own in first_missing(dates, dry_run_of(job.contracts[place], job.bases[place]).dates):
                 yield place, error("it", own)
                 return
         yield int(valuer.places[0]), error("another policy of its product", date)

@@ -26,14 +26,14 @@ from framework._engine.valuers import Batch, Case, StepBatch, Valuer
 from framework._machine.tasks import stop_if_cancelled
 from framework._payoff.basis import Basis, lives_of
 from framework._payoff.contract import Contract
-from framework._payoff.probe import Probe
+from framework._payoff.dry_run import DryRun
 from framework._payoff.tally import Tallied
 from framework._recording.program import Program, Purpose
 from framework._recording.steps.program import StepProgram
 from framework._recording.steps.walk import years_and_waits
 from framework._sampling.paths import Decider
 
-RulesFor: TypeAlias = Callable[[Contract, Basis, Probe], Sequence[Decider] | None]
+RulesFor: TypeAlias = Callable[[Contract, Basis, DryRun], Sequence[Decider] | None]
 Compiles: TypeAlias = Literal["anything", "steps", "nothing"]
 
 # Compiling takes about half a second. Plain arrays do this many dates of paths in that time.
@@ -75,7 +75,7 @@ class Plan:
     @property
     def dates(self) -> list[float]:
         """The dates that the policies read on sampled paths: those that `SimulationPricer(dates=...)` must have."""
-        read = [valuer.probe.dates for valuer in self._valuers if valuer.certainty is Certainty.NONE]
+        read = [valuer.dry_run.dates for valuer in self._valuers if valuer.certainty is Certainty.NONE]
         return list(distinct_dates(np.concatenate([[], *read])).tolist())
 
     def _numbered_programs(self) -> dict[Program | StepProgram, int]:
@@ -136,7 +136,7 @@ def plan_for(
     valuers = [valuer for found in planner.sorted() for valuer in planner.valuers_of(found)]
     rest = [valuer for valuer in valuers if valuer.certainty is Certainty.NONE]
     # A slope by a volatility of 0 needs the paths that a little volatility would give.
-    if rest and purpose is not Purpose.SLOPES and has_sure_prices((each.probe for each in rest), job.bases):
+    if rest and purpose is not Purpose.SLOPES and has_sure_prices((each.dry_run for each in rest), job.bases):
         valuers = [_at_sure_prices(each) for each in valuers]
     if pinned is not None:
         for valuer in (each for each in valuers if each.certainty is Certainty.NONE):
@@ -162,7 +162,7 @@ class _Planner:
     rules_for: RulesFor
     compiles: Compiles
     failures: dict[int, Exception] = attrs.Factory(dict)
-    _probes: dict[int, Probe] = attrs.Factory(dict)
+    _dry_runs: dict[int, DryRun] = attrs.Factory(dict)
     _classes_checked: dict[type, bool] = attrs.Factory(dict)
 
     def sorted(self) -> Iterator[Batch | StepBatch | Plain | Pooled]:
@@ -208,14 +208,19 @@ class _Planner:
 
     def _pool_case(self, places: Array) -> Iterator[PoolCase]:
         contract, basis = self.job.contracts[places[0]], self.job.bases[places[0]]
-        pool, probe = pool_in(contract), self._probe(int(places[0]))
-        if pool is None or probe is None:
+        pool, dry_run = pool_in(contract), self._dry_run(int(places[0]))
+        if pool is None or dry_run is None:
             self.failures |= dict.fromkeys(places.tolist(), self.failures[places[0]])
             return
-        probe.widest = max(probe.widest, len(pool.members))
+        dry_run.widest = max(dry_run.widest, len(pool.members))
         shares: list[Any] = [unwrapped(self.job.contracts[place])[0] for place in places.tolist()]
         rows = [len(pool.members) if each.place is None else each.place for each in shares if isinstance(each, Share)]
-        terms: dict[str, Any] = {"contract": contract, "basis": basis, "probe": probe, "reason": "the pool is small"}
+        terms: dict[str, Any] = {
+            "contract": contract,
+            "basis": basis,
+            "dry_run": dry_run,
+            "reason": "the pool is small",
+        }
         yield PoolCase(places=places, pool=pool, shares=np.array(rows) if len(rows) > 1 else None, **terms)
 
     def _is_large(self, steps: Sequence[Contract], others: Array) -> bool:
@@ -227,8 +232,8 @@ class _Planner:
         periods = np.multiply(years_and_waits(steps)[0], [each.per_year for each in steps])  # type: ignore[attr-defined]
         work = np.maximum(periods * max(self.paths, _LEAST_FOR_A_PERIOD), _LEAST_FOR_A_CONTRACT).sum()
         if len(others):
-            sample = [self._probe(place) for place in others[:: -(-len(others) // 4)].tolist()]
-            dates = np.mean([len(probe.dates) if probe else 0 for probe in sample])
+            sample = [self._dry_run(place) for place in others[:: -(-len(others) // 4)].tolist()]
+            dates = np.mean([len(dry_run.dates) if dry_run else 0 for dry_run in sample])
             work += len(others) * max(dates * self.paths, _LEAST_FOR_A_CONTRACT)
         return bool(work * (_VALUATIONS_FOR_SLOPES if self.purpose is Purpose.SLOPES else 1) >= _LARGE)
 
@@ -247,7 +252,7 @@ class _Planner:
         contract = batch.policies.contracts[0]
         kind = type(contract.contract if isinstance(contract, Tallied) else contract)
         if kind not in self._classes_checked:
-            self._classes_checked[kind] = self._probe(int(batch.places[0])) is None
+            self._classes_checked[kind] = self._dry_run(int(batch.places[0])) is None
         return self._classes_checked[kind]
 
     def _passing(self, places: Array) -> Iterator[int]:
@@ -258,24 +263,24 @@ class _Planner:
             if refusals >= _MOST_REFUSALS_IN_A_ROW:
                 self.failures[place] = ValueError(f"it was not tried, since the {refusals} before it were all refused")
                 continue
-            if self._probe(place):
+            if self._dry_run(place):
                 yield place
             refusals = refusals + 1 if isinstance(self.failures.get(place), ValueError) else 0
 
-    def _probe(self, place: int) -> Probe | None:
-        if place not in self._probes and place not in self.failures:
+    def _dry_run(self, place: int) -> DryRun | None:
+        if place not in self._dry_runs and place not in self.failures:
             with self._failing_at(place):
-                self._probes[place] = checked(self.job.contracts[place], self.job.bases[place])
-        return self._probes.get(place)
+                self._dry_runs[place] = checked(self.job.contracts[place], self.job.bases[place])
+        return self._dry_runs.get(place)
 
     def _case(self, place: int, reason: str) -> Case | None:
-        contract, basis, probe = self.job.contracts[place], self.job.bases[place], self._probes[place]
+        contract, basis, dry_run = self.job.contracts[place], self.job.bases[place], self._dry_runs[place]
         with self._failing_at(place):
-            rules = self.rules_for(contract, basis, probe)
+            rules = self.rules_for(contract, basis, dry_run)
             case = Case(
-                places=np.array([place]), contract=contract, basis=basis, probe=probe, reason=reason, rules=rules
+                places=np.array([place]), contract=contract, basis=basis, dry_run=dry_run, reason=reason, rules=rules
             )
-            is_sure = is_stepped(contract) and has_sure_payments(probe, basis)
+            is_sure = is_stepped(contract) and has_sure_payments(dry_run, basis)
             return attrs.evolve(case, certainty=Certainty.PAYMENTS) if is_sure else case
         return None
 

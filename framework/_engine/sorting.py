@@ -10,7 +10,7 @@ from framework._core.arrays import Array
 from framework._machine.tasks import stop_if_cancelled
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
-from framework._payoff.probe import deflated
+from framework._payoff.dry_run import deflated
 from framework._payoff.scenario import Scenario
 from framework._recording.attempt import SplitAgain
 from framework._recording.families import Family, families_of

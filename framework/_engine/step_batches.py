@@ -20,8 +20,8 @@ from framework._machine.tasks import stop_if_cancelled
 from framework._market.certain import certain_prices
 from framework._payoff.basis import Basis, assumptions_of, lives_of, stresses_on_mortality
 from framework._payoff.contract import Cashflow, Contract, LapseChange
+from framework._payoff.dry_run import DryRun
 from framework._payoff.periodic import WithLapses, has_a_step, payments_of
-from framework._payoff.probe import Probe
 from framework._payoff.scenario import Scenario
 from framework._payoff.stepping import Stepping, lapses_changed, rate_changes
 from framework._payoff.tally import Tallied, Tally
@@ -34,7 +34,7 @@ from framework._recording.steps.program import StepProgram
 from framework._recording.steps.reading import note_what_is_read
 from framework._recording.steps.running import Running
 from framework._recording.steps.variants import Lessons, RecordedStep, StepRecorder
-from framework._recording.steps.walk import Members, Periods, Walk, years_and_waits
+from framework._recording.steps.walk import Periods, SteppedPolicies, Walk, years_and_waits
 
 _MOST_DATES_IN_A_BATCH = 1024
 _MOST_PERIODS_IN_A_WALK = 2**18
@@ -129,7 +129,7 @@ class _Sorter:
         while True:
             with contextlib.suppress(RecordAgain):
                 self._start_afresh()
-                probes = [each for rows in self._with_dates_in_common() for each in self._explored(rows)]
+                dry_runs = [each for rows in self._with_dates_in_common() for each in self._explored(rows)]
                 break
         self._step.finish()
         stranded = self._stranded != ""
@@ -143,10 +143,10 @@ class _Sorter:
             raise NotRecordable(UNLIKE_NUMBERS)
         if purpose is not Purpose.VALUES:
             program.jumps = program.jumps or self._is_steep(program, tried)
-        if purpose is Purpose.SLOPES and not program.jumps and not self._may_sit_on_a_kink(program, probes[0][1]):
+        if purpose is Purpose.SLOPES and not program.jumps and not self._may_sit_on_a_kink(program, dry_runs[0][1]):
             program = StepProgram(self._step, self._family.routes, slopes=True)
-        compiled = [(rows[~stranded[rows]], probe) for rows, probe in probes]
-        return [*(self._batch(program, rows, probe) for rows, probe in compiled if len(rows)), *plain]
+        compiled = [(rows[~stranded[rows]], dry_run) for rows, dry_run in dry_runs]
+        return [*(self._batch(program, rows, dry_run) for rows, dry_run in compiled if len(rows)), *plain]
 
     def _with_dates_in_common(self) -> Iterator[Array]:
         """Yield the rows of policies that have few dates between them."""
@@ -156,7 +156,7 @@ class _Sorter:
         batch_of = ((np.cumsum(dates) - dates) // _MOST_DATES_IN_A_BATCH)[cycle_of]
         return (rows for _, rows in rows_of_each(batch_of))
 
-    def _batch(self, program: StepProgram, rows: Array, probe: Probe) -> StepBatch:
+    def _batch(self, program: StepProgram, rows: Array, dry_run: DryRun) -> StepBatch:
         """Put policies that read the same rows of paths side by side."""
         cycles = first_ends(self._years[rows], self._per_year)
         lives = [self._policies.basis_of[rows], cycles]
@@ -170,12 +170,12 @@ class _Sorter:
         return StepBatch(
             program=program,
             policies=policies,
-            probe=probe,
+            dry_run=dry_run,
             cycle=float(cycles.min()),
             periods=periods,
             own_rows=own_rows,
             wrap=self._wrapping,
-            certainty=Certainty.PAYMENTS if has_sure_payments(probe, policies.bases[0]) else Certainty.NONE,
+            certainty=Certainty.PAYMENTS if has_sure_payments(dry_run, policies.bases[0]) else Certainty.NONE,
         )
 
     # Finding the variants.
@@ -191,34 +191,34 @@ class _Sorter:
         self._stranded = np.full(len(policies), "", dtype=object)
         self._recorded_on: list[int] = []
 
-    def _explored(self, rows: Array) -> list[tuple[Array, Probe]]:
+    def _explored(self, rows: Array) -> list[tuple[Array, DryRun]]:
         """Return what some policies read: first those that read a price, and then those that read none."""
-        probe, reads = self._explore(rows)
+        dry_run, reads = self._explore(rows)
         if reads.all() or not reads.any():
-            return [(rows, probe)]
+            return [(rows, dry_run)]
         return [(some, self._explore(some)[0]) for some in (rows[reads], rows[~reads])]
 
-    def _explore(self, rows: Array) -> tuple[Probe, Array]:
+    def _explore(self, rows: Array) -> tuple[DryRun, Array]:
         """Record every variant that some policies take. Return what they read, and mark those that read a price.
 
         Of policies that agree in their dates and in all that the step's `if`s look at, one speaks for the rest.
         """
-        members = Members(self._step, self._policies[rows])
+        members = SteppedPolicies(self._step, self._policies[rows])
         looked_at: set[int] | None = None
         while looked_at != (looked_at := self._step.inputs_looked_at()):
-            probe = Probe()
+            dry_run = DryRun()
             speakers, speaker_of = members.speakers(np.arange(len(rows)), looked_at)
             reasons, reads = np.full(len(rows), "", dtype=object), np.zeros(len(rows), dtype=bool)
             for some in np.array_split(speakers, -(-self._periods[rows[speakers]].sum() // _MOST_PERIODS_IN_A_WALK)):
                 walk = Walk(members, some)
                 walk.sort(functools.partial(self._record, walk, rows))
                 reasons[list(walk.stranded)] = list(walk.stranded.values())
-                note_what_is_read(walk, probe)
+                note_what_is_read(walk, dry_run)
                 for variant, periods in walk.by_variant.items():
                     reads[walk.policy_of[periods] if variant.read_a_price else []] = True
             self._stranded[rows] = reasons[speakers[speaker_of]]
-        probe.step_reads_a_price = bool(reads.any())
-        return probe, reads[speakers[speaker_of]]
+        dry_run.step_reads_a_price = bool(reads.any())
+        return dry_run, reads[speakers[speaker_of]]
 
     def _record(self, walk: Walk, rows: Array, period: int) -> None:
         stop_if_cancelled()
@@ -241,15 +241,17 @@ class _Sorter:
     def _is_steep(self, program: StepProgram, rows: Array) -> bool:
         return any(jumps_in(paid.values) for paid in Running(program, self._policies[rows]).on(Circle(), MOVES))
 
-    def _may_sit_on_a_kink(self, program: StepProgram, probe: Probe) -> bool:
+    def _may_sit_on_a_kink(self, program: StepProgram, dry_run: DryRun) -> bool:
         """Say whether it bends on prices that are all certain. Every path may then be just on the bend."""
-        certain = certain_prices(self._policies.bases[0].market, probe.dates, probe.last_read)
+        certain = certain_prices(self._policies.bases[0].market, dry_run.dates, dry_run.last_read)
         return any(names <= certain for names in program.bends_on)
 
     def _does_as_on_numbers(self, program: StepProgram, rows: Array) -> bool:
         """Try some policies on made-up paths."""
         policies, paths = self._policies[rows], Rehearsal(np.arange(PATHS))
-        policy_of, periods_left = _periods_to_try(Walk(Members(self._step, policies), np.arange(len(rows))).sort())
+        policy_of, periods_left = _periods_to_try(
+            Walk(SteppedPolicies(self._step, policies), np.arange(len(rows))).sort()
+        )
         running = Running(program, policies, only=(policy_of, periods_left))
         for paid in running.on(paths, PATHS):
             for place, row in enumerate(range(paid.rows.start, paid.rows.stop)):

@@ -13,7 +13,7 @@ from framework._engine.certainty import Certainty
 from framework._machine.tasks import stop_if_cancelled
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
-from framework._payoff.probe import Probe, deflated
+from framework._payoff.dry_run import DryRun, deflated
 from framework._recording.policies import Policies
 from framework._recording.program import Program, RunningPass
 from framework._recording.steps.program import StepProgram
@@ -71,7 +71,7 @@ class Case:
 
     Attributes:
         places: Its place in the job, alone in an array.
-        probe: The dates that it reads.
+        dry_run: The dates that it reads.
         reason: Why it is not compiled.
         rules: How its holder decides, if there is a choice.
         control: Its control variate, if it has one.
@@ -81,7 +81,7 @@ class Case:
     places: Array
     contract: Contract
     basis: Basis
-    probe: Probe
+    dry_run: DryRun
     reason: str
     rules: Sequence[Decider] | None = None
     control: Control | None = None
@@ -112,7 +112,7 @@ class Case:
     @property
     def cost(self) -> float:
         """The nanoseconds that a path takes, roughly."""
-        return _A_PLAIN_PRICE_A_PATH * (len(self.probe.dates) + self.probe.widest + 16)
+        return _A_PLAIN_PRICE_A_PATH * (len(self.dry_run.dates) + self.dry_run.widest + 16)
 
     def in_parts(self, paths: int, work: float = math.inf) -> Iterator["Case"]:
         """Yield it, since it cannot be cut."""
@@ -189,8 +189,8 @@ class Batch(_Compiled):
     program: Program
 
     @property
-    def probe(self) -> Probe:
-        return self.program.probe
+    def dry_run(self) -> DryRun:
+        return self.program.dry_run
 
     @property
     def has_backward_pass(self) -> bool:
@@ -210,7 +210,7 @@ class Batch(_Compiled):
         )
         size = max(size, 1)
         alike = [rows for _, rows in self.policies.by_basis()]
-        for rows in alike if self.program.reach.mortality_is_random else [np.concatenate(alike)]:
+        for rows in alike if self.program.guards.mortality_is_random else [np.concatenate(alike)]:
             for some in np.array_split(rows, -(-len(rows) // size)):
                 yield attrs.evolve(self, policies=self.policies[some])
 
@@ -236,7 +236,7 @@ class Batch(_Compiled):
                 derivatives.spoil()
             elif derivatives and backward and not quotients:
                 first = 0
-                for name, times, maturities, nodes in program.reach.inputs.prices:
+                for name, times, maturities, nodes in program.guards.inputs.prices:
                     derivatives.add(name, times, maturities, sums.pooled[first : first + len(nodes)])
                     first += len(nodes)
             yield self._piece(paths, everyone, values, unsure)._replace(slopes=slopes)
@@ -249,7 +249,7 @@ class StepBatch(_Compiled):
     """Policies that share the program of their step, in order of their dates.
 
     Attributes:
-        probe: The dates that they read.
+        dry_run: The dates that they read.
         cycle: The earliest end of a first period, by which batches with the same dates are told.
         periods: How many each has.
         own_rows: About how many rows of paths each needs that the policy before it does not.
@@ -257,7 +257,7 @@ class StepBatch(_Compiled):
     """
 
     program: StepProgram
-    probe: Probe
+    dry_run: DryRun
     cycle: float
     periods: Array
     own_rows: Array

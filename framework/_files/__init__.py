@@ -8,7 +8,7 @@ A reader of records (policies) goes like this:
 
 A reader of series (rates by age or maturity) uses `find_series` in place of `find_header`, and `read_rates`.
 
-- `read_sheets`: a text file or a data frame as one `Sheet`, or a workbook as one for each worksheet.
+- `read_sheets`: a text file or a data frame as one `Worksheet`, or a workbook as one for each worksheet.
 - `find_header`, `find_series`: the `Table` below any titles, with the rows that pass `where`, or None.
   `only_table` picks among sheets.
 - `Table`: `names` (the header as `words`), `headings` (as typed), `labels` (with group and unit rows),
@@ -28,8 +28,8 @@ from framework._files.choices import UNITS, Unit, UnknownUnit, check_option, cho
 from framework._files.dates import FIRST_SERIAL, as_date, date_readings, has_century, is_date, read_dates
 from framework._files.frames import is_frame
 from framework._files.series import find_series, is_value
-from framework._files.sheets import SMALL_FILE, FilePath, Sheet, Source, read_bytes, read_sheets
-from framework._files.spelling import PER_YEAR, TIME_UNITS, Code, code_in, span_in, tenor_in, words
+from framework._files.sheets import SMALL_FILE, FilePath, Source, Worksheet, read_bytes, read_sheets
+from framework._files.spelling import PER_YEAR, TIME_UNITS, SeriesCode, code_in, span_in, tenor_in, words
 from framework._files.tables import Table, find_header, find_records, only_table
 from framework._files.text import decode
 from framework._files.where import Where, offering_where
@@ -42,16 +42,16 @@ __all__ = [
     "UNITS",
     "Cell",
     "CellError",
-    "Code",
     "FilePath",
     "Origin",
-    "Sheet",
+    "SeriesCode",
     "Source",
     "Table",
     "Unit",
     "UnknownUnit",
     "Value",
     "Where",
+    "Worksheet",
     "as_date",
     "check_option",
     "choose",

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import attrs
 
 from framework._files.cells import Cell
-from framework._files.sheets import Sheet
+from framework._files.sheets import Worksheet
 from framework._files.spelling import span_in, tenor_in, words
 
 
@@ -16,7 +16,7 @@ def _key_in(cell: Cell) -> float | None:
     return cell.number(small=True) if cell.is_number else span[0] if span else tenor_in(cell.text)
 
 
-def _blocks(sheet: Sheet, header: int, key: int) -> list[range]:
+def _blocks(sheet: Worksheet, header: int, key: int) -> list[range]:
     """Return the columns of each repeat of the header, if it repeats. pandas numbers such headings."""
     names = [words(re.sub(r"\.[1-9]$", "", cell.text)) for cell in sheet.row(header)]
     starts = [column for column, name in enumerate(names) if name and [name] == names[key : key + 1]]
@@ -25,7 +25,7 @@ def _blocks(sheet: Sheet, header: int, key: int) -> list[range]:
     return blocks if len(blocks) > 1 and len(headings) == 1 and not any(names[:key]) else []
 
 
-def unfolded(sheet: Sheet, header: int, body: Sequence[int], key: int) -> Sheet | None:
+def unfolded(sheet: Worksheet, header: int, body: Sequence[int], key: int) -> Worksheet | None:
     """Return the sheet down to the end of a table, with the table's blocks of columns put one below another.
 
     That is for blocks that are headed alike, have no titles of their own, and whose keys go on from one to the next.

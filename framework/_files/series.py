@@ -11,7 +11,7 @@ import attrs
 from framework._files.cells import Cell
 from framework._files.dates import is_date
 from framework._files.folds import unfolded
-from framework._files.sheets import Sheet
+from framework._files.sheets import Worksheet
 from framework._files.spelling import code_in, span_in, tenor_in, words
 from framework._files.tables import MOST_TITLE_ROWS, NoSuchColumn, Table, table_at
 
@@ -30,7 +30,7 @@ def is_value(cell: Cell) -> bool:
     return cell.is_number or bool(span_in(cell.text) or tenor_in(cell.text) or is_date(cell.value))
 
 
-def _is_total(sheet: Sheet, index: int) -> bool:
+def _is_total(sheet: Worksheet, index: int) -> bool:
     return any(_TOTAL.match(words(cell.text)) for cell in sheet.row(index) if isinstance(cell.value, str))
 
 
@@ -59,7 +59,7 @@ def _by_position(top: list[list[Cell]], key: int | None, starts: Callable[[int, 
     return None
 
 
-def _start(sheet: Sheet, keys: Sequence[str], named: str | int | None) -> _Start | None:
+def _start(sheet: Worksheet, keys: Sequence[str], named: str | int | None) -> _Start | None:
     top = [sheet.row(index)[:500] for index in range(min(len(sheet), MOST_TITLE_ROWS))]
 
     def has_value(index: int, column: int) -> bool:
@@ -77,7 +77,7 @@ def _start(sheet: Sheet, keys: Sequence[str], named: str | int | None) -> _Start
     return _under_heading(top, [re.escape(words(named))], lambda *cell: has_value(*cell) or sheet.has_numbers(cell[0]))
 
 
-def _is_spoiled(sheet: Sheet, index: int, key: int) -> bool:
+def _is_spoiled(sheet: Worksheet, index: int, key: int) -> bool:
     """Return whether what passes for a header or a title is a row of data with its key or its value amiss."""
     start, others = sheet.cell(index, key), sheet.row(index)[key + 1 :]
     if not others:
@@ -120,7 +120,7 @@ def _beside(table: Table, column: str | int | None, argument: str) -> Table:
     return attrs.evolve(table, key=max(key for key in (table.key, *others) if key < values))
 
 
-def _whole(sheet: Sheet, header: int | None, body: range, key: int, column: str | int | None) -> Table:
+def _whole(sheet: Worksheet, header: int | None, body: range, key: int, column: str | int | None) -> Table:
     """Return a table, unfolded if it is folded, unless `column` asks for a later block of it alone."""
     if header is not None and (long := unfolded(sheet, header, body, key)):
         with contextlib.suppress(NoSuchColumn):
@@ -131,7 +131,7 @@ def _whole(sheet: Sheet, header: int | None, body: range, key: int, column: str 
 
 
 def find_series(
-    sheet: Sheet, *keys: str, named: str | int | None = None, argument: str = "key", column: str | int | None = None
+    sheet: Worksheet, *keys: str, named: str | int | None = None, argument: str = "key", column: str | int | None = None
 ) -> Table | None:
     """Return the table of values that runs along a key such as age or maturity.
 

@@ -32,7 +32,7 @@ SMALL_FILE = 64_000_000
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False)
-class Sheet:
+class Worksheet:
     """A worksheet, a text file or a data frame. Rows are indexed from 0 with the empty ones left out.
 
     Attributes:
@@ -117,7 +117,7 @@ def read_sheets(
     where: Where | None = None,
     most_bytes: int = LARGE_FILE,
     data: bytes | None = None,
-) -> Sequence[Sheet]:
+) -> Sequence[Worksheet]:
     """Return the sheets of a file or a frame, or just the one named. Content decides the format, not the extension.
 
     `data` is the content, if the caller has read it already.
@@ -126,7 +126,7 @@ def read_sheets(
     if not isinstance(where, Mapping | None):
         raise ValueError(f"where must give a value for each of some columns, as in {{'sex': 'M'}}, got {where!r}")
     most_cells = most_bytes // 8
-    new_sheet = functools.partial(Sheet, decimal=decimal, where=where or {})
+    new_sheet = functools.partial(Worksheet, decimal=decimal, where=where or {})
     if is_frame(path):
         _refuse_sheet(sheet, "a data frame")
         frame: Any = path

@@ -74,7 +74,7 @@ def tenor_in(text: str) -> float | None:
     return sum(float(count.replace(",", ".")) / PER_YEAR[unit] for count, unit in spans)
 
 
-class Code(NamedTuple):
+class SeriesCode(NamedTuple):
     """The name of a series with a tenor inside it: `SR_10Y` is 10 years in the family `SR_*`."""
 
     family: str
@@ -82,7 +82,7 @@ class Code(NamedTuple):
     has_unit: bool
 
 
-def code_in(text: str) -> Code | None:
+def code_in(text: str) -> SeriesCode | None:
     """Return the last tenor inside a name such as `DGS3MO` or `rate_10y_pct`. With no unit it is in years."""
     if len(text) > 200:
         return None
@@ -94,7 +94,7 @@ def code_in(text: str) -> Code | None:
     if tenor[0].isalpha():
         tenor = tenor[1:] + tenor[0]
     years = tenor_in(tenor)
-    return Code(f"{text[:start]}*{text[end:]}", float(tenor) if years is None else years, years is not None)
+    return SeriesCode(f"{text[:start]}*{text[end:]}", float(tenor) if years is None else years, years is not None)
 
 
 def span_in(text: str) -> tuple[float, float] | None:

@@ -7,7 +7,7 @@ from typing import IO
 from xml.parsers import expat
 
 from framework._files.cells import check_span
-from framework._files.workbook import UNCALCULATED, Block
+from framework._files.workbook import UNCALCULATED, CellRange
 
 _BYTES_A_CELL = 32
 _ADDRESS = re.compile(r"\$?([A-Za-z]{1,3})\$?([0-9]{1,10})")
@@ -30,9 +30,9 @@ def _place(address: str) -> tuple[int, int]:
     return int(found[2]), _column(found[1])
 
 
-def _block(span: str) -> Block:
+def _block(span: str) -> CellRange:
     first, _, last = span.partition(":")
-    return Block(*_place(first), *_place(last or first))
+    return CellRange(*_place(first), *_place(last or first))
 
 
 def new_parser() -> expat.XMLParserType:
@@ -62,15 +62,15 @@ class Survey:
         long_texts: Mapping[str, int],
         code_styles: Mapping[str, str],
     ) -> None:
-        self.faults: list[tuple[Block, str]] = []
-        self.merged: list[Block] = []
+        self.faults: list[tuple[CellRange, str]] = []
+        self.merged: list[CellRange] = []
         self.codes: dict[tuple[int, int], str] = {}
         self._code_styles, self._style = code_styles, ""
         self._title, self._most_cells, self._stale = title, most_cells, stale
         self._row = self._column = self._height = self._width = self._cells = 0
         self._row_text, self._long_texts = "0", long_texts
         self._kind: str | None = None
-        self._suspect: Block | None = None
+        self._suspect: CellRange | None = None
         self._text: list[str] | None = None
         self._parser = new_parser()
         self._parser.StartElementHandler = self._start
@@ -111,24 +111,24 @@ class Survey:
         self._row, self._row_text, self._column = row, str(row), column
 
     @property
-    def _here(self) -> Block:
-        return Block(self._row, self._column, self._row, self._column)
+    def _here(self) -> CellRange:
+        return CellRange(self._row, self._column, self._row, self._column)
 
     def _count(self, cells: int) -> None:
         self._cells += cells
         if self._cells > 2 * self._most_cells:  # Empty cells, merged ones and copies of long text count too.
             raise ValueError(f"{self._title} is over the limit of {self._most_cells:,} cells")
 
-    def _reach(self, block: Block) -> None:
+    def _reach(self, block: CellRange) -> None:
         self._height, self._width = max(self._height, block.bottom), max(self._width, block.right)
         check_span(self._title, self._height, self._width, self._most_cells)
 
-    def _within_sheet(self, block: Block) -> Block:
+    def _within_sheet(self, block: CellRange) -> CellRange:
         block = block._replace(bottom=min(block.bottom, self._height), right=min(block.right, self._width))
         self._count(max(block.bottom + 1 - block.top, 1) * max(block.right + 1 - block.left, 1))
         return block
 
-    def _watch(self, block: Block) -> None:
+    def _watch(self, block: CellRange) -> None:
         """Follow the rest of a cell that holds an error or a formula, to see what value is saved for it."""
         self._suspect, self._text = block, None
         self._parser.EndElementHandler = self._end
@@ -149,6 +149,6 @@ class Survey:
             self._add_fault(self._suspect, UNCALCULATED)
         self._suspect = self._parser.EndElementHandler = None
 
-    def _add_fault(self, block: Block, shown: str) -> None:
+    def _add_fault(self, block: CellRange, shown: str) -> None:
         self._reach(block)
         self.faults.append((self._within_sheet(block), shown))

@@ -10,7 +10,7 @@ import attrs
 
 from framework._files.cells import Cell
 from framework._files.choices import choose, listed
-from framework._files.sheets import Sheet
+from framework._files.sheets import Worksheet
 from framework._files.spelling import words
 from framework._files.where import passing
 
@@ -37,7 +37,7 @@ class Table:
         is_marked: Whether the first column only holds a sign that marks the rows of data.
     """
 
-    sheet: Sheet
+    sheet: Worksheet
     headings: Sequence[str]
     labels: Sequence[str]
     title: str
@@ -157,7 +157,7 @@ class Table:
                 )
 
 
-def _group_rows(sheet: Sheet, header: int) -> list[list[Cell]]:
+def _group_rows(sheet: Worksheet, header: int) -> list[list[Cell]]:
     """Return the rows right above a header that label groups of its columns, from the top down."""
     rows = [sheet.row(header)]
     for index in range(header - 1, -1, -1)[: 1 if sheet.separator == " " else _MOST_GROUP_ROWS]:
@@ -195,7 +195,7 @@ def _filtered(table: Table) -> Table:
     return attrs.evolve(table, body=sorted({*table.body, *misfits})) if misfits else table
 
 
-def table_at(sheet: Sheet, header: int | None, body: Sequence[int], key: int = 0) -> Table:
+def table_at(sheet: Worksheet, header: int | None, body: Sequence[int], key: int = 0) -> Table:
     """Return the table with a given header and rows, with the labels that the rows around its header give."""
     if header is None:
         blank = [""] * max(key + 1, *(len(sheet.row(index)) for index in body[:2]))
@@ -217,7 +217,7 @@ def table_at(sheet: Sheet, header: int | None, body: Sequence[int], key: int = 0
     return _filtered(table)
 
 
-def _marked(sheet: Sheet, header: int, body: Sequence[int]) -> list[int]:
+def _marked(sheet: Worksheet, header: int, body: Sequence[int]) -> list[int]:
     """Return the rows of data, if a sign starts the header and one other sign starts every row that has a number."""
     if not _SIGN.fullmatch(sheet.cell(header, 0).text):
         return []
@@ -227,7 +227,7 @@ def _marked(sheet: Sheet, header: int, body: Sequence[int]) -> list[int]:
     return [index for index in body if sheet.cell(index, 0).text == mark]
 
 
-def find_header(sheet: Sheet, names: Collection[str]) -> Table | None:
+def find_header(sheet: Worksheet, names: Collection[str]) -> Table | None:
     """Return the table under the first of the top rows that has the most of `names`, as `words`.
 
     Unless signs mark the rows of data, every row below the header is in it: notes and totals are left to the caller.
@@ -244,7 +244,7 @@ def find_header(sheet: Sheet, names: Collection[str]) -> Table | None:
     return table_at(sheet, header, body)
 
 
-def find_records(sheet: Sheet) -> Table | None:
+def find_records(sheet: Worksheet) -> Table | None:
     """Return the table that starts at the first row with a number, under the row before it if that is as wide."""
     for first in range(min(len(sheet), MOST_TITLE_ROWS)):
         cells = sheet.row(first)
@@ -254,13 +254,13 @@ def find_records(sheet: Sheet) -> Table | None:
     return None
 
 
-def _likely_header(sheet: Sheet) -> list[str]:
+def _likely_header(sheet: Worksheet) -> list[str]:
     """Return the fullest of the top rows that have another below them."""
     top = [sheet.row(index) for index in range(min(len(sheet) - 1, 20))]
     return max(([cell.text[:40] for cell in row if not cell.blank] for row in top), key=len, default=[])
 
 
-def only_table(sheets: Sequence[Sheet], find: Callable[[Sheet], Table | None], wanted: str) -> Table:
+def only_table(sheets: Sequence[Worksheet], find: Callable[[Worksheet], Table | None], wanted: str) -> Table:
     """Return the table that `find` finds, or raise if no sheet or more than one has rows of `wanted`."""
     tables, absent = {}, []
     for sheet in sheets:

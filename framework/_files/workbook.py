@@ -17,7 +17,7 @@ UNCALCULATED = "a formula with no saved value; open and save the workbook"
 _PIECE = re.compile(r'(0)|"([^"]*)"|\\(.)|([- /])')
 
 
-class Block(NamedTuple):
+class CellRange(NamedTuple):
     """A rectangle of cells. Rows and columns count from 1, and both ends are in it."""
 
     top: int
@@ -59,7 +59,7 @@ def _is_number(value: Value) -> bool:
     return not isinstance(value, str) or bool(readings(value)[0])
 
 
-def _fill(row: list[Value], block: Block, value: Value) -> None:
+def _fill(row: list[Value], block: CellRange, value: Value) -> None:
     row.extend([""] * (block.right - len(row)))
     row[block.left - 1 : block.right] = [value] * (block.right + 1 - block.left)
 
@@ -81,8 +81,8 @@ def _as_code(number: int, number_format: str) -> str:
 
 def laid_out(
     grid: Iterable[Sequence[Any]],
-    faults: Iterable[tuple[Block, str]],
-    merged: Iterable[Block],
+    faults: Iterable[tuple[CellRange, str]],
+    merged: Iterable[CellRange],
     codes: Mapping[tuple[int, int], str],
 ) -> Rows:
     """Return the rows that are not empty, with the faults written in and the merged cells filled.

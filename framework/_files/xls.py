@@ -6,7 +6,7 @@ from typing import Any
 
 from framework._core.extras import need
 from framework._files.cells import Rows, check_span
-from framework._files.workbook import UNCALCULATED, Block, is_for_codes, laid_out, readable
+from framework._files.workbook import UNCALCULATED, CellRange, is_for_codes, laid_out, readable
 
 OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _FORMULA, _END_OF_SHEET = 0x06, 0x0A
@@ -33,7 +33,7 @@ class Xls:
             return self._xlrd.xldate_as_datetime(value, self._book.datemode)
         return bool(value) if kind == self._xlrd.XL_CELL_BOOLEAN else value
 
-    def _uncalculated(self, sheet: Any) -> list[tuple[Block, str]]:
+    def _uncalculated(self, sheet: Any) -> list[tuple[CellRange, str]]:
         """Return a sheet's formulas, if all that is saved for them is what a program that cannot calculate saves.
 
         That is empty text, or 0 with a request to calculate. xlrd does not say which cells hold formulas.
@@ -46,7 +46,7 @@ class Xls:
                 saved = sheet.cell_value(row, column)
                 if not (saved == "" or (saved == 0 and flags & _CALCULATE_ON_OPENING)):
                     return []
-                formulas.append((Block(row + 1, column + 1, row + 1, column + 1), UNCALCULATED))
+                formulas.append((CellRange(row + 1, column + 1, row + 1, column + 1), UNCALCULATED))
             position += 4 + record[1]
         return formulas
 
@@ -69,6 +69,6 @@ class Xls:
         check_span(f"{self._title}, sheet {name!r}", height, width, self._most_cells)
         grid = (list(map(self._value, sheet.row_types(row), sheet.row_values(row))) for row in range(height))
         merged = [
-            Block(top + 1, left + 1, bottom, min(right, width)) for top, bottom, left, right in sheet.merged_cells
+            CellRange(top + 1, left + 1, bottom, min(right, width)) for top, bottom, left, right in sheet.merged_cells
         ]
         return laid_out(grid, faults, merged, codes)

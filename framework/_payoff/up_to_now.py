@@ -9,7 +9,7 @@ from framework._core.arrays import SAME_DATE, Array
 from framework._core.errors import Unsupported
 from framework._payoff.annuity import AnnuityTerms
 from framework._payoff.basis import Basis
-from framework._payoff.probe import Probe
+from framework._payoff.dry_run import DryRun
 from framework._payoff.scenario import Scenario
 
 
@@ -46,7 +46,7 @@ class UpToNow(Scenario):
 
     def _price(self, name: str, t: ArrayLike) -> Array:
         # A later deflator may bring a payment forward, which the checks on every payoff know how to judge.
-        if isinstance(self._source, Probe):
+        if isinstance(self._source, DryRun):
             self._source.step_reads_a_price = True
         return self._whole._price(name, t if name == "deflator" else self._known(t))
 

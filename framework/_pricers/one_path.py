@@ -18,7 +18,7 @@ from framework._engine.step_batches import is_stepped
 from framework._machine.process import one_blas_thread
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
-from framework._payoff.probe import probe_of
+from framework._payoff.dry_run import dry_run_of
 from framework._recording.program import Purpose
 
 
@@ -53,7 +53,7 @@ def exact_if_certain(job: Job) -> Sheet:
 def is_certain(contract: Contract, basis: Basis) -> bool:
     """Say whether one contract has nothing random in it, by a dry run."""
     try:
-        probe = probe_of(thinned(contract), basis)
+        dry_run = dry_run_of(thinned(contract), basis)
     except (Unsupported, ValueError, TypeError):  # The checks will say what is wrong.
         return False
-    return (is_stepped(contract) and has_sure_payments(probe, basis)) or has_sure_prices([probe], [basis])
+    return (is_stepped(contract) and has_sure_payments(dry_run, basis)) or has_sure_prices([dry_run], [basis])

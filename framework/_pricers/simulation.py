@@ -26,7 +26,7 @@ from framework._machine.progress import Progress
 from framework._market.market import Market, stock_of
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
-from framework._payoff.probe import Probe
+from framework._payoff.dry_run import DryRun
 from framework._payoff.scenario import Scenario
 from framework._pricers.one_path import enter_the_certain
 from framework._pricers.pricer import Pricer, check_arguments
@@ -127,8 +127,8 @@ class SimulationPricer(Pricer):
         left = [place for valuer in plan._valuers if not valuer.has_backward_pass for place in valuer.places.tolist()]
         return Slopes(sheet, by_move, sorted(left))
 
-    def _rules_for(self, contract: Contract, basis: Basis, probe: Probe) -> Sequence[Decider] | None:
-        return fitted_rules(contract, basis, probe, self.seed, self.paths, controls=self.control_variates)
+    def _rules_for(self, contract: Contract, basis: Basis, dry_run: DryRun) -> Sequence[Decider] | None:
+        return fitted_rules(contract, basis, dry_run, self.seed, self.paths, controls=self.control_variates)
 
     def _plan(self, job: Job, purpose: Purpose) -> Plan:
         paths = paths_to_use(job.bases[0].market, self.paths, default=_DEFAULT_PATHS)
@@ -152,7 +152,7 @@ class SimulationPricer(Pricer):
             raise plan._failures[failed]
         group, valuer = next((group, each) for group in plan._groups for each in group.valuers if place in each.places)
         rules, weight = valuer.rules if isinstance(valuer, Case) else None, 1.0
-        if path is None and valuer.probe.uniforms:
+        if path is None and valuer.dry_run.uniforms:
             raise Unsupported("it observes prices between dates, which the forward path does not fix; give a path")
         if path is None or group.certainty is not Certainty.NONE:
             normals = no_draws(group.grid)
@@ -257,7 +257,7 @@ def plan_of(pricer: SimulationPricer, contracts: Book, basis: Basis) -> Plan:
 
 
 def _may_have_a_control(valuer: Valuer) -> bool:
-    return valuer.certainty is Certainty.NONE and not valuer.probe.decides
+    return valuer.certainty is Certainty.NONE and not valuer.dry_run.decides
 
 
 def _slope(values: Sheet, of_the_total: Array, of_each: Array | None) -> Valuation | Sheet | None:

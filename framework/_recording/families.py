@@ -109,7 +109,7 @@ def families_of(contracts: Sequence[Any], places: Array, reading: Reading) -> It
     """Sort the contracts at some places into families."""
     members = [contracts[place] for place in places.tolist()]
     for rows in (waiting := rows_by_code(forms_of(members, reading))):
-        table = _Table(reading)
+        table = _FamilyTerms(reading)
         form, template = table.take_apart([members[row] for row in rows.tolist()], ())
         repeats = table.repeats(len(rows))
         if (repeats != repeats[:, :1]).any():
@@ -131,7 +131,7 @@ class _Differ(Exception):
     """Some values differ in more than their numbers."""
 
 
-class _Table:
+class _FamilyTerms:
     """Gathers the terms of one family."""
 
     def __init__(self, reading: Reading) -> None:

@@ -13,7 +13,7 @@ from framework._payoff.basis import Basis, assumptions_of, columns_of, mortality
 from framework.mortality._model import Lives, MortalityModel, checked_survival, ratio
 
 
-class Prices(NamedTuple):
+class PricesRead(NamedTuple):
     """The dates and maturities for which one price is read, and the node of each."""
 
     name: str
@@ -111,7 +111,7 @@ class Inputs:
 
     terms: Sequence[int]
     count: int
-    prices: Sequence[Prices]
+    prices: Sequence[PricesRead]
     chances: Sequence[Chances]
     basis: Basis | None
     bond_indices: dict[float, str | None]

@@ -9,7 +9,7 @@ from framework._compiler.evaluation import Recipe
 from framework._compiler.graph import PATH, POLICY
 from framework._compiler.instructions import WIDTH
 from framework._compiler.operations import may_fail
-from framework._compiler.routine import Goal, Once, Routine, Sums, Table, each_in_turn
+from framework._compiler.routine import ConstantRoutine, Goal, GraphArrays, Routine, Sums, each_in_turn
 from framework._core.arrays import Array
 from framework._machine.compiling import compiled
 from framework._recording.recording import Recording
@@ -39,7 +39,7 @@ class Pass:
 
     def __init__(
         self,
-        table: Table,
+        table: GraphArrays,
         recording: Recording,
         goals: Sequence[Goal],
         pooled: Sequence[int] = (),
@@ -61,7 +61,7 @@ class Pass:
         can_fail = np.array(list(map(may_fail, graph.operations)))[np.array(graph.kinds)]
         risky = np.flatnonzero((table.varies == POLICY) & can_fail)
         watched = np.column_stack([risky, np.full(len(risky), len(figures))])
-        self._figures = Once(table, np.vstack([each_in_turn(figures), watched]), len(figures) + 1)
+        self._figures = ConstantRoutine(table, np.vstack([each_in_turn(figures), watched]), len(figures) + 1)
         self._by_numpy = Recipe(
             recording.graph, [node for node in self._figures.reads.tolist() if recording.graph.kinds[node]]
         )
@@ -69,11 +69,11 @@ class Pass:
         inputs = recording.inputs.random_nodes
         row_of = np.zeros(len(table.codes), dtype=np.int32)
         row_of[np.append(inputs, pooled).astype(int)] = np.arange(len(inputs) + len(pooled))
-        self._shared = Once(table, each_in_turn(self._each.reads), len(self._each.reads))
+        self._shared = ConstantRoutine(table, each_in_turn(self._each.reads), len(self._each.reads))
         self._shared_reads = row_of[self._shared.reads]
-        self._onward = Once(table, onward, len(inputs)) if pooled else None
+        self._onward = ConstantRoutine(table, onward, len(inputs)) if pooled else None
         self._onward_reads = row_of[self._onward.reads] if self._onward else None
-        self._pooled_rows = Once(table, each_in_turn(np.array(shared, dtype=int)), len(shared))
+        self._pooled_rows = ConstantRoutine(table, each_in_turn(np.array(shared, dtype=int)), len(shared))
         self._pooled_reads = row_of[self._pooled_rows.reads]
 
     def __len__(self) -> int:

@@ -9,13 +9,13 @@ from framework._compiler.derivatives import backward
 from framework._compiler.graph import PATH
 from framework._compiler.listing import listing
 from framework._compiler.operations import OPERATIONS
-from framework._compiler.routine import Goal, Sums, Table
+from framework._compiler.routine import Goal, GraphArrays, Sums
 from framework._core.arrays import Array
 from framework._payoff.parts import Route, name_of
 from framework._recording.dependence import dependence_of
+from framework._recording.guards import Guards, Supply
 from framework._recording.passes import Pass
 from framework._recording.policies import Policies
-from framework._recording.reach import Reach, Supply
 from framework._recording.recording import Recording
 from framework._recording.tangents import Quotient, tangents_of
 
@@ -35,9 +35,9 @@ class Program:
 
     Attributes:
         purpose: What it was made for.
-        reach: Which policies it holds for.
+        guards: Which policies it holds for.
         labels: Those of the cash flows.
-        probe: The dates that it reads.
+        dry_run: The dates that it reads.
         jumps: Whether a small move in a price can change a payment by a step.
         is_doubtful: Whether the payoff did something that is usually a mistake.
         values: The pass that gives the deflated payments of each label, unless it is only to be looked at.
@@ -48,7 +48,7 @@ class Program:
     def __init__(
         self,
         recording: Recording,
-        reach: Reach,
+        guards: Guards,
         purpose: Purpose,
         routes: Sequence[Route],
         *,
@@ -56,9 +56,9 @@ class Program:
         certain: Collection[str] = (),
     ) -> None:
         self.purpose = purpose
-        self.reach = reach
+        self.guards = guards
         self.labels = recording.labels
-        self.probe = recording.probe
+        self.dry_run = recording.dry_run
         self.jumps = recording.jumps or is_steep
         self.is_doubtful = recording.doubtful
         self.slopes: Pass | None = None
@@ -73,7 +73,7 @@ class Program:
         )
         back = _Backward(recording, forward) if purpose is Purpose.SLOPES and differentiable else None
         failures = [Goal(graph.apply(np.divide, graph.zero, truth), len(self.labels)) for truth in recording.assumed]
-        table = Table(graph)
+        table = GraphArrays(graph)
         self.values = Pass(table, recording, [*forward, *failures])
         if back is not None:
             self.slopes = Pass(table, recording, [*back.goals, *failures], back.pooled, back.onward, back.shared)
@@ -84,7 +84,7 @@ class Program:
 
     @property
     def summary(self) -> str:
-        return f"cash flows on {len(self.probe.dates):,} dates, in {len(self.values):,} instructions a path"
+        return f"cash flows on {len(self.dry_run.dates):,} dates, in {len(self.values):,} instructions a path"
 
     def __repr__(self) -> str:
         return "\n".join([f"A program of {self.summary}. It begins:", *self._first_lines])
@@ -98,23 +98,23 @@ class RunningPass:
     """
 
     def __init__(self, program: Program, which: Pass, policies: Policies) -> None:
-        self._reach = program.reach
+        self._guards = program.guards
         self._basis = policies.bases[0]
         self._pass = which
-        self._figures, self.sound = which.figures(self._reach.figures(policies), len(policies))
+        self._figures, self.sound = which.figures(self._guards.figures(policies), len(policies))
 
     def on(self, source: Supply, paths: int) -> Sums:
         """Return the sums on some paths."""
-        return self._pass.run(self._figures, self._reach.random_inputs(source, self._basis, paths))
+        return self._pass.run(self._figures, self._guards.random_inputs(source, self._basis, paths))
 
     def by_policy(self, source: Supply, paths: int, quotients: Sequence[Quotient]) -> tuple[Sums, Array]:
         """Return the sums, and each policy's slope along each move as (moves, policies, paths)."""
 
         def pooled_rows(moved: Supply) -> Array:
-            return self._pass.pooled_rows(self._reach.random_inputs(moved, self._basis, paths))
+            return self._pass.pooled_rows(self._guards.random_inputs(moved, self._basis, paths))
 
         tangents = [tangents_of(pooled_rows, quotient) for quotient in quotients]
-        return self._pass.by_policy(self._figures, self._reach.random_inputs(source, self._basis, paths), tangents)
+        return self._pass.by_policy(self._figures, self._guards.random_inputs(source, self._basis, paths), tangents)
 
 
 def _first_lines(recording: Recording, routes: Sequence[Route]) -> list[str]:

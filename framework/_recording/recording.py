@@ -17,12 +17,12 @@ from framework._core.arrays import SAME_DATE, Array, as_years
 from framework._market.market import bond_index_of
 from framework._payoff.basis import Basis, mortality_of
 from framework._payoff.contract import Contract, rows_of
-from framework._payoff.probe import Probe
+from framework._payoff.dry_run import DryRun
 from framework._payoff.scenario import Scenario
 from framework._recording.attempt import RecordAgain, attempt
 from framework._recording.dependence import dependence_of
 from framework._recording.families import Family
-from framework._recording.inputs import Chances, Inputs, Prices, as_assumed
+from framework._recording.inputs import Chances, Inputs, PricesRead, as_assumed
 from framework._recording.policies import Policies
 from framework._tracing.entries import MIXES_PATHS
 from framework._tracing.recorder import Recorder
@@ -32,7 +32,7 @@ from framework.mortality._model import Lives, MortalityModel
 _MOST_PRICES = 20_000
 
 
-class Payment(NamedTuple):
+class RecordedPayment(NamedTuple):
     """What is paid on one date under one label, and the deflator of that date, as nodes."""
 
     label: str
@@ -54,7 +54,7 @@ class Recording:
         known_at: For every node, the last date on whose prices it depends.
         conditions: The nodes that it used as plain numbers, and their values.
         assumed: Random truths that must hold, or else it raises an error.
-        probe: The dates that it read.
+        dry_run: The dates that it read.
         doubtful: Whether it did something that is usually a mistake, such as reading a date after a payment.
         jumps: Whether a small move in a price can change a payment by a step.
         bends: Whether it can change a payment's slope so.
@@ -62,13 +62,13 @@ class Recording:
 
     graph: Graph
     inputs: Inputs
-    payments: list[Payment]
+    payments: list[RecordedPayment]
     labels: list[str]
     needed: Array
     known_at: Array
     conditions: dict[int, float]
     assumed: list[int]
-    probe: Probe
+    dry_run: DryRun
     doubtful: bool
     jumps: bool
     bends: bool
@@ -107,7 +107,7 @@ def record(policies: Policies, family: Family, plain: set[Hashable], *, large: b
         known_at=known_at,
         conditions=conditions,
         assumed=run.assumed,
-        probe=run.probe,
+        dry_run=run.dry_run,
         doubtful=run.doubtful or any(known_at[each.amount] > each.time + SAME_DATE for each in payments),
         jumps=any(row.jumps for row in rows),
         bends=any(row.bends for row in rows),
@@ -116,9 +116,9 @@ def record(policies: Policies, family: Family, plain: set[Hashable], *, large: b
 
 class _Run(NamedTuple):
     inputs: Inputs
-    payments: list[Payment]
+    payments: list[RecordedPayment]
     assumed: list[int]
-    probe: Probe
+    dry_run: DryRun
     doubtful: bool
 
 
@@ -138,10 +138,10 @@ def _run(policies: Policies, family: Family, recorder: Recorder) -> _Run:
         bond_indices=scenario.bond_indices,
         assumed=scenario.assumed,
     )
-    return _Run(inputs, payments, recorder.assumed, source.probe, recorder.doubtful)
+    return _Run(inputs, payments, recorder.assumed, source.dry_run, recorder.doubtful)
 
 
-def _payments(recorder: Recorder, contract: Contract, scenario: Scenario) -> Iterator[Payment]:
+def _payments(recorder: Recorder, contract: Contract, scenario: Scenario) -> Iterator[RecordedPayment]:
     varies = recorder.graph.varies
     for times, amounts, flow in rows_of(contract, scenario):
         deflators: Any = scenario.deflator(times)
@@ -149,7 +149,7 @@ def _payments(recorder: Recorder, contract: Contract, scenario: Scenario) -> Ite
         for time, (first, second), deflator in zip(times.tolist(), rows, deflators.codes[:, 0].tolist(), strict=True):
             if first & 1 or second != first + (varies[first >> 1] >= PATH):
                 recorder.refuse(MIXES_PATHS)
-            yield Payment(flow.label, time, first >> 1, deflator >> 1)
+            yield RecordedPayment(flow.label, time, first >> 1, deflator >> 1)
 
 
 def _on_both_paths(recorder: Recorder, nodes: list[int], shape: tuple[int, ...]) -> Any:
@@ -161,11 +161,11 @@ class _StandInSource:
 
     def __init__(self, recorder: Recorder) -> None:
         self.recorder = recorder
-        self.probe = Probe()
+        self.dry_run = DryRun()
         self._nodes: dict[str, dict[tuple[float, float], int]] = {}
 
     def price(self, name: str, t: Array, maturity: Array) -> Any:
-        self.probe.note_price(name, t, maturity)
+        self.dry_run.note_price(name, t, maturity)
         t, maturity = np.broadcast_arrays(t, maturity)
         known = self._nodes.setdefault(name, {})
         if len(known) + t.size > _MOST_PRICES:
@@ -175,16 +175,16 @@ class _StandInSource:
             known.update(zip(new, self.recorder.graph.inputs(PATH, len(new)).tolist(), strict=True))
         return _on_both_paths(self.recorder, [known[date] for date in dates], t.shape)
 
-    def prices(self) -> list[Prices]:
+    def prices(self) -> list[PricesRead]:
         """Return all that was read."""
         read = []
         for name, known in self._nodes.items():
             times, maturities = np.reshape(list(known), (-1, 2)).T
-            read.append(Prices(name, times, maturities, np.array(list(known.values()), dtype=np.int32)))
+            read.append(PricesRead(name, times, maturities, np.array(list(known.values()), dtype=np.int32)))
         return [prices for prices in read if len(prices.nodes)]
 
     def lives(self, mortality: MortalityModel, until: float) -> Lives:
-        return self.probe.lives(mortality, until)
+        return self.dry_run.lives(mortality, until)
 
     def uniform(self, t: float) -> Array:
         self.recorder.refuse("it observes a price continuously")

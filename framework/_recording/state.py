@@ -10,8 +10,8 @@ from framework._payoff.contract import Contract
 from framework._payoff.scenario import Scenario
 from framework._recording.families import families_of
 from framework._recording.forms import Reading
+from framework._recording.guards import Guards
 from framework._recording.policies import Policies
-from framework._recording.reach import Reach
 from framework._recording.recording import Recording, record
 
 
@@ -25,14 +25,14 @@ class CarriedState:
     def __init__(self, recording: Recording, policy: Policies, dates: Array) -> None:
         self.nodes = _carried(recording, dates)
         self._steps = Recipe(recording.graph, {node for nodes in self.nodes for node in nodes})
-        self._reach = Reach(recording)
-        self._figures = self._reach.figures(policy)
+        self._guards = Guards(recording)
+        self._figures = self._guards.figures(policy)
 
     def __call__(self, scenario: Scenario) -> list[Array]:
         """Return for each date the values that are carried past it, as (values, paths)."""
         paths = scenario.deflator(0).shape[-1]
-        rows = self._reach.random_inputs(scenario._source, scenario._basis, paths)
-        values = self._steps(self._figures | dict(zip(self._reach.inputs.random_nodes.tolist(), rows, strict=True)))
+        rows = self._guards.random_inputs(scenario._source, scenario._basis, paths)
+        values = self._steps(self._figures | dict(zip(self._guards.inputs.random_nodes.tolist(), rows, strict=True)))
         return [np.array([values[node] for node in nodes]).reshape(len(nodes), paths) for nodes in self.nodes]
 
 

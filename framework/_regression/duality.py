@@ -18,7 +18,7 @@ from framework._payoff.basis import Basis
 from framework._payoff.choice import Choice, Outcome
 from framework._payoff.contract import Contract
 from framework._regression.exercise import Rule
-from framework._regression.knowledge import Periods
+from framework._regression.knowledge import ChoicePeriods
 from framework._sampling.draws import draw
 from framework._sampling.paths import Paths, Sample
 
@@ -52,19 +52,19 @@ class Shortfall:
         keys = [first_key + index * len(self.rule.staying) for index in range(-(-self.paths // block))]
         return float(np.mean([self._by_path(draw(grid, self.seed, key, block, sobol=True), key) for key in keys]))
 
-    def _periods(self, normals: list[Array]) -> Periods:
+    def _periods(self, normals: list[Array]) -> ChoicePeriods:
         """Return the choice as it arises on some paths."""
         seen = []
 
         def witness(choice: Choice, sample: Sample) -> Outcome:
-            seen.append(Periods(self.rule.knowledge, choice, sample))
+            seen.append(ChoicePeriods(self.rule.knowledge, choice, sample))
             return Outcome(np.zeros(seen[0].paths))
 
         scenario = Paths(self.basis.market, self.rule.knowledge.grid, normals).scenario(self.basis, [witness])
         list(self.contract.cashflows(scenario))
         return seen[0]
 
-    def _end_value(self, periods: Periods, period: int) -> Array:
+    def _end_value(self, periods: ChoicePeriods, period: int) -> Array:
         """Return the deflated payments of a period, and the fitted value at its end."""
         if period + 1 == periods.count:
             return np.asarray(periods.choice.payments[period])
@@ -72,7 +72,7 @@ class Shortfall:
         best = np.maximum(known[0], staying.coefficients @ staying.features(known))
         return np.asarray(periods.choice.payments[period] + periods.deflators[period + 1] * best)
 
-    def _step(self, periods: Periods, normals: list[Array], period: int, key: int) -> Array:
+    def _step(self, periods: ChoicePeriods, normals: list[Array], period: int, key: int) -> Array:
         """Return the martingale's step over a period."""
         staying = self.rule.staying[period]
         features, deflator = staying.features(periods.known(period)), periods.deflators[period]

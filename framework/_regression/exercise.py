@@ -11,7 +11,7 @@ import numpy as np
 
 from framework._machine.tasks import stop_if_cancelled
 from framework._payoff.choice import Choice, Outcome
-from framework._regression.knowledge import Knowledge, Periods, knowledge_for
+from framework._regression.knowledge import ChoicePeriods, Knowledge, knowledge_for
 from framework._regression.regression import Expectation, Surprise, fit_expectation
 from framework._sampling.paths import Sample
 
@@ -33,9 +33,9 @@ class Rule:
     controls: bool = False
 
     def __call__(self, choice: Choice, sample: Sample) -> Outcome:
-        return self.follow(Periods(self.knowledge, choice, sample))
+        return self.follow(ChoicePeriods(self.knowledge, choice, sample))
 
-    def follow(self, periods: Periods) -> Outcome:
+    def follow(self, periods: ChoicePeriods) -> Outcome:
         """Return where the rule stops, and the martingale up to there."""
         choice = periods.choice
         stop, control = np.full(periods.paths, len(choice.dates)), np.zeros(periods.paths)
@@ -62,7 +62,7 @@ class Rule:
 def fit_rule(choice: Choice, sample: Sample) -> Rule:
     """Fit a rule, from the last period back."""
     knowledge = knowledge_for(choice, sample)
-    periods = Periods(knowledge, choice, sample)
+    periods = ChoicePeriods(knowledge, choice, sample)
     staying, keeping = [], []
     ahead, ahead_if_kept = np.zeros((2, periods.paths))  # Deflated later payments, less their surprises.
     for period in reversed(range(periods.count)):

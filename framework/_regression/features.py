@@ -95,7 +95,7 @@ def _news(rows: Array) -> Array:
     return np.asarray(own > 1e-6 * np.linalg.norm(centred, axis=1))
 
 
-class Inputs:
+class Regressors:
     """The quantities that are worth regressing on: those that vary and repeat no others.
 
     Where there are many, as with the past fixings of an average, the last are summed up by their part in a linear fit.
@@ -143,7 +143,7 @@ def follows_from(known: Array, others: Array) -> bool:
     others = others[_varies(others) & np.isfinite(others).all(axis=1)]
     if not len(others) or not np.isfinite(known).all():
         return True
-    features = Inputs(known, others[0])(known).rough_features(known.shape[1] // 8)
+    features = Regressors(known, others[0])(known).rough_features(known.shape[1] // 8)
     _, logs = _Scales(others)(others)
     missed = logs - np.linalg.lstsq(features.T, logs.T, rcond=1e-8)[0].T @ features
     return bool((missed.std(axis=1) < 0.01 * logs.std(axis=1)).all())
@@ -152,7 +152,7 @@ def follows_from(known: Array, others: Array) -> bool:
 class Features:
     """The features of the rough fit, and those that follow from its value."""
 
-    def __init__(self, inputs: Inputs, rough_coefficients: Array, view: View, rough_features: Array) -> None:
+    def __init__(self, inputs: Regressors, rough_coefficients: Array, view: View, rough_features: Array) -> None:
         self.inputs, self._rough = inputs, rough_coefficients
         value = rough_coefficients @ rough_features
         typical = (np.abs(value) + np.abs(view.benchmark)).mean() or 1.0

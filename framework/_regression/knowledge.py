@@ -62,7 +62,7 @@ def knowledge_for(choice: Choice, sample: Sample) -> Knowledge:
     for carrier in choice.carriers[len(dates) > _MOST_OFFERS_RECORDED :]:
         carried = carried_state(carrier, basis, dates)
         if carried and sum(map(len, carried.nodes)) <= _MOST_CARRIED:
-            periods, states = Periods(plain, choice, sample), carried(choice.scenario)
+            periods, states = ChoicePeriods(plain, choice, sample), carried(choice.scenario)
             tried = np.unique(np.linspace(0, len(dates) - 1, _DATES_TRIED).astype(int))
             if not all(follows_from(periods.known(date + 1), states[date]) for date in tried):
                 return attrs.evolve(plain, carried=carried)
@@ -70,7 +70,7 @@ def knowledge_for(choice: Choice, sample: Sample) -> Knowledge:
     return plain
 
 
-class Periods:
+class ChoicePeriods:
     """A choice on some paths, period by period. Period 0 starts today, and period k on the k-th date of choice.
 
     Attributes:

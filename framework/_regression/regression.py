@@ -15,7 +15,7 @@ import attrs
 import numpy as np
 
 from framework._core.arrays import Array
-from framework._regression.features import Features, Inputs
+from framework._regression.features import Features, Regressors
 
 # Each ridge is worth this share of one path. That of the surprise keeps it tame where paths are few.
 _VALUE_RIDGE, _SURPRISE_RIDGE = 1e-3, 0.1
@@ -157,7 +157,7 @@ def fit_expectation(
 
     Only paths that are `counted` enter the fit. Also return the least squares, for other amounts on those paths.
     """
-    inputs = Inputs(known, amounts)
+    inputs = Regressors(known, amounts)
     view = inputs(known)
     weights, rough_features = view.weights() * counted, view.rough_features(inputs.most_features)
     linear = rough_features[: 1 + len(view.levels)]

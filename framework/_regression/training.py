@@ -12,7 +12,7 @@ from framework._market.market import stock_of
 from framework._payoff.basis import Basis
 from framework._payoff.choice import Choice, Outcome
 from framework._payoff.contract import Contract
-from framework._payoff.probe import Probe, deflated
+from framework._payoff.dry_run import DryRun, deflated
 from framework._regression.exercise import Rule, fit_rule
 from framework._sampling.draws import Grid, draw
 from framework._sampling.paths import Decider, Paths, Sample
@@ -39,12 +39,12 @@ class _CrossFitted:
 
 
 def fitted_rules(
-    contract: Contract, basis: Basis, probe: Probe, seed: int, paths: int | None, *, controls: bool = False
+    contract: Contract, basis: Basis, dry_run: DryRun, seed: int, paths: int | None, *, controls: bool = False
 ) -> list[Decider] | None:
     """Return the exercise rules that a contract needs, if any, for a valuation on some number of paths."""
-    if not probe.decides:
+    if not dry_run.decides:
         return None
-    grid = Grid.covering(probe, [basis])
+    grid = Grid.covering(dry_run, [basis])
     affordable = max(min(_MOST_PATHS, _MOST_CELLS // grid.cells), 256)
 
     def fitted_on(normals: Sequence[Array]) -> list[Rule]:

@@ -12,14 +12,14 @@ from framework._core.arrays import SAME_DATE, Array
 from framework._engine.job import Job
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Combination, Contract, legs_of, rows_of
-from framework._payoff.probe import Probe
+from framework._payoff.dry_run import DryRun
 from framework._payoff.scenario import Scenario
 
 _ASSETS = ("fund", "bond", "real_bond", "bonds")
 _FEWEST_IN_A_STREAM = 2  # With so many later dates, a payment today is the first of a stream, such as fees.
 
 
-class _DearerAssets(Probe):
+class _DearerAssets(DryRun):
     """The dry run's path, on which every fund and bond costs some times as much."""
 
     def __init__(self, factor: float) -> None:
@@ -50,7 +50,7 @@ def warn_of_assets_sold_today(job: Job, places: Iterable[int]) -> None:
 
 def _labels_sold_today(contract: Contract, basis: Basis) -> list[str]:
     with contextlib.suppress(Exception), np.errstate(all="ignore"):  # A user's pricer may not need the payoff to run.
-        if paid := _paid_today(contract, Scenario(basis, Probe())):
+        if paid := _paid_today(contract, Scenario(basis, DryRun())):
             doubled, trebled = (_paid_today(contract, Scenario(basis, _DearerAssets(factor))) for factor in (2, 3))
             return [label for label in paid if _is_holding(paid[label], doubled[label], trebled[label])]
     return []

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from framework._analysis.differences import Steps, steps_for
+from framework._analysis.differences import StepSizes, steps_for
 from framework._analysis.fields import Volatility, volatilities_of
 from framework._core.arrays import Array
 from framework._market.market import Market, funds_of, is_rough
@@ -15,7 +15,7 @@ from framework._market.shifted import shifted
 from framework._payoff.basis import Basis
 
 # A ratchet that starts today bends the value sharply, so steps are as fine as rounding allows.
-_PRICE_STEPS = Steps(exact=1e-5, simulated=1e-5, narrow=1e-3, wide=0.08, widest=0.08)
+_PRICE_STEPS = StepSizes(exact=1e-5, simulated=1e-5, narrow=1e-3, wide=0.08, widest=0.08)
 _USUAL_DURATION = 20.0  # It sets the step when all rates move.
 
 
@@ -33,7 +33,7 @@ class Direction(NamedTuple):
     name: str
     meaning: str
     market_at: Callable[[float], Market]
-    steps: Steps
+    steps: StepSizes
     is_rough: bool = False
 
 
@@ -61,10 +61,10 @@ def _volatility_direction(basis: Basis, volatility: Volatility) -> Direction:
     return Direction(volatility.name, "change in value per unit", market_at, steps, is_rough(basis.market))
 
 
-def _rate_steps(maturity: float) -> Steps:
+def _rate_steps(maturity: float) -> StepSizes:
     """Return steps in a zero rate. A wide one moves a bond as far as a wide step moves a fund, but at most 1%."""
     wide = min(_PRICE_STEPS.wide / maturity, 0.01)
-    return Steps(exact=1e-6, simulated=1e-6, narrow=1e-4, wide=wide, widest=wide)
+    return StepSizes(exact=1e-6, simulated=1e-6, narrow=1e-4, wide=wide, widest=wide)
 
 
 def _key_rate_falls(keys: tuple[float, ...], key: float, size: float, t: Array) -> Array:

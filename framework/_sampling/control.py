@@ -16,7 +16,7 @@ from framework._algebra.conditioning import direction, even_edges, leading, mass
 from framework._algebra.kernel import Region, exercise_region
 from framework._algebra.law import Law
 from framework._algebra.options import Options, padded
-from framework._algebra.tape import Limits
+from framework._algebra.tape import Budget
 from framework._algebra.terms import Terms
 from framework._algebra.trace import Trace, trace
 from framework._core.arrays import Array
@@ -150,7 +150,7 @@ def control_for(contract: Contract, basis: Basis, grid: Grid) -> Control | None:
         return None
     terms = 4 * (grid.widest + len(grid.dates))
     # A control would hold too little of a much larger payoff, or of an account with an option on every date.
-    limits = Limits(terms=max(16 * terms, 2**14), nested_maxima=False)
+    limits = Budget(terms=max(16 * terms, 2**14), nested_maxima=False)
     try:
         traced = trace(contract, basis, limits)
         return _control(traced, traced.tape.law(grid.dates), min(terms, _MOST_LOADINGS // normals))

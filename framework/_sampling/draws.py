@@ -11,7 +11,7 @@ from scipy.special import ndtri
 from framework._core.arrays import MOST_DATES, SAME_DATE, Array, distinct_dates
 from framework._market.market import is_rough, stock_of
 from framework._payoff.basis import Basis, every_life
-from framework._payoff.probe import Probe
+from framework._payoff.dry_run import DryRun
 from framework._sampling.normals import standard_normals
 from framework._sampling.sobol import Sobol
 
@@ -55,34 +55,34 @@ class Grid:
     is_pinned: bool = False
 
     @classmethod
-    def covering(cls, probe: Probe, bases: Sequence[Basis], contracts: int = 1) -> "Grid":
+    def covering(cls, dry_run: DryRun, bases: Sequence[Basis], contracts: int = 1) -> "Grid":
         """Return the grid for what a dry run recorded, for some contracts on bases that share a market."""
-        if len(probe.dates) > MOST_DATES:
-            raise ValueError(f"the payoff reads {len(probe.dates):,} dates; the limit is {MOST_DATES:,}")
+        if len(dry_run.dates) > MOST_DATES:
+            raise ValueError(f"the payoff reads {len(dry_run.dates):,} dates; the limit is {MOST_DATES:,}")
         mortality_drivers = max(model._drivers for basis in bases for model in every_life(basis))
         return cls(
-            dates=distinct_dates(bases[0].market.refine(probe.dates)),
-            drivers=bases[0].market.drivers + probe.uniforms,
-            uniforms=probe.uniforms,
-            years=min(math.ceil(probe.lives_until - SAME_DATE), MOST_YEARS) if mortality_drivers else 0,
+            dates=distinct_dates(bases[0].market.refine(dry_run.dates)),
+            drivers=bases[0].market.drivers + dry_run.uniforms,
+            uniforms=dry_run.uniforms,
+            years=min(math.ceil(dry_run.lives_until - SAME_DATE), MOST_YEARS) if mortality_drivers else 0,
             mortality_drivers=mortality_drivers,
-            widest=probe.widest,
-            last_read=dict(probe.last_read),
+            widest=dry_run.widest,
+            last_read=dict(dry_run.last_read),
             shared=contracts > 8,
             supplied=stock_of(bases[0].market) is not None,
             rough=is_rough(bases[0].market),
         )
 
     @classmethod
-    def pinned(cls, dates: Array, probe: Probe, bases: Sequence[Basis]) -> "Grid":
+    def pinned(cls, dates: Array, dry_run: DryRun, bases: Sequence[Basis]) -> "Grid":
         """Return a grid whose draws depend on some dates, and not on the contracts that read them."""
-        whole = Probe()
+        whole = DryRun()
         whole.note_price("deflator", dates, dates, widest=_PINNED_WIDTH)
-        whole.lives_until, whole.uniforms = float(dates[-1]), probe.uniforms
+        whole.lives_until, whole.uniforms = float(dates[-1]), dry_run.uniforms
         grid = cls.covering(whole, bases)
         drivers = max(grid.mortality_drivers, _PINNED_MORTALITY_DRIVERS) if grid.mortality_drivers else 0
         return attrs.evolve(
-            grid, mortality_drivers=drivers, last_read=dict(probe.last_read), shared=True, is_pinned=True
+            grid, mortality_drivers=drivers, last_read=dict(dry_run.last_read), shared=True, is_pinned=True
         )
 
     @property
@@ -143,8 +143,10 @@ class _Stream:
 class Draws:
     """The streams of some replicates. They depend on the seed and the grid alone, and not on any parameter.
 
-    Sobol points supply the slow modes of each driver, and pseudo-random numbers what is left, so that every
-    path is exactly normal. Of a market's stock of paths, the replicates take `points.stop` each, from `first` on.
+    A path is a sum of ever finer waves. The longest few, its slow modes, decide most of a value, and so take the evenly
+    spread Sobol points. Pseudo-random numbers give the rest, so that every path is exactly normal.
+
+    Of a market's stock of paths, the replicates take `points.stop` each, from `first` on.
     """
 
     def __init__(
@@ -192,6 +194,4 @@ def no_draws(grid: Grid) -> list[Array]:
 
 
 def _generator(seed: int, *key: int) -> np.random.Generator:
-    if isinstance(seed, int) and 0 <= seed < 2**32 and max(key) < 2**32:  # The same generator, made sooner.
-        return np.random.Generator(np.random.SFC64(np.array([seed, 0, 0, 0, *key], dtype=np.uint32)))
     return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key)))

@@ -14,11 +14,11 @@ from typing import NamedTuple
 
 import attrs
 import numpy as np
-from numpy.typing import ArrayLike
 
 from framework._core.arrays import Array
 from framework._core.errors import Unsupported
 from framework._market.market import Market, Prices
+from framework._market.wrapper import MarketWrapper
 from framework._sampling.draws import Draws, Grid, draw
 from framework._sampling.paths import Paths
 from framework._sampling.stretch import Stretch
@@ -30,18 +30,11 @@ _MOST_VARIANCE_LEFT = 2.0  # With more, a few paths carry the value, and no stan
 
 
 @attrs.frozen(kw_only=True, eq=False)
-class _PricedLater(Market):
+class _PricedLater(MarketWrapper):
     """A market whose normals are moved by `drifts`, as (steps, drivers), at no cost to any price."""
 
     market: Market
     drifts: Array
-
-    def discount(self, t: ArrayLike) -> Array:
-        return self.market.discount(t)
-
-    @property
-    def drivers(self) -> int:
-        return self.market.drivers
 
     def simulate(self, times: Array, normals: Array) -> Prices:
         prices = self.market.simulate(times, normals + self.drifts[..., None])
@@ -82,7 +75,7 @@ class _Paths(Paths):
 
 @attrs.frozen(kw_only=True, eq=False)
 class _CutGrid(Grid):
-    """A grid whose Sobol points drive the slow modes of each side of a horizon, and none that cross it."""
+    """A grid that spreads its paths evenly before a horizon, and on their own after it."""
 
     horizon: float
 

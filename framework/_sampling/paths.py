@@ -45,7 +45,7 @@ class Paths:
 
     def scenario(self, basis: Basis, rules: Iterable[Decider] | None = None) -> Scenario:
         """Return a scenario in which each choice is decided by the next of `rules`."""
-        return Scenario(basis, _Source(self, rules or ()))
+        return Scenario(basis, _PathSource(self, rules or ()))
 
     def in_market(self, market: Market) -> "Paths":
         """Return the paths that the same draws give in another market."""
@@ -89,7 +89,7 @@ class Paths:
         return np.asarray(ndtr(self._normals[self._steps(np.asarray(t)) - 1, -1]))
 
 
-class _Source:
+class _PathSource:
     def __init__(self, paths: Paths, rules: Iterable[Decider]) -> None:
         self._paths = paths
         self._rules = iter(rules)

@@ -85,6 +85,6 @@ RELEASED = {
 
 SUCCESSORS = {
     "framework._pricers.job.Sheet": "framework._engine.job.Sheet",
-    "framework._simulation.features.Inputs": "framework._regression.features.Inputs",
+    "framework._simulation.features.Inputs": "framework._regression.features.Regressors",
 }
 """Where to find those that have a new name, or one that something else has too."""

@@ -10,7 +10,7 @@ from framework._core.arrays import Array
 from framework._market.market import stock_of
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract, rows_of
-from framework._payoff.probe import deflated, probe_of
+from framework._payoff.dry_run import deflated, dry_run_of
 from framework._payoff.scenario import Scenario
 from framework._pricers.simulation import SimulationPricer
 from framework._regression.training import fitted_rules
@@ -36,9 +36,9 @@ class Bench:
         self.stock = stock_of(basis.market)
         if self.stock is not None and self.stock < _LEAST_SUPPLIED:
             raise NotApplicable(f"the market has fewer than {_LEAST_SUPPLIED} paths")
-        probe = probe_of(contract, basis)
-        self.grid = Grid.covering(probe, [basis])
-        self._rules = fitted_rules(contract, basis, probe, seed, 1)
+        dry_run = dry_run_of(contract, basis)
+        self.grid = Grid.covering(dry_run, [basis])
+        self._rules = fitted_rules(contract, basis, dry_run, seed, 1)
 
     def draw(self, paths: int, stream: int = 0) -> list[Array]:
         """Return the market's normals and mortality's, for as many of some paths as the market has."""

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from framework._files import Cell, Sheet, Source, read_sheets
+from framework._files import Cell, Source, Worksheet, read_sheets
 from framework.building import Array, compiled
 from markets._scenarios.sampling import MOST_NUMBERS
 
@@ -110,7 +110,9 @@ class Bulk:
             is_long = head.endswith(b"\n") and bool(stream.read(_HEAD).strip())
         return head if is_long and b"\0" not in head else b""
 
-    def columns(self, sheet: Sheet, rows: Sequence[int], headings: Sequence[str], wanted: Sequence[int]) -> list[Array]:
+    def columns(
+        self, sheet: Worksheet, rows: Sequence[int], headings: Sequence[str], wanted: Sequence[int]
+    ) -> list[Array]:
         """Return some columns of these rows of a sheet, and of all the rows beyond its head."""
         found = [self._numbers(sheet, *sheet.origin.rows[index], headings, wanted) for index in rows]
         most_rows = len(rows) + (sum(map(_lines_in, self._blocks())) if self._head else 0)
@@ -132,7 +134,7 @@ class Bulk:
                 yield text if text.endswith(b"\n") else text + b"\n"
 
     def _numbers(
-        self, sheet: Sheet, row: int, values: Sequence[Any], headings: Sequence[str], wanted: Sequence[int]
+        self, sheet: Worksheet, row: int, values: Sequence[Any], headings: Sequence[str], wanted: Sequence[int]
     ) -> list[float]:
         def cell(column: int) -> Cell:
             value = values[column] if column < len(values) else ""
@@ -145,7 +147,7 @@ class Bulk:
         # An index may be in thousands, so the file's decimal mark goes before the smaller reading of 1,050.
         return plain or [cell(column).number(small=sheet.origin.shown_decimal is None) for column in wanted]
 
-    def _rest(self, sheet: Sheet, headings: Sequence[str], wanted: Sequence[int]) -> Iterator[Array]:
+    def _rest(self, sheet: Worksheet, headings: Sequence[str], wanted: Sequence[int]) -> Iterator[Array]:
         """Yield the numbers after the head, a block of lines at a time."""
         if not self._head:
             return
@@ -167,7 +169,7 @@ class Bulk:
             lines_before += len(ends)
             yield (numbers if filled.all() else numbers[:, filled])[order]
 
-    def _fields(self, sheet: Sheet, row: int, line: bytes) -> list[str]:
+    def _fields(self, sheet: Worksheet, row: int, line: bytes) -> list[str]:
         text = line.decode(self._encoding, errors="replace").rstrip("\x1a\r\n")
         try:
             fields = next(csv.reader([text], delimiter=sheet.separator or ",", skipinitialspace=True), [])
@@ -175,7 +177,7 @@ class Bulk:
             raise ValueError(f"{sheet.title}, row {row}: {error}") from None
         return [field.strip() for field in fields]
 
-    def grid(self, sheet: Sheet) -> Array:
+    def grid(self, sheet: Worksheet) -> Array:
         """Return a sheet that holds numbers alone, by column and row. No row may be left empty between others."""
         rows = [number for number, _ in sheet.origin.rows]
         if not rows:

@@ -10,12 +10,12 @@ import numpy as np
 
 from framework._files import (
     SMALL_FILE,
-    Sheet,
     Source,
     Table,
     Unit,
     UnknownUnit,
     Where,
+    Worksheet,
     as_date,
     check_option,
     choose,
@@ -146,7 +146,7 @@ def _curve(quotes: Quotes, file: str, given: dict[str, Any], day_count: Any, is_
     return ZeroCurve(times=times, rates=rates, compounding=compounding)
 
 
-def _eiopa_sheet(sheets: Sequence[Sheet], adjusted: bool) -> Sheet | None:
+def _eiopa_sheet(sheets: Sequence[Worksheet], adjusted: bool) -> Worksheet | None:
     if eiopa.pick_sheet(sheets, "sw qb", adjusted=False) is not None:
         raise ValueError(
             f"{sheets[0].file} holds EIOPA's Smith-Wilson vectors, without alpha or the ultimate forward "
@@ -156,7 +156,7 @@ def _eiopa_sheet(sheets: Sequence[Sheet], adjusted: bool) -> Sheet | None:
     return sheets[0] if len(sheets) == 1 and not adjusted and eiopa.code_row(sheets[0]) is not None else sheet
 
 
-def _from_table(sheets: Sequence[Sheet], request: Request, given: dict[str, Any]) -> tuple[Quotes, dict[str, Any]]:
+def _from_table(sheets: Sequence[Worksheet], request: Request, given: dict[str, Any]) -> tuple[Quotes, dict[str, Any]]:
     """Return the quotes, and the arguments with what their publisher states."""
     wanted = "maturities, which maturities= can name or give, and rates or discount factors beside them"
     table = only_table(sheets, lambda sheet: find_curve(sheet, request), wanted)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from framework._files import SMALL_FILE, Cell, Sheet, Source, choose, is_value, read_sheets, words
+from framework._files import SMALL_FILE, Cell, Source, Worksheet, choose, is_value, read_sheets, words
 from markets._curves import ZeroCurve
 from markets._smith_wilson import SmithWilsonCurve, wilson
 
@@ -30,7 +30,7 @@ class Published(NamedTuple):
     parameters: dict[str, Cell]
 
 
-def pick_sheet(sheets: Sequence[Sheet], prefix: str, adjusted: bool) -> Sheet | None:
+def pick_sheet(sheets: Sequence[Worksheet], prefix: str, adjusted: bool) -> Worksheet | None:
     """Return the sheet with or without the volatility adjustment, if this is one of EIOPA's workbooks."""
     named = {sheet.name: sheet for sheet in sheets if words(sheet.name).startswith(prefix)}
     if len(sheets) == 1 and not adjusted:
@@ -39,13 +39,13 @@ def pick_sheet(sheets: Sequence[Sheet], prefix: str, adjusted: bool) -> Sheet | 
     return choose(named, name, "sheet", sheets[0].file) if named else None
 
 
-def code_row(sheet: Sheet) -> int | None:
+def code_row(sheet: Worksheet) -> int | None:
     """Return the row of codes such as EUR_31_12_2025_SWP_LLP_20_EXT_40_UFR_3.30, if there is one."""
     top = range(1, min(len(sheet), 12))
     return next((index for index in top if any(_CODE.fullmatch(x.text) for x in sheet.row(index))), None)
 
 
-def read_column(sheet: Sheet, currency: str | None) -> Published:
+def read_column(sheet: Worksheet, currency: str | None) -> Published:
     """Return the curve of a currency, a country or a country's code."""
     row = code_row(sheet)
     if row is None:
@@ -75,7 +75,7 @@ def read_column(sheet: Sheet, currency: str | None) -> Published:
     return Published(code[1], date, ZeroCurve(times=times, rates=rates, compounding="annual"), parameters)
 
 
-def _vector(sheet: Sheet, code: str) -> tuple[list[float], list[float]]:
+def _vector(sheet: Worksheet, code: str) -> tuple[list[float], list[float]]:
     """Return the payment dates and the Qb values under a code."""
     for index in range(min(len(sheet), 12)):
         for heading in sheet.row(index)[1:]:

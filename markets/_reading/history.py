@@ -6,11 +6,11 @@ import numpy as np
 
 from framework._files import (
     Cell,
-    Sheet,
     Source,
     Table,
     Unit,
     Where,
+    Worksheet,
     code_in,
     find_header,
     listed,
@@ -93,7 +93,7 @@ def read_history(
     sheets = read_sheets(path, sheet=sheet, decimal=decimal, encoding=encoding, where=where)
     given = [name for name in (dates, stock, *(yields or ())) if name is not None]
 
-    def find(each: Sheet) -> Table | None:
+    def find(each: Worksheet) -> Table | None:
         if len(sheets) > 1 and not any(isinstance(name, int) for name in given):
             return find_header(each, [*_DATES, *map(str, given)])  # Not any sheet with a number in it.
         return find_named(each, [*_DATES, *given])

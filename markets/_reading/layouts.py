@@ -9,8 +9,8 @@ from typing import Any
 import attrs
 
 from framework._files import (
-    Sheet,
     Table,
+    Worksheet,
     choose,
     find_records,
     find_series,
@@ -67,7 +67,7 @@ def _has_dates(table: Table, column: int) -> bool:
     return is_date(table.sheet.cell(table.body[-1], column).value)
 
 
-def find_curve(sheet: Sheet, request: Request) -> Table | None:
+def find_curve(sheet: Worksheet, request: Request) -> Table | None:
     """Return the table of a sheet that may hold a curve."""
     if request.gives_years:
         table = (
@@ -89,7 +89,7 @@ def find_curve(sheet: Sheet, request: Request) -> Table | None:
     return table
 
 
-def sideways(sheet: Sheet) -> Quotes | None:
+def sideways(sheet: Worksheet) -> Quotes | None:
     """Return a curve that is a row of maturities above a row of values, if the sheet ends with one."""
     if len(sheet) < 2:
         return None

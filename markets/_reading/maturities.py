@@ -8,9 +8,9 @@ from framework._files import (
     PER_YEAR,
     TIME_UNITS,
     Cell,
-    Code,
-    Sheet,
+    SeriesCode,
     Table,
+    Worksheet,
     code_in,
     find_header,
     find_records,
@@ -41,7 +41,7 @@ def as_years(tenor: Any, argument: str) -> float:
         raise ValueError(f"{argument} must give years, or tenors such as '6m', got {tenor!r}") from None
 
 
-def find_named(sheet: Sheet, names: Sequence[Any]) -> Table | None:
+def find_named(sheet: Worksheet, names: Sequence[Any]) -> Table | None:
     """Return the table that has some columns, which the user names by heading or by position."""
     headings = [name for name in names if not isinstance(name, int)]
     return find_header(sheet, list(map(str, headings))) or find_records(sheet)
@@ -74,7 +74,7 @@ def headed_tenors(table: Table, argument: str, bare_per_year: float = 1) -> dict
 
 def families(names: Sequence[str]) -> dict[str, dict[int, float]]:
     """Return the years of the names, by place, that are alike but for a tenor, as `DGS3MO` and `DGS10` are."""
-    found: dict[str, dict[int, Code]] = {}
+    found: dict[str, dict[int, SeriesCode]] = {}
     for place, name in enumerate(names):
         if code := code_in(name):
             found.setdefault(code.family, {})[place] = code
@@ -87,7 +87,7 @@ def families(names: Sequence[str]) -> dict[str, dict[int, float]]:
     return kept
 
 
-def coded_column(sheet: Sheet) -> int | None:
+def coded_column(sheet: Worksheet) -> int | None:
     """Return the column of a long table that holds series codes with tenors in them: the shortest, if several do."""
     rows = [sheet.row(index)[:100] for index in range(0, len(sheet), len(sheet) // _ROWS_LOOKED_AT + 1)]
     columns: dict[int, list[str]] = {}

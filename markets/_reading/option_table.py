@@ -9,8 +9,8 @@ import numpy as np
 from framework._files import (
     PER_YEAR,
     Cell,
-    Sheet,
     Table,
+    Worksheet,
     as_date,
     find_header,
     is_date,
@@ -200,7 +200,9 @@ class Quoted(NamedTuple):
     labels: list[str]
 
 
-def quoted_in(sheets: Sequence[Sheet], given: dict[str, str | int], today: object, day_first: bool | None) -> Quoted:
+def quoted_in(
+    sheets: Sequence[Worksheet], given: dict[str, str | int], today: object, day_first: bool | None
+) -> Quoted:
     """Return the quotes of the one table of options in some sheets."""
     names = {*_EXPIRY, *_HEADINGS, *map(str, given.values())}
     table = only_table(sheets, lambda sheet: find_header(sheet, names), "options by expiry and strike")

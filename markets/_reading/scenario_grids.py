@@ -11,7 +11,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from framework._files import Sheet, choose, listed, tenor_in
+from framework._files import Worksheet, choose, listed, tenor_in
 from framework.building import Array
 from markets._reading.bulk import Bulk
 from markets._reading.scenario_series import GROWING, Found, Series, named_series
@@ -79,12 +79,14 @@ def read_folder(folder: Path, series: Mapping[str, str | int], per_year: float |
     return found
 
 
-def is_dutch(sheets: Sequence[Sheet]) -> bool:
+def is_dutch(sheets: Sequence[Worksheet]) -> bool:
     """Return whether these are the sheets of De Nederlandsche Bank's workbook."""
     return any(_DUTCH_SHEET.fullmatch(sheet.name) for sheet in sheets)
 
 
-def _dutch_returns(sheets: Mapping[int, Sheet], bulk: Bulk, series: Mapping[str, str | int]) -> dict[Series, Sheet]:
+def _dutch_returns(
+    sheets: Mapping[int, Worksheet], bulk: Bulk, series: Mapping[str, str | int]
+) -> dict[Series, Worksheet]:
     """Return the sheets of simple returns. Of the two of inflation, the user must choose."""
     by_name = {sheet.name: sheet for sheet in bulk.sheets}
     chosen = {}
@@ -104,7 +106,7 @@ def read_dutch(bulk: Bulk, series: Mapping[str, str | int]) -> Found:
     title = bulk.sheets[0].file
     sheets = {int(name[1]): sheet for sheet in bulk.sheets if (name := _DUTCH_SHEET.fullmatch(sheet.name))}
 
-    def grid(sheet: Sheet) -> Array:
+    def grid(sheet: Worksheet) -> Array:
         return bulk.grid(attrs.evolve(sheet))  # A copy, so that its cells are let go once they are read.
 
     returns = _dutch_returns(sheets, bulk, series)

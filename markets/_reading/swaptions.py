@@ -9,11 +9,11 @@ import numpy as np
 from framework._files import (
     SMALL_FILE,
     Cell,
-    Sheet,
     Source,
     Table,
     Unit,
     Where,
+    Worksheet,
     check_option,
     find_series,
     only_table,
@@ -70,11 +70,11 @@ def _turned(entries: _Entries) -> _Entries:
 
 
 def _entries(
-    sheets: Sequence[Sheet], expiries: str | int | None, tenors: str | int | Tenors | None, column: str | int | None
+    sheets: Sequence[Worksheet], expiries: str | int | None, tenors: str | int | Tenors | None, column: str | int | None
 ) -> tuple[Table, _Entries, str]:
     """Return the table, whether it is a list or a grid, with its quotes and the `words` that describe them."""
 
-    def find(sheet: Sheet) -> Table | None:
+    def find(sheet: Worksheet) -> Table | None:
         return find_series(sheet, _EXPIRY, named=expiries, argument="expiries")
 
     table = only_table(sheets, find, "volatilities by expiry and tenor, in columns that expiries= and tenors= can name")

@@ -13,7 +13,7 @@ from framework._machine.tasks import stop_if_cancelled
 from framework._market.market import Market
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
-from framework._payoff.probe import Probe
+from framework._payoff.dry_run import DryRun
 from framework._payoff.scenario import Scenario
 from framework._payoff.tally import Tallied, Tally
 from framework._pricers.simulation import SimulationPricer
@@ -68,7 +68,7 @@ class Pasts(NamedTuple):
     idle: Array
 
 
-class Futures(NamedTuple):
+class Sequel(NamedTuple):
     """What follows on those paths.
 
     Attributes:
@@ -88,8 +88,8 @@ class Outlook:
     def __init__(
         self, job: Job, market: Market, date: float, pricer: SimulationPricer, paths: int, *, real_world: bool
     ) -> None:
-        def rules_for(contract: Contract, basis: Basis, probe: Probe) -> Sequence[Decider] | None:
-            return fitted_rules(contract, basis, probe, pricer.seed, pricer.paths)
+        def rules_for(contract: Contract, basis: Basis, dry_run: DryRun) -> Sequence[Decider] | None:
+            return fitted_rules(contract, basis, dry_run, pricer.seed, pricer.paths)
 
         self._basis, self._counts = job.bases[0], job.counts
         tally = _AboutAHorizon(date)
@@ -98,10 +98,10 @@ class Outlook:
         self._valuers = plan._valuers
         for place, error in plan._failures.items():
             raise type(error)(f"{type(job.contracts[place]).__name__} at place {place}: {error}") from error
-        joint = Probe()
+        joint = DryRun()
         joint.note_price("deflator", np.array([date]), np.array([date]))
         for valuer in self._valuers:
-            joint.absorb(valuer.probe)
+            joint.absorb(valuer.dry_run)
         bases = {id(basis): basis for basis in job.bases}.values()
         grid = Grid.covering(joint, [attrs.evolve(basis, market=market) for basis in bases])
         self._grid = grid = attrs.evolve(grid, shared=len(job.contracts) > 8)
@@ -142,7 +142,7 @@ class Outlook:
             raise ValueError("an amount is not finite on some paths: look for a division by zero or an overflow")
         return sums[_PAID] / deflator, sums[_LATER] / deflator
 
-    def outcomes(self, block: Block) -> tuple[Pasts, Futures]:
+    def outcomes(self, block: Block) -> tuple[Pasts, Sequel]:
         """Run a block of paths."""
         horizon, totals = self.horizon, self._totals()
         normals = horizon.draw(block)
@@ -163,11 +163,11 @@ class Outlook:
         self.horizon.spread_out(normals)
         return [each[..., [path]] for each in self.horizon.past.of(normals)]
 
-    def nested(self, block: Block, past: Sequence[Array]) -> Futures:
+    def nested(self, block: Block, past: Sequence[Array]) -> Sequel:
         """Run a block of paths that all have one past."""
         totals, normals = self._totals(), self.horizon.with_past(self.horizon.draw(block), past)
         return self._futures(totals, normals, self._payments(totals, self.horizon.paths(normals))[1])
 
-    def _futures(self, totals: _Totals, normals: Sequence[Array], later: Array) -> Futures:
+    def _futures(self, totals: _Totals, normals: Sequence[Array], later: Array) -> Sequel:
         twin = self._payments(totals, self.horizon.paths(self.horizon.with_past(normals)))[1]
-        return Futures(later, twin, self.horizon.later_shocks(normals))
+        return Sequel(later, twin, self.horizon.later_shocks(normals))

@@ -10,7 +10,7 @@ from framework._books._reading.export import key_of
 from framework._books._reading.fields import fits_a_cell
 from framework._books._reading.functions import WHOLE_ROW, parameters_of
 from framework._books._reading.shapes import Shape, shape_of_class
-from framework._files import Sheet, Table, Where, find_header, find_records, only_table, words
+from framework._files import Table, Where, Worksheet, find_header, find_records, only_table, words
 from framework._payoff.contract import Contract
 
 ID_NAMES = ("id", "policy", "policy id", "policy number")
@@ -127,14 +127,14 @@ class Request:
         headings = {key_of(name): given for name, given in self.columns.items() if not callable(given)}
         return {headings.get(key_of(name), name): wanted for name, wanted in self.where.items()}
 
-    def table_in(self, sheets: Sequence[Sheet]) -> Table:
+    def table_in(self, sheets: Sequence[Worksheet]) -> Table:
         """Return the table whose header has the most of the names that may be headings."""
         mapped = [given for given in self.columns.values() if isinstance(given, str)]
         names = [*self.fields, *mapped, *self._arguments, *[PRODUCT] * self.is_mixed]
         wanted = f"policies under the fields {', '.join(self.fields)}, or under headings that columns= maps to them"
         needs_no_heading = WHOLE_ROW in self._arguments or any(isinstance(each, int) for each in self.columns.values())
 
-        def find(sheet: Sheet) -> Table | None:
+        def find(sheet: Worksheet) -> Table | None:
             table = find_header(sheet, names)
             return find_records(sheet) if table is None and needs_no_heading else table
 

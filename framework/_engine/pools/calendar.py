@@ -10,7 +10,7 @@ from framework._payoff.timetable import Timetable
 from framework._recording.steps.walk import years_and_waits
 
 
-class Calendar:
+class PoolCalendar:
     """It refuses members who are out of step.
 
     Attributes:

@@ -14,7 +14,7 @@ import numpy as np
 from framework._compiler.graph import NotRecordable
 from framework._core.arrays import Array
 from framework._engine.job import Job
-from framework._engine.pools.calendar import Calendar
+from framework._engine.pools.calendar import PoolCalendar
 from framework._engine.pools.members import Amounts, Due, Ledger, Member, Now
 from framework._payoff.parts import Route, with_leaves
 from framework._payoff.scenario import Scenario
@@ -23,7 +23,7 @@ from framework._recording.attempt import RecordAgain, SplitAgain
 from framework._recording.families import Family, families_of
 from framework._recording.forms import Reading
 from framework._recording.policies import Policies
-from framework._recording.pools.calls import Call, MemberValues, Recorded
+from framework._recording.pools.calls import MemberCall, MemberValues, Recorded
 from framework._recording.pools.running import Passage
 from framework._recording.pools.state import MemberState
 from framework._recording.steps.variants import IN_FORCE_ROUTE, Lessons
@@ -40,7 +40,7 @@ class Cohorts:
     """
 
     def __init__(
-        self, job: Job, calendar: Calendar, scenario: Scenario, paths: int, plain: Callable[[int, int], Member]
+        self, job: Job, calendar: PoolCalendar, scenario: Scenario, paths: int, plain: Callable[[int, int], Member]
     ) -> None:
         self.job = job
         self.calendar = calendar
@@ -55,18 +55,18 @@ class Cohorts:
         self._in_plain_python: list[Member] = []
 
     def total(self, amounts: Amounts, now: Now) -> Iterator[Sequence[Any]]:
-        for passage in self._passages(Call(amounts=amounts), now):
+        for passage in self._passages(MemberCall(amounts=amounts), now):
             yield [amount for _, amount in passage.run(None, now)]
         for member in self._in_plain_python:
             yield from member.total(amounts, now)
 
     def step(self, declared: Mapping[str, Any], now: Now, ledger: Ledger | None) -> Iterator[tuple[Due, Any]]:
-        for passage in self._passages(Call(declared=declared), now):
+        for passage in self._passages(MemberCall(declared=declared), now):
             yield from passage.run(ledger, now)
         for member in self._in_plain_python:
             yield from member.step(declared, now, ledger)
 
-    def _passages(self, call: Call, now: Now) -> list[Passage]:
+    def _passages(self, call: MemberCall, now: Now) -> list[Passage]:
         """Record a call for every cohort, before any state is changed."""
         passages, waiting, self._cohorts = list[Passage](), self._cohorts, []
         while waiting:
@@ -95,7 +95,7 @@ class _Cohort:
         self._values = MemberValues(self._policies, state, whole.scenario._source, self._lasts)
         self._bodies_checked: set[object] = set()
 
-    def passages(self, call: Call, now: Now) -> list[Passage]:
+    def passages(self, call: MemberCall, now: Now) -> list[Passage]:
         """Return what takes all who are in force through a call."""
         rows = np.flatnonzero((self._firsts <= now.number) & (now.number <= self._lasts))
         while len(rows):
@@ -103,7 +103,7 @@ class _Cohort:
                 return list(self._recorded(call, now, rows))
         return []
 
-    def _recorded(self, call: Call, now: Now, rows: Array) -> Iterator[Passage]:
+    def _recorded(self, call: MemberCall, now: Now, rows: Array) -> Iterator[Passage]:
         changes = rate_changes(self._policies.bases[0])
         recorded = Recorded(call, self._family, self._lessons, changes, self._values, now)
         for _ in range(_MOST_VARIANTS):
@@ -116,7 +116,7 @@ class _Cohort:
                 return
         raise NotRecordable("it needs as a plain number something that differs for every member")
 
-    def _hold_to_plain_python(self, passage: Passage, call: Call, now: Now) -> None:
+    def _hold_to_plain_python(self, passage: Passage, call: MemberCall, now: Now) -> None:
         """Take the last member of a passage through the call both ways."""
         row = int(passage.rows[-1])
         member, count = self._member(row, now), self._policies.counts[row]

@@ -11,7 +11,7 @@ import numpy as np
 from framework._core.arrays import Array, as_years
 from framework._core.parameter import field_error, parameter
 from framework._engine.policy import Book, Policy, as_list, checked_entries, term_of
-from framework._engine.pools.calendar import Calendar
+from framework._engine.pools.calendar import PoolCalendar
 from framework._engine.pools.stepping import PoolPeriod, PoolStepping
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Cashflow, Contract, LapseChange
@@ -62,7 +62,7 @@ class Pool(Contract):
 
     @per_year.validator
     def _has_members_in_step(self, field: object, per_year: int) -> None:
-        Calendar(self.members, per_year)
+        PoolCalendar(self.members, per_year)
 
     @abstractmethod
     def step(self, period: PoolPeriod) -> Mapping[str, Any] | None:
@@ -164,7 +164,7 @@ def thinned(contract: Contract) -> Contract:
     pool = contract.pool if isinstance(contract, Share) else contract
     if not isinstance(pool, Pool):
         return contract
-    calendar, by_kind = Calendar(pool.members, pool.per_year), collections.defaultdict(list)
+    calendar, by_kind = PoolCalendar(pool.members, pool.per_year), collections.defaultdict(list)
     for place, member in enumerate(pool.members):
         by_kind[type(member.contract)].append(place)
     members = []

@@ -9,7 +9,7 @@ import numpy as np
 from framework._core.errors import Unsupported
 from framework._core.leaving import is_followed
 from framework._engine.policy import job_of, term_of
-from framework._engine.pools.calendar import Calendar
+from framework._engine.pools.calendar import PoolCalendar
 from framework._engine.pools.cohorts import Cohorts
 from framework._engine.pools.members import Amounts, Due, Ledger, Member, Members, Now
 from framework._machine.tasks import stop_if_cancelled
@@ -84,7 +84,7 @@ class PoolStepping(Stepping):
     """
 
     def __init__(self, pool: Any, scenario: Scenario, *, until: float = np.inf, ledger: Ledger | None = None) -> None:
-        self._calendar = Calendar(pool.members, pool.per_year)
+        self._calendar = PoolCalendar(pool.members, pool.per_year)
         super().__init__(_Term(self._calendar.term, pool.per_year), scenario, until=until)
         self._kind, self.position, self.ledger = type(pool), position_today(pool), ledger
         self._job = job_of(_under_stresses(pool.members, scenario), scenario._basis, None)

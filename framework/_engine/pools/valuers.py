@@ -61,7 +61,7 @@ class PoolCase(Case):
 
     @property
     def cost(self) -> float:
-        return super().cost + _A_MEMBERS_PERIOD_A_PATH * len(self.pool.members) * len(self.probe.dates)
+        return super().cost + _A_MEMBERS_PERIOD_A_PATH * len(self.pool.members) * len(self.dry_run.dates)
 
     @property
     def paths_wanted(self) -> int:

@@ -36,7 +36,7 @@ class When(Protocol):
     def length(self) -> float: ...
 
 
-class Call(NamedTuple):
+class MemberCall(NamedTuple):
     """A function that gives some amounts for a member, or if there is none, a step with what is declared for it."""
 
     amounts: Callable[[Any], Sequence[Any]] | None = None
@@ -102,7 +102,7 @@ class Recorded(StepRecorder):
     """
 
     def __init__(
-        self, call: Call, family: Family, lessons: Lessons, changes: RateChanges, members: MemberValues, now: When
+        self, call: MemberCall, family: Family, lessons: Lessons, changes: RateChanges, members: MemberValues, now: When
     ) -> None:
         self.step = RecordedStep(terms=len(family.terms), per_year=members.per_year, tally=None, lessons=lessons)
         super().__init__(self.step, family, lessons, changes)

@@ -11,7 +11,7 @@ import numpy as np
 from framework._compiler.graph import Graph
 from framework._core.arrays import Array, rows_of_each
 from framework._payoff.basis import Basis, mortality_of
-from framework._payoff.probe import Probe
+from framework._payoff.dry_run import DryRun
 from framework._payoff.scenario import Futures, Scenario, Source
 from framework._payoff.stepping import chance_of_death, chances_once_covered
 from framework._payoff.tally import Tally
@@ -55,8 +55,8 @@ class LookUp(ABC):
         """Return the node of the date on which a random one becomes known."""
 
     @abstractmethod
-    def note(self, probe: Probe, basis: Basis, dates: Array) -> None:
-        """Tell a probe that a random one is read on some dates."""
+    def note(self, dry_run: DryRun, basis: Basis, dates: Array) -> None:
+        """Tell a dry run that a random one is read on some dates."""
 
     def __call__(self, *operands: Any) -> NoReturn:
         raise TypeError("a look-up needs a basis and paths")
@@ -80,8 +80,8 @@ class Price(LookUp):
         _, earlier, last = graph[node]
         return graph[earlier][2] if graph[earlier][0] is and_then else last
 
-    def note(self, probe: Probe, basis: Basis, dates: Array) -> None:
-        probe.note_price(self.name, dates, dates, widest=1)
+    def note(self, dry_run: DryRun, basis: Basis, dates: Array) -> None:
+        dry_run.note_price(self.name, dates, dates, widest=1)
 
 
 @attrs.frozen
@@ -98,8 +98,8 @@ class WorthOfOne(LookUp):
     def known_at(self, graph: Graph, node: int) -> int:
         return graph[node][2]
 
-    def note(self, probe: Probe, basis: Basis, dates: Array) -> None:
-        self._worth(Scenario(basis, probe), dates)
+    def note(self, dry_run: DryRun, basis: Basis, dates: Array) -> None:
+        self._worth(Scenario(basis, dry_run), dates)
 
     def _worth(self, scenario: Scenario, t: Array) -> Array:
         groups = self.tally.groups(t, self.in_advance)
@@ -137,8 +137,8 @@ class Survival(LookUp):
     def known_at(self, graph: Graph, node: int) -> int:
         return graph[node][2]
 
-    def note(self, probe: Probe, basis: Basis, dates: Array) -> None:
-        probe.lives_until = max(probe.lives_until, float(dates.max()))
+    def note(self, dry_run: DryRun, basis: Basis, dates: Array) -> None:
+        dry_run.lives_until = max(dry_run.lives_until, float(dates.max()))
 
     def _sure(self, world: World, model: MortalityModel, ages: Array, t: Array, *alive_at: Array) -> Array:
         if not alive_at:

@@ -41,7 +41,7 @@ Rows = tuple[int, ...]
 """The nodes of some rows of paths that are kept side by side: those of one span of time, or one of a policy's own."""
 
 
-class Check(NamedTuple):
+class FigureCheck(NamedTuple):
     """A figure that must not be NaN, since the loop reads it, or must be finite, since Python might raise an error."""
 
     node: int
@@ -51,7 +51,7 @@ class Check(NamedTuple):
         return np.asarray(~np.isfinite(values) if self.must_be_finite else np.isnan(values))
 
 
-class Layout(NamedTuple):
+class PeriodLayout(NamedTuple):
     """What the loop is told of each period of a variant.
 
     Attributes:
@@ -63,7 +63,7 @@ class Layout(NamedTuple):
 
     body: int
     slots: Sequence[int | Rows]
-    checks: Sequence[Check]
+    checks: Sequence[FigureCheck]
     sums: Sequence[int]
 
 
@@ -233,7 +233,7 @@ class StepProgram:
     def _is_kept(self, rows: Rows) -> bool:
         return not self.is_own(rows) and len(rows) <= _MOST_ROWS_KEPT
 
-    def _layout(self, variant: Variant, bodies: dict[tuple[Body, Body | None], int]) -> Layout:
+    def _layout(self, variant: Variant, bodies: dict[tuple[Body, Body | None], int]) -> PeriodLayout:
         graph, step = self._graph, self.step
         results = [((SUM, self.sums.index((each.label, each.in_advance))), each.node) for each in variant.payments]
         results += [((SUM, len(self.sums) - 1), node) for node in self._failures[variant]]
@@ -283,11 +283,11 @@ class StepProgram:
 
         sure = [node for node in variant.worked_out if not graph.varies[node] & PATH]
         can_fail = [node for node in sure if may_fail(graph[node][0])]
-        return Layout(
+        return PeriodLayout(
             body=bodies.setdefault((forward, backward), len(bodies)),
             slots=list(slots),
             checks=[
-                Check(node, node in can_fail)
+                FigureCheck(node, node in can_fail)
                 for node in dict.fromkeys([*figures, *can_fail])
                 if graph.varies[node] or not np.isfinite(graph.values[node])
             ],

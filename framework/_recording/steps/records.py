@@ -10,12 +10,12 @@ from framework._compiler.graph import POLICY
 from framework._core.arrays import Array, distinct_rows
 from framework._recording.steps.look_ups import and_then
 from framework._recording.steps.program import Rows, StepProgram
-from framework._recording.steps.walk import Members, Periods, Walk
+from framework._recording.steps.walk import Periods, SteppedPolicies, Walk
 
 _PERIODS_AT_ONCE = 2**14  # Their figures stay in the cache while NumPy works them out.
 
 
-class Table(NamedTuple):
+class PathRows(NamedTuple):
     """Some rows of paths for each distinct span or look-up: a period that stands for each, and where its rows start."""
 
     nodes: Rows
@@ -36,7 +36,9 @@ class Records:
         arrays: The loop's arguments.
     """
 
-    def __init__(self, program: StepProgram, members: Members, rows: range, only: tuple[Array, Array] | None) -> None:
+    def __init__(
+        self, program: StepProgram, members: SteppedPolicies, rows: range, only: tuple[Array, Array] | None
+    ) -> None:
         self._program = program
         self.rows = rows
         everyone = np.arange(rows.start, rows.stop)
@@ -46,8 +48,8 @@ class Records:
         self.walk = Walk(members, speakers, only).sort()
         self._failed = np.zeros(len(members.policies), dtype=bool)
         self._failed[list(self.walk.stranded)] = True
-        self.kept_tables: list[Table] = []
-        self.own_tables: list[Table] = []
+        self.kept_tables: list[PathRows] = []
+        self.own_tables: list[PathRows] = []
         self.own_rows = 0
         self.headings: list[str] = []
 
@@ -131,10 +133,10 @@ class Records:
         if rows in program.kept_rows:
             earlier = program.kept_rows[: program.kept_rows.index(rows)]
             places = keys * sum(map(len, earlier)) + len(rows) * np.arange(keys)
-            self.kept_tables.append(Table(rows, walk, standing_for[is_used], places[is_used]))
+            self.kept_tables.append(PathRows(rows, walk, standing_for[is_used], places[is_used]))
         else:
             places = self.own_rows + len(rows) * (np.cumsum(is_used) - 1)
-            self.own_tables.append(Table(rows, walk, standing_for[is_used], places[is_used]))
+            self.own_tables.append(PathRows(rows, walk, standing_for[is_used], places[is_used]))
             self.own_rows += len(rows) * int(is_used.sum())
         return lambda some: places[key_of[some]]
 

@@ -16,8 +16,8 @@ from framework._payoff.scenario import Futures
 from framework._recording.policies import Policies
 from framework._recording.steps.look_ups import Price, and_then
 from framework._recording.steps.program import Rows, StepProgram
-from framework._recording.steps.records import Records, Table
-from framework._recording.steps.walk import Members, Periods
+from framework._recording.steps.records import PathRows, Records
+from framework._recording.steps.walk import Periods, SteppedPolicies
 from framework._recording.tangents import Quotient, tangents_of
 
 NoteDerivatives: TypeAlias = Callable[[str, Array, Array, Array], None]
@@ -34,7 +34,7 @@ _MOST_WALKS_KEPT = 3
 _ROOMS: weakref.WeakKeyDictionary[Futures, dict[str, Array]] = weakref.WeakKeyDictionary()
 
 
-class Paid(NamedTuple):
+class DeflatedPayments(NamedTuple):
     """The deflated payments of some policies.
 
     Attributes:
@@ -66,7 +66,7 @@ class Running:
         only: tuple[Array, Array] | None = None,
     ) -> None:
         self._program = program
-        self._members = Members(program.step, policies)
+        self._members = SteppedPolicies(program.step, policies)
         self._own_rows = own_rows
         self._only = only
         self._kept: dict[tuple[int, int], Records] = {}
@@ -87,7 +87,7 @@ class Running:
 
     def on(
         self, source: Futures, paths: int, wanted: NoteDerivatives | Sequence[Quotient] | None = None
-    ) -> Iterator[Paid]:
+    ) -> Iterator[DeflatedPayments]:
         """Yield what the policies pay. A function gets the derivatives of their total. Quotients give each one's."""
         program = self._program
         note, quotients = (wanted, ()) if callable(wanted) else (None, wanted or ())
@@ -106,7 +106,7 @@ class Running:
 
     def _paid(
         self, records: Records, bodies: Bodies, shared: "_RowsOfPaths", own: "_RowsOfPaths", paths: int
-    ) -> Iterator[Paid]:
+    ) -> Iterator[DeflatedPayments]:
         from framework._compiler import period_loop
 
         walk, strips = records.walk, len(shared.values)
@@ -124,7 +124,7 @@ class Running:
             by_move = slopes.transpose(2, 0, 1, 3).reshape(moves, len(rows), -1)[..., :paths] if moves else None
             paid = paid[..., :paths]
             paid[0, ~records.sound[first : first + size]] = np.nan
-            yield Paid(
+            yield DeflatedPayments(
                 slice(rows.start, rows.stop), dict(zip(records.headings, paid[1:], strict=True)), paid[0], by_move
             )
 
@@ -163,7 +163,7 @@ class _RowsOfPaths:
         arrays = {"rows": self.values, "adjoints": self._adjoints, "entries": self._entries, "moves": self._moves}
         return {f"{name}_{each}": array for each, array in arrays.items()} | {f"{name}_size": self.values[0].size}
 
-    def fill(self, tables: Sequence[Table]) -> None:
+    def fill(self, tables: Sequence[PathRows]) -> None:
         """Work out those rows of some tables that have not been yet."""
         strips = len(self.values)
         for table in tables:

@@ -73,7 +73,7 @@ def offsets_of(key: FixedKey, policies: Policies) -> Array:
     return np.asarray(by_basis[policies.basis_of])
 
 
-class Members:
+class SteppedPolicies:
     """Some policies, and all that varies only by policy, by span of time or by the number of periods left."""
 
     def __init__(self, step: RecordedStep, policies: Policies) -> None:
@@ -156,7 +156,7 @@ class Walk:
         stranded: Why the step cannot be recorded, for each member for which that is so.
     """
 
-    def __init__(self, members: Members, rows: Array, only: tuple[Array, Array] | None = None) -> None:
+    def __init__(self, members: SteppedPolicies, rows: Array, only: tuple[Array, Array] | None = None) -> None:
         self.step = members.step
         self.members = members
         self.rows = rows

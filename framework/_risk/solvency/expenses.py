@@ -9,7 +9,7 @@ import numpy as np
 from framework._core.arrays import Array
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract, legs_of, rows_of
-from framework._payoff.probe import Probe
+from framework._payoff.dry_run import DryRun
 from framework._payoff.scenario import Scenario
 from framework._payoff.tally import Tallied, Tally
 from framework._results.valuation import Valuation
@@ -78,7 +78,7 @@ def _payers_by_label(book: Revaluer) -> dict[str, Array]:
 def _labels(contract: Contract, basis: Basis) -> set[str]:
     """Return the labels under which a payoff pays something, on a made-up path."""
     with np.errstate(all="ignore"):
-        return {flow.label for _, amounts, flow in rows_of(contract, Scenario(basis, Probe())) if np.any(amounts)}
+        return {flow.label for _, amounts, flow in rows_of(contract, Scenario(basis, DryRun())) if np.any(amounts)}
 
 
 def _warn_of_near_misses(labels: Iterable[str]) -> None:

@@ -6,7 +6,7 @@ from xml.parsers import expat
 
 import attrs
 
-from framework._files import Cell, Origin, Sheet, words
+from framework._files import Cell, Origin, Worksheet, words
 from framework.mortality._reading.rates import Grid, Series, series
 
 MOST_ELEMENTS = 500_000
@@ -109,13 +109,13 @@ def parse_xtbml(text: str, title: str) -> Entry:
     return entry
 
 
-def is_export(sheet: Sheet) -> bool:
+def is_export(sheet: Worksheet) -> bool:
     """Return whether a sheet is a table as the catalogue exports it for spreadsheets."""
     top = sheet.text(30)
     return "table identity" in top and "content type" in top
 
 
-def parse_export(sheet: Sheet) -> Entry:
+def parse_export(sheet: Worksheet) -> Entry:
     """Read an export: rows of facts, and for each table a row of columns above its rows of values."""
     entry = Entry(sheet.title)
     columns: Sequence[int] = ()

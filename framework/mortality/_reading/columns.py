@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import attrs
 
-from framework._files import Cell, Sheet, Table, choose, find_series, only_table, words
+from framework._files import Cell, Table, Worksheet, choose, find_series, only_table, words
 from framework.mortality._reading.ages import Ages, ages_in
 from framework.mortality._reading.rates import IMPROVEMENT, NOT_MORTALITY, Grid, Series, series
-from framework.mortality._reading.request import SEX, Request, sex_in
+from framework.mortality._reading.request import SEX, TableRequest, sex_in
 
 _YEAR = "(calendar )?year|period|jaar|jahr|annee|ano|anno"
 _TIME = "time( period)?"
@@ -24,7 +24,7 @@ VALUES = {
 _OTHER_VALUES = r"\b([pdeta] ?x|mu( ?x)?|μ ?x?|force|hazard|deaths|exposures?|expectancy|survival|population)\b"
 
 
-def age_table(sheets: Sequence[Sheet], request: Request) -> tuple[Table, Request]:
+def age_table(sheets: Sequence[Worksheet], request: TableRequest) -> tuple[Table, TableRequest]:
     """Return the table by age, from the sheet of the period or the sex asked for, and what is left to ask."""
     periods = {s.name: s for s in sheets if re.fullmatch(r"[12][0-9]{3}( ?- ?[12][0-9]{3})?", s.name)}
     if periods and (len(periods) > 1 or request.year is not None):
@@ -35,7 +35,7 @@ def age_table(sheets: Sequence[Sheet], request: Request) -> tuple[Table, Request
     if {"male", "female"} <= set(sexes):
         sheets = request.of_sex(sheets, sexes, sheets[0].file)
 
-    def find(sheet: Sheet) -> Table | None:
+    def find(sheet: Worksheet) -> Table | None:
         return find_series(sheet, AGE, "x", named=request.ages, argument="ages", column=request.column)
 
     table = only_table(sheets, find, "ages, in a column that ages= can name, and rates beside them")
@@ -45,7 +45,7 @@ def age_table(sheets: Sequence[Sheet], request: Request) -> tuple[Table, Request
     return table, request
 
 
-def year_column(table: Table, request: Request) -> int | None:
+def year_column(table: Table, request: TableRequest) -> int | None:
     """Return the column of years, in a table that stacks them."""
     if request.years is not None:
         return table.named(request.years, "years")
@@ -53,7 +53,7 @@ def year_column(table: Table, request: Request) -> int | None:
     return next(iter([*table.matching(_YEAR), *timed]), None)
 
 
-def ages_of(table: Table, request: Request) -> Ages:
+def ages_of(table: Table, request: TableRequest) -> Ages:
     """Return the ages that each row stands for."""
     return ages_in(table.column(table.key), start_groups=request.age_groups is not None)
 
@@ -89,7 +89,7 @@ def across(table: Table, columns: Sequence[int], ages: Ages) -> Grid | None:
     return {age: series(((year, each[age]) for year, each in cells), "year") for age in cells[0][1]}
 
 
-def candidates(table: Table, request: Request) -> list[int]:
+def candidates(table: Table, request: TableRequest) -> list[int]:
     """Return the column that `column=` names, or else all that may hold values."""
     if request.column is not None:
         return [table.pick([], request.column)]
@@ -118,7 +118,7 @@ def _check_agreement(table: Table, column: int, values: str) -> None:
         )
 
 
-def mortality_in(table: Table, columns: list[int], request: Request) -> tuple[list[int], str | None]:
+def mortality_in(table: Table, columns: list[int], request: TableRequest) -> tuple[list[int], str | None]:
     """Return the columns that hold mortality, and which of q, l and m they hold if anything says so."""
     for values in [request.values] if request.values else VALUES:
         if named := _named(table, columns, values):

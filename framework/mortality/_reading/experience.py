@@ -6,14 +6,14 @@ from typing import Literal
 
 import attrs
 
-from framework._files import SMALL_FILE, Cell, Sheet, Source, Where, read_sheets
+from framework._files import SMALL_FILE, Cell, Source, Where, Worksheet, read_sheets
 from framework.mortality._experience import Experience
 from framework.mortality._reading.columns import age_table, ages_of, candidates, stacked, year_column
 from framework.mortality._reading.rates import Grid, rectangle
-from framework.mortality._reading.request import Request
+from framework.mortality._reading.request import TableRequest
 
 
-def _counts(sheets: Sequence[Sheet], name: str, other: str, request: Request) -> Grid:
+def _counts(sheets: Sequence[Worksheet], name: str, other: str, request: TableRequest) -> Grid:
     """Return the deaths or the exposures by age and year."""
     table, _ = age_table(sheets, request)
     title, years = table.sheet.title, year_column(table, request)
@@ -73,7 +73,7 @@ def read_experience(
     """
     if columns is not None and (isinstance(columns, str) or len(columns) != 2):
         raise ValueError(f"columns must name the column of deaths and that of exposures, got {columns!r}")
-    request = Request(sex=sex, ages=ages, years=years)
+    request = TableRequest(sex=sex, ages=ages, years=years)
     names, grids = ("death", "exposure"), []
     for place, source in enumerate((deaths, exposures)):
         own = sheet[place] if isinstance(sheet, tuple | list) else sheet

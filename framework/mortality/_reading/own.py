@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import attrs
 
-from framework._files import Sheet, Table, choose, words
+from framework._files import Table, Worksheet, choose, words
 from framework.mortality._reading.ages import Ages
 from framework.mortality._reading.columns import (
     VALUES,
@@ -20,7 +20,7 @@ from framework.mortality._reading.columns import (
     year_column,
 )
 from framework.mortality._reading.rates import IMPROVEMENT, NOT_MORTALITY, Builder, Grid, trimmed
-from framework.mortality._reading.request import Request
+from framework.mortality._reading.request import TableRequest
 from framework.mortality._reading.select import select_table
 from framework.mortality._tables import GenerationalTable, ImprovementScale, LifeTable
 
@@ -79,7 +79,7 @@ def _one_year(table: Table, years: int, builder: Builder) -> tuple[Table, Builde
     return table.keep(text == chosen for text in texts), attrs.evolve(builder, name=f"{builder.name}, {chosen}")
 
 
-def own_table(sheets: Sequence[Sheet], request: Request) -> LifeTable | GenerationalTable:
+def own_table(sheets: Sequence[Worksheet], request: TableRequest) -> LifeTable | GenerationalTable:
     """Return the life table in a file that has a row for each age."""
     table, request = age_table(sheets, request)
     title = table.sheet.title
@@ -112,7 +112,7 @@ def own_table(sheets: Sequence[Sheet], request: Request) -> LifeTable | Generati
     return builder.life_table(cells, open_end=ages.open_end or bool(ages.widths))
 
 
-def own_improvement(sheets: Sequence[Sheet], request: Request) -> ImprovementScale:
+def own_improvement(sheets: Sequence[Worksheet], request: TableRequest) -> ImprovementScale:
     """Return the improvement scale in a file that has a row for each age."""
     table, request = age_table(sheets, request)
     request.refuse(table.sheet.title, "table")

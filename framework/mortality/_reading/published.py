@@ -9,7 +9,7 @@ from framework._files import choose, words
 from framework.mortality._reading.ages import OLDEST_AGE, ages_in
 from framework.mortality._reading.catalogue import LAST_ROW, Entry, Part
 from framework.mortality._reading.rates import IMPROVEMENT, NOT_MORTALITY, Builder
-from framework.mortality._reading.request import Request
+from framework.mortality._reading.request import TableRequest
 from framework.mortality._tables import GenerationalTable, ImprovementScale, LifeTable
 
 
@@ -22,7 +22,7 @@ def _warn_if_short(entry: Entry, part: Part) -> None:
             warnings.warn(f"{entry.title} says that its last age is {stated}, but stops at {last}", stacklevel=5)
 
 
-def _parts(entry: Entry, request: Request) -> list[Part]:
+def _parts(entry: Entry, request: TableRequest) -> list[Part]:
     """Return the tables asked for, once they are known to be by age and of the sex asked for."""
     request.refuse(entry.title, "where", "ages", "years")
     parts = entry.parts
@@ -51,7 +51,7 @@ def _one(entry: Entry, parts: list[Part]) -> Part:
     return parts[0]
 
 
-def _name(entry: Entry, request: Request) -> str:
+def _name(entry: Entry, request: TableRequest) -> str:
     name = entry.facts.get("table name", entry.title)
     return name if request.table is None else f"{name}, table {request.table}"
 
@@ -73,7 +73,7 @@ def _is_select(parts: list[Part]) -> bool:
     return len(parts[0].axes) == 2 or ("select age" in first and "ultimate age" in second)
 
 
-def _warn_of_am92(entry: Entry, select: Part, request: Request) -> None:
+def _warn_of_am92(entry: Entry, select: Part, request: TableRequest) -> None:
     """Warn of the catalogue's AM92, whose row for 60 holds the q[59]+1 of the CMI's table."""
     if request.select_ages is None and entry.facts.get("table identity") == "2360":
         misplaced = (cell for age, duration, cell in select.entries if (age, duration) == (60, 2))
@@ -86,7 +86,7 @@ def _warn_of_am92(entry: Entry, select: Part, request: Request) -> None:
             )
 
 
-def published_table(entry: Entry, request: Request) -> LifeTable | GenerationalTable:
+def published_table(entry: Entry, request: TableRequest) -> LifeTable | GenerationalTable:
     """Return the life table in an entry, or raise with the reason that it has none."""
     content, name = entry.facts.get("content type", ""), entry.facts.get("table name", "")
     if re.search(IMPROVEMENT, words(content)):
@@ -144,7 +144,7 @@ def _by_year(entry: Entry, part: Part, builder: Builder) -> LifeTable | Generati
     return builder.by_year(grid, generational=True)
 
 
-def published_improvement(entry: Entry, request: Request) -> ImprovementScale:
+def published_improvement(entry: Entry, request: TableRequest) -> ImprovementScale:
     """Return the improvement scale in an entry, or raise with the reason that it has none."""
     content = entry.facts.get("content type", "")
     if content and not re.search(IMPROVEMENT, words(content)):

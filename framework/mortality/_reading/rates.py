@@ -12,7 +12,7 @@ from framework._core.arrays import Array
 from framework._files import Cell, choose, read_rates
 from framework.mortality._annual import NATURAL_END
 from framework.mortality._reading.ages import OLDEST_AGE
-from framework.mortality._reading.request import Request
+from framework.mortality._reading.request import TableRequest
 from framework.mortality._tables import GenerationalTable, ImprovementScale, LifeTable
 
 Series: TypeAlias = Mapping[int, Cell]
@@ -112,7 +112,7 @@ class Builder:
         widths: For an age whose q is that of a whole group, the years in the group.
     """
 
-    request: Request
+    request: TableRequest
     name: str
     values: str = "q"
     declared: bool = True

@@ -11,10 +11,10 @@ import numpy as np
 from framework._core.extras import need
 from framework._files import (
     SMALL_FILE,
-    Sheet,
     Source,
     Unit,
     Where,
+    Worksheet,
     check_option,
     decode,
     is_frame,
@@ -24,7 +24,7 @@ from framework._files import (
 from framework.mortality._reading.catalogue import Entry, is_export, parse_export, parse_xtbml
 from framework.mortality._reading.own import own_improvement, own_table
 from framework.mortality._reading.published import published_improvement, published_table
-from framework.mortality._reading.request import Request
+from framework.mortality._reading.request import TableRequest
 from framework.mortality._tables import GenerationalTable, ImprovementScale, LifeTable
 
 
@@ -39,7 +39,7 @@ def _catalogue_file(number: int) -> Path:
 
 def _open(
     path: Source | int, where: Where | None, sheet: str | None, decimal: str | None, encoding: str | None
-) -> Entry | Sequence[Sheet]:
+) -> Entry | Sequence[Worksheet]:
     """Return an entry of the Society of Actuaries' catalogue, or the sheets of any other source."""
     source = _catalogue_file(int(path)) if isinstance(path, int | np.integer) else path
     data = None if is_frame(source) else read_bytes(source, SMALL_FILE)
@@ -106,7 +106,7 @@ def read_table(
     Raises:
         ValueError: If the file is ambiguous, faulty or not mortality. The message gives the place.
     """
-    request = Request(
+    request = TableRequest(
         sex=sex,
         year=int(year) if isinstance(year, str) and year.isdecimal() else year,
         values=values,
@@ -146,7 +146,7 @@ def read_improvement(
     The formats and the arguments are those of `read_table`.
     """
     check_option("age_groups", age_groups, ("each_year",))
-    request = Request(
+    request = TableRequest(
         sex=sex, unit=unit, table=table, column=column, ages=ages, years=years, age_groups=age_groups, where=where
     )
     content = _open(path, where, sheet, decimal, encoding)

@@ -68,7 +68,7 @@ def _sexes_of_columns(table: Table, columns: Sequence[int]) -> dict[int, str | N
 
 
 @attrs.frozen(kw_only=True)
-class Request:
+class TableRequest:
     """The arguments of a reader that say what to take from a file."""
 
     sex: str | None = attrs.field(default=None, converter=attrs.converters.optional(_sex_or_code))

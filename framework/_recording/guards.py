@@ -32,7 +32,7 @@ class _Test(NamedTuple):
     values: Array
 
 
-class Reach:
+class Guards:
     """The part of a recording that faces the policies. It is kept when the graph is let go.
 
     Attributes:

@@ -13,7 +13,7 @@ from framework._payoff.scenario import Scenario
 from framework.mortality._model import Lives, MortalityModel
 
 
-class Probe:
+class DryRun:
     """A source of one made-up path, which notes what is asked of it.
 
     Attributes:
@@ -45,7 +45,7 @@ class Probe:
             self._unsorted = 0
         return self._asked[0]
 
-    def absorb(self, other: "Probe") -> None:
+    def absorb(self, other: "DryRun") -> None:
         """Add another record to this one."""
         self._asked.append(other.dates)
         self.widest = max(self.widest, other.widest)
@@ -101,14 +101,14 @@ def deflated(contract: Contract, scenario: Scenario) -> dict[str, Array]:
     return values
 
 
-def dry_run(job: Callable[[Scenario], object], basis: Basis) -> Probe:
+def run_dry(job: Callable[[Scenario], object], basis: Basis) -> DryRun:
     """Return the record of what a job asks of a scenario."""
-    probe = Probe()
+    dry_run = DryRun()
     with np.errstate(all="ignore"):
-        job(Scenario(basis, probe))
-    return probe
+        job(Scenario(basis, dry_run))
+    return dry_run
 
 
-def probe_of(contract: Contract, basis: Basis) -> Probe:
+def dry_run_of(contract: Contract, basis: Basis) -> DryRun:
     """Return the record of what valuing a contract asks of a scenario."""
-    return dry_run(lambda scenario: deflated(contract, scenario), basis)
+    return run_dry(lambda scenario: deflated(contract, scenario), basis)
