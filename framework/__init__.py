@@ -6,12 +6,13 @@ from framework._analysis.future.value import future_value
 from framework._analysis.projection import Projection, project, simulate
 from framework._analysis.sensitivity import sensitivity
 from framework._analysis.solve import solve
+from framework._analysis.utility import certainty_equivalent
 from framework._books.assumption_files import read_assumption
 from framework._books.book import BookValuation, Policy, value_book
 from framework._books.cashflows import CashflowTable, cashflow_table
 from framework._books.explain import explain
 from framework._books.movement import analysis_of_change
-from framework._books.outcomes import certainty_equivalent, net_gains, pension_percentiles
+from framework._books.outcomes import net_gains, pension_percentiles
 from framework._books.policies import BadRows, read_policies
 from framework._books.report import write_report
 from framework._books.rolling import RolledForward, roll_forward

@@ -15,7 +15,7 @@ from framework._compiler.graph import NotRecordable
 from framework._core.arrays import Array
 from framework._engine.job import Job
 from framework._engine.pools.calendar import PoolCalendar
-from framework._engine.pools.members import Amounts, Due, Ledger, Member, Now
+from framework._engine.pools.members import Amounts, Due, Ledger, Member
 from framework._payoff.parts import Route, with_leaves
 from framework._payoff.scenario import Scenario
 from framework._payoff.stepping import rate_changes, unchanging
@@ -23,7 +23,7 @@ from framework._recording.attempt import RecordAgain, SplitAgain
 from framework._recording.families import Family, families_of
 from framework._recording.forms import Reading
 from framework._recording.policies import Policies
-from framework._recording.pools.calls import MemberCall, MemberValues, Recorded
+from framework._recording.pools.calls import MemberCall, MemberValues, Now, Recorded
 from framework._recording.pools.running import Passage
 from framework._recording.pools.state import MemberState
 from framework._recording.steps.variants import IN_FORCE_ROUTE, Lessons

@@ -1,7 +1,7 @@
 """A pool's members in plain Python. This is what their steps and totals mean, and compiled cohorts are held to it."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple, Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
@@ -11,21 +11,13 @@ from framework._payoff.parts import put_together
 from framework._payoff.period import Period
 from framework._payoff.scenario import Scenario
 from framework._payoff.stepping import Stepping, moved_on
+from framework._recording.pools.calls import Now
 
 Due: TypeAlias = tuple[str, bool]
 """A label, and whether it is paid in advance."""
 
 Amounts: TypeAlias = Callable[[Any], Sequence[Any]]
 """Gives some amounts for a member."""
-
-
-class Now(NamedTuple):
-    """One of a pool's periods, with its number from 0."""
-
-    number: int
-    start: float
-    end: float
-    length: float
 
 
 class Ledger(Protocol):

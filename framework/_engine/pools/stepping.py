@@ -11,13 +11,14 @@ from framework._core.leaving import is_followed
 from framework._engine.policy import job_of, term_of
 from framework._engine.pools.calendar import PoolCalendar
 from framework._engine.pools.cohorts import Cohorts
-from framework._engine.pools.members import Amounts, Due, Ledger, Member, Members, Now
+from framework._engine.pools.members import Amounts, Due, Ledger, Member, Members
 from framework._machine.tasks import stop_if_cancelled
 from framework._payoff.basis import stresses_on_mortality
 from framework._payoff.period import Payment, Period
 from framework._payoff.scenario import Scenario
 from framework._payoff.stepping import Stepping, position_today, unchanging
 from framework._payoff.up_to_now import UpToNow
+from framework._recording.pools.calls import Now
 from framework.mortality._model import MortalityModel
 
 FEWEST_COMPILED = 64

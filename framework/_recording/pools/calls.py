@@ -1,7 +1,7 @@
 """Recording what a pool asks of its members in one period: their step, or some amounts to add up."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,20 +20,13 @@ from framework._tracing.recorder import Recorder
 from framework._tracing.stand_in import StandIn
 
 
-class When(Protocol):
-    """A period, with its number from 0."""
+class Now(NamedTuple):
+    """One of a pool's periods, with its number from 0."""
 
-    @property
-    def number(self) -> int: ...
-
-    @property
-    def start(self) -> float: ...
-
-    @property
-    def end(self) -> float: ...
-
-    @property
-    def length(self) -> float: ...
+    number: int
+    start: float
+    end: float
+    length: float
 
 
 class MemberCall(NamedTuple):
@@ -102,7 +95,7 @@ class Recorded(StepRecorder):
     """
 
     def __init__(
-        self, call: MemberCall, family: Family, lessons: Lessons, changes: RateChanges, members: MemberValues, now: When
+        self, call: MemberCall, family: Family, lessons: Lessons, changes: RateChanges, members: MemberValues, now: Now
     ) -> None:
         self.step = RecordedStep(terms=len(family.terms), per_year=members.per_year, tally=None, lessons=lessons)
         super().__init__(self.step, family, lessons, changes)

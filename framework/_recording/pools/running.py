@@ -10,7 +10,7 @@ from framework._compiler.graph import COUNT, PATH, POLICY, NotRecordable, row_at
 from framework._compiler.operations import OPERATIONS, may_fail
 from framework._core.arrays import Array, aligned_zeros, distinct_rows
 from framework._core.leaving import chance_within
-from framework._recording.pools.calls import Recorded, When
+from framework._recording.pools.calls import Now, Recorded
 from framework._recording.steps.look_ups import and_then
 from framework._recording.steps.variants import Variant
 
@@ -95,7 +95,7 @@ class Passage:
         values = self._recorded.values_of(np.array([row]))
         return [np.ravel(values[payment.node]) for payment in self._variant.payments]
 
-    def run(self, ledger: Any, now: When) -> Iterator[tuple[tuple[str, bool], Array]]:
+    def run(self, ledger: Any, now: Now) -> Iterator[tuple[tuple[str, bool], Array]]:
         """Change the members' state, add to any ledger, and yield the total of each payment."""
         from framework._compiler import member_loop
 
