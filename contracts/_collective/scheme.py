@@ -31,6 +31,9 @@ class PensionPool(Pool):
         for kind in set(map(type, self._contracts)):
             if not issubclass(kind, self._member_class):
                 raise field_error(self, "members", f"policies of {self._member_class.__name__}", kind.__name__)
+        for term in {each.term or 0 for each in self._contracts}:
+            if abs(term - round(term)) > SAME_DATE:
+                raise field_error(self, "members", "with terms in whole years", term)
 
     @property
     def _youngest(self) -> int:

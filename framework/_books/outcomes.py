@@ -1,5 +1,6 @@
 """Who gains from a pool, and what its members may end up with."""
 
+import collections
 import math
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -93,7 +94,7 @@ def pension_percentiles(
 ) -> Any:
     """Return percentiles of each member's real yearly pension, on real-world paths or a file's, as `table[id, age]`.
 
-    It is what one who is in force is paid under a label, in the first period that starts at or after each of some ages.
+    It is what one who is in force is paid under a label, in the first whole period from each of some ages.
     A member who is older today has a row for today. In a market without inflation the money is that of the day.
 
     Args:
@@ -105,6 +106,9 @@ def pension_percentiles(
     if unknown := chosen - set(ids):
         raise ValueError(f"members must be ids of the pool's, got {sorted(unknown)[0]!r}")
     places = [place for place, name in enumerate(ids) if name in chosen]
+    if len(places) > len(chosen):
+        ((name, _),) = collections.Counter(ids[place] for place in places).most_common(1)
+        raise ValueError(f"each member needs an id of its own, but several have the id {name!r}")
     dry_run = run_dry(lambda scenario: list(thinned(pool).cashflows(scenario)), basis)
     dry_run.widest = max(dry_run.widest, len(ids))
     sample = independent_paths(basis, dry_run, paths, seed)
@@ -147,7 +151,7 @@ def _pensions(
     for pool_period in stepping:
         levels = {True: _price_level(scenario, pool_period.start), False: _price_level(scenario, pool_period.end)}
         for place, (member, ages_passed) in list(waiting.items()):
-            if member.period is None:
+            if member.period is None or member.period.length * pool.per_year < 1 - SAME_DATE:
                 continue
             age = member.stepping.position["age"]
             if (reached := int(ages.searchsorted(age + SAME_DATE))) > ages_passed:

@@ -1,6 +1,5 @@
 """Pools for the tests: a user's with-profits fund, and the two schemes with a few members."""
 
-import contextlib
 from unittest import mock
 
 import attrs
@@ -8,7 +7,7 @@ import numpy as np
 
 import contracts as c
 from framework import PeriodicContract, Policy, Pool
-from framework._engine.pools import stepping, valuers
+from framework._engine.pools import sample
 
 ONLY_IN_A_POOL = {c.SolidarityMember, c.CollectiveMember}
 
@@ -120,10 +119,5 @@ def collective(ages=(62, 65, 67, 70), term=4, **terms):
     return c.CollectiveScheme(members=members, **usual | terms)
 
 
-@contextlib.contextmanager
 def compiled_from(members):
-    with (
-        mock.patch.object(stepping, "FEWEST_COMPILED", members),
-        mock.patch.object(valuers, "FEWEST_COMPILED", members),
-    ):
-        yield
+    return mock.patch.object(sample, "FEWEST_COMPILED", members)

@@ -238,12 +238,40 @@ def pool_with(step, members=None):
         (lambda self, period: period.step_members(rate=0) and period.step_members(rate=0), "twice"),
         (lambda self, period: period.step_members(bonus=0) and None, r"declared no 'rate', but \['bonus'\]"),
         (lambda self, period: period.leave("death"), "members leave in their own steps"),
+        (lambda self, period: period.total(lambda m: m.reserve / period.total(lambda k: 1.0)), "inside another"),
     ],
 )
 def test_a_slip_in_the_pools_step_is_named(step, message):
     for fewest in (1, 64):
         with compiled_from(fewest), pytest.raises(ValueError, match=message):
             f.value_book(PRICER, pool_with(step), BASIS)
+
+
+@attrs.frozen(kw_only=True)
+class Slipping(Investor):
+    kind: str = "plain"
+    bonus: float = 0.0
+
+    def step(self, period):
+        if self.kind == "slip" or self.bonus > 0:
+            period.pay("bonus", np.max([period.growth() - 1, 0 * period.growth()]))
+        return super().step(period)
+
+
+@pytest.mark.parametrize("size", [10, 70])
+@pytest.mark.parametrize("odd", [{"kind": "slip"}, {"bonus": 0.5}])
+def test_a_slip_in_one_members_step_is_refused_wherever_it_stands(size, odd):
+    members = [Slipping(age=50, term=2, reserve=100 + place, **odd if place == 1 else {}) for place in range(size)]
+    with pytest.raises(ValueError, match="depends on the other paths"):
+        f.value_book(PRICER, Mutual(members=members, assets=1), BASIS)
+
+
+def test_the_pools_step_always_has_all_its_members_to_read():
+    def step(self, period):
+        period.step_members(rate=np.full(70, 1e-4) @ np.ones(len(self.members)))
+
+    members = [Saver(age=50, term=1, reserve=100.5 + place, guarantee=0) for place in range(70)]
+    assert_agrees(f.value_book(PRICER, pool_with(step, members), BASIS)[0], 100.5 * 1.007 * np.exp(-0.03))
 
 
 def test_dividing_by_the_total_of_an_empty_pool_is_an_error():

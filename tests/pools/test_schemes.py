@@ -183,10 +183,62 @@ def test_the_certainty_equivalent_of_an_income_weighs_dates_by_survival_and_impa
     assert_agrees(found, expected)
 
 
-def test_the_certainty_equivalent_of_a_level_annuity_is_its_income():
-    annuity = c.LifeAnnuity(income=12, age=80, per_year=1)
-    found = f.certainty_equivalent(annuity, OUTCOMES, risk_aversion=3, paths=16)
-    assert found.value == pytest.approx(12)
+@attrs.frozen(kw_only=True)
+class PaidBeforeDeaths(f.PeriodicContract):
+    def step(self, period):
+        period.pay("pensions", 100)
+        period.pay("death benefits", 1000, to=period.leave("death"))
+        period.leave("lapse", 0.1)
+
+
+LINKED = c.UnitLinkedGuarantee(fund_value=100, maturity_guarantee=150, term=5, age=70)
+ACCOUNT = c.WithProfits(guaranteed_rate=0.03, term=5, age=70, reserve=100, assets=100, distribution_ratio=0)
+SURE = f.Basis(market=hjm(0.03, 0, 0, 0, risk_prices=(0, 0)), mortality=MAKEHAM, lives={"spouse": MAKEHAM})
+
+
+@pytest.mark.parametrize(
+    ("contract", "expected"),
+    [
+        (c.LifeAnnuity(income=100, age=80, per_year=1), 100),
+        (c.LifeAnnuity(income=120, age=80, per_year=12, guarantee_period=10), 10),
+        (c.LifeAnnuity(income=100, age=80, per_year=1, spouse_age=75, spouse_share=1), 100),
+        (attrs.evolve(LINKED, lapse_rate=0.1), 150 - 100 * math.exp(0.15)),
+        (attrs.evolve(LINKED, death_guarantee=120), 150 - 100 * math.exp(0.15)),
+        (attrs.evolve(ACCOUNT, lapse_rate=0.1), 100 * 1.03**5),
+        (f.Policy(contract=PaidBeforeDeaths(age=80, term=5), count=4), 100),
+    ],
+)
+def test_the_certainty_equivalent_of_a_sure_amount_is_that_amount_whoever_else_is_paid(contract, expected):
+    assert f.certainty_equivalent(contract, SURE, risk_aversion=3, paths=4).value == pytest.approx(expected)
+
+
+def test_an_annuity_that_is_bought_keeps_its_price():
+    option = c.GuaranteedAnnuityOption(fund_value=100, annuity_rate=0.12, age=60, retirement_age=65)
+    price = f.ClosedFormPricer().price(option, SURE).value
+    found = f.certainty_equivalent(option, SURE, risk_aversion=3, paths=4)
+    assert found.value == pytest.approx(price * math.exp(0.15) / MAKEHAM.survival(60, 5))
+
+    pension = c.InvestmentPension(capital=100, assumed_rate=0.03, fund_weight=0, age=80, per_year=1)
+    with pytest.raises(f.Unsupported, match="cannot be told apart"):
+        f.certainty_equivalent(pension, SURE, risk_aversion=3, paths=4)
+    price = f.ClosedFormPricer().price(c.LifeAnnuity(income=1, age=80, per_year=1), SURE).value
+    found = f.certainty_equivalent(pension, SURE, risk_aversion=3, of="income", paths=4)
+    assert found.value == pytest.approx(100 / price)
+
+
+def test_a_real_certainty_equivalent_is_in_todays_money():
+    member, basis = (
+        Indexed(members=[Drawing(age=67, term=6, pension=5)]).member(0),
+        f.Basis(market=BRENNAN_XIA, mortality=MAKEHAM),
+    )
+    assert f.certainty_equivalent(member, basis, risk_aversion=3, real=True, paths=16).value == pytest.approx(5)
+
+
+def test_percentiles_pass_over_a_short_first_period_and_need_distinct_ids():
+    member = f.Policy(id="A", contract=Drawing(age=67, term=4.5, pension=1))
+    assert list(f.pension_percentiles(ThirtyFive(members=[member]), OUTCOMES, ages=[67], paths=8)) == [("A", 67.5)]
+    with pytest.raises(ValueError, match="several have the id 'A'"):
+        f.pension_percentiles(ThirtyFive(members=[member, member]), OUTCOMES, ages=[67], paths=8)
 
 
 def test_members_come_from_a_file(tmp_path):
@@ -205,7 +257,13 @@ def test_members_come_from_a_file(tmp_path):
         (lambda: attrs.evolve(solidarity(), members=collective().members), "policies of SolidarityMember"),
         (lambda: f.pension_percentiles(solidarity(), OUTCOMES, ages=[70], label="pension", paths=8), "no member is"),
         (lambda: f.pension_percentiles(solidarity(), OUTCOMES, ages=[70], members=["x"]), "ids of the pool's"),
-        (lambda: f.certainty_equivalent(solidarity().member(0), OUTCOMES, risk_aversion=2, times=[1]), "not above 0"),
+        (
+            lambda: f.certainty_equivalent(solidarity().member(3), OUTCOMES, risk_aversion=2, times=[1.5], paths=8),
+            "such as",
+        ),
+        (lambda: solidarity(term=4.01), "terms in whole years"),
+        (lambda: f.certainty_equivalent(solidarity(), OUTCOMES, risk_aversion=2), "many holders"),
+        (lambda: f.certainty_equivalent(solidarity().member(3), OUTCOMES, risk_aversion=2, of="x", paths=8), "one of"),
     ],
 )
 def test_bad_input_is_named(make, message):

@@ -1,17 +1,18 @@
 """The base of a fund whose members share one fate, and the parts into which its payments fall."""
 
-import collections
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NoReturn
 
 import attrs
 import numpy as np
 
 from framework._core.arrays import Array, as_years
+from framework._core.errors import Unsupported
 from framework._core.parameter import field_error, parameter
 from framework._engine.policy import Book, Policy, as_list, checked_entries, term_of
 from framework._engine.pools.calendar import PoolCalendar
+from framework._engine.pools.sample import Sampled, is_compiled, sampled
 from framework._engine.pools.stepping import PoolPeriod, PoolStepping
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Cashflow, Contract, LapseChange
@@ -21,11 +22,9 @@ from framework._payoff.scenario import Scenario
 from framework._payoff.stepping import Stepping
 from framework.claims import Claim, Worth
 
-_MEMBERS_TRIED = 3
-
 
 def _as_policies(members: Any) -> Any:
-    if not isinstance(members, Iterable) or hasattr(members, "columns"):
+    if not isinstance(members, Iterable) or hasattr(members, "columns") or isinstance(members, Sampled):
         return members
     return tuple(Policy(contract=each) if isinstance(each, Contract) else each for each in members)
 
@@ -93,6 +92,10 @@ class Pool(Contract):
     def with_lapses(self, change: LapseChange) -> Contract:
         return WithLapses(contract=self, change=change)
 
+    def rolled_forward(self, scenario: Scenario, years: float) -> NoReturn:
+        """Refuse: a pool cannot be rolled forward."""
+        raise Unsupported("a Pool cannot be rolled forward; project it, or build the later pool from its members then")
+
     def claims(self) -> Iterable[Claim]:
         """A pool that has `assets` claims that all its payments are worth those: it neither makes nor loses money."""
         return [Worth(self.assets)] if hasattr(self, "assets") else []
@@ -158,19 +161,10 @@ def _shares_of(policy: Policy, position: int) -> Iterator[Policy]:
 
 
 def thinned(contract: Contract) -> Contract:
-    """Return a contract with just a few members in any pool, who stand for the rest in a check or a dry run."""
+    """Return a contract in whose pool, if that is large, just a sample of members step, for a check or a dry run."""
     if isinstance(contract, WithLapses) and (inner := thinned(contract.contract)) is not contract.contract:
         return attrs.evolve(contract, contract=inner)
     pool = contract.pool if isinstance(contract, Share) else contract
     if not isinstance(pool, Pool):
         return contract
-    calendar, by_kind = PoolCalendar(pool.members, pool.per_year), collections.defaultdict(list)
-    for place, member in enumerate(pool.members):
-        by_kind[type(member.contract)].append(place)
-    members = []
-    for places in map(np.array, by_kind.values()):
-        extremes = [pick(each[places]) for each in (calendar.firsts, calendar.lasts) for pick in (np.argmin, np.argmax)]
-        chosen = np.unique([*places[extremes], *places[:: -(-len(places) // _MEMBERS_TRIED)]]).tolist()
-        count = sum(term_of(pool.members[place], "count") for place in places.tolist()) / len(chosen)
-        members += [attrs.evolve(pool.members[place], count=count) for place in chosen]
-    return pool if len(members) == len(pool.members) else attrs.evolve(pool, members=members)
+    return attrs.evolve(pool, members=sampled(pool.members)) if is_compiled(pool.members) else pool

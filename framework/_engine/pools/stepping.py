@@ -1,5 +1,6 @@
 """Taking a pool through its periods."""
 
+import contextlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -12,6 +13,7 @@ from framework._engine.policy import job_of, term_of
 from framework._engine.pools.calendar import PoolCalendar
 from framework._engine.pools.cohorts import Cohorts
 from framework._engine.pools.members import Amounts, Due, Ledger, Member, Members
+from framework._engine.pools.sample import is_compiled, those_who_step
 from framework._machine.tasks import stop_if_cancelled
 from framework._payoff.basis import stresses_on_mortality
 from framework._payoff.period import Payment, Period
@@ -21,14 +23,13 @@ from framework._payoff.up_to_now import UpToNow
 from framework._recording.pools.calls import Now
 from framework.mortality._model import MortalityModel
 
-FEWEST_COMPILED = 64
-
 
 class PoolPeriod(Period):
     """What a `Pool` is given to take one step. It is a `Period` in which no one leaves, and that has members."""
 
     _surroundings: "PoolStepping"
     _paid_to_members: Mapping[Due, Any] | None = None
+    _is_among_the_members = False
 
     def total(self, amount: Callable[[Any], Any]) -> Any:
         """Return the sum of `amount(member)` over the members in force, weighted by their counts and shares in force.
@@ -36,7 +37,8 @@ class PoolPeriod(Period):
         Members are as the period begins or, after `step_members`, as the next does. If `amount` gives a tuple, so does
         this. With no one in force, an amount comes to 0.
         """
-        totals, is_a_tuple = self._surroundings.totals(amount, is_after=self._paid_to_members is not None)
+        with self._among_the_members():
+            totals, is_a_tuple = self._surroundings.totals(amount, is_after=self._paid_to_members is not None)
         for each in totals:
             self._require_one_a_path("what total adds up", each)
         return tuple(totals) if is_a_tuple else totals[0]
@@ -50,8 +52,19 @@ class PoolPeriod(Period):
         if self._paid_to_members is not None:
             raise self._error("step_members was called twice in one period")
         self._declared = {name: unchanging(each) for name, each in declared.items()}
-        self._paid_to_members = self._surroundings.step_members(self._declared)
+        with self._among_the_members():
+            self._paid_to_members = self._surroundings.step_members(self._declared)
         return self._paid(in_advance=False)
+
+    @contextlib.contextmanager
+    def _among_the_members(self) -> Iterator[None]:
+        if self._is_among_the_members:
+            raise self._error("a total was asked for inside another, or inside a member's step; work it out beforehand")
+        self._is_among_the_members = True
+        try:
+            yield
+        finally:
+            self._is_among_the_members = False
 
     @property
     def paid_at_start(self) -> Any:
@@ -85,19 +98,20 @@ class PoolStepping(Stepping):
     """
 
     def __init__(self, pool: Any, scenario: Scenario, *, until: float = np.inf, ledger: Ledger | None = None) -> None:
-        self._calendar = PoolCalendar(pool.members, pool.per_year)
+        members = those_who_step(pool.members)
+        self._calendar = PoolCalendar(members, pool.per_year)
         super().__init__(_Term(self._calendar.term, pool.per_year), scenario, until=until)
         self._kind, self.position, self.ledger = type(pool), position_today(pool), ledger
-        self._job = job_of(_under_stresses(pool.members, scenario), scenario._basis, None)
+        self._job = job_of(_under_stresses(members, scenario), scenario._basis, None)
         self._followed: dict[Member, None] = {}
 
         self._members: Sequence[Members]
-        if len(pool.members) < FEWEST_COMPILED or type(self.zeros) is not np.ndarray:
-            if len(pool.members) >= FEWEST_COMPILED and is_followed(self.zeros):
-                raise Unsupported("it is a pool of many members")
-            self._members = [self._member(place) for place in range(len(pool.members))]
-        else:
+        if is_compiled(pool.members) and is_followed(self.zeros):
+            raise Unsupported("it is a pool of many members")
+        if is_compiled(pool.members) and type(self.zeros) is np.ndarray:
             self._members = [Cohorts(self._job, self._calendar, scenario, self.paths, self._member)]
+        else:
+            self._members = [self._member(place) for place in range(len(members))]
 
     def _member(self, place: int, since: int = 0) -> Member:
         periods = range(max(self._calendar.firsts[place], since), self._calendar.lasts[place] + 1)
@@ -154,7 +168,7 @@ class PoolStepping(Stepping):
 
         def amounts(member: Any) -> Sequence[Any]:
             found = amount(member)
-            are_tuples.append(type(found) is tuple)
+            are_tuples.append(type(found) in (tuple, list))
             return found if are_tuples[-1] else [found]
 
         now = Now(self._row, self.start, self.end, self.length)

@@ -10,7 +10,8 @@ import numpy as np
 from framework._compiler.bodies import WIDTH
 from framework._core.arrays import Array
 from framework._engine.pools.pool import Pool, Share
-from framework._engine.pools.stepping import FEWEST_COMPILED, PoolStepping
+from framework._engine.pools.sample import is_compiled
+from framework._engine.pools.stepping import PoolStepping
 from framework._engine.valuers import Case, Piece
 from framework._payoff.contract import Contract
 from framework._payoff.periodic import WithLapses
@@ -70,7 +71,7 @@ class PoolCase(Case):
 
     @property
     def how(self) -> str:
-        return "compiled" if len(self.pool.members) >= FEWEST_COMPILED else super().how
+        return "compiled" if is_compiled(self.pool.members) else super().how
 
     def _on(self, paths: Paths, quotients: Sequence[Quotient]) -> Iterator[Piece]:
         if self.shares is None:
