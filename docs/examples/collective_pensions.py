@@ -22,7 +22,7 @@ market = GaussianHJM(
     curve=FlatCurve(rate=0.01), rate_volatility=0.006, mean_reversion=0.1, fund_volatility=0.16, risk_prices=(0, 0.22)
 )
 basis = f.Basis(market=market, mortality=cmi92("PMA92", calendar_year=2020))
-pricer = f.SimulationPricer(paths=PATHS)
+pricer = f.SimulationPricer(paths=8 * PATHS)
 
 
 def price_of_a_pension(age):
