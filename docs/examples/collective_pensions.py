@@ -16,13 +16,13 @@ from markets import FlatCurve, GaussianHJM
 
 is_quick = "--quick" in sys.argv
 SALARY, SHARE, RATE = 40_000, 0.18, 0.02  # Rates and salaries are all real.
-AGES, PATHS = ((45, 65, 85), 256) if is_quick else (range(5, 90, 10), 2048)
+AGES, PATHS = ((25, 45, 65), 128) if is_quick else (range(5, 90, 10), 2048)
 
 market = GaussianHJM(
     curve=FlatCurve(rate=0.01), rate_volatility=0.006, mean_reversion=0.1, fund_volatility=0.16, risk_prices=(0, 0.22)
 )
 basis = f.Basis(market=market, mortality=cmi92("PMA92", calendar_year=2020))
-pricer = f.SimulationPricer(paths=8 * PATHS)
+pricer = f.SimulationPricer(paths=4 * PATHS)
 
 
 def price_of_a_pension(age):

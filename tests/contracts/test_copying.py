@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import contracts
-from framework import Contract, SimulationPricer, Unsupported
+from framework import Contract, Policy, SimulationPricer, Unsupported
 from framework.testing import instances
 from tests.testing.subjects import CONTRACTS
 
@@ -50,6 +50,8 @@ def rebuilt(value, classes):
     """Return a value made of the copied classes."""
     if type(value) is tuple:
         return tuple(rebuilt(item, classes) for item in value)
+    if type(value) is Policy:
+        return attrs.evolve(value, contract=rebuilt(value.contract, classes))
     if type(value).__name__ not in classes or not attrs.has(type(value)):
         return value
     terms = {field.alias: rebuilt(getattr(value, field.name), classes) for field in attrs.fields(type(value))}

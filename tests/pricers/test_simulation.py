@@ -81,6 +81,7 @@ def test_paths_keep_to_a_humped_curve():
 
 
 def test_memory_does_not_grow_with_paths():
+    attrs.evolve(PLAIN, paths=2**17).price(AsianPut(), BLACK_SCHOLES)  # Loading compiled code takes memory too.
     peaks = []
     for paths in (2**15, 2**17):
         tracemalloc.start()

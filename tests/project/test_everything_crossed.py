@@ -249,7 +249,7 @@ def test_a_pair_works_or_refuses_with_its_reason(product, market, job, tmp_path)
     basis = f.Basis(market=MARKETS[market](), mortality=MAKEHAM, assumptions=ASSUMPTIONS)
     for kinds, markets, jobs, reason in REFUSALS:
         if isinstance(product, kinds) and market in markets and job.__name__ in jobs:
-            with pytest.raises((f.Unsupported, ValueError), match=reason):
+            with pytest.raises(AssertionError if job is kit else (f.Unsupported, ValueError), match=reason):
                 job(product, basis, tmp_path)
             return
     job(product, basis, tmp_path)
