@@ -36,13 +36,14 @@ class Receipt(NamedTuple):
 def receipts_of(contract: Contract, scenario: Scenario) -> Iterator[Receipt]:
     """Yield what those in force are paid. What goes to leavers or their heirs is left out, or is 0."""
     if isinstance(contract, Share):
-        return _of_periods(contract.steps(scenario)[1])
+        return receipts_in(contract.steps(scenario)[1])
     if has_a_step(type(contract)):
-        return _of_periods(Stepping(contract, scenario))
+        return receipts_in(Stepping(contract, scenario))
     return _of_cashflows(contract, scenario)
 
 
-def _of_periods(periods: Iterable[Period]) -> Iterator[Receipt]:
+def receipts_in(periods: Iterable[Period]) -> Iterator[Receipt]:
+    """Yield what some periods pay to each of those in force."""
     for period in periods:
         for each in period._payments:
             if each.is_for_all:

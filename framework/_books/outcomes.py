@@ -1,6 +1,7 @@
 """Who gains from a pool, and what its members may end up with."""
 
 import collections
+import functools
 import math
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -9,6 +10,7 @@ import attrs
 import numpy as np
 
 from framework._analysis.projection import DEFAULT_PATHS, independent_paths
+from framework._analysis.receipts import receipts_in
 from framework._books.book import value_book
 from framework._core.arrays import SAME_DATE, Array, as_years
 from framework._core.errors import Unsupported
@@ -148,17 +150,15 @@ def _pensions(
     """Return by place and age what one member in force is paid, as a real yearly amount."""
     stepping, found = PoolStepping(pool, scenario), dict[tuple[int, float], Array]()
     waiting = {place: (stepping.follow(place), 0) for place in places}
-    for pool_period in stepping:
-        levels = {True: _price_level(scenario, pool_period.start), False: _price_level(scenario, pool_period.end)}
+    level_on = functools.cache(functools.partial(_price_level, scenario))
+    for _ in stepping:
         for place, (member, ages_passed) in list(waiting.items()):
             if member.period is None or member.period.length * pool.per_year < 1 - SAME_DATE:
                 continue
             age = member.stepping.position["age"]
             if (reached := int(ages.searchsorted(age + SAME_DATE))) > ages_passed:
-                paid = [each for each in member.period._payments if each.label == label and each.is_for_all]
-                real = [
-                    each.amount / (1 if levels[each.in_advance] is None else levels[each.in_advance]) for each in paid
-                ]
+                paid = [each for each in receipts_in([member.period]) if each.label == label]
+                real = [each.amount / (1 if (level := level_on(each.date)) is None else level) for each in paid]
                 found[place, round(age, 6)] = sum(real, stepping.zeros) * pool.per_year
                 waiting[place] = member, reached
             if reached == len(ages):

@@ -66,8 +66,8 @@ class SimulationPricer(Pricer):
             With them a payoff that has a closed form comes out exact, so turn them off for a cross-check.
         executor: Where to do the work, such as a Dask client's `get_executor()`. The default is all local cores.
         dates: Pins the paths to these dates, which must include all that the policies read. No value then depends on
-            the rest of a book, and `simulate` and `project` can take the same paths. Rare paths are no longer
-            favoured, so a long and volatile payoff needs more.
+            the rest of a book, and `simulate` and `project` can take the same paths. Pinned paths do not favour
+            rare outcomes, so a long and volatile payoff needs more.
     """
 
     paths: int | None = parameter(at_least=2, at_most=_MOST_PATHS, typical=(2048, 8192), default=None)

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NoReturn
 
 import attrs
-import numpy as np
 
 from framework._core.arrays import Array, as_years
 from framework._core.errors import Unsupported
@@ -108,9 +107,9 @@ class Share(Contract):
     pool: Pool
     place: int | None
 
-    def steps(self, scenario: Scenario, until: float = np.inf) -> tuple[Stepping, Iterable[Period]]:
+    def steps(self, scenario: Scenario) -> tuple[Stepping, Iterable[Period]]:
         """Return what has the position as it goes, and the periods."""
-        stepping = PoolStepping(self.pool, scenario, until=until)
+        stepping = PoolStepping(self.pool, scenario)
         if self.place is None:
             return stepping, stepping
         member = stepping.follow(self.place)
