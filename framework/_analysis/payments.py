@@ -8,10 +8,11 @@ import numpy as np
 
 from framework._core.arrays import SAME_DATE, Array, distinct_dates
 from framework._core.errors import Unsupported
+from framework._core.identity import distinct
 from framework._engine.job import Job
-from framework._engine.plan import plan_for
-from framework._engine.step_batches import is_stepped
+from framework._engine.planning import plan_for
 from framework._engine.valuers import Case, StepBatch
+from framework._engine.wrapping import is_stepped
 from framework._machine.tasks import stop_if_cancelled
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract, rows_of
@@ -79,7 +80,7 @@ def payers_of(
     for place in sorted(plan._failures):
         raise plan._failures[place]
 
-    measured = {key: measure(basis) for key, basis in {id(basis): basis for basis in job.bases}.items()}
+    measured = {id(basis): measure(basis) for basis in distinct(job.bases)}
     valuers: list[Case | StepBatch] = []
     for valuer in plan._valuers:
         if isinstance(valuer, Case):

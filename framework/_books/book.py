@@ -9,10 +9,11 @@ import attrs
 import numpy as np
 
 from framework._core.arrays import Array
+from framework._core.identity import distinct
 from framework._engine.grouping import kept_columns, places_by
-from framework._engine.job import Sheet
 from framework._engine.policy import MOST_LISTED, Policy, job_for
 from framework._engine.pools.pool import Pool, by_member
+from framework._engine.sheet import Sheet
 from framework._machine.progress import Progress
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
@@ -99,8 +100,8 @@ class BookValuation(Tabular):
 
     def _bases_used(self) -> list[tuple[Basis, int]]:
         """Return each basis that policies had, with how many had it."""
-        distinct = {id(basis): basis for basis in self._bases}
-        return [(distinct[key], count) for key, count in Counter(map(id, self._bases)).most_common()]
+        counts = Counter(map(id, self._bases))
+        return sorted(((basis, counts[id(basis)]) for basis in distinct(self._bases)), key=lambda pair: -pair[1])
 
     def _table(self) -> tuple[str, dict[str, Sequence[object]]]:
         sheet = self._sheet

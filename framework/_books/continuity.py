@@ -14,6 +14,7 @@ from framework._core.arrays import SAME_DATE
 from framework._engine.job import Job
 from framework._engine.policy import Ids, raise_failures
 from framework._payoff.contract import Contract
+from framework._payoff.period import outgo_in
 from framework._payoff.periodic import PeriodicContract
 from framework._payoff.scenario import Scenario
 from framework._payoff.stepping import Stepping
@@ -57,8 +58,8 @@ def broken_period_of(contract: Contract, scenario: Scenario, years: float) -> di
     for period in Stepping(contract, scenario, until=years + 1 / contract.per_year):
         if period.start + SAME_DATE < years < period.end - SAME_DATE:
             worth = collections.defaultdict[str, float](float)
-            for label, amount, share, *_ in period._payments:
-                worth[label] += abs(amount * share * scenario.deflator(period.end)).item()
+            for each in outgo_in(period):
+                worth[each.label] += abs(each.amount * scenario.deflator(period.end)).item()
             return {label: each for label, each in worth.items() if each}
     return None
 

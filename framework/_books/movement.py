@@ -10,8 +10,8 @@ import attrs
 import numpy as np
 
 from framework._books.rolling import Returns, RolledForward, roll_forward
-from framework._engine.job import Sheet
 from framework._engine.policy import Book, Policy, as_list, checked_entries, job_for, term_of
+from framework._engine.sheet import Sheet
 from framework._machine.progress import Progress
 from framework._payoff.basis import Basis, check_basis_type, lives_of
 from framework._pricers.pricer import Pricer, check_pricer_type, valued

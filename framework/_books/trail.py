@@ -11,11 +11,11 @@ from framework._core.arrays import Array, distinct_dates, locate
 from framework._core.errors import Unsupported
 from framework._engine.pools.pool import Share
 from framework._engine.pools.stepping import PoolPeriod
-from framework._engine.step_batches import is_stepped
+from framework._engine.wrapping import is_stepped
 from framework._market.market import BONDS
 from framework._payoff.choice import Choice, Outcome
 from framework._payoff.contract import Contract, rows_of
-from framework._payoff.period import Period
+from framework._payoff.period import Period, outgo_in
 from framework._payoff.scenario import Scenario, Source
 from framework._payoff.stepping import Stepping
 from framework._results.display import Tabular
@@ -144,8 +144,9 @@ def _by_period(contract: Any, scenario: Scenario) -> dict[str, Rows]:
     }
     positions = []
     for period in periods:
-        paid = [(each.label, each.amount * each.share, each.in_advance) for each in period._payments]
-        at_start, at_end = (sum(amount for _, amount, early in paid if early is is_early) for is_early in (True, False))
+        paid = list(outgo_in(period))
+        at_start = sum(each.amount for each in paid if each.in_advance)
+        at_end = sum(each.amount for each in paid if not each.in_advance)
         first, last = scenario.deflator([period.start, period.end])
         groups["dates"].append({"start": period.start, "end": period.end, "age": stepping.position.get("age")})
         groups["prices"].append(_prices_in(period, logged))
@@ -156,8 +157,8 @@ def _by_period(contract: Any, scenario: Scenario) -> dict[str, Rows]:
         groups["leavers"].append(leavers | {"in force": stepping.in_force})
         positions.append((dict(stepping.position), period._notes))
         if isinstance(period, PoolPeriod):
-            period.note("paid to members", period.paid_at_start + period._paid(in_advance=False))
-        groups["payments"].append(_added_up([(label, amount) for label, amount, _ in paid]))
+            period.note("paid to members", period._paid_in_all)
+        groups["payments"].append(_added_up([(each.label, each.amount) for each in paid]))
         groups["sums"].append(
             {_AT_START: at_start, f"{_DEFLATOR} at start": first, _AT_END: at_end, _DEFLATOR: last}
             | {_WORTH: at_start * first + at_end * last}

@@ -32,7 +32,7 @@ def batches_of(family: Family, job: Job, purpose: Purpose) -> list[Batch | Plain
     waiting = Policies.among(job.contracts, job.bases, job.counts, places=family.places, terms=family.terms)
     extremes = family.places[extremes_of(family.terms)]
     found: list[Batch | Plain] = []
-    for program in job.programs.get(family.form, ()):
+    for program in job.memory.programs.get(family.form, ()):
         if len(waiting) and program.serves(purpose) and (holds := program.guards.holds_for(waiting)).any():
             found.append(Batch(program=program, policies=waiting[holds]))
             waiting = waiting[~holds]
@@ -58,7 +58,7 @@ def batches_of(family: Family, job: Job, purpose: Purpose) -> list[Batch | Plain
             if not _does_as_on_numbers(
                 batch, paid | {row: on_numbers(*batch.policies.one(row)) for row in sorted(others)}
             ):
-                job.programs.pop(family.form, None)
+                job.memory.programs.pop(family.form, None)
                 return [Plain(family.places, UNLIKE_NUMBERS)]
         programs.append(batch.program)
         found.append(batch)
@@ -68,7 +68,7 @@ def batches_of(family: Family, job: Job, purpose: Purpose) -> list[Batch | Plain
         if lone >= _MOST_LONE_POLICIES and len(waiting) > _MOST_LONE_POLICIES:
             found.append(Plain(waiting.places, _NOTHING_SHARED))
             break
-    job.programs.setdefault(family.form, []).extend(programs)
+    job.memory.programs.setdefault(family.form, []).extend(programs)
     return found
 
 

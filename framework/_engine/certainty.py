@@ -10,14 +10,15 @@ Neither holds if mortality is random. A file's mean deflator need not be its cur
 
 import enum
 import functools
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from framework._core.identity import distinct
 from framework._market.certain import are_known_today
 from framework._market.market import stock_of
 from framework._payoff.basis import Basis, every_life
-from framework._payoff.dry_run import DryRun
+from framework._payoff.dry_run import DryRun, joined
 
 
 class Certainty(enum.Enum):
@@ -28,19 +29,18 @@ class Certainty(enum.Enum):
     PRICES = enum.auto()
 
 
-def has_sure_payments(dry_run: DryRun, basis: Basis) -> bool:
-    """Say whether steps that read what a dry run has noted pay the same on every path."""
+def certainty_of_steps(dry_run: DryRun, basis: Basis) -> Certainty:
+    """Return `PAYMENTS` if steps that read what a dry run has noted pay the same on every path."""
     reads_a_price = dry_run.step_reads_a_price or set(dry_run.last_read) - {"deflator"}
-    return not reads_a_price and stock_of(basis.market) is None and not has_random_lives([basis])
+    is_sure = not reads_a_price and stock_of(basis.market) is None and not has_random_lives([basis])
+    return Certainty.PAYMENTS if is_sure else Certainty.NONE
 
 
-def has_sure_prices(dry_runs: Iterable[DryRun], bases: Iterable[Basis]) -> bool:
+def has_sure_prices(dry_runs: Sequence[DryRun], bases: Sequence[Basis]) -> bool:
     """Say whether all that some contracts read is the same on every path."""
-    joint, bases = DryRun(), list(bases)
-    for dry_run in dry_runs:
-        if dry_run.decides or dry_run.uniforms:
-            return False
-        joint.absorb(dry_run)
+    if any(dry_run.decides or dry_run.uniforms for dry_run in dry_runs):
+        return False
+    joint = joined(dry_runs)
     known = functools.partial(are_known_today, bases[0].market, joint.last_read)
     today_and_the_last = np.unique(joint.dates[[0, -1]])  # Most markets are seen at once to be random.
     return known(today_and_the_last) and known(joint.dates) and not has_random_lives(bases)
@@ -48,4 +48,4 @@ def has_sure_prices(dry_runs: Iterable[DryRun], bases: Iterable[Basis]) -> bool:
 
 def has_random_lives(bases: Iterable[Basis]) -> bool:
     """Say whether any life in some bases has stochastic mortality."""
-    return any(model._drivers for basis in {id(each): each for each in bases}.values() for model in every_life(basis))
+    return any(model._drivers for basis in distinct(bases) for model in every_life(basis))

@@ -34,7 +34,7 @@ def checked(contract: Contract, basis: Basis) -> DryRun:
     """
     if isinstance(contract, Tallied):  # Any mistake is in what the user wrote.
         checked(contract.contract, basis)
-        return dry_run_of(attrs.evolve(contract, contract=thinned(contract.contract)), basis)
+        return dry_run_of(thinned(contract), basis)
     check = PayoffCheck(thinned(contract), basis)
     key = id(contract), check.circumstances
     if key not in _PASSED:

@@ -6,18 +6,31 @@ from typing import Any
 import attrs
 import numpy as np
 
+from framework._core.identity import distinct
 from framework._payoff.assuming import MOVES_ON, TIME, field_of, has_field
 from framework._payoff.assumption import Assumption, Axis
-from framework._payoff.basis import AssumptionsOfAPolicy, Basis, assumptions_of
+from framework._payoff.basis import AssumptionsOfAPolicy, Basis, assumptions_of, columns_of
 from framework._payoff.contract import Contract
 
 Columns = Mapping[str, Hashable]
 
 
+class ColumnsInAPool(dict[str, Hashable]):
+    """The columns by which a book lists a part of a pool. Its basis is the whole pool's, and goes by `of_the_pool`."""
+
+    of_the_pool: Columns
+
+
 def with_columns(bases: Sequence[Basis], contracts: Sequence[Contract], columns: Sequence[Columns]) -> Sequence[Basis]:
-    """Return a basis for each policy. Policies that shared one still do, if their columns find the same keys."""
+    """Return a basis for each policy. Policies that shared one still do, if their columns find the same keys.
+
+    A pool's members keep the columns of the pool's basis, where they have none of that name.
+    """
     axes = _axes_by_name(bases)
-    kept = set[str]().union(*columns) if axes else set()
+    if not axes:
+        return bases
+    columns = [own.of_the_pool if type(own) is ColumnsInAPool else own for own in columns]
+    kept = set[str]().union(*columns)
     names = [name for name in axes if name in kept and name != TIME]
     if not names:
         return bases
@@ -29,15 +42,15 @@ def with_columns(bases: Sequence[Basis], contracts: Sequence[Contract], columns:
     for basis, own, key in zip(bases, columns, zip(map(id, bases), *keys, strict=True), strict=True):
         if key not in shared:
             assumptions = AssumptionsOfAPolicy(assumptions_of(basis))
-            assumptions.columns = {name: own[name] for name in names if name in own}
+            assumptions.columns = {**columns_of(basis), **{name: own[name] for name in names if name in own}}
             shared[key] = attrs.evolve(basis, assumptions=assumptions)
         found.append(shared[key])
     return found
 
 
 def _axes_by_name(bases: Sequence[Basis]) -> dict[str, list[Axis]]:
-    distinct = {id(basis): basis for basis in bases}.values()
-    tables = [each for basis in distinct for each in assumptions_of(basis).values() if isinstance(each, Assumption)]
+    assumed = (each for basis in distinct(bases) for each in assumptions_of(basis).values())
+    tables = [each for each in assumed if isinstance(each, Assumption)]
     axes: dict[str, list[Axis]] = {}
     for axis in dict.fromkeys(axis for table in tables for axis in table._grid.axes):
         axes.setdefault(axis.name, []).append(axis)

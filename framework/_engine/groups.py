@@ -13,10 +13,10 @@ from framework._engine.certainty import Certainty, has_random_lives
 from framework._engine.job import Job
 from framework._engine.run import Run, Totals
 from framework._engine.slopes import Move
-from framework._engine.valuers import Batch, StepBatch, Valuer, shares_well
+from framework._engine.valuers import Batch, Case, StepBatch, Valuer, shares_well
 from framework._machine.tasks import run_all
 from framework._market.market import Market
-from framework._payoff.dry_run import DryRun
+from framework._payoff.dry_run import DryRun, joined
 from framework._sampling.draws import Grid
 from framework._sampling.tilt import Tilt, tilt_for
 
@@ -70,17 +70,22 @@ class Group:
         """Return how many paths' time it takes to run some."""
         return paths if self.certainty is Certainty.NONE else _PATHS_WORTH_OF_ONE
 
-    def runs(
-        self, replicates: int, points: range, *, seed: int, sobol: bool, moves: Sequence[Move], by_policy: bool = False
-    ) -> Iterator[Run]:
-        """Yield runs that value every contract on some points of each replicate."""
+    @property
+    def _paths_wanted(self) -> int:
+        """How many paths a block should have."""
         wanted = self.grid.block
         if any(isinstance(valuer, StepBatch) for valuer in self.valuers):  # Each run works their figures out again.
             wanted = min(max(wanted, _MOST_CELLS_FOR_STEPS // self.grid.cells), _COMPILED_BLOCK)
         elif any(isinstance(valuer, Batch) for valuer in self.valuers):
             wanted = min(wanted, _COMPILED_BLOCK)
-        wanted = max(wanted, *(min(getattr(each, "paths_wanted", 0), _COMPILED_BLOCK) for each in self.valuers))
-        together = min(max(wanted // len(points), 1), replicates)  # Replicates to fill a block.
+        for_pools = (min(valuer.paths_wanted, _COMPILED_BLOCK) for valuer in self.valuers if isinstance(valuer, Case))
+        return max([wanted, *for_pools])
+
+    def runs(
+        self, replicates: int, points: range, *, seed: int, sobol: bool, moves: Sequence[Move], by_policy: bool = False
+    ) -> Iterator[Run]:
+        """Yield runs that value every contract on some points of each replicate."""
+        together = min(max(self._paths_wanted // len(points), 1), replicates)  # Replicates to fill a block.
         block = together * min(len(points), self.grid.block)
         work = max(_WORK_FOR_A_DRAW * _A_DRAW * self.grid.cells, _LEAST_WORK / self.paths_worth(together * len(points)))
         parts = [part for valuer in self.valuers for part in valuer.in_parts(block, work)]
@@ -129,10 +134,7 @@ def _on_pinned_dates(valuers: Iterable[Valuer], dates: Array) -> Iterator[Group]
     for valuer in valuers:
         by_draws.setdefault((valuer.dry_run.uniforms, has_random_lives(valuer.bases)), []).append(valuer)
     for members in by_draws.values():
-        joint = DryRun()
-        for valuer in members:
-            joint.absorb(valuer.dry_run)
-        yield Group.of(members, joint, dates)
+        yield Group.of(members, joined(valuer.dry_run for valuer in members), dates)
 
 
 def _with_few_dates(valuers: Iterable[Valuer]) -> Iterator[Group]:

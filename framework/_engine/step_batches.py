@@ -12,19 +12,20 @@ from framework._checks.rehearsal import PATHS, Rehearsal
 from framework._checks.steepness import MOVES, Circle, jumps_in
 from framework._compiler.graph import NotRecordable
 from framework._core.arrays import Array, distinct_rows, rows_of_each
-from framework._engine.certainty import Certainty, has_sure_payments
+from framework._core.identity import once_each
+from framework._engine.certainty import certainty_of_steps
 from framework._engine.job import Job
 from framework._engine.sorting import UNLIKE_NUMBERS, Plain, agree, by_family, extremes_of, on_numbers
 from framework._engine.valuers import StepBatch
+from framework._engine.wrapping import Wrapping
 from framework._machine.tasks import stop_if_cancelled
 from framework._market.certain import certain_prices
 from framework._payoff.basis import Basis, assumptions_of, lives_of, stresses_on_mortality
-from framework._payoff.contract import Cashflow, Contract, LapseChange
+from framework._payoff.contract import Cashflow, Contract
 from framework._payoff.dry_run import DryRun
-from framework._payoff.periodic import WithLapses, has_a_step, payments_of
+from framework._payoff.periodic import payments_of
 from framework._payoff.scenario import Scenario
 from framework._payoff.stepping import Stepping, lapses_changed, rate_changes
-from framework._payoff.tally import Tallied, Tally
 from framework._payoff.timetable import Timetable, first_ends
 from framework._recording.attempt import RecordAgain
 from framework._recording.families import Family
@@ -44,44 +45,6 @@ _PERIODS_FOR_A_VARIANT = 10
 _MOST_FAILED_VARIANTS = 16
 
 
-@attrs.frozen
-class Wrapping:
-    """What a job has put around a contract that is written as a step, and that its program can do as well."""
-
-    tally: Tally | None = None
-    lapses: tuple[LapseChange, ...] = attrs.field(default=(), eq=lambda changes: tuple(map(id, changes)))
-
-    def __call__(self, contract: Contract) -> Contract:
-        for change in self.lapses:
-            contract = WithLapses(contract=contract, change=change)
-        return contract if self.tally is None else Tallied(contract, self.tally)
-
-
-def is_stepped(contract: Contract) -> bool:
-    """Say whether a contract's cash flows are those of a step, whatever a job has put around it."""
-    return bool(stepped_in([contract])[1])
-
-
-def stepped_in(contracts: Sequence[Contract]) -> tuple[list[Any], dict[Wrapping, Array]]:
-    """Return the contracts without their wrappings, and the places of those that are steps."""
-    kinds = {kind: has_a_step(kind) for kind in set(map(type, contracts))}
-    if kinds.keys().isdisjoint([Tallied, WithLapses]):
-        marks = np.fromiter(map(kinds.__getitem__, map(type, contracts)), bool, len(contracts))
-        return list(contracts), {Wrapping(): np.flatnonzero(marks)} if marks.any() else {}
-    inner, places = list(contracts), dict[Wrapping, list[int]]()
-    contract: Any
-    for place, contract in enumerate(contracts):
-        tally, lapses = None, tuple[LapseChange, ...]()
-        if type(contract) is Tallied:
-            contract, tally = contract.contract, contract.tally
-        while type(contract) is WithLapses:
-            contract, lapses = contract.contract, (contract.change, *lapses)
-        if has_a_step(type(contract)):
-            inner[place] = contract
-            places.setdefault(Wrapping(tally, lapses), []).append(place)
-    return inner, {wrapping: np.array(each) for wrapping, each in places.items()}
-
-
 def step_batches(
     job: Job, inner: Sequence[Any], wrapping: Wrapping, places: Array, purpose: Purpose
 ) -> Iterator[StepBatch | Plain]:
@@ -95,13 +58,11 @@ def step_batches(
         except (NotRecordable, ValueError) as refusal:
             return [Plain(family.places, str(refusal))]
 
+    numbers: dict[object, int] = {}
     bases = [job.bases[place] for place in places.tolist()]
-    settings: dict[object, int] = {}
-    by_basis = {
-        key: settings.setdefault(_setting(each), len(settings)) for key, each in {id(b): b for b in bases}.items()
-    }
-    per_year = np.array([inner[place].per_year for place in places.tolist()])
-    _, kind_of = distinct_rows([per_year, np.fromiter(map(by_basis.__getitem__, map(id, bases)), int, len(bases))])
+    settings = once_each(lambda basis: numbers.setdefault(_setting(basis), len(numbers)), bases)
+    per_year = [inner[place].per_year for place in places.tolist()]
+    _, kind_of = distinct_rows([np.array(per_year), np.array(settings)])
     for _, rows in rows_of_each(kind_of):
         yield from by_family(inner, places[rows], sort)
 
@@ -175,7 +136,7 @@ class _Sorter:
             periods=periods,
             own_rows=own_rows,
             wrap=self._wrapping,
-            certainty=Certainty.PAYMENTS if has_sure_payments(dry_run, policies.bases[0]) else Certainty.NONE,
+            certainty=certainty_of_steps(dry_run, policies.bases[0]),
         )
 
     # Finding the variants.

@@ -96,9 +96,9 @@ class Case:
         return 1
 
     @property
-    def how(self) -> str:
-        """Why it runs on plain arrays, or "compiled"."""
-        return self.reason
+    def is_compiled(self) -> bool:
+        """Only the members of a large pool are."""
+        return False
 
     @property
     def paths_wanted(self) -> int:

@@ -1,6 +1,6 @@
 """The dry run, which finds the dates that a payoff needs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -80,6 +80,14 @@ class DryRun:
     def stop(self, choice: Choice) -> Outcome:
         self.decides = True
         return Outcome(np.full(choice.offers.shape[1], len(choice.offers) // 2))
+
+
+def joined(dry_runs: Iterable[DryRun]) -> DryRun:
+    """Return the record of all that some dry runs read."""
+    joint = DryRun()
+    for dry_run in dry_runs:
+        joint.absorb(dry_run)
+    return joint
 
 
 def require_paths(contract: Contract, flow: Cashflow, amounts: Array, paths: int) -> None:

@@ -1,7 +1,7 @@
 """One period of one policy, as its step sees it."""
 
 import numbers
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
@@ -60,6 +60,15 @@ class Payment(NamedTuple):
     share: Any
     in_advance: bool
     is_for_all: bool = True
+
+
+class Outgo(NamedTuple):
+    """A payment on its date, for one of today's policies."""
+
+    label: str
+    in_advance: bool
+    date: float
+    amount: Any
 
 
 class Period:
@@ -231,13 +240,24 @@ class Period:
     def _require_one_a_path(self, what: str, value: Any) -> None:
         if type(value) is float:
             return
-        shape = getattr(value, "shape", () if isinstance(value, numbers.Real) else None)
+        shape = shape_of_quantity(value)
         if shape not in ((), (1,), (self._surroundings.paths,)):
             found = f"a {type(value).__name__}" if shape is None else f"an array of shape {shape}"
             raise self._error(f"{what} must be a number, or one for each path, got {found}")
 
     def _error(self, fault: str) -> ValueError:
         return ValueError(f"{self._owner}.step: {fault}")
+
+
+def outgo_in(period: Period) -> Iterator[Outgo]:
+    """Yield what a step has paid, weighted by the shares that get it."""
+    for label, amount, share, in_advance, _ in period._payments:
+        yield Outgo(label, in_advance, period.start if in_advance else period.end, amount * share)
+
+
+def shape_of_quantity(value: Any) -> tuple[int, ...] | None:
+    """Return the shape of a number or an array, or None for anything else."""
+    return getattr(value, "shape", () if isinstance(value, numbers.Real) else None)
 
 
 def _as_it_stands(value: Any) -> Any:

@@ -13,7 +13,7 @@ from framework._core.later_terms import built_in
 from framework._core.parameter import field_error, parameter
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Cashflow, Contract, LapseChange, Rolled
-from framework._payoff.period import Period
+from framework._payoff.period import Period, outgo_in
 from framework._payoff.rolling import after_its_steps
 from framework._payoff.scenario import Scenario
 from framework._payoff.stepping import Stepping, lapses_changed
@@ -115,11 +115,9 @@ def payments_of(periods: Iterable[Period], zeros: Array) -> Iterator[Cashflow]:
     """Take some steps, and yield their payments by label."""
     paid: dict[tuple[str, bool], list[tuple[float, Any]]] = {}
     for period in periods:
-        for label, amount, share, in_advance, _ in period._payments:
-            weighted = amount * share
-            if getattr(weighted, "shape", ()) != zeros.shape:  # A sure amount is laid out over the paths.
-                weighted = zeros + weighted
-            paid.setdefault((label, in_advance), []).append((period.start if in_advance else period.end, weighted))
+        for label, in_advance, date, amount in outgo_in(period):
+            is_sure = getattr(amount, "shape", ()) != zeros.shape  # It is then laid out over the paths.
+            paid.setdefault((label, in_advance), []).append((date, zeros + amount if is_sure else amount))
     for (label, in_advance), payments in paid.items():
         times, amounts = zip(*payments, strict=True)
         yield Cashflow(np.array(times), np.stack(amounts), label, in_advance=in_advance)

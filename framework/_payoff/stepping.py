@@ -4,7 +4,6 @@ import contextlib
 import difflib
 import functools
 import inspect
-import numbers
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextvars import ContextVar
@@ -20,7 +19,7 @@ from framework._payoff.assuming import Asker
 from framework._payoff.basis import Basis, stresses_on_mortality
 from framework._payoff.given_rates import PassingChange, stressed_death_rate
 from framework._payoff.parts import Route, leaves_of, name_of, parts_of, put_together, with_leaves
-from framework._payoff.period import Period, RateChanges
+from framework._payoff.period import Period, RateChanges, shape_of_quantity
 from framework._payoff.scenario import Scenario
 from framework._payoff.timetable import Timetable, on_the_calendar, term_for_life
 from framework._payoff.up_to_now import UpToNow
@@ -205,7 +204,7 @@ def _is_a_truth(value: Any) -> bool:
 
 
 def _is_quantity(value: Any, paths: int) -> bool:
-    return getattr(value, "shape", () if isinstance(value, numbers.Real) else None) in ((), (1,), (paths,))
+    return shape_of_quantity(value) in ((), (1,), (paths,))
 
 
 class Stepping:

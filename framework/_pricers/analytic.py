@@ -19,9 +19,10 @@ from framework._core.arrays import Array
 from framework._core.errors import Unsupported
 from framework._core.parameter import flag, parameter
 from framework._engine.checking import check_behind_a_formula, check_or_put_off, checked
-from framework._engine.job import ALL, Job, Sheet
-from framework._engine.pools.valuers import pools_among
-from framework._engine.step_batches import is_stepped, stepped_in
+from framework._engine.job import Job
+from framework._engine.pools.pool import pools_among
+from framework._engine.sheet import ALL, Sheet
+from framework._engine.wrapping import is_stepped, stepped_in
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Combination, Contract
 from framework._payoff.scenario import Scenario

@@ -3,18 +3,19 @@
 from collections.abc import Sequence
 from concurrent.futures import Executor
 
-import attrs
 import numpy as np
 
 from framework._core.errors import Unsupported
-from framework._engine.certainty import Certainty, has_sure_payments, has_sure_prices
+from framework._engine.certainty import Certainty, certainty_of_steps, has_sure_prices
 from framework._engine.groups import add_up
-from framework._engine.job import Job, Sheet
-from framework._engine.plan import Plan, how_they_run, plan_for
+from framework._engine.job import Job
+from framework._engine.plan import Plan, how_they_run
+from framework._engine.planning import plan_for
 from framework._engine.pools.pool import thinned
 from framework._engine.run import Totals
+from framework._engine.sheet import Sheet
 from framework._engine.slopes import Move
-from framework._engine.step_batches import is_stepped
+from framework._engine.wrapping import is_stepped
 from framework._machine.process import one_blas_thread
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
@@ -44,7 +45,7 @@ def exact_if_certain(job: Job) -> Sheet:
     plan = plan_for(job, paths=1, purpose=Purpose.VALUES, rules_for=lambda *_: None)
     sheet = job.blank_sheet()
     sheet.failures |= {place: error for place, error in plan._failures.items() if isinstance(error, ValueError)}
-    enter_the_certain(attrs.evolve(plan, failures={}), sheet, job.executor)
+    enter_the_certain(plan, sheet, job.executor)
     sheet.lower[:] = sheet.upper[:] = sheet.values
     sheet.standard_errors[:] = np.nan
     return sheet
@@ -56,4 +57,5 @@ def is_certain(contract: Contract, basis: Basis) -> bool:
         dry_run = dry_run_of(thinned(contract), basis)
     except (Unsupported, ValueError, TypeError):  # The checks will say what is wrong.
         return False
-    return (is_stepped(contract) and has_sure_payments(dry_run, basis)) or has_sure_prices([dry_run], [basis])
+    has_sure_payments = is_stepped(contract) and certainty_of_steps(dry_run, basis) is Certainty.PAYMENTS
+    return has_sure_payments or has_sure_prices([dry_run], [basis])

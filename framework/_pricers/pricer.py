@@ -9,8 +9,9 @@ import attrs
 import numpy as np
 
 from framework._core.errors import Unsupported
-from framework._engine.job import Job, Move, Sheet, Slopes
+from framework._engine.job import Job, Move
 from framework._engine.policy import Ids, raise_failures
+from framework._engine.sheet import Sheet, Slopes
 from framework._machine.tasks import run_all
 from framework._payoff.basis import Basis, check_basis_type
 from framework._payoff.contract import DECORATOR, Contract

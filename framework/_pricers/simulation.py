@@ -14,10 +14,12 @@ from framework._core.later_terms import built_in, later_terms
 from framework._core.parameter import field_error, flag, parameter, part
 from framework._engine.certainty import Certainty
 from framework._engine.groups import Group, add_up
-from framework._engine.job import Job, Sheet, Slopes
-from framework._engine.plan import Plan, how_they_run, may_jump, plan_for
+from framework._engine.job import Job
+from framework._engine.plan import Plan, how_they_run
+from framework._engine.planning import may_jump, plan_for
 from framework._engine.policy import Book, as_list, job_for
 from framework._engine.run import Totals
+from framework._engine.sheet import Sheet, Slopes
 from framework._engine.slopes import Move, can_follow
 from framework._engine.valuers import Case, Valuer
 from framework._machine.memory import require_memory
@@ -264,12 +266,16 @@ def _slope(values: Sheet, of_the_total: Array, of_each: Array | None) -> Valuati
     """Return a slope from its replicates, or None if the backward pass met a derivative that is not finite."""
     if not (np.isfinite(of_the_total).all() and (of_each is None or np.isfinite(of_each).all())):
         return None
-    slopes, replicates = (
-        (Sheet(1), of_the_total[None]) if of_each is None else (Sheet(len(of_each), values.counts), of_each)
-    )
-    is_sampled = values.paired if of_each is not None else values.paired.any(keepdims=True)
+    if of_each is None:
+        return _sheet_of(of_the_total[None], np.ones(1), np.array([values.paired.any()]), values.paths).total()
+    return _sheet_of(of_each, values.counts, values.paired, values.paths)
+
+
+def _sheet_of(replicates: Array, counts: Array, is_sampled: Array, paths: int) -> Sheet:
+    """Return slopes that are given as (contracts, replicates). They have no parts, and no method."""
+    slopes = Sheet(len(replicates), counts)
     slopes.enter_certain(np.arange(len(replicates)), {"": replicates[:, 0]}, "")
     if is_sampled.any():
-        slopes.enter_simulated(np.flatnonzero(is_sampled), replicates[is_sampled], {}, "", values.paths, "")
+        slopes.enter_simulated(np.flatnonzero(is_sampled), replicates[is_sampled], {}, "", paths, "")
     slopes.parts, slopes.ran = {}, ()
-    return slopes.total() if of_each is None else slopes
+    return slopes

@@ -9,7 +9,7 @@ import numpy as np
 
 from framework._analysis.differences import with_more_error
 from framework._core.arrays import Array
-from framework._engine.job import Sheet, weighted_sheets
+from framework._engine.sheet import Sheet, weighted_sheets
 from framework._results.display import Keyed
 from framework._results.tables import matched
 from framework._results.valuation import Valuation

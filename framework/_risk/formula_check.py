@@ -8,7 +8,8 @@ import attrs
 import numpy as np
 
 from framework._core.errors import Unsupported
-from framework._engine.job import Job, Sheet
+from framework._engine.job import Job
+from framework._engine.sheet import Sheet
 from framework._market.shifted import shifted
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract, legs_of

@@ -9,8 +9,9 @@ import attrs
 import numpy as np
 
 from framework._analysis.differences import Line, Slope, quotient
-from framework._engine.job import ALL, Job, Places, Sheet, Slopes
+from framework._engine.job import Job
 from framework._engine.policy import Book, as_list, job_for
+from framework._engine.sheet import ALL, Places, Sheet, Slopes
 from framework._market.market import unstressed
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract

@@ -84,7 +84,7 @@ RELEASED = {
 """The names in each module. They are found by name wherever they now are in their package."""
 
 SUCCESSORS = {
-    "framework._pricers.job.Sheet": "framework._engine.job.Sheet",
+    "framework._pricers.job.Sheet": "framework._engine.sheet.Sheet",
     "framework._simulation.features.Inputs": "framework._regression.features.Regressors",
 }
 """Where to find those that have a new name, or one that something else has too."""

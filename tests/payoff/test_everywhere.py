@@ -11,7 +11,7 @@ import pytest
 
 import framework as f
 from contracts import MaturityBenefit, Surrenderable, UnitLinkedGuarantee, VariableAnnuity
-from framework._engine import plan
+from framework._engine import planning
 from framework._engine.policy import job_for
 from framework.mortality import LifeTable
 from framework.testing import check_contract
@@ -226,7 +226,7 @@ def test_a_saved_basis_keeps_its_stress_on_a_steps_own_death_rate(tmp_path):
 
 def test_a_revaluation_in_another_market_does_not_record_the_steps_again():
     stresses = {"rates": f.Stress(rates=0.01), "deaths": f.Stress(mortality=0.5), "fund": f.Stress(fund=-0.2)}
-    with mock.patch.object(plan, "step_batches", wraps=plan.step_batches) as recorded:
+    with mock.patch.object(planning, "step_batches", wraps=planning.step_batches) as recorded:
         compiled, plain = compiled_and_plain(lambda: f.stress_table(PRICER, BOOK, BASIS, stresses))
     assert recorded.call_count == 3  # The value with the rates, then the deaths, and then the fund on today's table.
     for name in stresses:

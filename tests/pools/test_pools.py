@@ -301,3 +301,33 @@ def test_members_who_cannot_step_together_are_refused(members, message):
 def test_a_member_is_refused_outside_a_pool():
     with pytest.raises(ValueError, match="among the members of a Pool"):
         PRICER.price(Investor(age=40, term=3, reserve=1), BASIS)
+
+
+@attrs.frozen(kw_only=True)
+class Billed(f.PeriodicContract):
+    def step(self, period):
+        period.pay("expenses", period.assumption("expense"))
+
+
+@attrs.frozen(kw_only=True)
+class Billing(f.Pool):
+    def step(self, period):
+        period.step_members()
+        period.pay("overheads", 10 * period.assumption("expense"))
+
+
+@pytest.mark.parametrize("fewest_compiled", [1, 100])
+def test_a_pool_goes_by_its_own_columns_and_its_members_by_theirs_or_else_by_those(fewest_compiled):
+    expense = f.Assumption(by="region", values={"north": 1, "south": 100})
+    basis = f.Basis(market=hjm(0, 0, 0, 0.1), assumptions={"expense": expense})
+    member = Billed(age=50, term=1)
+    pool = Billing(members=[f.Policy(contract=member, columns={"region": "south"}), member])
+    book = [f.Policy(contract=pool, id=region, columns={"region": region}) for region in ("north", "south")]
+    with compiled_from(fewest_compiled):
+        assert f.value_book(PRICER, book, basis).values.tolist() == pytest.approx([100, 1, 10, 100, 100, 1000])
+        assert f.cashflow_table(PRICER, book, basis).total.value == pytest.approx(1311)
+        dearer = {"dearer": f.Stress(assumptions={"expense": 1})}
+        risk = f.risk_table(PRICER, book, basis, key_rates=[], stresses=dearer, by="id")
+        assert risk["north"]["dearer"].value == pytest.approx(10)
+        with pytest.raises(ValueError, match="no kept column"):
+            f.value_book(PRICER, pool, basis)

@@ -6,7 +6,7 @@ from unittest import mock
 import numpy as np
 
 from framework import Basis, SimulationPricer, value_book
-from framework._engine import plan
+from framework._engine import planning
 from framework.mortality import cmi92
 from tests.cases import hjm
 
@@ -16,7 +16,7 @@ PRICER = SimulationPricer(paths=96, replicates=3, control_variates=False)
 
 @contextlib.contextmanager
 def taken_as(*, large):
-    with mock.patch.object(plan, "_LARGE", 0 if large else 2**80):
+    with mock.patch.object(planning, "_LARGE", 0 if large else 2**80):
         yield
 
 

@@ -87,7 +87,7 @@ def route(request, monkeypatch):
         assert not any(isinstance(batch, Plain) for batch in batches), batches
         return batches
 
-    monkeypatch.setattr("framework._engine.plan.step_batches", all_compiled)
+    monkeypatch.setattr("framework._engine.planning.step_batches", all_compiled)
     with taken_as(large=request.param):
         yield
 

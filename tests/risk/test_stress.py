@@ -12,6 +12,7 @@ from framework import (
     Basis,
     Cashflow,
     Contract,
+    PeriodicContract,
     Policy,
     SimulationPricer,
     Stress,
@@ -225,3 +226,30 @@ def test_an_asset_that_is_held_feels_the_stress_and_other_payments_today_pass():
     with warnings.catch_warnings(action="error"):
         change = stress_table(EXACT, [SHARES_HELD, Fees(), attrs.evolve(OPTION, age=65)], BASIS, FALL)["fall"]
     assert change.value == pytest.approx(-0.39 * 102)
+
+
+@attrs.frozen(kw_only=True)
+class SureIncome(PeriodicContract):
+    def step(self, period):
+        period.pay("income", 100.0)
+
+
+@attrs.frozen(kw_only=True)
+class CallOnBonds(PeriodicContract):
+    def step(self, period):
+        period.pay("excess", 100 * np.maximum(period.scenario.bond_growth(period.start, period.end, 10) - 1.03, 0))
+
+
+@pytest.mark.parametrize("product", [SureIncome, CallOnBonds])
+def test_a_stress_may_put_compiled_steps_in_another_kind_of_market(product, tmp_path):
+    """A file's mean deflator is not its curve, and the VAR market has an index of ten-year bonds."""
+    market = VAR
+    if product is SureIncome:
+        write_scenarios(BASIS.market, tmp_path / "paths.csv", times=np.arange(6.0), paths=256)
+        market = read_scenarios(tmp_path / "paths.csv")
+    other, pricer = attrs.evolve(BASIS, market=market), SimulationPricer(paths=256)
+    policies = [product(age=40 + place / 10, term=5) for place in range(200)]
+    before, after = (value_book(pricer, policies, each).total for each in (BASIS, other))
+    assert "compiled" in before.method
+    change = stress_table(pricer, policies, BASIS, {"other": lambda basis: other})["other"]
+    assert change.value == pytest.approx(after.value - before.value, rel=1e-9)

@@ -7,13 +7,14 @@ import attrs
 import numpy as np
 
 from framework._core.arrays import SAME_DATE, Array
+from framework._core.identity import distinct
 from framework._engine.job import Job
-from framework._engine.plan import plan_for
+from framework._engine.planning import plan_for
 from framework._machine.tasks import stop_if_cancelled
 from framework._market.market import Market
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
-from framework._payoff.dry_run import DryRun
+from framework._payoff.dry_run import DryRun, joined
 from framework._payoff.scenario import Scenario
 from framework._payoff.tally import Tallied, Tally
 from framework._pricers.simulation import SimulationPricer
@@ -98,12 +99,9 @@ class Outlook:
         self._valuers = plan._valuers
         for place, error in plan._failures.items():
             raise type(error)(f"{type(job.contracts[place]).__name__} at place {place}: {error}") from error
-        joint = DryRun()
+        joint = joined(valuer.dry_run for valuer in self._valuers)
         joint.note_price("deflator", np.array([date]), np.array([date]))
-        for valuer in self._valuers:
-            joint.absorb(valuer.dry_run)
-        bases = {id(basis): basis for basis in job.bases}.values()
-        grid = Grid.covering(joint, [attrs.evolve(basis, market=market) for basis in bases])
+        grid = Grid.covering(joint, [attrs.evolve(basis, market=market) for basis in distinct(job.bases)])
         self._grid = grid = attrs.evolve(grid, shared=len(job.contracts) > 8)
 
         few = zip(job.contracts, job.bases, strict=True) if len(job.contracts) <= _FEW_CONTRACTS else ()

@@ -8,7 +8,7 @@ import numpy as np
 from framework._core.arrays import Array
 from framework._payoff.basis import Basis
 from framework._payoff.parts import put_together
-from framework._payoff.period import Period
+from framework._payoff.period import Period, outgo_in
 from framework._payoff.scenario import Scenario
 from framework._payoff.stepping import Stepping, moved_on
 from framework._recording.pools.calls import Now
@@ -70,9 +70,7 @@ class Member:
     def step(self, declared: Mapping[str, Any], now: Now, ledger: Ledger | None) -> Iterator[tuple[Due, Any]]:
         self.stepping.declared = declared
         self.period = next(self._steps) if now.number in self._periods else None
-        for label, amount, share, in_advance, _ in self.period._payments if self.period else ():
+        for label, in_advance, date, amount in outgo_in(self.period) if self.period else ():
             if ledger is not None:
-                ledger.add(
-                    label, np.array([self._place]), amount * share * ledger.worths(now.start if in_advance else now.end)
-                )
-            yield (label, in_advance), self._count * (amount * share)
+                ledger.add(label, np.array([self._place]), amount * ledger.worths(date))
+            yield (label, in_advance), self._count * amount

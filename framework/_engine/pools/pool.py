@@ -5,14 +5,17 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NoReturn
 
 import attrs
+import numpy as np
 
 from framework._core.arrays import Array, as_years
 from framework._core.errors import Unsupported
 from framework._core.parameter import field_error, parameter
+from framework._engine.columns import Columns, ColumnsInAPool
 from framework._engine.policy import Book, Policy, as_list, checked_entries, term_of
 from framework._engine.pools.calendar import PoolCalendar
 from framework._engine.pools.sample import Sampled, is_compiled, sampled
 from framework._engine.pools.stepping import PoolPeriod, PoolStepping
+from framework._engine.wrapping import WRAPPERS, unwrapped
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Cashflow, Contract, LapseChange
 from framework._payoff.period import Period
@@ -107,6 +110,11 @@ class Share(Contract):
     pool: Pool
     place: int | None
 
+    @property
+    def row(self) -> int:
+        """Its row in the pool's ledger, where the pool's own payments come last."""
+        return len(self.pool.members) if self.place is None else self.place
+
     def steps(self, scenario: Scenario) -> tuple[Stepping, Iterable[Period]]:
         """Return what has the position as it goes, and the periods."""
         stepping = PoolStepping(self.pool, scenario)
@@ -151,19 +159,37 @@ def _shares_of(policy: Policy, position: int) -> Iterator[Policy]:
     if not isinstance(pool, Pool):
         yield attrs.evolve(policy, id=policy.id or position)
         return
+
+    def listed(product: Contract, own: Columns) -> ColumnsInAPool:
+        columns = ColumnsInAPool({"product": type(product).__name__, **policy.columns, **own})
+        columns.of_the_pool = policy.columns
+        return columns
+
     for place, (name, member) in enumerate(zip(ids_in(pool), pool.members, strict=True)):
-        columns = {"product": type(member.contract).__name__, **policy.columns, **term_of(member, "columns")}
+        columns = listed(member.contract, term_of(member, "columns"))
         count = policy.count * term_of(member, "count")
         yield attrs.evolve(policy, contract=Share(pool, place), id=name, count=count, columns=columns)
-    columns = {"product": type(pool).__name__, **policy.columns}
-    yield attrs.evolve(policy, contract=Share(pool, None), id=policy.id or "pool", columns=columns)
+    yield attrs.evolve(policy, contract=Share(pool, None), id=policy.id or "pool", columns=listed(pool, {}))
+
+
+def pool_in(contract: Any) -> Pool | None:
+    """Return the pool that a contract is, or is a share of, whatever a job has put around it."""
+    contract, _ = unwrapped(contract)
+    pool = contract.pool if type(contract) is Share else contract
+    return pool if isinstance(pool, Pool) else None
+
+
+def pools_among(contracts: Sequence[Contract]) -> Array:
+    """Mark the contracts that have a `pool_in` them."""
+    if not any(issubclass(kind, (Pool, Share, *WRAPPERS)) for kind in set(map(type, contracts))):
+        return np.zeros(len(contracts), dtype=bool)
+    return np.array([pool_in(each) is not None for each in contracts])
 
 
 def thinned(contract: Contract) -> Contract:
     """Return a contract in whose pool, if that is large, just a sample of members step, for a check or a dry run."""
-    if isinstance(contract, WithLapses) and (inner := thinned(contract.contract)) is not contract.contract:
-        return attrs.evolve(contract, contract=inner)
-    pool = contract.pool if isinstance(contract, Share) else contract
-    if not isinstance(pool, Pool):
+    pool = pool_in(contract)
+    if pool is None:
         return contract
-    return attrs.evolve(pool, members=sampled(pool.members)) if is_compiled(pool.members) else pool
+    _, wrapped = unwrapped(contract)
+    return wrapped(attrs.evolve(pool, members=sampled(pool.members)) if is_compiled(pool.members) else pool)

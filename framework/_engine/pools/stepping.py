@@ -71,6 +71,10 @@ class PoolPeriod(Period):
         """What the members were paid in advance. It is known once they have stepped."""
         return self._paid(in_advance=True)
 
+    @property
+    def _paid_in_all(self) -> Any:
+        return self.paid_at_start + self._paid(in_advance=False)
+
     def _paid(self, *, in_advance: bool) -> Any:
         if self._paid_to_members is None:
             raise self._error("call period.step_members() once in each period, and before reading paid_at_start")
@@ -140,7 +144,7 @@ class PoolStepping(Stepping):
         for period in super().__iter__():
             if "members" in self.changed:
                 raise period._error("it returned 'members', who change in their own steps")
-            paid = period.paid_at_start + period._paid(in_advance=False)
+            paid = period._paid_in_all
             if not (self.is_made_up or is_followed(paid) or np.isfinite(paid).all()):
                 raise period._error(
                     f"what the members are paid is not finite in the period that ends at year {self.end:g}. Look for a "

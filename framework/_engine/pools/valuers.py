@@ -2,50 +2,25 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import attrs
 import numpy as np
 
 from framework._compiler.bodies import WIDTH
 from framework._core.arrays import Array
-from framework._engine.pools.pool import Pool, Share
+from framework._engine.pools.pool import Pool
 from framework._engine.pools.sample import is_compiled
 from framework._engine.pools.stepping import PoolStepping
 from framework._engine.valuers import Case, Piece
-from framework._payoff.contract import Contract
-from framework._payoff.periodic import WithLapses
+from framework._engine.wrapping import unwrapped
+from framework._payoff.period import outgo_in
 from framework._payoff.scenario import Scenario
 from framework._payoff.stepping import lapses_changed
-from framework._payoff.tally import Tallied
 from framework._recording.tangents import Quotient
 from framework._sampling.paths import Paths
 
 _A_MEMBERS_PERIOD_A_PATH = 2.0  # Nanoseconds, roughly.
 _MOST_CELLS_OF_STATE = 2**24
-
-
-def pool_in(contract: Any) -> Pool | None:
-    """Return the pool that a contract is, or is a share of, whatever a job has put around it."""
-    while type(contract) in (Tallied, WithLapses):
-        contract = contract.contract
-    pool = contract.pool if type(contract) is Share else contract
-    return pool if isinstance(pool, Pool) else None
-
-
-def pools_among(contracts: Sequence[Contract]) -> Array:
-    """Mark the contracts that have a `pool_in` them."""
-    if not any(issubclass(kind, Pool | Share | Tallied | WithLapses) for kind in set(map(type, contracts))):
-        return np.zeros(len(contracts), dtype=bool)
-    return np.array([pool_in(each) is not None for each in contracts])
-
-
-def unwrapped(contract: Any) -> tuple[Contract, tuple[Any, ...]]:
-    """Return a contract without any changes to its lapses, and those."""
-    changes: tuple[Any, ...] = ()
-    while type(contract) is WithLapses:
-        contract, changes = contract.contract, (contract.change, *changes)
-    return contract, changes
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -70,8 +45,8 @@ class PoolCase(Case):
         return _MOST_CELLS_OF_STATE // len(self.pool.members)
 
     @property
-    def how(self) -> str:
-        return "compiled" if is_compiled(self.pool.members) else super().how
+    def is_compiled(self) -> bool:
+        return is_compiled(self.pool.members)
 
     def _on(self, paths: Paths, quotients: Sequence[Quotient]) -> Iterator[Piece]:
         if self.shares is None:
@@ -79,13 +54,12 @@ class PoolCase(Case):
             return
         everyone, own = slice(0, len(self.places)), np.array([len(self.pool.members)])
         ledger = _Ledger(paths, self)
+        _, wrapping = unwrapped(self.contract)
         try:
-            with lapses_changed(*unwrapped(self.contract)[1]), np.errstate(all="ignore"):
+            with lapses_changed(*wrapping.lapses), np.errstate(all="ignore"):
                 for period in PoolStepping(self.pool, ledger.scenario, ledger=ledger):
-                    for label, amount, share, in_advance, _ in period._payments:
-                        ledger.add(
-                            label, own, amount * share * ledger.worths(period.start if in_advance else period.end)
-                        )
+                    for label, _, date, amount in outgo_in(period):
+                        ledger.add(label, own, amount * ledger.worths(date))
         except ValueError as error:
             yield Piece(everyone, {}, {int(self.places[0]): error})
         else:

@@ -143,6 +143,7 @@ class _AnyDates(Scenario):
     Attributes:
         read_basis: Whether the step has asked for the basis itself.
         read_a_price: Whether it has asked for any price.
+        bond_indices: For each tenor of `bond_growth`, the market's name for the price that gave it.
     """
 
     def __init__(
@@ -160,6 +161,7 @@ class _AnyDates(Scenario):
         self._node_of = node_of
         self.read_basis = False
         self.read_a_price = False
+        self.bond_indices: dict[float, str | None] = {}
 
     @property
     def basis(self) -> Basis:
@@ -227,7 +229,7 @@ class _AnyDates(Scenario):
         return np.log(self.bond(t, t + tenor)) / -tenor[..., None]
 
     def bond_growth(self, start: Any, end: Any, tenor: float) -> Any:
-        index = bond_index_of(self._basis.market, float(tenor))
+        index = self.bond_indices[float(tenor)] = bond_index_of(self._basis.market, float(tenor))
         if index is not None:
             return self._price(index, end) / self._price(index, start)
         maturity = self._dates(start) + tenor

@@ -6,7 +6,6 @@ so, unless the step needs its value for an `if` or a look-up. Then it is worked 
 """
 
 import functools
-import numbers
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -17,9 +16,10 @@ from framework._compiler.evaluation import Evaluator
 from framework._compiler.graph import NO_NODE, PATH, PERIOD, POLICY, Graph, NotRecordable, Operation
 from framework._compiler.operations import OPERATIONS
 from framework._core.arrays import Array
+from framework._market.market import Market, bond_index_of
 from framework._payoff.basis import Basis
 from framework._payoff.parts import Route, leaves_of, name_of, with_leaves
-from framework._payoff.period import Payment, Period, RateChanges
+from framework._payoff.period import Payment, Period, RateChanges, shape_of_quantity
 from framework._payoff.periodic import IN_FORCE
 from framework._payoff.stepping import moved_on, position_today, take_step
 from framework._payoff.tally import Tally
@@ -70,6 +70,7 @@ class Variant:
         worked_out: Every node that it asked for, needed or not.
         assumed: Random truths that must hold, or else it raises an error.
         grown: The names of the prices whose growth it asked for.
+        bond_indices: For each tenor of `bond_growth`, the market's name for the price that gave it.
     """
 
     conditions: Mapping[int, float]
@@ -80,6 +81,12 @@ class Variant:
     grown: frozenset[str]
     read_basis: bool
     read_a_price: bool
+    bond_indices: Mapping[float, str | None]
+
+    def holds_in(self, market: Market) -> bool:
+        """Say whether the step would do the same in another market than the one in which it was recorded."""
+        has_same_indices = all(bond_index_of(market, tenor) == name for tenor, name in self.bond_indices.items())
+        return has_same_indices and not self.read_basis
 
 
 @attrs.frozen(eq=False)
@@ -270,6 +277,7 @@ class StepRecorder:
             grown=frozenset(surroundings.grown),
             read_basis=surroundings.whole.read_basis,
             read_a_price=surroundings.whole.read_a_price,
+            bond_indices=surroundings.whole.bond_indices,
         )
 
     def _taken(self, recorder: Recorder, kind: type, position: Mapping[str, Any], period: Period) -> Mapping[str, Any]:
@@ -327,7 +335,7 @@ class StepRecorder:
 
 
 def _is_number(value: Any) -> bool:
-    shape = getattr(value, "shape", () if isinstance(value, numbers.Real) else None)
+    shape = shape_of_quantity(value)
     return shape == () or (type(value) is StandIn and shape in ((1,), (2,)))
 
 

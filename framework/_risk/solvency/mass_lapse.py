@@ -7,8 +7,9 @@ import numpy as np
 
 from framework._books.rolling import ExpectedPath
 from framework._core.errors import NoRightToSurrender, Unsupported
-from framework._engine.job import ALL, weighted_sheets
+from framework._core.identity import once_each
 from framework._engine.policy import raise_failures
+from framework._engine.sheet import ALL, weighted_sheets
 from framework._payoff.basis import Basis, assumptions_of
 from framework._payoff.contract import Contract, legs_of
 from framework._payoff.periodic import PeriodicContract
@@ -36,10 +37,9 @@ class MassLapse(StressOnPayments):
             _warn_of_near_misses(basis)
         shares, offers = np.zeros((2, len(job.contracts)))
         failures: dict[int, Exception] = {}
-        scenarios = {id(basis): _today(basis) for basis in {id(each): each for each in job.bases}.values()}
-        for place, (contract, basis) in enumerate(zip(job.contracts, job.bases, strict=True)):
+        for place, (contract, today) in enumerate(zip(job.contracts, once_each(_today, job.bases), strict=True)):
             try:
-                shares[place], offers[place] = _share_and_offer(contract, scenarios[id(basis)])
+                shares[place], offers[place] = _share_and_offer(contract, today)
             except (Unsupported, ValueError) as error:
                 failures[place] = error
         raise_failures(failures, book.ids, "put through mass lapse")
