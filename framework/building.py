@@ -27,7 +27,7 @@ from framework._payoff.decision import Decision, right_to_stop
 from framework._payoff.interpolation import interpolated
 from framework._payoff.lapses import not_lapsed, with_changed_lapses
 from framework._payoff.life import LifeContract
-from framework._payoff.stepping import carried
+from framework._payoff.position import carried
 from framework._results.figures import BasisPoints, Rate
 from framework._results.plotting import labelled_axes
 from framework._results.tabular import Tabular

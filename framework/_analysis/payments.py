@@ -22,7 +22,7 @@ from framework._payoff.tally import Tallied, Tally
 from framework._pricers.pricer import check_arguments
 from framework._pricers.simulation import SimulationPricer
 from framework._recording.program import Purpose
-from framework._recording.steps.running import Running
+from framework._recording.steps.running import RunningSteps
 from framework._regression.training import fitted_rules
 from framework._sampling.paths import Decider, Paths
 
@@ -100,9 +100,8 @@ def payment_dates(payers: Sequence[Payer]) -> Array:
     paid = [np.zeros(0)]
     for valuer, _ in payers:
         if isinstance(valuer, StepBatch):
-            paid += [
-                np.array(each.headings, dtype=float) for each in Running(valuer.program, valuer.policies).records(1)
-            ]
+            records = RunningSteps(valuer.program, valuer.policies).records(1)
+            paid += [np.array(each.headings, dtype=float) for each in records]
             continue
         with np.errstate(all="ignore"):
             paid += [dates for dates, _, _ in rows_of(valuer.contract, Scenario(valuer.basis, DryRun()))]
@@ -112,7 +111,7 @@ def payment_dates(payers: Sequence[Payer]) -> Array:
 
 
 @attrs.frozen(kw_only=True, eq=False)
-class Reader:
+class SeriesReader:
     """Reads the payments of some policies in the periods up to `ends`, and what a lone one tracks at `tracked`."""
 
     payers: Sequence[Payer]

@@ -10,7 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from framework._analysis.fan import Fan
-from framework._analysis.payments import Reader, payers_of, payment_dates
+from framework._analysis.payments import SeriesReader, payers_of, payment_dates
+from framework._analysis.sample import (
+    DEFAULT_PATHS,
+    PathBlocks,
+    checked_paths,
+    in_measure,
+)
 from framework._core.arrays import SAME_DATE, Array, as_years
 from framework._core.errors import Unsupported
 from framework._engine.pinning import first_missing
@@ -19,7 +25,7 @@ from framework._engine.valuers import Case
 from framework._machine.memory import require_memory
 from framework._machine.progress import Progress
 from framework._machine.tasks import run_all
-from framework._payoff.basis import Basis, check_basis_type, with_each_life
+from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
 from framework._payoff.dry_run import DryRun
 from framework._payoff.scenario import Scenario
@@ -29,11 +35,6 @@ from framework._results.display import Keyed
 from framework._sampling.draws import Grid, draw
 from framework._sampling.paths import Paths
 from framework._sampling.replicates import Replicates
-from framework._sampling.stock import paths_to_use
-
-
-class _UnlessFromAFile(int):
-    """A default number of paths, which gives way to all that a file of scenarios has."""
 
 
 class _UnlessGivenAPricer(int):
@@ -43,16 +44,7 @@ class _UnlessGivenAPricer(int):
         return "True"
 
 
-DEFAULT_PATHS = _UnlessFromAFile(10_000)
 _REAL_WORLD: Any = _UnlessGivenAPricer(True)
-
-
-def _checked_paths(basis: Basis, paths: int, seed: int) -> int:
-    check_basis_type(basis)
-    for name, value, least in (("paths", paths, 1), ("seed", seed, 0)):
-        if not isinstance(value, int | np.integer) or value < least:
-            raise ValueError(f"{name} must be a whole number of at least {least}, got {value!r}")
-    return paths_to_use(basis.market, None if paths is DEFAULT_PATHS else paths, default=int(paths))
 
 
 def _dates_of(pricer: SimulationPricer | None, paths: int, seed: int) -> Array | None:
@@ -77,12 +69,6 @@ def _paths_of(
     return pricer._replicates_on(Grid.pinned(dates, dry_run, bases), bases[0].market, policies)
 
 
-def _measure(basis: Basis, real_world: bool) -> Basis:
-    if not real_world:
-        return basis
-    return with_each_life(attrs.evolve(basis, market=basis.market.real_world()), lambda model: model._real_world())
-
-
 def simulate(
     basis: Basis,
     times: ArrayLike,
@@ -99,8 +85,8 @@ def simulate(
     very paths on which it values.
     """
     pinned = _dates_of(pricer, paths, seed)
-    paths = _checked_paths(basis, paths, seed)
-    basis = _measure(basis, real_world)
+    paths = checked_paths(basis, paths, seed)
+    basis = in_measure(basis, real_world)
     dry_run = DryRun()
     dates = as_years("times", times)
     dry_run.price("fund", dates, dates)
@@ -116,43 +102,6 @@ def simulate(
     return Paths(basis.market, grid, draw(grid, seed, 0, paths)).scenario(basis)
 
 
-@attrs.frozen(kw_only=True, eq=False)
-class _Sample:
-    """Independent paths, or a pricer's `replicates`, in blocks that can be drawn again."""
-
-    basis: Basis
-    grid: Grid
-    seed: int
-    paths: int
-    rules: Any
-    replicates: Replicates | None = None
-
-    @property
-    def block(self) -> int:
-        points = 1 if self.replicates is None else self.replicates.points
-        return max(self.grid.block // points, 1) * points
-
-    def starts(self) -> range:
-        return range(0, self.paths, self.block)
-
-    def normals(self, start: int) -> list[Array]:
-        block = self.block
-        if self.replicates is not None:
-            points = self.replicates.points
-            return self.replicates.normals(range(start // points, min(start + block, self.paths) // points))
-        return draw(self.grid, self.seed, start // block, min(block, self.paths - start), first=start)
-
-    def scenario(self, normals: Sequence[Array]) -> Scenario:
-        return Paths(self.basis.market, self.grid, normals).scenario(self.basis, self.rules)
-
-
-def independent_paths(basis: Basis, dry_run: DryRun, paths: int, seed: int) -> _Sample:
-    """Return real-world paths that have all that a dry run has noted."""
-    paths = _checked_paths(basis, paths, seed)
-    basis = _measure(basis, real_world=True)
-    return _Sample(basis=basis, grid=Grid.covering(dry_run, [basis]), seed=seed, paths=paths, rules=None)
-
-
 @attrs.frozen(eq=False)
 class Projection(Keyed[str, Fan]):
     """Quantities over time, by name.
@@ -162,7 +111,7 @@ class Projection(Keyed[str, Fan]):
     `Contract.track`.
     """
 
-    _sample: _Sample | None = attrs.field(default=None, repr=False)
+    _sample: PathBlocks | None = attrs.field(default=None, repr=False)
 
     def scenario(self, path: int) -> Scenario:
         """Return one path, by its number from 0, as a scenario that can be read on the projection's dates."""
@@ -203,25 +152,27 @@ def project(
     alone = isinstance(contract, Contract | Policy)
     if not alone and not isinstance(contract, Iterable):
         check_arguments(contract, basis)
-    paths = _checked_paths(basis, paths, seed)
+    paths = checked_paths(basis, paths, seed)
     job, _ = job_for(as_list(contract), basis, None)
-    payers = payers_of(job, functools.partial(_measure, real_world=real_world), paths, seed, alone=alone, pricer=pricer)
+    payers = payers_of(
+        job, functools.partial(in_measure, real_world=real_world), paths, seed, alone=alone, pricer=pricer
+    )
     due = payment_dates(payers)
     asked = None if times is None else np.atleast_1d(as_years("times", times))
     if alone:
         tracked = np.arange(math.floor(due[-1] + SAME_DATE) + 1.0) if asked is None else asked
-        reader = Reader(payers=payers, ends=due, tracked=tracked)
+        reader = SeriesReader(payers=payers, ends=due, tracked=tracked)
     else:
-        reader = Reader(payers=payers, ends=due if asked is None else np.unique(asked), tracked=None)
+        reader = SeriesReader(payers=payers, ends=due if asked is None else np.unique(asked), tracked=None)
 
     dry_run = DryRun()
     dry_run.price("deflator", due, due)
     rows = sum(len(each) for each in reader.run_dry(dry_run).values())
-    measure = payers[0].valuer.bases[0] if alone else _measure(basis, real_world)
+    measure = payers[0].valuer.bases[0] if alone else in_measure(basis, real_world)
     bases = [measure, *(basis for payer in payers for basis in payer.valuer.bases)]
     grid = Grid.covering(dry_run, bases, 1 + len(job.contracts))
     rules = payers[0].valuer.rules if alone and isinstance(payers[0].valuer, Case) else None
-    sample = _Sample(basis=measure, grid=grid, seed=seed, paths=paths, rules=rules)
+    sample = PathBlocks(basis=measure, grid=grid, seed=seed, paths=paths, rules=rules)
     if pricer is not None and pinned is not None:
         replicates = _paths_of(pricer, pinned, dry_run, bases, len(job.contracts))
         sample = attrs.evolve(sample, grid=replicates.grid, paths=replicates.paths, replicates=replicates)
@@ -233,7 +184,7 @@ def project(
     return Projection(fans, sample)
 
 
-def _on_every_path(reader: Reader, sample: _Sample) -> dict[str, Array]:
+def _on_every_path(reader: SeriesReader, sample: PathBlocks) -> dict[str, Array]:
     def block(start: int) -> dict[str, Array]:
         return reader.on(Paths(sample.basis.market, sample.grid, sample.normals(start)), advance)
 

@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeAlias
 from framework._analysis.fields import Field
 from framework._results.valuation import Valuation
 
-Gap: TypeAlias = Callable[[Valuation], float]
+Excess: TypeAlias = Callable[[Valuation], float]
 """How far a valuation is above the level that is sought."""
 
 _HALVINGS_TO_A_LIMIT = 10
@@ -53,7 +53,7 @@ class Search:
             yield from (high + reach, low - reach)
         yield from filter(math.isfinite, (self.lowest, self.highest))
 
-    def _crossing(self, gap: Gap) -> tuple[float, float] | None:
+    def _crossing(self, gap: Excess) -> tuple[float, float] | None:
         """Return neighbouring points between which `gap` changes sign, the nearest to the present value."""
 
         def crosses(pair: tuple[float, float]) -> bool:
@@ -88,7 +88,7 @@ class Search:
             except (ValueError, ArithmeticError, RuntimeWarning):
                 illegal = middle
 
-    def root(self, gap: Gap, precision: float, side: int = 0) -> float | None:
+    def root(self, gap: Excess, precision: float, side: int = 0) -> float | None:
         """Return a valued point close to a root of `gap`, where it has the sign `side` or is 0; or None.
 
         It interpolates through the best of all the valuations so far. Where that does not settle, as at a kink, it
@@ -117,7 +117,7 @@ class Search:
             low, high = (low, x) if rising * gap(self.at(x)) > 0 else (x, high)
         return best
 
-    def _nearest_first(self, gap: Gap) -> list[_Point]:
+    def _nearest_first(self, gap: Excess) -> list[_Point]:
         """Return a point for each distinct gap, from the smallest."""
         distinct = {gap(valuation): x for x, valuation in self.seen.items()}
         return sorted(itertools.starmap(_Point, distinct.items()), key=lambda point: abs(point.gap))

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from framework._analysis.projection import DEFAULT_PATHS, independent_paths, project
+from framework._analysis.projection import project
 from framework._analysis.receipts import receipts_of
+from framework._analysis.sample import DEFAULT_PATHS, independent_paths
 from framework._core.arrays import Array, as_years
 from framework._core.errors import Unsupported
 from framework._engine.checking import checked
@@ -23,7 +24,7 @@ from framework._results.valuation import Valuation, named
 _DIGITS_OF_A_DATE = 7
 
 
-class _Outcome(NamedTuple):
+class _Received(NamedTuple):
     """An amount on each path, and the chance of being in force for it."""
 
     amounts: Array
@@ -91,24 +92,24 @@ def certainty_equivalent(
 
 def _paid(
     contract: Contract, basis: Basis, dry_run: DryRun, paths: int, seed: int, *, real: bool
-) -> dict[str, dict[float, _Outcome]]:
+) -> dict[str, dict[float, _Received]]:
     """Return by label and date what one holder is paid."""
     receipts = list(receipts_of(contract, Scenario(basis, dry_run)))
     sample = independent_paths(basis, dry_run, paths, seed)
     require_memory(16 * sample.paths * len(receipts), "the payments", "ask for fewer paths")
-    found: dict[str, dict[float, _Outcome]] = {}
+    found: dict[str, dict[float, _Received]] = {}
     for start in sample.starts():
         scenario, block = sample.scenario(sample.normals(start)), slice(start, start + sample.block)
         for label, date, amount, in_force, is_known in receipts_of(contract, scenario):
             by_date, key = found.setdefault(label, {}), round(date, _DIGITS_OF_A_DATE)
-            outcome = by_date.get(key) or _Outcome(np.zeros(sample.paths), np.zeros(sample.paths))
+            outcome = by_date.get(key) or _Received(np.zeros(sample.paths), np.zeros(sample.paths))
             outcome.amounts[block] += amount / scenario.price_index(date) if real else amount
             outcome.in_force[block] = in_force
             by_date[key] = outcome._replace(is_known=outcome.is_known and is_known)
     return found
 
 
-def _only_label(by_label: Mapping[str, Mapping[float, _Outcome]]) -> str:
+def _only_label(by_label: Mapping[str, Mapping[float, _Received]]) -> str:
     labels = [label for label, by_date in by_label.items() if any(each.amounts.max() > 0 for each in by_date.values())]
     if len(labels) != 1:
         raise ValueError(f"of must say what the holder gets, since those in force are paid under the labels {labels}")
@@ -117,7 +118,7 @@ def _only_label(by_label: Mapping[str, Mapping[float, _Outcome]]) -> str:
 
 def _tracked(
     contract: Contract, basis: Basis, name: str, times: Array | None, paths: int, seed: int
-) -> dict[float, _Outcome]:
+) -> dict[float, _Received]:
     """Return by date something that a contract tracks."""
     projection = project(contract, basis, times=times, paths=paths, seed=seed)
     names = [each for each in projection if each not in ("payments", "real payments")]
@@ -127,7 +128,7 @@ def _tracked(
     chances = [projection[each].values for each in ("in force", "survival") if each in names]
     in_force = chances[0] if chances else np.ones_like(fan.values)
     dates = [round(date, _DIGITS_OF_A_DATE) for date in fan.times.tolist()]
-    return dict(zip(dates, map(_Outcome, fan.values, in_force), strict=True))
+    return dict(zip(dates, map(_Received, fan.values, in_force), strict=True))
 
 
 def _equivalent(amounts: Array, weights: Array, risk_aversion: float, name: str) -> Valuation:

@@ -13,9 +13,10 @@ from framework._core.later_terms import built_in
 from framework._payoff.contract import Combination, Contract, Rolled, rolled
 from framework._payoff.parts import with_leaves
 from framework._payoff.periodic import PeriodicContract
+from framework._payoff.position import carried_names
 from framework._payoff.rolling import are_alike, as_plain_number
 from framework._payoff.scenario import Scenario
-from framework._payoff.stepping import Stepping, carried_names, step_of
+from framework._payoff.stepping import Stepping, step_of
 
 _REMEDY = "override rolled_forward(scenario, years) to return framework.building.Rolled(contract, share)"
 

@@ -9,7 +9,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from framework._books.rolling import Returns, RolledForward, roll_forward
+from framework._books.expected_path import Returns
+from framework._books.rolling import RolledForward, roll_forward
 from framework._engine.policy import Book, Policy, as_list, checked_entries, job_for, term_of
 from framework._engine.sheet import Sheet
 from framework._machine.progress import Progress

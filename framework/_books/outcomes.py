@@ -9,8 +9,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from framework._analysis.projection import DEFAULT_PATHS, independent_paths
 from framework._analysis.receipts import receipts_in
+from framework._analysis.sample import DEFAULT_PATHS, independent_paths
 from framework._books.book import value_book
 from framework._core.arrays import SAME_DATE, Array, as_years
 from framework._core.errors import Unsupported

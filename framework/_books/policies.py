@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 from framework._books._reading import checks, rows
 from framework._books._reading.calendar import DAY_COUNTS, STEPS_A_YEAR, Calendar
-from framework._books._reading.export import Export, Places, key_of
+from framework._books._reading.export import Export, SomeRows, key_of
 from framework._books._reading.findings import BadRows
 from framework._books._reading.functions import Call
 from framework._books._reading.instances import build_all
@@ -110,7 +110,7 @@ def read_policies(
         sheets = read_sheets(source, sheet=sheet, decimal=decimal, encoding=encoding, where=request.filter)
         export = Export(request.table_in(sheets), request.columns, request.ignore, calendar, day_first)
         checks.fixed_once(export, request.fixed)
-        reading = _Reading(export, request)
+        reading = _PolicyFile(export, request)
         policies: dict[int, Policy] = {}
         for product, places in reading.by_product(ignore_others).items():
             policies |= reading.policies(product, places)
@@ -125,7 +125,7 @@ def read_policies(
     return [policies[row] for row in sorted(policies)]
 
 
-class _Reading:
+class _PolicyFile:
     """A file, with the column or function for all that its policies need."""
 
     def __init__(self, export: Export, request: Request) -> None:
@@ -145,14 +145,14 @@ class _Reading:
             self._kept[PRODUCT] = rows.needed(export, PRODUCT)
         export.taken.update(export.table.named(name, "where") for name in request.filter)
 
-    def by_product(self, ignore_others: bool) -> Mapping[Any, Places]:
+    def by_product(self, ignore_others: bool) -> Mapping[Any, SomeRows]:
         """Return the rows of each product."""
         places = rows.of_policies(self._export, self.ids, ignore_others)
         if not self._request.is_mixed:
             return {"": places}
         return {} if self._product is None else rows.by_product(self._export, self._product, self.layouts, places)
 
-    def policies(self, product: Any, places: Places) -> dict[int, Policy]:
+    def policies(self, product: Any, places: SomeRows) -> dict[int, Policy]:
         """Return the policies of one product, by row. A row that has a fault gives none."""
         export, request, layout = self._export, self._request, self.layouts[product]
         layout.fix_schedules(places)

@@ -5,17 +5,19 @@ import math
 import numbers
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, NoReturn
+from typing import Any
 
 import attrs
 import numpy as np
 
 from framework._books.continuity import Journey, breaks_in, broken_period_of
+from framework._books.expected_path import ExpectedPath, Returns
 from framework._books.inheriting import rolled_whole
-from framework._core.arrays import SAME_DATE, Array
+from framework._core.arrays import SAME_DATE
 from framework._core.errors import Unsupported
 from framework._core.later_terms import is_taken
 from framework._engine.checking import checked
+from framework._engine.job import Job
 from framework._engine.policy import (
     MOST_LISTED,
     Book,
@@ -27,9 +29,8 @@ from framework._engine.policy import (
     term_of,
 )
 from framework._machine.progress import Progress
-from framework._market.forward import forward_price, real_discount_in
 from framework._market.later import later
-from framework._market.market import Market, funds_of
+from framework._market.market import Market
 from framework._payoff.assuming import MOVES_ON, TIME
 from framework._payoff.assumption import Assumption
 from framework._payoff.basis import Basis, assumptions_of, columns_of, with_assumptions, with_each_life
@@ -37,11 +38,7 @@ from framework._payoff.contract import Cashflow, Contract, Rolled, rows_of
 from framework._payoff.dry_run import deflated
 from framework._payoff.scenario import Scenario
 from framework._results.display import Tabular
-from framework.mortality._model import Lives, MortalityModel
-
-Returns = float | Mapping[str, float] | None
-
-_PRICE_INDEX = "price_index"
+from framework.mortality._model import MortalityModel
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -92,45 +89,63 @@ def roll_forward(contracts: Book, basis: Basis, years: float = 1, *, returns: Re
         raise ValueError(f"years must be above 0 and at most 200, got {years!r}")
     entries = checked_entries(as_list(contracts))
     job, ids = job_for(entries, basis, None)
-    moving_on = _MovingOn(float(years), basis.market)
-    forward, later_basis = ExpectedPath(basis.market, years), moving_on.basis(basis)
-    path = forward if returns is None else ExpectedPath(basis.market, years, returns)
-    discount = float(basis.market.discount(years))
-
-    policies, payments, failures = [], _Payments(basis.market, years), dict[int, Exception]()
-    journeys, expected_policies, doubts = [], [], _Doubts()
+    roll = _Roll(basis, float(years), returns)
+    failures: dict[int, Exception] = {}
     with Progress(len(entries), "rolling forward") as advance:
-        for place, (entry, contract, own) in enumerate(zip(entries, job.contracts, job.bases, strict=True)):
-            name, on_the_way, today = str(ids[place]), Scenario(own, path), Scenario(own, forward)
+        for place, entry in enumerate(entries):
             try:
-                with doubts.noting(name):
-                    found = rolled_whole(contract, on_the_way, years)
-                    expected = found if returns is None else rolled_whole(contract, today, years)
-                payments.add(found.paid or (), job.counts[place], on_the_way)
-                if expected.contract is None:
-                    checked(contract, own)  # The others are checked as they are valued.
-                else:
-                    paid = {label: each.item() for label, each in deflated(_Paying(expected.paid or ()), today).items()}
-                    broken = broken_period_of(contract, today, years)
-                    journeys.append(
-                        Journey(place=place, paid=paid, weight=expected.share * discount, broken_period=broken)
-                    )
+                roll.add(place, entry, job, str(ids[place]))
             except (Unsupported, ValueError) as error:
                 failures[place] = error
-                continue
-            if found.contract is not None:
-                policies.append(moving_on.policy(entry, found, own, name))
-            if expected.contract is not None:
-                expected_policies.append(
-                    policies[-1] if expected is found else moving_on.policy(entry, expected, own, name)
-                )
             advance()
     raise_failures(failures, ids, "rolled forward")
-    later_job, _ = job_for(expected_policies, later_basis, None)
-    for place, complaint, amount in breaks_in(journeys, job, later_job, ids):
-        doubts.add(complaint, str(ids[place]), amount)
-    doubts.warn()
-    return RolledForward(policies=policies, basis=later_basis, paid=payments.paid, with_interest=payments.with_interest)
+    later_job, _ = job_for(roll.expected_policies, roll.basis, None)
+    for place, complaint, amount in breaks_in(roll.journeys, job, later_job, ids):
+        roll.doubts.add(complaint, str(ids[place]), amount)
+    roll.doubts.warn()
+    paid = roll.payments
+    return RolledForward(policies=roll.policies, basis=roll.basis, paid=paid.paid, with_interest=paid.with_interest)
+
+
+class _Roll:
+    """Takes policies to the later date, one by one.
+
+    Attributes:
+        basis: The basis then.
+        policies: Those that go on, given the returns.
+        expected_policies: Those that would on the forward path, and `journeys` their ways there.
+    """
+
+    def __init__(self, basis: Basis, years: float, returns: Returns) -> None:
+        self._years = years
+        self._moving_on = _MovingOn(years, basis.market)
+        self._forward = ExpectedPath(basis.market, years)
+        self._path = self._forward if returns is None else ExpectedPath(basis.market, years, returns)
+        self._discount = float(basis.market.discount(years))
+        self.basis = self._moving_on.basis(basis)
+        self.policies: list[Policy] = []
+        self.expected_policies: list[Policy] = []
+        self.journeys: list[Journey] = []
+        self.payments = _Outlay(basis.market, years)
+        self.doubts = _Doubts()
+
+    def add(self, place: int, entry: Contract | Policy, job: Job, name: str) -> None:
+        contract, basis = job.contracts[place], job.bases[place]
+        on_the_way, forward = Scenario(basis, self._path), Scenario(basis, self._forward)
+        with self.doubts.noting(name):
+            found = rolled_whole(contract, on_the_way, self._years)
+            expected = found if self._path is self._forward else rolled_whole(contract, forward, self._years)
+        self.payments.add(found.paid or (), job.counts[place], on_the_way)
+        if found.contract is not None:
+            self.policies.append(self._moving_on.policy(entry, found, basis, name))
+        if expected.contract is None:
+            checked(contract, basis)  # The others are checked as they are valued.
+            return
+        older = self.policies[-1] if expected is found else self._moving_on.policy(entry, expected, basis, name)
+        paid = {label: each.item() for label, each in deflated(_Paying(expected.paid or ()), forward).items()}
+        weight, broken_period = expected.share * self._discount, broken_period_of(contract, forward, self._years)
+        self.expected_policies.append(older)
+        self.journeys.append(Journey(place=place, paid=paid, weight=weight, broken_period=broken_period))
 
 
 class _Doubts:
@@ -155,45 +170,6 @@ class _Doubts:
             names = [repr(name) + f" ({', '.join(details)})" * bool(details) for name, details in policies.items()]
             others = f" and {len(names) - MOST_LISTED:,} more" * (len(names) > MOST_LISTED)
             warnings.warn(f"{message}. Policies: {', '.join(names[:MOST_LISTED])}{others}", category, stacklevel=3)
-
-
-class ExpectedPath:
-    """The source of a scenario of one path, which can be read on any date."""
-
-    def __init__(self, market: Market, years: float, returns: Returns = None) -> None:
-        self._market = market
-        self._years = years
-        self._real_discount = real_discount_in(market)
-        names = funds_of(market)
-        funds = list(names) or ["fund"]
-        given = {} if returns is None else returns if isinstance(returns, Mapping) else dict.fromkeys(funds, returns)
-        for name, each in given.items():
-            if name not in (*funds, _PRICE_INDEX):
-                raise ValueError(f"returns must be for some of {[*funds, _PRICE_INDEX]}, got {name!r}")
-            if isinstance(each, bool) or not isinstance(each, numbers.Real) or not -1 < each < math.inf:
-                raise ValueError(f"returns must be decimals above -1 (0.05 is 5%), got {each!r}")
-        self._returns = {f"fund:{name}" if name in names else name: each for name, each in given.items()}
-        if names and names[0] in given:
-            self._returns["fund"] = given[names[0]]
-
-    def price(self, name: str, t: Array, maturity: Array) -> Array:
-        def forward(t: Array) -> Array:
-            t, due = np.broadcast_arrays(t, maturity)
-            return forward_price(name, t, due, self._market.discount, self._real_discount)
-
-        if name not in self._returns:
-            return forward(t)[..., None]
-        so_far = np.minimum(t, self._years)
-        return np.asarray((1 + self._returns[name]) ** (so_far / self._years) * forward(t) / forward(so_far))[..., None]
-
-    def lives(self, mortality: MortalityModel, until: float) -> Lives:
-        return mortality.best_estimate()._lives(np.empty(0))
-
-    def uniform(self, t: float) -> NoReturn:
-        raise Unsupported("it observes prices between dates, which the forward path does not fix")
-
-    def stop(self, choice: object) -> NoReturn:
-        raise Unsupported("it has a right of early exercise")
 
 
 class _MovingOn:
@@ -246,7 +222,7 @@ class _MovingOn:
         return attrs.evolve(policy, **terms)
 
 
-class _Payments:
+class _Outlay:
     """Adds payments up by label, as they are and with interest."""
 
     def __init__(self, market: Market, years: float) -> None:

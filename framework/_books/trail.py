@@ -99,7 +99,7 @@ class _Logged:
         return self._source.stop(choice)
 
 
-Rows = list[dict[str, Any]]
+_Cells = list[dict[str, Any]]
 """A group of columns, as the cells that each row has."""
 
 
@@ -136,10 +136,10 @@ def _number(cell: Any) -> Any:
     return None if cell is None else float(np.ravel(cell)[0])
 
 
-def _by_period(contract: Any, scenario: Scenario) -> dict[str, Rows]:
+def _by_period(contract: Any, scenario: Scenario) -> dict[str, _Cells]:
     logged = _Logged(scenario._source)
     stepping, periods = _steps_of(contract, Scenario(scenario._basis, logged))
-    groups: dict[str, Rows] = {
+    groups: dict[str, _Cells] = {
         kind: [] for kind in ("dates", "prices", "assumptions", "leavers", "state", "payments", "sums")
     }
     positions = []
@@ -199,16 +199,16 @@ def _in_words(price: str) -> str:
     return price.replace("_", " ").replace(":", " ")
 
 
-def _by_date(contract: Contract, scenario: Scenario) -> dict[str, Rows]:
+def _by_date(contract: Contract, scenario: Scenario) -> dict[str, _Cells]:
     logged = _Logged(scenario._source)
     flows = list(rows_of(contract, Scenario(scenario._basis, logged)))
     series = [each for each in logged.read if each[0] not in (*BONDS, "deflator")]
     dates = distinct_dates(np.concatenate([[], *(times for times, _, _ in flows), *(each[1] for each in series)]))
-    prices: Rows = [{} for _ in dates]
+    prices: _Cells = [{} for _ in dates]
     for name, times, _, values in series:
         for row, price in zip(locate(dates, times), values, strict=True):
             prices[row][_in_words(name)] = price
-    payments: Rows = [{} for _ in dates]
+    payments: _Cells = [{} for _ in dates]
     for times, amounts, flow in flows:
         for row, amount in zip(locate(dates, times), amounts, strict=True):
             payments[row][str(flow.label)] = payments[row].get(flow.label, 0.0) + amount

@@ -66,7 +66,7 @@ class Watcher:
         if type(values) is not np.ndarray:
             return values
         if self.width in values.shape:
-            return _Watched.of(values, _OnPaths, self)
+            return _Watched.of(values, _ByPath, self)
         return _Watched.of(values, _Column, self) if values.shape[-1:] == (1,) else values
 
     def spoilt(self, result: Any, misuse: str) -> Any:
@@ -112,7 +112,7 @@ class _Watched(np.ndarray[Any, Any]):
         self.watcher = getattr(source, "watcher", None)  # type: ignore[assignment]
 
 
-class _OnPaths(_Watched):
+class _ByPath(_Watched):
     """Values with one entry for each path."""
 
     def _note(self, result: Any) -> None:
@@ -134,7 +134,7 @@ class _OnPaths(_Watched):
 
     def __array_wrap__(self, result: Any, context: Any = None, return_scalar: bool = False) -> Any:
         self._note(result)
-        return result[()] if not result.ndim else self.of(result, _OnPaths, self.watcher)
+        return result[()] if not result.ndim else self.of(result, _ByPath, self.watcher)
 
     def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
         result = super().__array_function__(function, types, arguments, options)

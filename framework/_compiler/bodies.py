@@ -1,9 +1,11 @@
 """What the loop over periods does for each policy on each path, apart from any graph and from the numbers in it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
-from framework._compiler.graph import Graph
+from framework._compiler.graph import OWN, PATH, Graph
+from framework._compiler.operations import OPERATIONS
+from framework._core.leaving import chance_within
 
 STATE, ADJOINT, SUM, ROW = "state", "adjoint", "sum", "row"
 FIGURE, OF_POLICY, OF_PERIOD, NUMBER = "figure", "of policy", "of period", "number"
@@ -56,6 +58,19 @@ class Bodies(NamedTuple):
     must_be_finite: tuple[int, ...]
     may_fuse: bool
     by_policy: bool = False
+
+
+def is_for_the_loop(graph: Graph, node: int) -> bool:
+    """Say whether a node is arithmetic that differs both by policy and by path. The rest is worked out beforehand."""
+    varies = graph.varies[node]
+    return bool(varies & OWN and varies & PATH) and graph[node][0] in OPERATIONS
+
+
+def numbers_in_the_code(graph: Graph, needed: Iterable[int]) -> dict[int, Place]:
+    """Return the constants that are written into the code: 0, 1, and the years of any chance of leaving."""
+    chances = [node for node in needed if graph[node][0] is chance_within and is_for_the_loop(graph, node)]
+    nodes = (graph.zero, graph.one, *(graph[node][2] for node in chances))
+    return {node: (NUMBER, graph.values[node]) for node in nodes if not graph.varies[node]}
 
 
 def body_of(graph: Graph, results: Sequence[tuple[Place, int]], read_from: Callable[[int], Place | None]) -> Body:

@@ -13,7 +13,7 @@ from framework._compiler.graph import NO_NODE, PATH, Graph, Operation, kept_if, 
 from framework._compiler.operations import OPERATIONS
 
 
-class _Formula:
+class _SignedNode:
     """A node times 1 or -1, on which arithmetic makes more nodes. Keeping the sign apart saves many steps."""
 
     __slots__ = ("graph", "node", "sign")
@@ -32,48 +32,48 @@ class _Formula:
         """Return a node that has the sign in it."""
         return self.node if self.sign > 0 else self.graph.apply(np.multiply, self.node, self.graph.constant(-1.0))
 
-    def _lifted(self, other: Any) -> "_Formula":
-        return other if isinstance(other, _Formula) else _Formula(self.graph, self.graph.constant(other))
+    def _lifted(self, other: Any) -> "_SignedNode":
+        return other if isinstance(other, _SignedNode) else _SignedNode(self.graph, self.graph.constant(other))
 
-    def _of(self, operation: Operation, first: int, second: int = NO_NODE, sign: int = 1) -> "_Formula":
-        return _Formula(self.graph, self.graph.apply(operation, first, second), sign)
+    def _of(self, operation: Operation, first: int, second: int = NO_NODE, sign: int = 1) -> "_SignedNode":
+        return _SignedNode(self.graph, self.graph.apply(operation, first, second), sign)
 
-    def __neg__(self) -> "_Formula":
-        return _Formula(self.graph, self.node, -self.sign)
+    def __neg__(self) -> "_SignedNode":
+        return _SignedNode(self.graph, self.node, -self.sign)
 
-    def __add__(self, other: Any) -> "_Formula":
+    def __add__(self, other: Any) -> "_SignedNode":
         other = self._lifted(other)
         return self._of(np.add if self.sign == other.sign else np.subtract, self.node, other.node, self.sign)
 
-    def __sub__(self, other: Any) -> "_Formula":
+    def __sub__(self, other: Any) -> "_SignedNode":
         return self + -self._lifted(other)
 
-    def __rsub__(self, other: float) -> "_Formula":
+    def __rsub__(self, other: float) -> "_SignedNode":
         return self._lifted(other) - self
 
-    def __mul__(self, other: Any) -> "_Formula":
+    def __mul__(self, other: Any) -> "_SignedNode":
         other = self._lifted(other)
         return self._of(np.multiply, self.node, other.node, self.sign * other.sign)
 
-    def __truediv__(self, other: "_Formula") -> "_Formula":
+    def __truediv__(self, other: "_SignedNode") -> "_SignedNode":
         return self._of(np.divide, self.node, other.node, self.sign * other.sign)
 
-    def __rtruediv__(self, other: float) -> "_Formula":
+    def __rtruediv__(self, other: float) -> "_SignedNode":
         return self._lifted(other) / self
 
-    def __pow__(self, other: "_Formula") -> "_Formula":
+    def __pow__(self, other: "_SignedNode") -> "_SignedNode":
         return self._of(np.power, self.signed(), other.signed())
 
-    def __lt__(self, other: "_Formula") -> "_Formula":
+    def __lt__(self, other: "_SignedNode") -> "_SignedNode":
         return self._of(np.less, self.signed(), other.signed())
 
-    def __array_ufunc__(self, function: np.ufunc, method: str, *operands: Any) -> "_Formula":
+    def __array_ufunc__(self, function: np.ufunc, method: str, *operands: Any) -> "_SignedNode":
         return self._of(function, *(self._lifted(each).signed() for each in operands))
 
-    def where(self, condition: "_Formula") -> "_Formula":
+    def where(self, condition: "_SignedNode") -> "_SignedNode":
         return self._of(kept_if, self.node, condition.node, self.sign)
 
-    def unless(self, condition: "_Formula") -> "_Formula":
+    def unless(self, condition: "_SignedNode") -> "_SignedNode":
         return self._of(kept_unless, self.node, condition.node, self.sign)
 
 
@@ -82,17 +82,17 @@ def backward(graph: Graph, seeds: Iterable[tuple[int, int]], through: list[int])
 
     `seeds` are (node, part of its adjoint) to start from, and `through` the operations to go back through, in order.
     """
-    adjoints: dict[int, _Formula] = {}
+    adjoints: dict[int, _SignedNode] = {}
     inside = set(through)
 
-    def passed_to(node: int, change: _Formula) -> Iterator[tuple[int, int]]:
+    def passed_to(node: int, change: _SignedNode) -> Iterator[tuple[int, int]]:
         if node in inside:
             adjoints[node] = adjoints[node] + change if node in adjoints else change
         elif graph.varies[node] & PATH:
             yield node, change.signed()
 
     for node, seed in seeds:
-        yield from passed_to(node, _Formula(graph, seed))
+        yield from passed_to(node, _SignedNode(graph, seed))
     for node in reversed(through):
         if node in adjoints:
             for operand, change in _to_operands(graph, node, adjoints.pop(node)):
@@ -107,12 +107,12 @@ def adjoints_of(graph: Graph, seeds: Iterable[tuple[int, int]], through: list[in
     return adjoints
 
 
-def _to_operands(graph: Graph, node: int, adjoint: _Formula) -> Iterator[tuple[int, _Formula]]:
+def _to_operands(graph: Graph, node: int, adjoint: _SignedNode) -> Iterator[tuple[int, _SignedNode]]:
     """Yield what a node's adjoint adds to that of each random operand, by the chain rule."""
     operation, first, second = graph[node]
     assert operation is not None
     operands = (first,) if second == NO_NODE else (first, second)
-    formulas = [_Formula(graph, each) for each in (*operands, node)]
+    formulas = [_SignedNode(graph, each) for each in (*operands, node)]
     for operand, derivative in zip(operands, OPERATIONS[operation].derivatives, strict=True):
         if derivative and graph.varies[operand] & PATH:
             yield operand, derivative(adjoint, *formulas)

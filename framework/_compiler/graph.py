@@ -25,6 +25,8 @@ from framework._core.arrays import Array
 Operation: TypeAlias = Callable[..., Any]
 
 POLICY, PERIOD, COUNT, PATH = 1, 2, 4, 8
+OWN = POLICY | COUNT
+"""What varies with either is a policy's own, and what does not is shared by all."""
 NO_NODE = -1
 MOST_NODES = 100_000
 

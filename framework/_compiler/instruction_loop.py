@@ -4,14 +4,12 @@ Such a program may have 100,000 steps, and a book hundreds of programs. So they 
 is compiled once, with a case for each row of the table of operations.
 """
 
-import functools
-import threading
 from typing import Any
 
 from framework._compiler.instructions import ADD_TO, CODE_BITS, CODES, FIGURE, LOAD, STORE, SWAPPED, WIDTH
 from framework._compiler.lanes import Lanes, Writer
-from framework._compiler.native import NUMBERS, WHOLE, WHOLES, Function, MachineCode
-from framework._compiler.operations import OPERATIONS, Row
+from framework._compiler.native import NUMBERS, WHOLE, WHOLES, Function, MachineCode, compiled_once
+from framework._compiler.operations import OPERATIONS, OperationRow
 
 _LANES_OF_A_LONG_OPERATION = 16
 
@@ -31,18 +29,14 @@ _ARGUMENTS = {
     "pooled_sums": WHOLE,
 }
 
-_first_call = threading.Lock()
-
 
 def run(**arguments: Any) -> None:
     """Run a program for some policies."""
-    with _first_call:
-        loop = _compiled()
-    loop(**arguments)
+    _machine_code()(**arguments)
 
 
-@functools.cache
-def _compiled() -> MachineCode:
+@compiled_once
+def _machine_code() -> MachineCode:
     code = Function(_ARGUMENTS, width=WIDTH)
     given, writer = code.given, code.writer
     first_each = code.place(2, given["given_rows"])
@@ -96,7 +90,7 @@ def _write_instructions(code: Function, figures: Any) -> None:
                 (operand if base == LOAD else _result(code, rows[base], pair)).store(running)
 
 
-def _result(code: Function, row: Row, pair: list[Lanes]) -> Lanes:
+def _result(code: Function, row: OperationRow, pair: list[Lanes]) -> Lanes:
     """Write an operation. A long one is a call, which takes the spare rows of memory a few paths at a time."""
     operands = pair[: len(row.derivatives)]
     if not row.is_long:

@@ -4,13 +4,11 @@ Members step together, so their state cannot stay in registers from one period t
 member's is read and written once, along all its paths.
 """
 
-import functools
-import threading
 from typing import Any
 
 from framework._compiler.bodies import FIGURE, NUMBER, ROW, STATE, WIDTH, Body
 from framework._compiler.lanes import Lanes
-from framework._compiler.native import NUMBERS, WHOLE, WHOLES, Function, MachineCode
+from framework._compiler.native import NUMBERS, WHOLE, WHOLES, Function, MachineCode, compiled_once
 from framework._compiler.operations import OPERATIONS
 
 _ARGUMENTS = {
@@ -31,18 +29,14 @@ _ARGUMENTS = {
     "column_of": WHOLES,  # For each strip of paths, the strip of columns that it is added to.
 }
 
-_one_at_a_time = threading.Lock()
-
 
 def run(body: Body, *, has_ledger: bool, may_fuse: bool, **arguments: Any) -> None:
     """Take some members through a body."""
-    with _one_at_a_time:
-        code = _compiled(body, has_ledger, may_fuse)
-    code(**arguments)
+    _machine_code(body, has_ledger, may_fuse)(**arguments)
 
 
-@functools.lru_cache(maxsize=256)
-def _compiled(body: Body, has_ledger: bool, may_fuse: bool) -> MachineCode:
+@compiled_once
+def _machine_code(body: Body, has_ledger: bool, may_fuse: bool) -> MachineCode:
     code = Function(_ARGUMENTS, width=WIDTH, fuse=may_fuse)
     given, writer = code.given, code.writer
     sums = sum(kind != STATE for (kind, *_), _ in body.results)

@@ -6,9 +6,10 @@ The code is made in the process that runs it, so workers on other processors eac
 
 import contextlib
 import ctypes
+import functools
 import os
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,17 @@ NUMBERS = ir.DoubleType().as_pointer()
 WHOLES = WHOLE.as_pointer()
 
 _one_at_a_time = threading.Lock()
+
+
+def compiled_once(write: Callable[..., "MachineCode"]) -> Callable[..., "MachineCode"]:
+    """Keep the code that a function makes for some arguments. A thread that wants the same meanwhile waits for it."""
+    remembered, lock = functools.lru_cache(maxsize=256)(write), threading.Lock()
+
+    def code_for(*arguments: Hashable, **options: Hashable) -> MachineCode:
+        with lock:
+            return remembered(*arguments, **options)
+
+    return code_for
 
 
 def _processor() -> tuple[str, str]:

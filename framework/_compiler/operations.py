@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from framework._compiler.lanes import Lanes, Marks
 
 
-class Row(NamedTuple):
+class OperationRow(NamedTuple):
     """An operation on one value or two.
 
     Attributes:
@@ -70,49 +70,57 @@ _OF_THE_LESSER = (
 )
 
 _ROWS = (
-    Row(np.add, "{} + {}", lambda x, y: x + y, (lambda change, *_: change, lambda change, *_: change)),
-    Row(np.subtract, "{} - {}", lambda x, y: x - y, (lambda change, *_: change, lambda change, *_: -change)),
-    Row(
+    OperationRow(np.add, "{} + {}", lambda x, y: x + y, (lambda change, *_: change, lambda change, *_: change)),
+    OperationRow(np.subtract, "{} - {}", lambda x, y: x - y, (lambda change, *_: change, lambda change, *_: -change)),
+    OperationRow(
         np.multiply,
         "{} * {}",
         lambda x, y: x * y,
         (lambda change, x, y, result: change * y, lambda change, x, y, result: change * x),
     ),
-    Row(
+    OperationRow(
         np.divide,
         "{} / {}",
         lambda x, y: x / y,
         (lambda change, x, y, result: change / y, lambda change, x, y, result: -(change / y) * result),
     ),
-    Row(np.maximum, "max({}, {})", lambda x, y: _extreme(lambda a, b: a > b, x, y), _OF_THE_GREATER, bends=True),
-    Row(np.minimum, "min({}, {})", lambda x, y: _extreme(lambda a, b: a < b, x, y), _OF_THE_LESSER, bends=True),
-    Row(first_if_greater, "max({}, {})", lambda x, y: (x > y).choose(x, y), _OF_THE_GREATER, bends=True),
-    Row(first_if_less, "min({}, {})", lambda x, y: (x < y).choose(x, y), _OF_THE_LESSER, bends=True),
-    Row(np.equal, "{} == {}", lambda x, y: x.equals(y).choose(1, 0), (None, None), jumps=True),
-    Row(np.less, "{} < {}", lambda x, y: (x < y).choose(1, 0), (None, None), jumps=True),
-    Row(np.less_equal, "{} <= {}", lambda x, y: (x <= y).choose(1, 0), (None, None), jumps=True),
-    Row(np.floor, "floor({})", lambda x: x.by_processor("floor"), (None,), jumps=True),
-    Row(
+    OperationRow(
+        np.maximum, "max({}, {})", lambda x, y: _extreme(lambda a, b: a > b, x, y), _OF_THE_GREATER, bends=True
+    ),
+    OperationRow(
+        np.minimum, "min({}, {})", lambda x, y: _extreme(lambda a, b: a < b, x, y), _OF_THE_LESSER, bends=True
+    ),
+    OperationRow(first_if_greater, "max({}, {})", lambda x, y: (x > y).choose(x, y), _OF_THE_GREATER, bends=True),
+    OperationRow(first_if_less, "min({}, {})", lambda x, y: (x < y).choose(x, y), _OF_THE_LESSER, bends=True),
+    OperationRow(np.equal, "{} == {}", lambda x, y: x.equals(y).choose(1, 0), (None, None), jumps=True),
+    OperationRow(np.less, "{} < {}", lambda x, y: (x < y).choose(1, 0), (None, None), jumps=True),
+    OperationRow(np.less_equal, "{} <= {}", lambda x, y: (x <= y).choose(1, 0), (None, None), jumps=True),
+    OperationRow(np.floor, "floor({})", lambda x: x.by_processor("floor"), (None,), jumps=True),
+    OperationRow(
         kept_if,
         "{} if {} else 0",
         lambda x, y: y.equals(0).choose(0, x),
         (lambda change, x, y, result: change.where(y), None),
     ),
-    Row(
+    OperationRow(
         kept_unless,
         "{} if not {} else 0",
         lambda x, y: y.equals(0).choose(x, 0),
         (lambda change, x, y, result: change.unless(y), None),
     ),
-    Row(np.sqrt, "sqrt({})", lambda x: x.by_processor("sqrt"), (lambda change, x, result: change * (0.5 / result),)),
-    Row(np.exp, "exp({})", elementary.exp, (lambda change, x, result: change * result,), is_long=True),
-    Row(np.expm1, "expm1({})", elementary.expm1, (lambda change, x, result: change * (result + 1),), is_long=True),
-    Row(np.log, "log({})", elementary.log, (lambda change, x, result: change / x,), is_long=True),
-    Row(np.log1p, "log1p({})", elementary.log1p, (lambda change, x, result: change / (x + 1),), is_long=True),
-    Row(
+    OperationRow(
+        np.sqrt, "sqrt({})", lambda x: x.by_processor("sqrt"), (lambda change, x, result: change * (0.5 / result),)
+    ),
+    OperationRow(np.exp, "exp({})", elementary.exp, (lambda change, x, result: change * result,), is_long=True),
+    OperationRow(
+        np.expm1, "expm1({})", elementary.expm1, (lambda change, x, result: change * (result + 1),), is_long=True
+    ),
+    OperationRow(np.log, "log({})", elementary.log, (lambda change, x, result: change / x,), is_long=True),
+    OperationRow(np.log1p, "log1p({})", elementary.log1p, (lambda change, x, result: change / (x + 1),), is_long=True),
+    OperationRow(
         np.tanh, "tanh({})", elementary.tanh, (lambda change, x, result: change * (1 - result * result),), is_long=True
     ),
-    Row(
+    OperationRow(
         np.power,
         "{} ** {}",
         elementary.power,
@@ -122,14 +130,14 @@ _ROWS = (
         ),
         is_long=True,
     ),
-    Row(
+    OperationRow(
         special.ndtr,
         "ndtr({})",
         elementary.normal_chance,
         (lambda change, x, result: change * (np.exp(np.maximum(x * x * -0.5, -699)) * (1 / math.sqrt(2 * math.pi))),),
         is_long=True,
     ),
-    Row(
+    OperationRow(
         chance_within,
         "1 - (1 - {}) ** {}",
         elementary.chance_within,
@@ -138,7 +146,7 @@ _ROWS = (
     ),
 )
 
-OPERATIONS: dict[Operation, Row] = {row.rule: row for row in _ROWS}
+OPERATIONS: dict[Operation, OperationRow] = {row.rule: row for row in _ROWS}
 
 _MAY_FAIL: frozenset[Operation] = frozenset(
     {np.divide, np.floor_divide, np.remainder, np.power, np.exp, np.expm1, np.log, np.log1p, np.sqrt, chance_within}

@@ -7,9 +7,7 @@ places of its rows of prices. Dates, terms and the number of periods are thus in
 The backward pass keeps the state with which each period began. Going back, it does each step again and then undoes it.
 """
 
-import functools
 import math
-import threading
 from typing import Any
 
 import numpy as np
@@ -28,7 +26,7 @@ from framework._compiler.bodies import (
     Body,
 )
 from framework._compiler.lanes import Lanes
-from framework._compiler.native import NUMBERS, WHOLE, WHOLES, Function, MachineCode
+from framework._compiler.native import NUMBERS, WHOLE, WHOLES, Function, MachineCode, compiled_once
 from framework._compiler.operations import OPERATIONS
 from framework._core.arrays import Array
 
@@ -64,8 +62,6 @@ _ARGUMENTS = {
     "is_unusual": WHOLES,  # As (policies, strips), where the quick code gave up.
 }
 
-_one_at_a_time = threading.Lock()
-
 
 def run(bodies: Bodies, values: Array, **arguments: Any) -> None:
     """Add the payments of some policies to `values`. Programs that differ only in their numbers share their code.
@@ -81,13 +77,8 @@ def run(bodies: Bodies, values: Array, **arguments: Any) -> None:
         _machine_code(bodies, is_careful=True)(**arguments)
 
 
+@compiled_once
 def _machine_code(bodies: Bodies, *, is_careful: bool) -> MachineCode:
-    with _one_at_a_time:
-        return _compiled(bodies, is_careful)
-
-
-@functools.lru_cache(maxsize=256)
-def _compiled(bodies: Bodies, is_careful: bool) -> MachineCode:
     return _Writing(bodies, is_careful).written()
 
 

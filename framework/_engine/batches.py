@@ -55,9 +55,8 @@ def batches_of(family: Family, job: Job, purpose: Purpose) -> list[Batch | Plain
             continue
         if purpose > Purpose.LOOKING:
             others = {len(batch.policies) - 1, *np.flatnonzero(np.isin(batch.places, extremes)).tolist()} - {0}
-            if not _does_as_on_numbers(
-                batch, paid | {row: on_numbers(*batch.policies.one(row)) for row in sorted(others)}
-            ):
+            paid |= {row: on_numbers(*batch.policies.one(row)) for row in sorted(others)}
+            if not _does_as_on_numbers(batch, paid):
                 job.memory.programs.pop(family.form, None)
                 return [Plain(family.places, UNLIKE_NUMBERS)]
         programs.append(batch.program)

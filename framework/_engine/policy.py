@@ -70,6 +70,11 @@ def term_of(policy: Policy, name: str) -> Any:
     return getattr(policy, name) if type(policy) is Policy else built_in(policy, name)
 
 
+def has_own_tables(policy: Policy) -> bool:
+    """Say whether any of a policy's lives has other mortality than the basis's."""
+    return policy.mortality is not None or bool(term_of(policy, "lives"))
+
+
 def as_list(book: Book) -> Iterable[Contract | Policy]:
     """Return one contract or policy as a book of one, and a book as it is."""
     return [book] if isinstance(book, Contract | Policy) else book
@@ -87,7 +92,7 @@ def job_for(contracts: Iterable[Contract | Policy], basis: Basis, executor: Exec
     if any(issubclass(kind, Policy) for kind in set(map(type, entries))):
         policies = [each if isinstance(each, Policy) else Policy(contract=each) for each in entries]
         job, ids = job_of(policies, basis, executor), [policy.id or place for place, policy in enumerate(policies)]
-        if stresses_on_mortality(basis) and any(each.mortality or term_of(each, "lives") for each in policies):
+        if stresses_on_mortality(basis) and any(map(has_own_tables, policies)):
             warn_if_stress_is_missed(basis)
     else:
         job = Job(entries, [basis] * len(entries), executor)

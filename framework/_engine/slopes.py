@@ -34,7 +34,7 @@ def can_follow(move: Move, market: Market, dates: Array) -> bool:
     return alike and not is_rough(market)
 
 
-class _Rows:
+class _SumsByPrice:
     """Rows that are added up by the date and the maturity of a price."""
 
     def __init__(self) -> None:
@@ -65,8 +65,8 @@ class SlopeSums:
         self._market = market
         self._moves = moves
         self._totals = np.zeros((len(moves), replicates))
-        self._derivatives = _Rows()  # By each price, on each path of this block.
-        self._exposures = _Rows()  # By the log of each price, in each replicate so far.
+        self._derivatives = _SumsByPrice()  # By each price, on each path of this block.
+        self._exposures = _SumsByPrice()  # By the log of each price, in each replicate so far.
         self._is_shift = [is_shift(move, market) for move in moves]
 
     def add(self, name: str, times: Array, maturities: Array, rows: Array) -> None:

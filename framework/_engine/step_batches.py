@@ -22,10 +22,11 @@ from framework._machine.tasks import stop_if_cancelled
 from framework._market.certain import certain_prices
 from framework._payoff.basis import Basis, assumptions_of, lives_of, stresses_on_mortality
 from framework._payoff.contract import Cashflow, Contract
+from framework._payoff.decrements import lapses_changed, rate_changes
 from framework._payoff.dry_run import DryRun
 from framework._payoff.periodic import payments_of
 from framework._payoff.scenario import Scenario
-from framework._payoff.stepping import Stepping, lapses_changed, rate_changes
+from framework._payoff.stepping import Stepping
 from framework._payoff.timetable import Timetable, first_ends
 from framework._recording.attempt import RecordAgain
 from framework._recording.families import Family
@@ -33,7 +34,7 @@ from framework._recording.policies import Policies
 from framework._recording.program import Purpose
 from framework._recording.steps.program import StepProgram
 from framework._recording.steps.reading import note_what_is_read
-from framework._recording.steps.running import Running
+from framework._recording.steps.running import RunningSteps
 from framework._recording.steps.variants import Lessons, RecordedStep, StepRecorder
 from framework._recording.steps.walk import Periods, SteppedPolicies, Walk, years_and_waits
 
@@ -121,12 +122,13 @@ class _Sorter:
         """Put policies that read the same rows of paths side by side."""
         cycles = first_ends(self._years[rows], self._per_year)
         lives = [self._policies.basis_of[rows], cycles]
-        if program.has_own_rows:
+        if program.own_rows:
             lives.append(np.array([each.age for each in self._policies.contracts[rows]]))
         order = np.lexsort([-self._periods[rows], *lives])
         periods = self._periods[rows[order]]
         is_new_life = np.diff(distinct_rows(lives)[1][order], prepend=-1) != 0
-        own_rows = periods * (program.own_rows_by_life * is_new_life + program.own_rows_by_policy)
+        by_life, by_policy = program.own_rows or (0, 0.0)
+        own_rows = periods * (by_life * is_new_life + by_policy)
         policies = self._policies[rows[order]]
         return StepBatch(
             program=program,
@@ -200,12 +202,12 @@ class _Sorter:
         return np.union1d(compiled[extremes_of(terms)], np.intersect1d(compiled, self._recorded_on))
 
     def _is_steep(self, program: StepProgram, rows: Array) -> bool:
-        return any(jumps_in(paid.values) for paid in Running(program, self._policies[rows]).on(Circle(), MOVES))
+        return any(jumps_in(paid.values) for paid in RunningSteps(program, self._policies[rows]).on(Circle(), MOVES))
 
     def _may_sit_on_a_kink(self, program: StepProgram, dry_run: DryRun) -> bool:
         """Say whether it bends on prices that are all certain. Every path may then be just on the bend."""
         certain = certain_prices(self._policies.bases[0].market, dry_run.dates, dry_run.last_read)
-        return any(names <= certain for names in program.bends_on)
+        return any(names <= certain for names in program.needs.bends_on)
 
     def _does_as_on_numbers(self, program: StepProgram, rows: Array) -> bool:
         """Try some policies on made-up paths."""
@@ -213,7 +215,7 @@ class _Sorter:
         policy_of, periods_left = _periods_to_try(
             Walk(SteppedPolicies(self._step, policies), np.arange(len(rows))).sort()
         )
-        running = Running(program, policies, only=(policy_of, periods_left))
+        running = RunningSteps(program, policies, only=(policy_of, periods_left))
         for paid in running.on(paths, PATHS):
             for place, row in enumerate(range(paid.rows.start, paid.rows.stop)):
                 compiled = {heading: values[place] for heading, values in paid.values.items()}

@@ -17,7 +17,7 @@ from framework._payoff.dry_run import DryRun, deflated
 from framework._recording.policies import Policies
 from framework._recording.program import Program, RunningPass
 from framework._recording.steps.program import StepProgram
-from framework._recording.steps.running import Running
+from framework._recording.steps.running import RunningSteps
 from framework._recording.tangents import Quotient
 from framework._sampling.control import Control
 from framework._sampling.paths import Decider, Paths
@@ -168,10 +168,10 @@ class _Compiled:
             contract, basis = self.policies.one(rows.start + row)
             for each in values.values():
                 each[row] = 0
+            if len(failures) >= _MOST_REFUSALS:
+                continue
             try:
-                plain = (
-                    {} if len(failures) >= _MOST_REFUSALS else deflated(self.as_given(contract), paths.scenario(basis))
-                )
+                plain = deflated(self.as_given(contract), paths.scenario(basis))
             except ValueError as error:
                 failures[int(self.places[rows.start + row])] = error
                 continue
@@ -287,7 +287,7 @@ class StepBatch(_Compiled):
 
     def ready(self, derivatives: Derivatives | None = None) -> OnPaths:
         """Return what gives the policies' values on any block of paths."""
-        running = Running(self.program, self.policies, self.own_rows)
+        running = RunningSteps(self.program, self.policies, self.own_rows)
         backward = derivatives if self.has_backward_pass else None
 
         def piece(paths: Paths, rows: slice, values: dict[str, Array], unsure: Array) -> Piece:

@@ -82,15 +82,10 @@ class Asker:
         is_field = self.policy is not None and has_field(self.policy, by)
         if not is_field and by not in columns:
             raise ValueError(f"the assumption {name!r} goes by {by!r}, {self._lack(by)}")
-        if (
-            is_field
-            and not self.has_moved_on
-            and isinstance(getattr(type(self.policy), by.partition(".")[0], None), property)
-        ):
+        if is_field and not self.has_moved_on and _is_a_property(self.policy, by):
             keys = [field_of(_moved_on(self.policy, time), by) for time in np.ravel(self.time).tolist()]
-            return np.stack(keys if axis.is_banded else [np.array(each, object) for each in keys]).reshape(
-                np.shape(self.time)
-            )
+            by_time = np.stack(keys if axis.is_banded else [np.array(each, object) for each in keys])
+            return by_time.reshape(np.shape(self.time))
         key: Any = field_of(self.policy, by) if is_field else columns[by]
         if by in MOVES_ON and not (is_field and self.has_moved_on) and not isinstance(key, str | None):
             return key + MOVES_ON[by] * self.time
@@ -105,6 +100,10 @@ class Asker:
             f"which is no field of {type(self.policy).__name__} and no kept column of the policy. Give "
             f"Policy(columns={{{by!r}: ...}}) or read_policies(keep=[{by!r}])"
         )
+
+
+def _is_a_property(policy: Any, name: str) -> bool:
+    return isinstance(getattr(type(policy), name.partition(".")[0], None), property)
 
 
 def _moved_on(policy: Any, years: float) -> Any:

@@ -30,10 +30,8 @@ def _warn_if_anniversaries_come_early(contracts: Sequence[Any]) -> None:
     try:
         whole_terms = np.array([each.duration + each.term for each in contracts], dtype=float)
     except (AttributeError, TypeError):
-        known = [
-            each for each in contracts if all(type(getattr(each, name, None)) is float for name in ("duration", "term"))
-        ]
-        whole_terms = np.array([each.duration + each.term for each in known])
+        pairs = [(getattr(each, "duration", None), getattr(each, "term", None)) for each in contracts]
+        whole_terms = np.array([past + left for past, left in pairs if type(past) is float and type(left) is float])
     shortfalls = -whole_terms % 1
     for whole_term in whole_terms[(shortfalls > SAME_DATE) & (shortfalls < _A_FEW_DAYS)][:1]:
         warnings.warn(

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from framework._core.arrays import Array, as_years, locate
 from framework._payoff.contract import Contract, LapseChange
+from framework._payoff.decrements import lapse_changes
 from framework._payoff.periodic import WithLapses
 from framework._payoff.scenario import Scenario
-from framework._payoff.stepping import lapse_changes
 
 _LAPSE = "lapse"
 

@@ -13,10 +13,11 @@ from framework._core.later_terms import built_in
 from framework._core.parameter import field_error, parameter
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Cashflow, Contract, LapseChange, Rolled
+from framework._payoff.decrements import lapses_changed
 from framework._payoff.period import Period, outgo_in
 from framework._payoff.rolling import after_its_steps
 from framework._payoff.scenario import Scenario
-from framework._payoff.stepping import Stepping, lapses_changed
+from framework._payoff.stepping import Stepping
 
 IN_FORCE = "in force"
 

@@ -10,7 +10,8 @@ import numpy as np
 from framework._core.errors import Unsupported
 from framework._payoff.contract import Contract
 from framework._payoff.parts import leaves_of, with_leaves
-from framework._payoff.stepping import Stepping, carried_names, moved_on
+from framework._payoff.position import carried_names, moved_on
+from framework._payoff.stepping import Stepping
 
 
 def after_its_steps(contract: Any, stepping: Stepping, years: float) -> Contract:

@@ -17,11 +17,11 @@ from framework._payoff.scenario import Scenario
 _PREMIUM = re.compile(r"(?i)premium|contribution|deposit")
 _CHARGE = re.compile(r"(?i)fee|charge|arrear")
 
-Rows = Sequence[tuple[Array, Array, Cashflow]]
+_Flows = Sequence[tuple[Array, Array, Cashflow]]
 
 
 def warn_of_slips(
-    scenario: Scenario, contract: Contract, dates: Array, offers: Callable[[Scenario], ArrayLike], rows: Rows
+    scenario: Scenario, contract: Contract, dates: Array, offers: Callable[[Scenario], ArrayLike], rows: _Flows
 ) -> None:
     """Warn of premiums that surrender does not cancel, and of offers that are made to the dead too."""
     name = type(contract).__name__
@@ -42,7 +42,7 @@ def warn_of_slips(
         )
 
 
-def _unmarked_premiums(rows: Rows, dates: Array) -> list[str]:
+def _unmarked_premiums(rows: _Flows, dates: Array) -> list[str]:
     """Return the labels that the holder pays on one of the dates, if their name or their timing is a premium's."""
     paid_on: dict[str, list[float]] = {}
     for times, amounts, flow in rows:
@@ -75,7 +75,7 @@ class _DyingFaster(Scenario):
 
 
 def _is_unweighted(
-    scenario: Scenario, contract: Contract, dates: Array, offers: Callable[[Scenario], ArrayLike], rows: Rows
+    scenario: Scenario, contract: Contract, dates: Array, offers: Callable[[Scenario], ArrayLike], rows: _Flows
 ) -> bool:
     """Say whether more deaths change the contract's cash flows, and leave the offers after today just as they are."""
     faster = _DyingFaster(scenario._basis, scenario._source)

@@ -1,73 +1,35 @@
 """Taking a policy through its periods in plain Python. This is what a step means, and compiled code is held to it."""
 
-import contextlib
 import difflib
 import functools
 import inspect
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from contextvars import ContextVar
-from typing import Any, Generic, TypeVar
+from typing import Any
 
-import attrs
 import numpy as np
 
-from framework._core.arrays import SAME_DATE, Array, rows_of_each
-from framework._core.later_terms import built_in, is_taken
+from framework._core.arrays import SAME_DATE, Array
 from framework._core.leaving import is_followed
 from framework._payoff.assuming import Asker
-from framework._payoff.basis import Basis, stresses_on_mortality
-from framework._payoff.given_rates import PassingChange, stressed_death_rate
-from framework._payoff.parts import Route, leaves_of, name_of, parts_of, put_together, with_leaves
-from framework._payoff.period import Period, RateChanges, shape_of_quantity
+from framework._payoff.decrements import (
+    chance_of_death,
+    chances_once_covered,
+    rate_changes,
+)
+from framework._payoff.parts import leaves_of, name_of, put_together
+from framework._payoff.period import Period, shape_of_quantity
+from framework._payoff.position import (
+    CLOCK,
+    carried_on,
+    changing_names,
+    duration_of,
+    moved_on,
+    position_today,
+)
 from framework._payoff.scenario import Scenario
-from framework._payoff.timetable import Timetable, on_the_calendar, term_for_life
+from framework._payoff.timetable import Timetable, term_for_life
 from framework._payoff.up_to_now import UpToNow
-from framework.mortality._model import MortalityModel, checked_survival
-
-T = TypeVar("T")
-
-CLOCK = ("age", "term", "duration", "per_year")
-"""The fields that a step may not return."""
-
-_NO_ONE = 1e-300
-_LAPSE_CHANGES: ContextVar[tuple[Callable[[Any], Any], ...]] = ContextVar("changes to lapses", default=())
-
-
-class carried(Generic[T]):
-    """Declare something that a step carries from period to period, and that is no term of the contract.
-
-    It decorates a method that gives the value today. The step reads it as an attribute, and may return it by name.
-    """
-
-    def __init__(self, today: Callable[[Any], T]) -> None:
-        self._today = today
-        self.__doc__ = today.__doc__
-
-    def __get__(self, policy: Any, kind: type | None = None) -> T:
-        if policy is None:
-            return self  # type: ignore[return-value]
-        held = getattr(policy, "_carried", {})
-        return held[self] if self in held else self._today(policy)
-
-    def __set__(self, policy: Any, value: T) -> None:
-        object.__setattr__(policy, "_carried", {**getattr(policy, "_carried", {}), self: value})
-
-
-@functools.lru_cache(maxsize=1024)
-def carried_names(kind: type) -> tuple[str, ...]:
-    return tuple(name for name in dir(kind) if isinstance(getattr(kind, name, None), carried))
-
-
-@functools.lru_cache(maxsize=1024)
-def _changing_names(kind: type) -> frozenset[str]:
-    return frozenset([*attrs.fields_dict(kind), *carried_names(kind)]) - set(CLOCK)
-
-
-def position_today(contract: Any) -> dict[str, Any]:
-    """Return a policy's attributes, and all that its step carries, by name."""
-    kind: type = type(contract)
-    return {**(parts_of(contract) or {}), **{name: getattr(contract, name) for name in carried_names(kind)}}
 
 
 def step_of(kind: type) -> Callable[[Any, Period], Any]:
@@ -88,19 +50,6 @@ def _is_a_step(member: object) -> bool:
     return code is not None and code.co_varnames[1 : code.co_argcount] == ("period",)
 
 
-def duration_of(contract: Any) -> Any:
-    """Return the years since issue, even if a subclass has taken the name for its own ends."""
-    return built_in(contract, "duration") if getattr(contract, "_taken_terms", None) else contract.duration
-
-
-def moved_on(contract: Any, years: Any, start: Any) -> dict[str, Any]:
-    """Return the age, duration and term at the start of a period, for a policy that runs some years from today."""
-    times = {"age": contract.age + start, "term": years - start}
-    if not (getattr(contract, "_taken_terms", None) and is_taken(contract, "duration")):
-        times["duration"] = contract.duration + start
-    return {name: on_the_calendar(each, int(contract.per_year)) for name, each in times.items()}
-
-
 def take_step(kind: type, position: Mapping[str, Any], period: Period) -> Mapping[str, Any]:
     """Run a step on the policy that has some attributes, and return those that change."""
     period._policy = put_together(kind, position)
@@ -112,7 +61,7 @@ def take_step(kind: type, position: Mapping[str, Any], period: Period) -> Mappin
             f"{kind.__name__}.step must return the fields that change, as in {{'account': account}}, or nothing; got "
             f"a {type(changes).__name__}. It pays by period.pay(label, amount)"
         )
-    known = _changing_names(kind)
+    known = changing_names(kind)
     for name in changes.keys() - known:
         if name in CLOCK:
             raise ValueError(f"{kind.__name__}.step returned {name!r}, which moves on by itself or stays as it is")
@@ -120,87 +69,6 @@ def take_step(kind: type, position: Mapping[str, Any], period: Period) -> Mappin
         advice = f"Did you mean {close[0]!r}?" if close else "Declare it, or show it with period.note(name, value)"
         raise ValueError(f"{kind.__name__}.step returned {name!r}, which is none of its fields. {advice}")
     return changes
-
-
-@contextlib.contextmanager
-def lapses_changed(*changes: Callable[[Any], Any]) -> Iterator[None]:
-    """Change the yearly rates of lapse in every step that is taken meanwhile."""
-    token = _LAPSE_CHANGES.set((*changes, *_LAPSE_CHANGES.get()))
-    try:
-        yield
-    finally:
-        _LAPSE_CHANGES.reset(token)
-
-
-def lapse_changes() -> tuple[Callable[[Any], Any], ...]:
-    """Return what stresses now do to a yearly rate of lapse, in turn."""
-    return _LAPSE_CHANGES.get()
-
-
-def rate_changes(basis: Basis) -> RateChanges:
-    """Return what stresses do to the rates that a step gives."""
-    on_deaths = [
-        change if isinstance(change, PassingChange) else functools.partial(stressed_death_rate, change)
-        for change in stresses_on_mortality(basis)
-    ]
-    return {"lapse": lapse_changes(), "death": on_deaths}
-
-
-def chance_of_death(alive_before: Any, alive_after: Any) -> Any:
-    """Return the chance that one who is alive at a period's start dies in it."""
-    return 1 - alive_after / np.maximum(alive_before, _NO_ONE)
-
-
-def chances_once_covered(model: MortalityModel, ages: Array, starts: Array, ends: Array) -> Array:
-    """Return those chances for lives that begin later, and whom a table need not cover at their ages today."""
-    chances = np.empty(len(ages))
-    for years, rows in rows_of_each(np.floor(starts + SAME_DATE).astype(int)):
-        later = model.later(years)
-        alive = (checked_survival(later, ages[rows] + years, np.maximum(t[rows] - years, 0)) for t in (starts, ends))
-        chances[rows] = chance_of_death(*alive)
-    return chances
-
-
-class _Unchanging(np.ndarray):
-    """A random value that acts as a number does: `x += y` makes a new one, and leaves the policy's own as it was."""
-
-    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
-        plain = array.view(np.ndarray)
-        return plain[()] if return_scalar else plain
-
-
-for _name in ("add", "sub", "mul", "truediv", "pow", "floordiv", "mod", "and", "or", "xor"):
-    setattr(_Unchanging, f"__i{_name}__", getattr(np.ndarray, f"__{_name}__"))
-
-
-def unchanging(value: Any) -> Any:
-    """Return a value that no step can change in place. A field is a number in one period, and an array in the next."""
-    if is_followed(value):
-        return value.unchanging()
-    if not isinstance(value, np.ndarray | np.generic):
-        return value
-    if not value.ndim:
-        return value.item()
-    view = value.view(_Unchanging)
-    view.flags.writeable = False
-    return view
-
-
-def _carried_on(before: Any, after: Any) -> Any:
-    """Return a field for the next step. A number stays one when it is given a truth, as NumPy would not add truths."""
-
-    def kept(route: Route, leaf: Any) -> Any:
-        if _is_a_truth(leaf):
-            old = dict(leaves_of(before)).get(route)
-            if isinstance(old, int | float | np.ndarray | np.number) and not _is_a_truth(old):
-                leaf = leaf + (0.0 if isinstance(old, float) or getattr(old, "dtype", None) == np.float64 else 0)
-        return unchanging(leaf)
-
-    return with_leaves(after, kept)
-
-
-def _is_a_truth(value: Any) -> bool:
-    return isinstance(value, bool) or getattr(value, "dtype", None) == np.bool_
 
 
 def _is_quantity(value: Any, paths: int) -> bool:
@@ -243,11 +111,9 @@ class Stepping:
         periods_left = periods_left[is_reached]
         spans = timetable.spans(0, periods_left)
         self._periods_left = periods_left.tolist()
-        self._starts, self.ends, self._lengths = (
-            timetable.starts[spans],
-            timetable.ends[spans],
-            timetable.lengths[spans],
-        )
+        self._starts = timetable.starts[spans]
+        self.ends = timetable.ends[spans]
+        self._lengths = timetable.lengths[spans]
         self._cut_row = len(spans) - 1 if cut and (self.ends > until + SAME_DATE).any() else None
         if self._cut_row is not None:
             self.ends[-1], self._lengths[-1] = until, until - self._starts[-1]
@@ -273,7 +139,7 @@ class Stepping:
                 owner=kind.__name__, per_year=self._per_year, in_force=self.in_force, changes=changes
             )
             for name, value in take_step(kind, self.position, period).items():
-                self.position[name] = _carried_on(self.position[name], value)
+                self.position[name] = carried_on(self.position[name], value)
                 self.changed[name] = None
             self.in_force = period._in_force
             yield period

@@ -69,10 +69,8 @@ class Family:
     def among_the_copied(self, identities: Iterable[int]) -> list[int]:
         """Return those of some objects that a recording is given copies of."""
         wanted = np.fromiter(identities, np.int64)
-        found: list[int] = wanted[
-            self._copied.searchsorted(wanted) != self._copied.searchsorted(wanted, "right")
-        ].tolist()
-        return found
+        is_copied = self._copied.searchsorted(wanted) != self._copied.searchsorted(wanted, "right")
+        return list(wanted[is_copied].tolist())
 
     def is_split_by(self, fuller: Reading) -> bool:
         """Say whether its members may differ in something that a fuller reading shows to matter."""

@@ -1,27 +1,19 @@
 """Which policies a recording holds for, and what it reads for them."""
 
 import contextlib
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from framework._compiler.evaluation import Recipe
 from framework._core.arrays import Array
 from framework._payoff.basis import Basis, mortality_of
+from framework._payoff.scenario import Futures
 from framework._recording.inputs import Chances
 from framework._recording.policies import Policies
 from framework._recording.recording import Recording
-from framework.mortality._model import Lives, MortalityModel
 
 _POLICIES_AT_ONCE = 4096
-
-
-class Supply(Protocol):
-    """Paths of prices and of mortality."""
-
-    def price(self, name: str, t: Array, maturity: Array) -> Array: ...
-
-    def lives(self, mortality: MortalityModel, until: float) -> Lives: ...
 
 
 class _Test(NamedTuple):
@@ -96,7 +88,7 @@ class Guards:
                 values.update(zip(chances.nodes.tolist(), table, strict=True))
         return values
 
-    def random_inputs(self, source: Supply, basis: Basis, paths: int) -> Array:
+    def random_inputs(self, source: Futures, basis: Basis, paths: int) -> Array:
         """Return a row of values by path for each of the inputs' `random_nodes`."""
         rows = [source.price(name, times, maturities) for name, times, maturities, _ in self.inputs.prices]
         for chances in self.inputs.chances:

@@ -58,9 +58,8 @@ class Chances(NamedTuple):
 
 def _survival(model: MortalityModel, ages: Array, times: Array) -> Array:
     distinct, places = np.unique(ages, return_inverse=True)
-    return survival_at_any_ages(model, distinct, np.broadcast_to(times[:, None], (len(times), len(distinct))), set())[
-        :, places
-    ]
+    times_by_age = np.broadcast_to(times[:, None], (len(times), len(distinct)))
+    return survival_at_any_ages(model, distinct, times_by_age, set())[:, places]
 
 
 def survival_at_any_ages(model: MortalityModel, ages: Array, times: Array, tried: set[int]) -> Array:

@@ -12,8 +12,9 @@ from framework._compiler.operations import OPERATIONS
 from framework._compiler.routine import Goal, GraphArrays, Sums
 from framework._core.arrays import Array
 from framework._payoff.parts import Route, name_of
+from framework._payoff.scenario import Futures
 from framework._recording.dependence import dependence_of
-from framework._recording.guards import Guards, Supply
+from framework._recording.guards import Guards
 from framework._recording.passes import Pass
 from framework._recording.policies import Policies
 from framework._recording.recording import Recording
@@ -103,14 +104,14 @@ class RunningPass:
         self._pass = which
         self._figures, self.sound = which.figures(self._guards.figures(policies), len(policies))
 
-    def on(self, source: Supply, paths: int) -> Sums:
+    def on(self, source: Futures, paths: int) -> Sums:
         """Return the sums on some paths."""
         return self._pass.run(self._figures, self._guards.random_inputs(source, self._basis, paths))
 
-    def by_policy(self, source: Supply, paths: int, quotients: Sequence[Quotient]) -> tuple[Sums, Array]:
+    def by_policy(self, source: Futures, paths: int, quotients: Sequence[Quotient]) -> tuple[Sums, Array]:
         """Return the sums, and each policy's slope along each move as (moves, policies, paths)."""
 
-        def pooled_rows(moved: Supply) -> Array:
+        def pooled_rows(moved: Futures) -> Array:
             return self._pass.pooled_rows(self._guards.random_inputs(moved, self._basis, paths))
 
         tangents = [tangents_of(pooled_rows, quotient) for quotient in quotients]

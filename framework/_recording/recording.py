@@ -114,7 +114,7 @@ def record(policies: Policies, family: Family, plain: set[Hashable], *, large: b
     )
 
 
-class _Run(NamedTuple):
+class _WhatItDid(NamedTuple):
     inputs: Inputs
     payments: list[RecordedPayment]
     assumed: list[int]
@@ -122,7 +122,7 @@ class _Run(NamedTuple):
     doubtful: bool
 
 
-def _run(policies: Policies, family: Family, recorder: Recorder) -> _Run:
+def _run(policies: Policies, family: Family, recorder: Recorder) -> _WhatItDid:
     contract, basis = policies.one(0)
     terms = recorder.figures(policies.terms[:, 0])
     (count,) = recorder.figures(np.ones(1))
@@ -138,7 +138,7 @@ def _run(policies: Policies, family: Family, recorder: Recorder) -> _Run:
         bond_indices=scenario.bond_indices,
         assumed=scenario.assumed,
     )
-    return _Run(inputs, payments, recorder.assumed, source.dry_run, recorder.doubtful)
+    return _WhatItDid(inputs, payments, recorder.assumed, source.dry_run, recorder.doubtful)
 
 
 def _payments(recorder: Recorder, contract: Contract, scenario: Scenario) -> Iterator[RecordedPayment]:

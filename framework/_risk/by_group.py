@@ -18,7 +18,7 @@ from framework._risk.revaluing import Revaluer
 
 
 @attrs.frozen(eq=False)
-class ByPolicy:
+class RowByPolicy:
     """One row of a risk table, for every policy.
 
     Attributes:
@@ -36,11 +36,11 @@ class ByPolicy:
         return with_more_error(total, float(np.hypot(total.standard_error, self.bias.total(places).value)))
 
 
-def combined(weights: Sequence[float], rows: Sequence[ByPolicy], method: str) -> ByPolicy:
+def combined(weights: Sequence[float], rows: Sequence[RowByPolicy], method: str) -> RowByPolicy:
     """Return a weighted sum of rows."""
     biases = [(weight, row.bias) for weight, row in zip(weights, rows, strict=True) if row.bias is not None]
     sheet = weighted_sheets(list(zip(weights, (row.sheet for row in rows), strict=True)))
-    return ByPolicy(sheet, method, weighted_sheets(biases) if biases else None)
+    return RowByPolicy(sheet, method, weighted_sheets(biases) if biases else None)
 
 
 class PolicyRevaluer(Revaluer):
@@ -48,35 +48,35 @@ class PolicyRevaluer(Revaluer):
 
     _by_policy = True
 
-    def values(self) -> ByPolicy:
-        return ByPolicy(self._base, self.value.method)
+    def values(self) -> RowByPolicy:
+        return RowByPolicy(self._base, self.value.method)
 
     def _completed(self, direction: Direction, found: Any, rest: Any) -> Any:
         if found is None:
             return attrs.evolve(rest, method=direction.meaning)
         if rest is None:
-            return ByPolicy(found, direction.meaning)
+            return RowByPolicy(found, direction.meaning)
         assert self._found is not None
         left, bias = np.array(self._found.left), weighted_sheets([(0, found)])
         found.absorb(left, rest.sheet)
         if rest.bias is not None:
             bias.absorb(left, rest.bias)
-        return ByPolicy(found, direction.meaning, bias)
+        return RowByPolicy(found, direction.meaning, bias)
 
     def _slope_from(self, slope: Any, sheets: Mapping[float, Sheet]) -> Any:
         def weighted(weights: Mapping[float, float]) -> Sheet:
             return weighted_sheets([(weight, sheets[offset]) for offset, weight in weights.items()])
 
-        return ByPolicy(weighted(slope.weights), "", weighted(slope.correction) if slope.correction else None)
+        return RowByPolicy(weighted(slope.weights), "", weighted(slope.correction) if slope.correction else None)
 
     def _difference(self, after: Sheet, counted: Any, method: str) -> Any:
         marks = np.zeros(len(after.values))
         marks[counted] = 1
-        return ByPolicy(weighted_sheets([(marks, after), (-marks, self._base)]), method)
+        return RowByPolicy(weighted_sheets([(marks, after), (-marks, self._base)]), method)
 
 
 @attrs.frozen(eq=False, repr=False)
-class _Groups(Mapping[Hashable, Any]):
+class _LazyTables(Mapping[Hashable, Any]):
     """Makes a group's table when it is asked for, since there may be one for each of many policies."""
 
     places: Mapping[Hashable, Any]
@@ -103,8 +103,8 @@ class _Groups(Mapping[Hashable, Any]):
 
 
 @attrs.frozen(eq=False, repr=False)
-class _Tables(_Groups):
-    rows: Mapping[str, ByPolicy]
+class _OfOneBook(_LazyTables):
+    rows: Mapping[str, RowByPolicy]
     table_of: Callable[[dict[str, Valuation]], Any]
 
     def table(self, places: Sequence[int] | None) -> Any:
@@ -116,11 +116,11 @@ class _Tables(_Groups):
 
 
 @attrs.frozen(eq=False, repr=False)
-class _Differences(_Groups):
+class _OfTwoBooks(_LazyTables):
     """One book's tables less another's. A group's places are a pair, with those in each book."""
 
-    first: _Groups
-    second: _Groups
+    first: _LazyTables
+    second: _LazyTables
 
     def table(self, places: Any) -> Any:
         own, others = places or (None, None)
@@ -140,7 +140,7 @@ class RiskTables(Keyed[Any, Any]):
         total: That of the whole book.
     """
 
-    _rows: _Groups
+    _rows: _LazyTables
     _headings: Sequence[str]
     total: Any
 
@@ -160,7 +160,7 @@ class RiskTables(Keyed[Any, Any]):
                 f"tables that are subtracted must be by the same columns, got {self._headings} and {other._headings}"
             )
         pairs = matched(self._rows.places, other._rows.places)
-        return RiskTables(_Differences(pairs, self._rows, other._rows), self._headings, self.total - other.total)
+        return RiskTables(_OfTwoBooks(pairs, self._rows, other._rows), self._headings, self.total - other.total)
 
     def _totals(self) -> Mapping[str, object]:
         return {name: row.value for name, row in self.total.items()}
@@ -170,11 +170,11 @@ class RiskTables(Keyed[Any, Any]):
 
 
 def by_group(
-    rows: Mapping[str, ByPolicy],
+    rows: Mapping[str, RowByPolicy],
     places: Mapping[Hashable, Sequence[int]],
     headings: Sequence[str],
     table_of: Callable[[dict[str, Valuation]], Any],
 ) -> RiskTables:
     """Return the tables of some groups."""
     total = table_of({name: row.of(range(len(row.sheet.values))) for name, row in rows.items()})
-    return RiskTables(_Tables(places, rows, table_of), headings, total)
+    return RiskTables(_OfOneBook(places, rows, table_of), headings, total)

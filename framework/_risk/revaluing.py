@@ -33,9 +33,8 @@ class Revaluer:
         check_pricer_type(pricer)
         self._pricer = pricer
         self._directions = directions
-        self._alone = (
-            isinstance(book, Contract) and executor is None and not self._by_policy
-        )  # It may then have control variates.
+        # A contract that is priced alone may have control variates.
+        self._alone = isinstance(book, Contract) and executor is None and not self._by_policy
         job, self.ids = job_for(as_list(book), basis, executor)
         self.job = attrs.evolve(job, by_policy=self._by_policy)
         self._base, self._found = self._first_pass()

@@ -3,7 +3,8 @@
 import functools
 import numbers
 import operator
-from collections.abc import Callable, Iterator, Mapping
+import warnings
+from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from typing import Any, TypeAlias
 
@@ -16,19 +17,25 @@ from framework._core.errors import Unsupported
 from framework._core.later_terms import built_in, later_terms
 from framework._core.parameter import field_error, flag, is_hidden
 from framework._engine.job import Job
-from framework._engine.policy import Book
+from framework._engine.policy import Book, has_own_tables
+from framework._engine.pools.pool import pool_in, pools_among
 from framework._machine.progress import Progress
 from framework._market.market import Market
 from framework._market.shifted import shifted
 from framework._payoff.assuming import assumption_of
 from framework._payoff.assumption import Assumption, as_number, is_number, with_each_value
-from framework._payoff.basis import Basis, check_basis_type, under_stress, with_assumptions
-from framework._payoff.contract import Combination, Contract
-from framework._payoff.periodic import PeriodicContract
-from framework._payoff.stepping import step_of
+from framework._payoff.basis import (
+    Basis,
+    check_basis_type,
+    every_life,
+    stresses_on_mortality,
+    under_stress,
+    with_assumptions,
+)
 from framework._pricers.pricer import Pricer
 from framework._results.tables import ValuationTable, resting_on
 from framework._results.valuation import Valuation
+from framework._risk.lapses import with_new_lapses
 from framework._risk.revaluing import Revaluer
 from framework.mortality._model import MortalityModel
 
@@ -177,7 +184,7 @@ class Stress:
             return job
         for change in _each(self.lapses):
             new_rate = change if callable(change) else functools.partial(_scaled_lapse_rate, 1 + change)
-            job = attrs.evolve(job, contracts=list(_with_lapses(job, new_rate)))
+            job = attrs.evolve(job, contracts=list(with_new_lapses(job, new_rate)))
         return job.with_bases(functools.partial(self._basis_with, self._market(job.bases[0])))
 
 
@@ -254,48 +261,6 @@ def _scaled_lapse_rate(factor: float, rate: Any) -> Any:
     return np.minimum(factor * rate, np.maximum(rate, 1.0))  # A force of lapse may be above 1 already.
 
 
-def _with_lapses(job: Job, new_rate: Callable[[Any], Any]) -> Iterator[Contract]:
-    """Yield each contract with its lapse rates changed, and raise one error for all the kinds that cannot be."""
-    refusals: dict[str, None] = {}
-    for contract in job.contracts:
-        try:
-            _require_own_lapses(type(contract))
-            yield _checked_result(contract, built_in(contract, "with_lapses")(new_rate))
-        except Unsupported as error:
-            refusals[str(error)] = None
-    if refusals:
-        raise Unsupported("\n".join(["a stress on lapses cannot reach every policy:", *refusals]))
-
-
-def _checked_result(contract: Contract, changed: object) -> Contract:
-    """Return what `with_lapses` gave, or name the class whose method gave no contract."""
-    if not isinstance(changed, Contract):
-        raise TypeError(f"{type(contract).__name__}.with_lapses must return a contract, got {changed!r}")
-    if isinstance(contract, Combination) and isinstance(changed, Combination):
-        for leg, changed_leg in zip(contract.legs, changed.legs, strict=False):
-            _checked_result(leg, changed_leg)
-    return changed
-
-
-@functools.lru_cache(maxsize=256)
-def _require_own_lapses(kind: type) -> None:
-    """Refuse a new payoff on another package's class, whose method cannot know of any lapses that it adds."""
-    lapses = next(base for base in kind.__mro__ if "with_lapses" in vars(base))
-    # What a step does in `leave` is reached by the one method that all steps share, and by no other.
-    has_own_step = issubclass(kind, PeriodicContract) and lapses is not PeriodicContract
-    payoff = next(
-        base
-        for base in kind.__mro__
-        if "cashflows" in vars(base) or (has_own_step and step_of(kind) is vars(base).get("step"))
-    )
-    elsewhere = payoff.__module__.partition(".")[0] != lapses.__module__.partition(".")[0]
-    if elsewhere and lapses is not Contract and issubclass(payoff, lapses):
-        raise Unsupported(
-            f"{payoff.__name__} has a payoff of its own and inherits with_lapses(); override that too, returning "
-            "super().with_lapses(change) if it adds no lapses"
-        )
-
-
 def checked_stresses(stresses: Mapping[str, AnyStress]) -> dict[str, AnyStress]:
     """Return stresses by name, or raise if they are something else."""
     if not isinstance(stresses, Mapping) or not all(map(callable, stresses.values())):
@@ -319,7 +284,24 @@ def change_under(stress: AnyStress, book: Revaluer) -> Valuation:
             raise TypeError(f"a stress must return a Basis, got {type(result).__name__}")
         return result
 
-    return book.change(book.job.with_bases(stressed))
+    job = book.job.with_bases(stressed)
+    _warn_if_members_are_missed(book.job, job)
+    return book.change(job)
+
+
+def _warn_if_members_are_missed(before: Job, after: Job) -> None:
+    """A function sees the basis of a pool, and not those of its members."""
+    pooled = np.flatnonzero(pools_among(before.contracts)).tolist()
+    for place in {id(pool_in(before.contracts[place])): place for place in pooled}.values():
+        old, new, pool = before.bases[place], after.bases[place], pool_in(before.contracts[place])
+        has_other_tables = list(map(id, every_life(old))) != list(map(id, every_life(new)))
+        is_a_stress = stresses_on_mortality(old) != stresses_on_mortality(new)
+        if pool and has_other_tables and not is_a_stress and any(map(has_own_tables, pool.members)):
+            warnings.warn(
+                "a function changes the mortality of the basis, which does not reach the tables that members of a "
+                f"{type(pool).__name__} have of their own. To stress those too, give Stress(mortality=...)",
+                stacklevel=4,
+            )
 
 
 def stress_table(

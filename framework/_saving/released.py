@@ -84,6 +84,7 @@ RELEASED = {
 """The names in each module. They are found by name wherever they now are in their package."""
 
 SUCCESSORS = {
+    "framework._analysis.projection._Sample": "framework._analysis.sample.PathBlocks",
     "framework._pricers.job.Sheet": "framework._engine.sheet.Sheet",
     "framework._simulation.features.Inputs": "framework._regression.features.Regressors",
 }

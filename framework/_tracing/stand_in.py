@@ -49,7 +49,7 @@ def _rounded_as_python_does(numbers: Array, digits: Array) -> Array:
     return np.asarray(rounded(numbers, digits))[()]
 
 
-class _Column:
+class _NumberAt:
     """Gives a table's number at each of some whole places."""
 
     def __init__(self, numbers: Array) -> None:
@@ -231,7 +231,7 @@ class StandIn(Entries):
         if type(rows) is StandIn or self.is_random:
             return rows[int(self)]
         if not (rows.ndim == 2 and recorder.is_over_paths(rows)):
-            found = self.through(_Column(np.ravel(rows)))
+            found = self.through(_NumberAt(np.ravel(rows)))
             return found[None] if rows.ndim == 2 else found
         node = recorder.graph.apply(row_at, recorder.input_for(rows), self.codes.item() >> 1)
         return StandIn(recorder, 2 * node + np.arange(2))

@@ -241,7 +241,7 @@ def test_a_small_narrow_guarantee_beside_larger_payments_keeps_the_backward_pass
         return {"account": account}
 
     job, _ = job_for([stepping(step, account=100.0)()], BASIS, None)
-    assert not plan.may_jump(job)
+    assert not planning.may_jump(job)
 
 
 RAMPS = {
@@ -261,4 +261,4 @@ def test_a_steep_ramp_is_found_beside_a_large_smooth_payment(name):
         return {"first": first, "second": second}
 
     job, _ = job_for([stepping(step, first=1.0, second=1.0)(term=3)], attrs.evolve(BASIS, market=HYBRID), None)
-    assert plan.may_jump(job)
+    assert planning.may_jump(job)

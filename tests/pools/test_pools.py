@@ -1,6 +1,7 @@
 """A user's own pool: its values, and all that can be done with a contract."""
 
 import pickle
+import warnings
 
 import attrs
 import numpy as np
@@ -310,6 +311,13 @@ class Billed(f.PeriodicContract):
 
 
 @attrs.frozen(kw_only=True)
+class Pensioner(f.PeriodicContract):
+    def step(self, period):
+        period.leave("death")
+        period.pay("pensions", 1.0)
+
+
+@attrs.frozen(kw_only=True)
 class Billing(f.Pool):
     def step(self, period):
         period.step_members()
@@ -331,3 +339,16 @@ def test_a_pool_goes_by_its_own_columns_and_its_members_by_theirs_or_else_by_tho
         assert risk["north"]["dearer"].value == pytest.approx(10)
         with pytest.raises(ValueError, match="no kept column"):
             f.value_book(PRICER, pool, basis)
+
+
+def test_a_function_that_misses_the_members_own_tables_warns_and_a_stress_reaches_them():
+    def fund(table):
+        return Billing(members=[f.Policy(contract=Pensioner(age=80, term=10), mortality=table)])
+
+    basis, longer = attrs.evolve(BASIS, assumptions={"expense": 0}), f.Stress(mortality=-0.5)
+    with pytest.warns(UserWarning, match="members of a Billing have of their own"):
+        f.stress_table(PRICER, fund(MAKEHAM), basis, {"x": lambda each: attrs.evolve(each, mortality=NoMortality())})
+    before, after = (PRICER.price(fund(table), basis).value for table in (MAKEHAM, MAKEHAM.scaled(0.5)))
+    with warnings.catch_warnings(action="error"):
+        changes = f.stress_table(PRICER, fund(MAKEHAM), basis, {"stress": longer, "function": longer.__call__})
+    assert [each.value for each in changes.values()] == pytest.approx([after - before] * 2)

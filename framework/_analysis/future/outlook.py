@@ -30,7 +30,7 @@ from framework._sampling.stretch import can_branch, cannot_branch
 _PAID, _LATER = "paid", "later"
 _FEW_CONTRACTS = 4
 _MOST_CARRIED = 64
-_Totals: TypeAlias = Callable[[Paths], dict[str, Array]]
+_PaymentsOn: TypeAlias = Callable[[Paths], dict[str, Array]]
 
 
 @attrs.frozen
@@ -115,7 +115,7 @@ class Outlook:
             raise cannot_branch("future_value", self._basis.market)
         self.horizon = Horizon(market, grid, date, pricer.seed, real_world=real_world)
 
-    def _totals(self) -> _Totals:
+    def _totals(self) -> _PaymentsOn:
         """Return what gives the book's deflated payments on any paths, by label."""
         parts = [part for valuer in self._valuers for part in valuer.in_parts(self._grid.block)]
         ready = [(self._counts[part.places], part.ready()) for part in parts]
@@ -133,7 +133,7 @@ class Outlook:
 
         return totals
 
-    def _payments(self, totals: _Totals, paths: Paths) -> tuple[Array, Array]:
+    def _payments(self, totals: _PaymentsOn, paths: Paths) -> tuple[Array, Array]:
         """Return what is paid up to the horizon and after it, in money of the horizon."""
         sums, deflator = totals(paths), paths.scenario(self._basis).deflator(self.horizon.date)
         if not all(np.isfinite(each).all() for each in sums.values()):
@@ -166,6 +166,6 @@ class Outlook:
         totals, normals = self._totals(), self.horizon.with_past(self.horizon.draw(block), past)
         return self._futures(totals, normals, self._payments(totals, self.horizon.paths(normals))[1])
 
-    def _futures(self, totals: _Totals, normals: Sequence[Array], later: Array) -> Sequel:
+    def _futures(self, totals: _PaymentsOn, normals: Sequence[Array], later: Array) -> Sequel:
         twin = self._payments(totals, self.horizon.paths(self.horizon.with_past(normals)))[1]
         return Sequel(later, twin, self.horizon.later_shocks(normals))

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from framework._books._reading.export import Export, Places
+from framework._books._reading.export import Export, SomeRows
 from framework._books._reading.findings import some
 from framework._books._reading.layout import Layout
 from framework._files import listed, words
@@ -22,7 +22,7 @@ def fixed_once(export: Export, fixed: Iterable[str]) -> None:
             )
 
 
-def other_products(export: Export, layouts: Mapping[Any, Layout], name: Any, rows: Places, strict: bool) -> None:
+def other_products(export: Export, layouts: Mapping[Any, Layout], name: Any, rows: SomeRows, strict: bool) -> None:
     """Find the values in some rows of a product, other than 0, that only other products have a field for."""
     its_own_only = {supply for key, supply in export.mapped.items() if key.partition(".")[0] in map(words, layouts)}
     foreign = set().union(*(layout.columns for layout in layouts.values())) - layouts[name].columns

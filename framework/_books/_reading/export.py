@@ -12,13 +12,13 @@ from framework._books._reading.calendar import Calendar, Matured, Timing
 from framework._books._reading.findings import Findings
 from framework._files import FIRST_SERIAL, Cell, CellError, Table, Value, date_readings, has_century, tenor_in, words
 
-Places: TypeAlias = Sequence[int]
+SomeRows: TypeAlias = Sequence[int]
 """Rows, by their place in the table."""
 
 Supply: TypeAlias = int | Callable[..., Any]
 """Where values come from: a column, or a function whose arguments name columns."""
 
-_FIRST_BIRTH_SERIAL = 2_500  # 1906: beyond any age, and any year of birth.
+FIRST_BIRTH_SERIAL = 2_500  # 1906: beyond any age, and any year of birth.
 
 
 class Gap(enum.Enum):
@@ -96,12 +96,12 @@ class Export:
         heading = self.table.headings[column] if column < len(self.table.headings) else ""
         return Cell(value, self._origin, self._row_numbers[row], column + 1, heading)
 
-    def raw(self, column: int, rows: Places) -> Sequence[Value]:
+    def raw(self, column: int, rows: SomeRows) -> Sequence[Value]:
         """Return the values of some rows as the file holds them."""
         values = self.values[column]
         return values if len(rows) == len(values) else [values[row] for row in rows]
 
-    def numbers(self, column: int, rows: Places, *, blanks: bool) -> list[Any] | None:
+    def numbers(self, column: int, rows: SomeRows, *, blanks: bool) -> list[Any] | None:
         """Return numbers quickly, if all the cells are plain numbers, or blank where that is allowed."""
         self.numeric.add(column)
         values = self.raw(column, rows)
@@ -111,7 +111,7 @@ class Export:
         numbers = iter(found or ())
         return found and [Gap.BLANK if value == "" else next(numbers) for value in values]
 
-    def read(self, column: int, rows: Places, convert: Callable[[Cell], Any]) -> list[Any]:
+    def read(self, column: int, rows: SomeRows, convert: Callable[[Cell], Any]) -> list[Any]:
         """Return what `convert` makes of each cell. It is called once for each distinct value that it accepts."""
         known: dict[Value, Any] = {}
         results = []
@@ -187,14 +187,16 @@ class Export:
             if not cell.is_number and self._readings(cell):
                 raise cell.error("this is a date; give valuation_date= to count years from")
             return cell.number()
-        date = self._date(cell, _FIRST_BIRTH_SERIAL if timing is Timing.BIRTH else FIRST_SERIAL)
+        date = self._date(cell, FIRST_BIRTH_SERIAL if timing is Timing.BIRTH else FIRST_SERIAL)
         if date is None:
             if not cell.is_number:
                 raise cell.expected("a number of years or a date")
             return cell.number()
         return date if has_century(cell) else self.calendar.in_its_century(date, timing)
 
-    def in_years(self, rows: Places, values: list[Any], timing: Timing | None, column: int | None = None) -> list[Any]:
+    def in_years(
+        self, rows: SomeRows, values: list[Any], timing: Timing | None, column: int | None = None
+    ) -> list[Any]:
         """Return the values of some rows with any dates in them as years, each on its own policy's calendar."""
         if timing is None or (calendar := self.calendar) is None:
             return values
@@ -220,7 +222,7 @@ class Export:
             return date
         return cell.plain()
 
-    def plain_column(self, column: int, rows: Places) -> list[Any]:
+    def plain_column(self, column: int, rows: SomeRows) -> list[Any]:
         self.numeric.add(column)
         if (numbers := self._origin.plain_numbers(self.raw(column, rows))) is None:
             return self.read(column, rows, self.plain)

@@ -9,7 +9,7 @@ from typing import Any
 import attrs
 
 from framework._books._reading.calendar import Matured, Timing, timing_of
-from framework._books._reading.export import Export, Gap, Places
+from framework._books._reading.export import Export, Gap, SomeRows
 from framework._books._reading.functions import Call
 from framework._books._reading.units import foreign_unit, refuse_bare_numbers
 from framework._core.parameter import limits_of, shape_of
@@ -55,7 +55,7 @@ class FieldReader:
     def timing(self) -> Timing | None:
         return timing_of(self.field.name) if _holds_numbers(self.owner, self.field) else None
 
-    def values(self, rows: Places) -> list[Any]:
+    def values(self, rows: SomeRows) -> list[Any]:
         """Return the field's value in each row."""
         values = self._computed(self.supply, rows) if isinstance(self.supply, Call) else self._read(self.supply, rows)
         if self.timing is Timing.MATURITY and self.export.calendar is not None:
@@ -64,11 +64,11 @@ class FieldReader:
                     values[place] = self.export.fail(rows[place], Matured())
         return values
 
-    def _computed(self, call: Call, rows: Places) -> list[Any]:
+    def _computed(self, call: Call, rows: SomeRows) -> list[Any]:
         values = self.export.in_years(rows, call.results(rows), self.timing)
         return values if self.is_required else [Gap.BLANK if value is None else value for value in values]
 
-    def _read(self, column: int, rows: Places) -> list[Any]:
+    def _read(self, column: int, rows: SomeRows) -> list[Any]:
         shape, holds_numbers = shape_of(self.field), _holds_numbers(self.owner, self.field)
         heading = self.export.table.headings[column]
         unit = foreign_unit(heading, self.field.name, is_time=self.timing is not None) if holds_numbers else None

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 from framework._books._reading.calendar import Timing, timing_of
-from framework._books._reading.export import Export, Gap, Places, key_of
+from framework._books._reading.export import Export, Gap, SomeRows, key_of
 
 WHOLE_ROW = "row"
 
@@ -61,7 +61,7 @@ class Call:
         self._export, self._function, self._name = export, function, name
         self._product, self._callers = product, (*callers, function)
         self._first_column: int | None = None
-        self._readers: dict[str, Callable[[Places], list[Any]]] = {}
+        self._readers: dict[str, Callable[[SomeRows], list[Any]]] = {}
         self._by_keyword = False
         self.is_whole = self.takes_cells = True
         for parameter in parameters_of(function):
@@ -73,7 +73,7 @@ class Call:
                 export.findings.faults.append(f"{export.table.sheet.title} has no column {parameter.name!r} for {name}")
             self._by_keyword |= reader is None or parameter.kind is parameter.KEYWORD_ONLY
 
-    def _reader(self, name: str) -> Callable[[Places], list[Any]] | None:
+    def _reader(self, name: str) -> Callable[[SomeRows], list[Any]] | None:
         export = self._export
         keys = [key for key in (key_of(f"{self._product}.{name}"), key_of(name)) if key in export.mapped]
         # A function for `fee` that takes `fee` means the column, not itself.
@@ -94,12 +94,12 @@ class Call:
             return functools.partial(self._times, supply, timing)
         return lambda rows: export.plain_column(supply, rows)
 
-    def _times(self, column: int, timing: Timing, rows: Places) -> list[Any]:
+    def _times(self, column: int, timing: Timing, rows: SomeRows) -> list[Any]:
         export = self._export
         times = export.read(column, rows, lambda cell: "" if cell.blank else export.time(cell, timing))
         return export.in_years(rows, times, timing, column)
 
-    def _whole_rows(self, rows: Places) -> list[Any]:
+    def _whole_rows(self, rows: SomeRows) -> list[Any]:
         @functools.cache
         def column_of(heading: str) -> list[Any]:
             try:
@@ -111,7 +111,7 @@ class Call:
 
         return [_Row(column_of, self._export.table.headings, place) for place in range(len(rows))]
 
-    def arguments(self, rows: Places) -> list[tuple[Any, ...]]:
+    def arguments(self, rows: SomeRows) -> list[tuple[Any, ...]]:
         """Return the arguments for each row."""
         columns = [reader(rows) for reader in self._readers.values()]
         return list(zip(*columns, strict=True)) if columns else [()] * len(rows)
@@ -137,7 +137,7 @@ class Call:
         self._export.findings.add(row, f"{self._name} {problem}", cell, kind=f"{self._name} {kind}")
         return Gap.FAILED
 
-    def results(self, rows: Places) -> list[Any]:
+    def results(self, rows: SomeRows) -> list[Any]:
         """Return the function's result for each row."""
         if not self.is_whole:
             self._export.unfit.update(rows)

@@ -9,7 +9,7 @@ from typing import Any
 import attrs
 
 from framework._books._reading.calendar import Calendar, Matured, Timing, YearsAhead, timing_of
-from framework._books._reading.export import Export, Gap, Places
+from framework._books._reading.export import Export, Gap, SomeRows
 from framework._books._reading.fields import FieldReader, ends_policy, fits_a_cell
 from framework._books._reading.functions import Call
 from framework._books._reading.instances import build_all
@@ -108,14 +108,14 @@ class Layout:
             f"{self._shape.kind.__name__}; {advice}. Its headings are {listed(filter(None, table.headings), most=60)}"
         )
 
-    def _wanted_in(self, rows: Places, otherwise: bool) -> Places:
+    def _wanted_in(self, rows: SomeRows, otherwise: bool) -> SomeRows:
         """Return the rows that have this optional part: those with something in its columns, if it has any."""
         if self.columns:
             cells = zip(*(self._export.raw(column, rows) for column in self.columns), strict=True)
             return [row for row, values in zip(rows, cells, strict=True) if values.count("") < len(values)]
         return rows if otherwise or self._supplies() or any(layout._fixed for layout in self.walk()) else []
 
-    def _part(self, alias: str, rows: Places) -> list[Any]:
+    def _part(self, alias: str, rows: SomeRows) -> list[Any]:
         inner = self._parts[alias]
         if isinstance(inner, Layout) and self._is_required(alias):
             return inner.build(rows)
@@ -135,7 +135,7 @@ class Layout:
             if isinstance(inner, Layout) and self._is_required(alias):
                 yield from inner._core()
 
-    def _early(self, alias: str, rows: Places) -> dict[int, float]:
+    def _early(self, alias: str, rows: SomeRows) -> dict[int, float]:
         """Return a field's number in each row that has one. It is read once, before the other fields."""
         if alias in self._readers:
             values = self._readers[alias].values(rows) if rows else []
@@ -145,14 +145,14 @@ class Layout:
         pairs = zip(rows, values, strict=True)
         return {row: value for row, value in pairs if isinstance(value, _NUMBER) and math.isfinite(value)}
 
-    def _values(self, alias: str, rows: Places) -> list[Any]:
+    def _values(self, alias: str, rows: SomeRows) -> list[Any]:
         if (known := self._read_early.pop(alias, None)) is None:
             return self._readers[alias].values(rows)
         if others := [row for row in rows if row not in known]:
             known.update(zip(others, self._readers[alias].values(others), strict=True))
         return [known[row] for row in rows]
 
-    def _years_to(self, alias: str, rows: Places, calendar: Calendar) -> dict[int, float]:
+    def _years_to(self, alias: str, rows: SomeRows, calendar: Calendar) -> dict[int, float]:
         """Return the years until a term or an age, in each row that gives it."""
         ends = self._early(alias, rows)
         if timing_of(alias) is Timing.MATURITY:
@@ -167,7 +167,7 @@ class Layout:
                 self._read_early["age"][row], self._read_early[alias][row] = calendar.ages_around(row, age, waits[row])
         return waits
 
-    def fix_schedules(self, rows: Places) -> None:
+    def fix_schedules(self, rows: SomeRows) -> None:
         """Count each policy's anniversaries from its term, or else from its retirement, or else from today."""
         if (calendar := self._export.calendar) is None:
             return
@@ -184,7 +184,7 @@ class Layout:
         calendar.forget_sources(rows)
         calendar.ends.update(dict.fromkeys(rows, 0.0))
 
-    def _add_ages(self, terms: dict[str, list[Any]], rows: Places) -> None:
+    def _add_ages(self, terms: dict[str, list[Any]], rows: SomeRows) -> None:
         """Turn the years until an event into the age at it. A policy has matured if the event that ends it is past."""
         for alias, reader in self._readers.items():
             if reader.timing is not Timing.EVENT or self._export.calendar is None:
@@ -201,7 +201,7 @@ class Layout:
                     error = ValueError(f"a date for {alias} needs the holder's age")
                     values[place] = age if age is Gap.FAILED else self._export.fail(rows[place], error)
 
-    def build(self, rows: Places) -> list[Any]:
+    def build(self, rows: SomeRows) -> list[Any]:
         """Return an instance for each row, or `Gap.FAILED`."""
         if not rows:
             return []

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
-from framework._books._reading.export import Export, Gap, Places, key_of
+from framework._books._reading.export import Export, Gap, SomeRows, key_of
 from framework._books._reading.functions import Call
 from framework._files import Cell, words
 from framework.mortality._model import MortalityModel
@@ -37,7 +37,7 @@ def needed(export: Export, name: str) -> int | Call | None:
     return supply
 
 
-def values_of(export: Export, supply: int | Call, rows: Places, convert: Callable[[Cell], Any]) -> list[Any]:
+def values_of(export: Export, supply: int | Call, rows: SomeRows, convert: Callable[[Cell], Any]) -> list[Any]:
     """Return a function's results, or a column's cells converted."""
     return supply.results(rows) if isinstance(supply, Call) else export.read(supply, rows, convert)
 
@@ -52,7 +52,7 @@ def ids_of(export: Export, supply: int | Call | None) -> list[str]:
     return ["" if each is Gap.FAILED else str(each) for each in values_of(export, supply, rows, lambda cell: cell.text)]
 
 
-def of_policies(export: Export, ids: Sequence[str], ignore_others: bool) -> Places:
+def of_policies(export: Export, ids: Sequence[str], ignore_others: bool) -> SomeRows:
     """Return the rows that can be policies. One that does not fit the header, or is a total, is a fault."""
     table, width = export.table, len(export.table.headings)
     faults: dict[int, ValueError] = {}
@@ -75,7 +75,7 @@ def of_policies(export: Export, ids: Sequence[str], ignore_others: bool) -> Plac
     return [row for row in range(len(table)) if row not in faults]
 
 
-def by_product(export: Export, supply: int | Call, products: Collection[Any], rows: Places) -> dict[Any, list[int]]:
+def by_product(export: Export, supply: int | Call, products: Collection[Any], rows: SomeRows) -> dict[Any, list[int]]:
     """Return the rows of each product."""
     by_name = {words(name): name for name in products} | {str(name): name for name in products}
     groups: dict[Any, list[int]] = {}
@@ -94,7 +94,7 @@ def by_product(export: Export, supply: int | Call, products: Collection[Any], ro
     return groups
 
 
-def counts_of(export: Export, supply: int | Call | None, rows: Places) -> Sequence[Any]:
+def counts_of(export: Export, supply: int | Call | None, rows: SomeRows) -> Sequence[Any]:
     """Return how many policies each row stands for."""
     if supply is None:
         return [1.0] * len(rows)
@@ -117,13 +117,13 @@ def by_name(columns: Mapping[str, Sequence[Any]], count: int) -> list[dict[str, 
     return rows
 
 
-def kept_of(export: Export, supply: int | Call, rows: Places) -> list[Any]:
+def kept_of(export: Export, supply: int | Call, rows: SomeRows) -> list[Any]:
     """Return a column to keep. A code with leading zeros, or too long for a number, stays text."""
     is_code = re.compile("0[0-9]|[0-9]{16}").match
     return values_of(export, supply, rows, lambda cell: cell.text if is_code(cell.text) else export.plain(cell))
 
 
-def tables_of(call: Call, rows: Places, *, optional: bool = False) -> list[Any]:
+def tables_of(call: Call, rows: SomeRows, *, optional: bool = False) -> list[Any]:
     """Return each row's mortality. If it is `optional`, a row whose arguments are all blank has none."""
     if not call.is_whole:
         return call.results(rows)

@@ -6,10 +6,9 @@ They are refused and not converted: under "AMC (%)", exports write both 0.75 and
 import re
 from typing import NamedTuple
 
+from framework._books._reading.export import FIRST_BIRTH_SERIAL
 from framework._files import Cell, words
 from framework._files.spelling import readings
-
-_FIRST_SERIAL = 2_500  # A larger number of months is a spreadsheet's date.
 
 
 class Unit(NamedTuple):
@@ -50,10 +49,11 @@ def foreign_unit(heading: str, field: str, *, is_time: bool) -> Unit | None:
 
 def refuse_bare_numbers(cell: Cell, unit: Unit, field: str) -> None:
     """Raise if a cell holds a number that the heading's unit would change. One with its own % is clear."""
+    # A large number of months is a spreadsheet's date.
     for text in re.split("[;|]", cell.text):
         found, own_unit = readings(text.strip())
         size = max(map(abs, found.values()), default=0)
-        if size and not own_unit and not (unit.name == "months" and size > _FIRST_SERIAL):
+        if size and not own_unit and not (unit.name == "months" and size > FIRST_BIRTH_SERIAL):
             raise cell.error(
                 f"the heading says {unit.name}, and {field} is not in {unit.name}. Convert it in columns= with "
                 f"lambda row: row[{cell.heading!r}] {unit.conversion}, or with no arithmetic if the heading is wrong"

@@ -15,15 +15,16 @@ from framework._compiler.graph import NotRecordable
 from framework._core.arrays import Array
 from framework._engine.job import Job
 from framework._engine.pools.calendar import PoolCalendar
-from framework._engine.pools.members import Amounts, Due, Ledger, Member
+from framework._engine.pools.members import Amounts, Ledger, Member, PaymentKind
+from framework._payoff.decrements import rate_changes
 from framework._payoff.parts import Route, with_leaves
+from framework._payoff.position import unchanging
 from framework._payoff.scenario import Scenario
-from framework._payoff.stepping import rate_changes, unchanging
 from framework._recording.attempt import RecordAgain, SplitAgain
 from framework._recording.families import Family, families_of
 from framework._recording.forms import Reading
 from framework._recording.policies import Policies
-from framework._recording.pools.calls import MemberCall, MemberValues, Now, Recorded
+from framework._recording.pools.calls import MemberCall, MemberValues, Now, RecordedCall
 from framework._recording.pools.running import Passage
 from framework._recording.pools.state import MemberState
 from framework._recording.steps.variants import IN_FORCE_ROUTE, Lessons
@@ -60,7 +61,7 @@ class Cohorts:
         for member in self._in_plain_python:
             yield from member.total(amounts, now)
 
-    def step(self, declared: Mapping[str, Any], now: Now, ledger: Ledger | None) -> Iterator[tuple[Due, Any]]:
+    def step(self, declared: Mapping[str, Any], now: Now, ledger: Ledger | None) -> Iterator[tuple[PaymentKind, Any]]:
         for passage in self._passages(MemberCall(declared=declared), now):
             yield from passage.run(ledger, now)
         for member in self._in_plain_python:
@@ -105,7 +106,7 @@ class _Cohort:
 
     def _recorded(self, call: MemberCall, now: Now, rows: Array) -> Iterator[Passage]:
         changes = rate_changes(self._policies.bases[0])
-        recorded = Recorded(call, self._family, self._lessons, changes, self._values, now)
+        recorded = RecordedCall(call, self._family, self._lessons, changes, self._values, now)
         for _ in range(_MOST_VARIANTS):
             passage = Passage(recorded, *recorded.variant_of(rows))
             if passage.body not in self._bodies_checked:

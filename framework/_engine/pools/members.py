@@ -9,11 +9,12 @@ from framework._core.arrays import Array
 from framework._payoff.basis import Basis
 from framework._payoff.parts import put_together
 from framework._payoff.period import Period, outgo_in
+from framework._payoff.position import moved_on
 from framework._payoff.scenario import Scenario
-from framework._payoff.stepping import Stepping, moved_on
+from framework._payoff.stepping import Stepping
 from framework._recording.pools.calls import Now
 
-Due: TypeAlias = tuple[str, bool]
+PaymentKind: TypeAlias = tuple[str, bool]
 """A label, and whether it is paid in advance."""
 
 Amounts: TypeAlias = Callable[[Any], Sequence[Any]]
@@ -38,7 +39,7 @@ class Members(Protocol):
     def total(self, amounts: Amounts, now: Now) -> Iterator[Sequence[Any]]:
         """Yield parts of the totals over those who are in force as a period begins."""
 
-    def step(self, declared: Mapping[str, Any], now: Now, ledger: Ledger | None) -> Iterator[tuple[Due, Any]]:
+    def step(self, declared: Mapping[str, Any], now: Now, ledger: Ledger | None) -> Iterator[tuple[PaymentKind, Any]]:
         """Take their steps, and yield parts of all that they are paid."""
 
 
@@ -67,7 +68,7 @@ class Member:
             member = put_together(type(self._contract), stepping.position | clock)
             yield [self._count * (amount * stepping.in_force) for amount in amounts(member)]
 
-    def step(self, declared: Mapping[str, Any], now: Now, ledger: Ledger | None) -> Iterator[tuple[Due, Any]]:
+    def step(self, declared: Mapping[str, Any], now: Now, ledger: Ledger | None) -> Iterator[tuple[PaymentKind, Any]]:
         self.stepping.declared = declared
         self.period = next(self._steps) if now.number in self._periods else None
         for label, in_advance, date, amount in outgo_in(self.period) if self.period else ():

@@ -12,13 +12,14 @@ from framework._core.leaving import is_followed
 from framework._engine.policy import job_of, term_of
 from framework._engine.pools.calendar import PoolCalendar
 from framework._engine.pools.cohorts import Cohorts
-from framework._engine.pools.members import Amounts, Due, Ledger, Member, Members
+from framework._engine.pools.members import Amounts, Ledger, Member, Members, PaymentKind
 from framework._engine.pools.sample import is_compiled, those_who_step
 from framework._machine.tasks import stop_if_cancelled
 from framework._payoff.basis import stresses_on_mortality
 from framework._payoff.period import Payment, Period
+from framework._payoff.position import position_today, unchanging
 from framework._payoff.scenario import Scenario
-from framework._payoff.stepping import Stepping, position_today, unchanging
+from framework._payoff.stepping import Stepping
 from framework._payoff.up_to_now import UpToNow
 from framework._recording.pools.calls import Now
 from framework.mortality._model import MortalityModel
@@ -28,7 +29,7 @@ class PoolPeriod(Period):
     """What a `Pool` is given to take one step. It is a `Period` in which no one leaves, and that has members."""
 
     _surroundings: "PoolStepping"
-    _paid_to_members: Mapping[Due, Any] | None = None
+    _paid_to_members: Mapping[PaymentKind, Any] | None = None
     _is_among_the_members = False
 
     def total(self, amount: Callable[[Any], Any]) -> Any:
@@ -86,7 +87,7 @@ class PoolPeriod(Period):
 
 
 @attrs.frozen
-class _Term:
+class _DatesOfAPool:
     """Has the dates of a pool."""
 
     term: float
@@ -104,7 +105,7 @@ class PoolStepping(Stepping):
     def __init__(self, pool: Any, scenario: Scenario, *, until: float = np.inf, ledger: Ledger | None = None) -> None:
         members = those_who_step(pool.members)
         self._calendar = PoolCalendar(members, pool.per_year)
-        super().__init__(_Term(self._calendar.term, pool.per_year), scenario, until=until)
+        super().__init__(_DatesOfAPool(self._calendar.term, pool.per_year), scenario, until=until)
         self._kind, self.position, self.ledger = type(pool), position_today(pool), ledger
         self._job = job_of(_under_stresses(members, scenario), scenario._basis, None)
         self._followed: dict[Member, None] = {}
@@ -188,8 +189,8 @@ class PoolStepping(Stepping):
         with np.errstate(all="ignore"):
             return [np.float64(0) for _ in amounts(self._job.contracts[0])]
 
-    def step_members(self, declared: Mapping[str, Any]) -> dict[Due, Any]:
-        now, paid = Now(self._row, self.start, self.end, self.length), dict[Due, Any]()
+    def step_members(self, declared: Mapping[str, Any]) -> dict[PaymentKind, Any]:
+        now, paid = Now(self._row, self.start, self.end, self.length), dict[PaymentKind, Any]()
         for members in self._members:
             for due, amount in members.step(declared, now, self.ledger):
                 paid[due] = paid.get(due, 0.0) + amount

@@ -13,9 +13,9 @@ from framework._engine.pools.sample import is_compiled
 from framework._engine.pools.stepping import PoolStepping
 from framework._engine.valuers import Case, Piece
 from framework._engine.wrapping import unwrapped
+from framework._payoff.decrements import lapses_changed
 from framework._payoff.period import outgo_in
 from framework._payoff.scenario import Scenario
-from framework._payoff.stepping import lapses_changed
 from framework._recording.tangents import Quotient
 from framework._sampling.paths import Paths
 
@@ -53,7 +53,7 @@ class PoolCase(Case):
             yield from super()._on(paths, quotients)
             return
         everyone, own = slice(0, len(self.places)), np.array([len(self.pool.members)])
-        ledger = _Ledger(paths, self)
+        ledger = _LedgerByReplicate(paths, self)
         _, wrapping = unwrapped(self.contract)
         try:
             with lapses_changed(*wrapping.lapses), np.errstate(all="ignore"):
@@ -66,7 +66,7 @@ class PoolCase(Case):
             yield Piece(everyone, ledger.by_replicate(self.shares), {}, are_summed=True)
 
 
-class _Ledger:
+class _LedgerByReplicate:
     """Each member's deflated payments, added over the paths of each replicate.
 
     The paths are put in another order, in which neighbours are of different replicates. A strip of them can then be

@@ -57,7 +57,7 @@ class MemberValues:
 class _OfSome(WithLookUps):
     """The values of nodes for some members in one period."""
 
-    def __init__(self, recorded: "Recorded", rows: Array) -> None:
+    def __init__(self, recorded: "RecordedCall", rows: Array) -> None:
         members, step, now = recorded.members, recorded.step, recorded.now
         super().__init__(step.graph, members.policies.bases, members.models_tried)
         self._members, self._step, self._rows, self._arrays = members, step, rows, recorded.arrays
@@ -87,7 +87,7 @@ class _OfSome(WithLookUps):
         return self._arrays.get(node)
 
 
-class Recorded(StepRecorder):
+class RecordedCall(StepRecorder):
     """The variants of one call.
 
     Attributes:

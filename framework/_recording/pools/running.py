@@ -1,20 +1,29 @@
 """Taking the members of one variant through a call: figures by NumPy, and the rest in the compiled loop."""
 
+import functools
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from framework._compiler.bodies import FIGURE, NUMBER, ROW, STATE, SUM, WIDTH, Place, body_of
-from framework._compiler.graph import COUNT, PATH, POLICY, NotRecordable, row_at
+from framework._compiler.bodies import (
+    FIGURE,
+    ROW,
+    STATE,
+    SUM,
+    WIDTH,
+    Place,
+    body_of,
+    is_for_the_loop,
+    numbers_in_the_code,
+)
+from framework._compiler.graph import OWN, PATH, NotRecordable, row_at
 from framework._compiler.operations import OPERATIONS, may_fail
 from framework._core.arrays import Array, aligned_zeros, distinct_rows
-from framework._core.leaving import chance_within
-from framework._recording.pools.calls import Now, Recorded
+from framework._recording.pools.calls import Now, RecordedCall
 from framework._recording.steps.look_ups import and_then
 from framework._recording.steps.variants import Variant
 
-_OWN = POLICY | COUNT
 _MOST_CELLS_OF_ROWS = 2**26
 
 
@@ -26,7 +35,7 @@ class Passage:
         body: The code that they run.
     """
 
-    def __init__(self, recorded: Recorded, variant: Variant, rows: Array) -> None:
+    def __init__(self, recorded: RecordedCall, variant: Variant, rows: Array) -> None:
         self._recorded, self._variant, self.rows = recorded, variant, rows
         self._state = state = recorded.members.state
         self._values = values = recorded.values_of(rows)
@@ -38,12 +47,9 @@ class Passage:
         changed = {route: node for route, node in variant.state.items() if node != step.state[route]}
         results: list[tuple[Place, int]] = [((SUM, place), each.node) for place, each in enumerate(variant.payments)]
         results += [((STATE, place), changed[route]) for place, route in enumerate(state.random) if route in changed]
-        needed = graph.behind((node for _, node in results), self._is_for_the_loop)
+        needed = graph.behind((node for _, node in results), functools.partial(is_for_the_loop, graph))
         self._places: dict[int, Place] = {step.state[route]: (STATE, place) for place, route in enumerate(state.random)}
-        lengths = [graph[node][2] for node in needed if graph[node][0] is chance_within and self._is_for_the_loop(node)]
-        self._places |= {
-            node: (NUMBER, graph.values[node]) for node in (graph.zero, *lengths) if not graph.varies[node]
-        }
+        self._places |= numbers_in_the_code(graph, needed)
         self.body = body_of(graph, results, self._read_from)
         self._may_fuse = not any(what in OPERATIONS and OPERATIONS[what].jumps for what, *_ in self.body.steps)
 
@@ -54,14 +60,11 @@ class Passage:
         if not all(np.isfinite(each).all() for each in risky) or any(np.isnan(each).any() for each in self._figures):
             raise NotRecordable("plain Python must say why a number is not finite")
 
-    def _is_for_the_loop(self, node: int) -> bool:
-        graph = self._recorded.step.graph
-        return bool(graph.varies[node] & _OWN and graph.varies[node] & PATH) and graph[node][0] in OPERATIONS
-
     def _read_from(self, node: int) -> Place | None:
-        if node in self._places or self._is_for_the_loop(node):
+        graph = self._recorded.step.graph
+        if node in self._places or is_for_the_loop(graph, node):
             return self._places.get(node)
-        if self._recorded.step.graph.varies[node] & PATH:
+        if graph.varies[node] & PATH:
             self._row_at.append(self._rows_of(node))
             self._places[node] = ROW, len(self._row_at) - 1
         else:
@@ -75,7 +78,7 @@ class Passage:
         if graph[node][0] is row_at:
             table, place = graph.operands(node)
             return self._start_of(table, values[table]) + values[place]
-        if not graph.varies[node] & _OWN:
+        if not graph.varies[node] & OWN:
             return self._start_of(node, values[node])
         arguments = and_then(*(values[each] for each in graph.operands(node)))
         firsts, which = distinct_rows(np.broadcast_arrays(*arguments, self.rows)[:-1])
@@ -103,10 +106,8 @@ class Passage:
         strips = state.rows.shape[-1] // WIDTH
         ledger_strips = 0 if ledger is None else ledger.columns // WIDTH
         worths = [ledger.worths(now.start if each.in_advance else now.end) for each in payments if ledger is not None]
-        sums, entries = (
-            aligned_zeros(len(payments), strips * WIDTH),
-            aligned_zeros(size, len(payments), ledger_strips * WIDTH),
-        )
+        sums = aligned_zeros(len(payments), strips * WIDTH)
+        entries = aligned_zeros(size, len(payments), ledger_strips * WIDTH)
         member_loop.run(
             self.body,
             has_ledger=ledger is not None,
@@ -138,9 +139,11 @@ class Passage:
     def _in_whole_strips(self, tables: list[Array], *, are_repeated: bool) -> Array:
         """Return some tables one under another. The last strip is filled with the last path, or else with zeros."""
         paths = self._state.paths
-        rows, first = aligned_zeros(sum(map(len, tables)), self._state.rows.shape[-1]), 0
+        rows = aligned_zeros(sum(map(len, tables)), self._state.rows.shape[-1])
+        first = 0
         for table in tables:
-            rows[first : (first := first + len(table)), :paths] = table
+            rows[first : first + len(table), :paths] = table
+            first += len(table)
         if are_repeated:
             rows[:, paths:] = rows[:, paths - 1, None]
         return rows

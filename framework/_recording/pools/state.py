@@ -30,10 +30,8 @@ class MemberState:
             if route not in self.sure and route not in self.random:
                 self.sure[route] = np.array(np.broadcast_to(today(route), len(self.rows)), dtype=float)
         if new := [route for route in self.sure if route in random]:
-            before, self.rows = (
-                self.rows,
-                aligned_zeros(len(self.rows), len(self.random) + len(new), self.rows.shape[-1]),
-            )
+            before = self.rows
+            self.rows = aligned_zeros(len(before), len(self.random) + len(new), before.shape[-1])
             self.rows[:, : len(self.random)] = before
             for route in new:
                 self.rows[:, len(self.random)] = self.sure.pop(route)[:, None]

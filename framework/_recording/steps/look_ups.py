@@ -11,9 +11,9 @@ import numpy as np
 from framework._compiler.graph import Graph
 from framework._core.arrays import Array, rows_of_each
 from framework._payoff.basis import Basis, mortality_of
+from framework._payoff.decrements import chance_of_death, chances_once_covered
 from framework._payoff.dry_run import DryRun
 from framework._payoff.scenario import Futures, Scenario, Source
-from framework._payoff.stepping import chance_of_death, chances_once_covered
 from framework._payoff.tally import Tally
 from framework._recording.inputs import survival_at_any_ages
 from framework.mortality._model import MortalityModel, ratio
@@ -193,11 +193,8 @@ def _or_nan(world: World, model: MortalityModel, ages: Array, t: Array) -> Array
 
 
 def _by_each(keys: Array, answer: Callable[[Any, Array], Array]) -> Array:
-    return _put_back([(rows, answer(key, rows)) for key, rows in rows_of_each(keys)])
-
-
-def _put_back(found: Sequence[tuple[Array, Array]]) -> Array:
-    """Return the answers for some rows at a time as one array."""
+    """Return the answers for the rows of each key, as one array in the rows' own order."""
+    found = [(rows, answer(key, rows)) for key, rows in rows_of_each(keys)]
     if len(found) == 1:
         return found[0][1]
     whole = np.empty((sum(len(rows) for rows, _ in found), *found[0][1].shape[1:]))

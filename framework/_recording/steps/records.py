@@ -8,8 +8,9 @@ import numpy as np
 
 from framework._compiler.graph import POLICY
 from framework._core.arrays import Array, distinct_rows
+from framework._recording.steps.layouts import RowNodes, is_own
 from framework._recording.steps.look_ups import and_then
-from framework._recording.steps.program import Rows, StepProgram
+from framework._recording.steps.program import StepProgram
 from framework._recording.steps.walk import Periods, SteppedPolicies, Walk
 
 _PERIODS_AT_ONCE = 2**14  # Their figures stay in the cache while NumPy works them out.
@@ -18,7 +19,7 @@ _PERIODS_AT_ONCE = 2**14  # Their figures stay in the cache while NumPy works th
 class PathRows(NamedTuple):
     """Some rows of paths for each distinct span or look-up: a period that stands for each, and where its rows start."""
 
-    nodes: Rows
+    nodes: RowNodes
     walk: Walk
     periods: Array
     places: Array
@@ -60,7 +61,7 @@ class Records:
 
     def _policy_figures(self) -> Array:
         program, members, rows = self._program, self.walk.members, slice(self.rows.start, self.rows.stop)
-        nodes = [*(program.step.opening[route] for route in program.state), *program.policy_figures]
+        nodes = [*(program.step.opening[route] for route in program.needs.state), *program.figures.by_policy]
         figures = np.empty((len(self.rows), 1 + len(nodes)))
         figures[:, 0] = members.policies.counts[rows]
         for column, node in enumerate(nodes, 1):
@@ -74,17 +75,17 @@ class Records:
         program, graph = self._program, self._program.step.graph
         checks = [check for check in program.always_checked if graph.varies[check.node] != POLICY]
         firsts = np.append(0, np.cumsum(self.walk.counts[speaker_of]))
-        figures = np.empty((firsts[-1], len(program.period_figures)))
+        figures = np.empty((firsts[-1], len(program.figures.by_period)))
         edges = np.unique([*firsts.searchsorted(np.arange(0, firsts[-1], _PERIODS_AT_ONCE)), len(self.rows)]).tolist()
         of_speakers = Periods(self.walk, slice(None))
         to_the_speakers = self.walk.firsts[speaker_of] - firsts[:-1]
-        for start, stop in itertools.pairwise(edges) if program.period_figures or checks else ():
+        for start, stop in itertools.pairwise(edges) if program.figures.by_period or checks else ():
             walk = Walk(self.walk.members, self.rows.start + np.arange(start, stop), only)
             values = Periods(walk, slice(None))
             if program.shared_figures:
                 periods = np.repeat(to_the_speakers[start:stop], walk.counts) + np.arange(firsts[start], firsts[stop])
                 values.known |= {node: of_speakers[node].take(periods) for node in program.shared_figures}
-            for node, column in program.period_figures.items():
+            for node, column in program.figures.by_period.items():
                 figures[firsts[start] : firsts[stop], column] = values[node]
             for check in checks:
                 if (fails := check.fails(values[check.node])).any():
@@ -94,7 +95,7 @@ class Records:
     def _records(self) -> dict[str, Array]:
         walk, program = self.walk, self._program
         layouts = {variant: program.layouts[variant] for variant in walk.by_variant}
-        users: dict[Rows, list[Array]] = {}
+        users: dict[RowNodes, list[Array]] = {}
         for variant, layout in layouts.items():
             for rows in (slot for slot in layout.slots if isinstance(slot, tuple)):
                 users.setdefault(rows, []).append(walk.by_variant[variant])
@@ -118,11 +119,11 @@ class Records:
                     self._failed[walk.policy_of[periods[np.broadcast_to(fails, periods.shape)]]] = True
         return {"records": memory, "record_at": record_at}
 
-    def _add_table(self, rows: Rows, periods: Array) -> Callable[[Array], Array]:
+    def _add_table(self, rows: RowNodes, periods: Array) -> Callable[[Array], Array]:
         """Note the rows that some periods read, and return what gives the place of any period's."""
         walk, program = self.walk, self._program
         key_of, keys = walk.span_of, len(walk.members.timetable.ends)
-        if program.is_own(rows):
+        if is_own(program.step.graph, rows):
             values, graph = Periods(walk, periods), program.step.graph
             *arguments, _ = np.broadcast_arrays(*and_then(*(values[each] for each in graph.operands(rows[0]))), periods)
             key_of, keys = np.zeros(len(walk.policy_of), dtype=np.int64), len(periods)
@@ -151,8 +152,8 @@ class Records:
         ends = np.append(begins[1:], walk.firsts[-1])
 
         numbers: dict[str, int] = {}
-        headings = np.zeros((len(begins), len(program.sums)), dtype=np.int64)
-        for place, paid in enumerate(program.sums):
+        headings = np.zeros((len(begins), len(program.needs.sums)), dtype=np.int64)
+        for place, paid in enumerate(program.needs.sums):
             payers = [periods for variant, periods in walk.by_variant.items() if place in program.layouts[variant].sums]
             if paid is None or not payers:
                 continue

@@ -14,8 +14,9 @@ from framework._core.arrays import Array, aligned_zeros
 from framework._machine.tasks import stop_if_cancelled
 from framework._payoff.scenario import Futures
 from framework._recording.policies import Policies
+from framework._recording.steps.layouts import RowNodes, is_own
 from framework._recording.steps.look_ups import Price, and_then
-from framework._recording.steps.program import Rows, StepProgram
+from framework._recording.steps.program import StepProgram
 from framework._recording.steps.records import PathRows, Records
 from framework._recording.steps.walk import Periods, SteppedPolicies
 from framework._recording.tangents import Quotient, tangents_of
@@ -50,7 +51,7 @@ class DeflatedPayments(NamedTuple):
     slopes: Array | None
 
 
-class Running:
+class RunningSteps:
     """Some policies of one program.
 
     Args:
@@ -75,9 +76,8 @@ class Running:
         """Yield the records of some policies at a time."""
         counts = self._members.timetable.counts
         loads = np.cumsum(counts / _PERIODS_IN_A_WALK + self._own_rows * (paths / _CELLS_OF_OWN_ROWS))
-        edges = np.unique(
-            [0, *loads.searchsorted(np.arange(1, loads[-1] * (self._only is None))), len(counts)]
-        ).tolist()
+        cuts: list[int] = loads.searchsorted(np.arange(1, loads[-1])).tolist() if self._only is None else []
+        edges = np.unique([0, *cuts, len(counts)]).tolist()
         for rows in itertools.pairwise(edges):
             stop_if_cancelled()
             records = self._kept.get(rows) or Records(self._program, self._members, range(*rows), self._only)
@@ -110,7 +110,9 @@ class Running:
         from framework._compiler import period_loop
 
         walk, strips = records.walk, len(shared.values)
-        tape = aligned_zeros(int(walk.counts.max()) * len(self._program.state) * WIDTH * bool(bodies.backward) + 1)
+        tape = aligned_zeros(
+            int(walk.counts.max()) * len(self._program.needs.state) * WIDTH * bool(bodies.backward) + 1
+        )
         arguments = {**records.arrays, **shared.arguments(), **own.arguments(), "tape": tape}
         moves = len(shared.quotients)
         size = max(_VALUES_AT_ONCE // (paths * (1 + len(records.headings))), 1)
@@ -156,7 +158,7 @@ class _RowsOfPaths:
         self._moves = np.zeros(rows * len(quotients), dtype=np.int64)
         self._entries_used = 0
         self._is_filled = np.zeros(rows, dtype=bool)
-        self._blocks: list[tuple[Rows, Array, Evaluator]] = []
+        self._blocks: list[tuple[RowNodes, Array, Evaluator]] = []
 
     def arguments(self) -> dict[str, object]:
         name = self._name
@@ -170,7 +172,11 @@ class _RowsOfPaths:
             new = np.flatnonzero(~self._is_filled[table.places])
             self._is_filled[table.places] = True
             # Each age of random mortality is a call of its own, so its rows are not cut up.
-            size = len(new) if self._program.is_own(table.nodes) else _CELLS_OF_A_ROW_AT_ONCE // (strips * WIDTH)
+            size = (
+                len(new)
+                if is_own(self._program.step.graph, table.nodes)
+                else _CELLS_OF_A_ROW_AT_ONCE // (strips * WIDTH)
+            )
             for first in range(0, len(new), max(size, 16)):
                 stop_if_cancelled()
                 some = new[first : first + max(size, 16)]
@@ -186,7 +192,7 @@ class _RowsOfPaths:
                 if self.quotients and self._program.onward[table.nodes].by_price:
                     self._add_tangents(table.nodes, places, periods.without_paths())
 
-    def _add_tangents(self, nodes: Rows, places: Array, values: Any) -> None:
+    def _add_tangents(self, nodes: RowNodes, places: Array, values: Any) -> None:
         """Add an entry for each move that changes each of some rows."""
         sure = dict(values.known)
 
@@ -214,9 +220,8 @@ class _RowsOfPaths:
             nodes, places, values = self._blocks.pop()
             inputs, by_price = self._program.onward[nodes]
             shape = (len(places), self._paths)
-            adjoints = (
-                self._adjoints[:, _rows_from(places, len(nodes))].swapaxes(0, 1).reshape(len(places), len(nodes), -1)
-            )
+            by_strip = self._adjoints[:, _rows_from(places, len(nodes))]
+            adjoints = by_strip.swapaxes(0, 1).reshape(len(places), len(nodes), -1)
             values.known |= {node: adjoints[:, row, : self._paths] for row, node in enumerate(inputs)}
             for node, adjoint in by_price.items():
                 price = graph[node][0]

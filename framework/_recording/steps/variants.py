@@ -21,7 +21,8 @@ from framework._payoff.basis import Basis
 from framework._payoff.parts import Route, leaves_of, name_of, with_leaves
 from framework._payoff.period import Payment, Period, RateChanges, shape_of_quantity
 from framework._payoff.periodic import IN_FORCE
-from framework._payoff.stepping import moved_on, position_today, take_step
+from framework._payoff.position import moved_on, position_today
+from framework._payoff.stepping import take_step
 from framework._payoff.tally import Tally
 from framework._recording.attempt import RecordAgain, attempt
 from framework._recording.families import Family

@@ -12,8 +12,8 @@ from framework._compiler.graph import COUNT, PATH, PERIOD, POLICY, Graph, row_at
 from framework._core.arrays import Array, distinct_rows
 from framework._payoff.assuming import field_of
 from framework._payoff.basis import Basis, columns_of
+from framework._payoff.position import duration_of
 from framework._payoff.scenario import Futures
-from framework._payoff.stepping import duration_of
 from framework._payoff.timetable import Timetable, term_for_life
 from framework._recording.policies import Policies
 from framework._recording.steps.look_ups import LookUp, and_then
@@ -52,7 +52,7 @@ class WithLookUps(Evaluator):
         return super().worked_out(node, operands)
 
 
-class _ByPolicy(WithLookUps):
+class _WithKeys(WithLookUps):
     """Finds each policy's key in a table when that is first asked for."""
 
     def __init__(self, step: RecordedStep, policies: Policies, models_tried: set[int]) -> None:
@@ -84,7 +84,7 @@ class SteppedPolicies:
         self.models_tried: set[int] = set()
 
         clock = step.clock
-        self.by_policy = _ByPolicy(step, policies, self.models_tried)
+        self.by_policy = _WithKeys(step, policies, self.models_tried)
         self.by_span, self.by_count = (WithLookUps(step.graph, policies.bases, self.models_tried) for _ in range(2))
         self.by_policy.known |= dict(zip(step.terms, policies.terms, strict=True))
         self.by_policy.known |= {clock.years: self.years, clock.basis: policies.basis_of.astype(float)}
@@ -215,10 +215,10 @@ class Walk:
         """Yield the first period of each policy, then the second, and so on."""
         for taken in range(self.counts.max()):
             going = self.counts > taken
-            if (
-                rows := np.flatnonzero(going & ~np.isin(self.rows, list(self.stranded)) if self.stranded else going)
-            ).size:
-                yield self.firsts[rows] + taken
+            if self.stranded:
+                going &= ~np.isin(self.rows, list(self.stranded))
+            if going.any():
+                yield self.firsts[:-1][going] + taken
 
     def _outcomes(
         self, root: Fork, periods: Array, record: Callable[[int], None] | None
@@ -229,9 +229,9 @@ class Walk:
             if not isinstance(fork, Fork):
                 yield fork, periods
                 continue
-            for value, some in _split(
-                periods, Periods(self, periods if len(periods) < len(self.policy_of) else slice(None))[fork.node]
-            ):
+            are_all = len(periods) == len(self.policy_of)
+            values = Periods(self, slice(None) if are_all else periods)[fork.node]
+            for value, some in _split(periods, values):
                 if value not in fork.branches and record is not None and value == value:
                     record(int(some[0]))
                 waiting.append((fork.branches.get(value, "a number that it needs is not finite"), some))

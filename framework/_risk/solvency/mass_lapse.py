@@ -5,7 +5,7 @@ import warnings
 import attrs
 import numpy as np
 
-from framework._books.rolling import ExpectedPath
+from framework._books.expected_path import ExpectedPath
 from framework._core.errors import NoRightToSurrender, Unsupported
 from framework._core.identity import once_each
 from framework._engine.policy import raise_failures
@@ -13,8 +13,8 @@ from framework._engine.sheet import ALL, weighted_sheets
 from framework._payoff.basis import Basis, assumptions_of
 from framework._payoff.contract import Contract, legs_of
 from framework._payoff.periodic import PeriodicContract
+from framework._payoff.position import duration_of
 from framework._payoff.scenario import Scenario
-from framework._payoff.stepping import duration_of
 from framework._results.valuation import Valuation
 from framework._risk.revaluing import Revaluer
 from framework._risk.stress import StressOnPayments
