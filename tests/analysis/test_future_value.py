@@ -87,6 +87,7 @@ def test_every_statistic_of_a_lognormal_value_with_payments_on_the_way():
     plt.close(future.plot().figure)
 
 
+@pytest.mark.slow
 def test_standard_errors_are_honest():
     level, loss = 0.01, cases.PUT_LOSSES[0.01]
     pricers = [attrs.evolve(QUICK, seed=seed, control_variates=False) for seed in range(20)]

@@ -36,6 +36,7 @@ class DigitalWithRanges(Digital):
     fee: float = parameter(at_least=0, typical=(0, 0.03), default=0.0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("terms", [{}, {"strike": 2.0}, {"term": 0.02}, {"term": 30.0, "strike": 0.8}])
 def test_a_digitals_delta_is_within_three_percent(terms):
     digital = Digital(**terms)
@@ -44,6 +45,7 @@ def test_a_digitals_delta_is_within_three_percent(terms):
     assert_agrees(delta, digital.delta())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("digital", "sobol"),
     [(Digital(), True), (DigitalWithRanges(), True), (Digital(fee=1e-5), False), (Digital(strike=4.0), True)],

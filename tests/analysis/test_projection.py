@@ -49,6 +49,7 @@ def test_one_path_can_be_read_again():
         found.scenario(20_000)
 
 
+@pytest.mark.slow
 def test_a_scenario_file_is_projected_path_by_path(tmp_path):
     write_scenarios(hjm(), tmp_path / "paths.csv", times=range(3), paths=70, tenors=[1])
     basis = Basis(market=read_scenarios(tmp_path / "paths.csv"))

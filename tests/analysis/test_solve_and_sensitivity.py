@@ -113,6 +113,7 @@ ANNUITY = LifeAnnuity(income=1000, age=65, guarantee_period=5)
 PENSIONERS = attrs.evolve(BALLOTTA, market=hjm(0.03, 0.01, 0.1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pricer", [EXACT, BoundsPricer(), attrs.evolve(PLAIN, paths=256)])
 def test_no_root_is_found_across_a_step(pricer):
     if pricer in (EXACT, BoundsPricer()):

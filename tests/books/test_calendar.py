@@ -69,6 +69,7 @@ class Diary(Contract):
         return ()
 
 
+@pytest.mark.slow(but_one_in=5)
 @pytest.mark.parametrize(("today", "per_year"), one_in(7, itertools.product(TODAYS, [12, 1])), ids=str)
 def test_every_date_falls_where_it_does_among_the_anniversaries(today, per_year, convention):
     maturities = around_month_ends(2032, 2063)

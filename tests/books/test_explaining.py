@@ -71,6 +71,7 @@ BOOK = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", [each.id for each in BOOK])
 def test_the_trails_of_all_paths_average_to_the_reported_value(policy):
     with taken_as(large=policy == "step"):
@@ -182,6 +183,7 @@ def test_a_year_that_goes_as_expected_leaves_nothing_unexplained():
     assert [rows[name].value for name in [*SURPRISES, "passing of time"]] == pytest.approx([0] * 5, abs=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pricer", [PRICER, PINNED])
 def test_each_step_equals_a_revaluation_by_hand(pricer):
     def value(policies, basis):

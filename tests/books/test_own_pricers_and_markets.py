@@ -36,6 +36,7 @@ class DoublingFirst(Doubling, FirstOf):
     pass
 
 
+@pytest.mark.slow(but_one_in=3)
 @pytest.mark.parametrize("book", [PUT, [PUT, 3 * PUT]])
 @pytest.mark.parametrize(
     ("doubling", "plain"),

@@ -86,6 +86,7 @@ def test_a_subclass_gets_the_defaults_of_fields_that_it_gains():
     assert policy == Later(contract=samples.ANNUITY, id="7", notes=[], name="policy 7")
 
 
+@pytest.mark.slow
 def test_a_pickle_opens_before_anything_is_imported():
     names = ["framework._core.valuation\nValuation", "contracts._lookbacks\nAnnuityLookback"]
     script = f"import pickle; print(*(pickle.loads(f'c{{name}}\\n.'.encode()).__name__ for name in {names}))"

@@ -12,6 +12,7 @@ from framework import BadRows, ClosedFormPricer, SimulationPricer, value_book
 FULL = os.environ.get("ANNUITAS_FULL")
 
 
+@pytest.mark.slow
 def test_gan_and_valdezs_policies_load_and_value(public_data, tmp_path):
     path, fund_map = public_data / "policies/gan_valdez_3800.csv", public_data / "policies/gan_valdez_fund_map.csv"
     policies = public_books.gan_valdez(path, fund_map)

@@ -37,6 +37,7 @@ def test_a_batch_gives_what_each_payoff_does():
     assert value_book(EXACT, [], BALLOTTA).total.value == 0
 
 
+@pytest.mark.slow
 def test_mixed_kinds_with_bounds_and_by_simulation():
     bounded, simulated = (value_book(pricer, MIXED, BALLOTTA) for pricer in (BoundsPricer(), PLAIN))
     for place, contract in enumerate(MIXED):

@@ -92,6 +92,7 @@ def test_a_batch_of_mixed_forms_and_retirement_ages_matches_the_payoff():
     )
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(
     st.sampled_from([0, 1e-9, 0.01, 0.15, 0.5]),
@@ -165,6 +166,7 @@ def test_an_annuity_by_hand():
     assert EXACT.price(annuity, basis).value == pytest.approx(expected, rel=1e-12)
 
 
+@pytest.mark.slow
 def test_frequent_payments_tend_to_the_continuous_annuity():
     basis = Basis(market=hjm(), mortality=MAKEHAM)
     continuous = integrate.quad(lambda t: np.exp(-0.04 * t) * MAKEHAM.survival(65, t), 0, 55)[0]

@@ -112,6 +112,7 @@ def income_benefits(**form):
     return [VariableAnnuity(fund_value=10, guarantees=[income], age=age, term=2) for age in (40, 60, 65.5, 95, 97, 98)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", [{}, {"guarantee_period": 5}, {"in_advance": False, "per_year": 2}])
 def test_each_age_in_a_shared_program_stops_at_the_last_age(form):
     assert_same_either_way(income_benefits(**form), attrs.evolve(BASIS, mortality=NoMortality()))

@@ -58,6 +58,7 @@ def rebuilt(value, classes):
     return classes[type(value).__name__](**terms)
 
 
+@pytest.mark.slow(but_one_in=5)
 @pytest.mark.parametrize("copied", PRODUCTS, indirect=True)
 def test_a_copy_imports_and_prices_as_the_original_does(copied):
     classes = {

@@ -18,6 +18,7 @@ PLAN = CashBalancePlan(balance=100, guaranteed_rate=0.03, rate_tenor=10, term=2,
 GRID_ERROR = 0.02
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("ratio", "buffer", "to_the_term", "with_surrender"),
     [(0, 0, 48.69, 96.47), (0.25, 0.15, 77.04, 98.77), (1, 0, 109.72, 124.94)],

@@ -48,6 +48,7 @@ def test_the_published_method_gives_table_6_1(kind):
         assert (fair.lower, fair.upper) == pytest.approx(printed(kind, g), abs=5e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "g"), CELLS)
 def test_our_interval_is_a_150th_as_wide_and_holds_a_simulation(kind, g):
     (low, high), contract = printed(kind, g), scheme(kind, guaranteed_return=g)
@@ -103,6 +104,7 @@ def test_volatilities_that_vary_with_time_give_the_bounds_of_section_5():
     assert_agrees(PLAIN.price(put, basis), ours)
 
 
+@pytest.mark.slow
 def test_solving_for_the_return_inverts_solving_for_the_fraction():
     contract = scheme(ContributionGuarantee, contributions=YEARLY, guaranteed_return=0.01)
     fraction = solve(BoundsPricer(), contract, CALM, FRACTION).value

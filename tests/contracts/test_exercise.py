@@ -27,12 +27,14 @@ def assert_holds(bracket, value, *, width, rounding=0.0):
         assert high.confidence_interval()[1] - low.confidence_interval()[0] < width * value
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", one_in(3, BERMUDANS))
 def test_a_bermudan_comes_within_the_stated_share_of_finite_differences(name):
     right, basis, value = BERMUDANS[name]()
     assert SimulationPricer(paths=2**17).price(right, basis).value == pytest.approx(value, rel=0.0011)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", one_in(3, BERMUDANS))
 def test_a_bermudan_is_bracketed(name):
     right, basis, value = BERMUDANS[name]()
@@ -42,12 +44,14 @@ def test_a_bermudan_is_bracketed(name):
     assert (low.lower, low.upper, high.lower, high.upper) == (None,) * 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", WITH_PROFITS if FULL else ["with-profits, some bonus"])
 def test_with_profits_is_bracketed(name):
     right, basis, value = WITH_PROFITS[name]()
     assert_holds(right.bracket(BRACKETING, basis), value, width=0.01, rounding=GRID_ERROR)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("branched_dates", [64, 0])
 def test_the_bracket_shows_a_poor_rule(monkeypatch, branched_dates):
     fit = exercise.fit_expectation

@@ -154,6 +154,7 @@ def test_a_few_bonds_give_the_annuity_on_many_dates(market, mortality):
     assert paid(option, scenario) == pytest.approx(np.maximum(prices[-1] - prices.mean(axis=0), 0), abs=1e-9)
 
 
+@pytest.mark.slow
 def test_todays_low_stands_under_a_stress():
     basis = Basis(market=hjm(0.03, 0.01, 0.1), mortality=cmi92("PMA92", calendar_year=2020))
     strip, straddles, annuity = (

@@ -32,6 +32,7 @@ def test_the_check_case():
     assert_agrees(SimulationPricer(paths=2**12).price(monthly, BASIS), 0.466, rounding=5e-4)
 
 
+@pytest.mark.slow
 def test_one_bond_by_bridge_sampling_is_the_exact_formula_and_not_the_straddle():
     one = {"income": 1, **LIFE, "per_year": 1, "last_age": 66.5}
     basis = Basis(market=attrs.evolve(VASICEK, rate_volatility=0.05))
@@ -130,6 +131,7 @@ def test_both_measures_give_one_price():
     assert_agrees(attrs.evolve(PLAIN, paths=2**15).price(option, real), PLAIN.price(option, basis))
 
 
+@pytest.mark.slow
 def test_the_base_option_on_the_us_history(public_data):
     market = VarMarket.fit(read_history(public_data / "history/us_monthly_1951_2003.csv"))
     basis = Basis(

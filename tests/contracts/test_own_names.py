@@ -107,6 +107,7 @@ def setting(product, name, value, when):
     return Mine
 
 
+@pytest.mark.slow(but_one_in=3)
 @pytest.mark.parametrize("when", ["before", "after", "in its dictionary"])
 @pytest.mark.parametrize(
     ("case", "name", "value", "is_legal"),
@@ -200,6 +201,7 @@ class Riskless(GaussianHJM):
         return self
 
 
+@pytest.mark.slow(but_one_in=3)
 @pytest.mark.parametrize(("name", "form"), in_turns(MARKET_METHODS, METHOD_FORMS))
 def test_a_market_may_have_the_name_of_a_later_method(name, form):
     def results(kind):
@@ -247,6 +249,7 @@ def test_a_policy_may_have_the_name_of_a_later_field(name, value, form):
     assert total.value == pytest.approx((3 if (form, value) == ("field", 3) else 1) * EXACT.price(annuity, BASIS).value)
 
 
+@pytest.mark.slow
 def test_the_library_calls_no_later_method_of_another_object_unguarded():
     """Use `built_in`, or one of the functions beside `Market`."""
     root = Path(__file__).parents[2]

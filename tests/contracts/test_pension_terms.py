@@ -171,6 +171,7 @@ class Driven(Market):
         return self.market.simulate(times, self.normals[: len(times) - 1, :, : normals.shape[-1]])
 
 
+@pytest.mark.slow(but_one_in=3)
 @pytest.mark.parametrize(
     ("pension", "t"),
     [

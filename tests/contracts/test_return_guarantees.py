@@ -42,6 +42,7 @@ def test_table_2(name, rows):
         assert both(basis, term=term) == pytest.approx(printed, abs=5e-4)
 
 
+@pytest.mark.slow(but_one_in=3)
 @pytest.mark.parametrize("field", ["correlation", "rate_volatility", "mean_reversion", "fund_volatility"])
 def test_tables_3_to_6(field):
     for setting, *printed in getattr(tables, field.upper()):

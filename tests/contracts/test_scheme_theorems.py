@@ -62,6 +62,7 @@ def test_2_1_guaranteed_returns_are_ordered(terms, basis, fraction):
     assert_falling([solve(PRICER, each, basis, "contract.guaranteed_return") for each in contracts])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 @quick
 @given(TERMS, BASES, st.floats(0.005, 0.03))
@@ -129,6 +130,7 @@ def test_4_2_and_strict_decrease_need_some_risk():
         ).value == pytest.approx(0, abs=1e-8)
 
 
+@pytest.mark.slow
 @settings(max_examples=25 if FULL else 6)
 @given(st.sampled_from(KINDS), TERMS, BASES, RATES, st.floats(0.1, 1))
 def test_a_simulation_lies_within_both_pairs_of_bounds(kind, terms, basis, g, fraction):

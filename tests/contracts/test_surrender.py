@@ -23,6 +23,7 @@ def test_the_right_is_never_worth_less_than_nothing(kind, penalty):
     assert surrenderable(kind, penalty=penalty).value_of_right(QUICK, BASIS).confidence_interval(0.9999)[1] >= 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", one_in(3, KINDS))
 def test_a_prohibitive_penalty_leaves_the_plain_scheme(kind):
     right = surrenderable(kind, penalty=100)
@@ -48,6 +49,7 @@ def test_fees_accrue_to_the_day_and_the_penalty_is_on_the_fund(date):
     )
 
 
+@pytest.mark.slow
 def test_the_value_rises_with_the_fraction_where_leaving_at_once_is_nearly_best():
     low, high = (
         QUICK.price(
@@ -65,6 +67,7 @@ def test_the_value_rises_with_the_fraction_where_leaving_at_once_is_nearly_best(
     assert high.confidence_interval(0.9999)[1] >= low.value
 
 
+@pytest.mark.slow
 def test_the_fair_fraction_falls_with_surrender():
     right = surrenderable(c.SurplusParticipation, penalty=0.02)
     pricer, field = QUICK, "contract.contract.investment_fraction"

@@ -57,6 +57,7 @@ def on_sure_path(contract, basis, label):
     return {time: amount.item() for time, amount in paid(contract, scenario)[label].items()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("rate", "points"), [(0.1, 95.81), (0.08, 66.99), (0.05, 28.33), (0.04, 17.69)])
 def test_fair_fees_for_fixed_withdrawals(rate, points):
     """A fee within half a last digit of the fair one leaves a value within that share of the fees, at most."""
@@ -84,6 +85,7 @@ def test_the_fair_fee_with_vasicek_rates():
     assert below.lower > 0 > above.upper
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("ratchet", "points", "error"), [(False, 35.53, 0.02), (True, 64.93, 0.04)])
 def test_fair_fees_for_life(public_data, ratchet, points, error):
     basis = Basis(market=hjm(0.04, 0, 0, 0.15), mortality=read_table(public_data / "mortality/dav2004r_male65_q.csv"))

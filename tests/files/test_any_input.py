@@ -109,6 +109,7 @@ def as_xls(chance, rows):
     return bytes(data)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize(("saved", "trials"), [(as_text, TRIALS), (as_xlsx, TRIALS // 5), (as_xls, TRIALS // 5)])
 def test_no_file_crashes_a_reader(write, saved, trials):

@@ -140,6 +140,7 @@ def outcome(path):
     return kind, "refused"
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*attained age", "ignore:.*ends at age")
 def test_the_catalogue_loads_as_pymort_reads_it():
     paths = sorted(FOLDER.glob("t*.xml"), key=lambda path: int(path.stem[1:]))
@@ -149,6 +150,7 @@ def test_the_catalogue_loads_as_pymort_reads_it():
     assert {key[1] for key in counts if key[0] == "other"} == {"refused"}
 
 
+@pytest.mark.slow(but_one_in=3)
 @pytest.mark.filterwarnings("ignore:.*ends at age")
 @pytest.mark.parametrize(
     ("number", "expected"),

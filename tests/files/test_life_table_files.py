@@ -161,6 +161,7 @@ def test_social_security_annuity(public_data):
     assert table.survival(65, years) @ 1.023**-years == pytest.approx(14.6344, abs=5e-5)
 
 
+@pytest.mark.slow
 def test_official_tables_give_their_own_survivors_and_life_expectancies(public_data):
     folder, years = public_data / "mortality", np.arange(1, 80)
     national = read_table(folder / "nationallifetables3yearuk.xlsx", year=2017, sex="female")
@@ -173,6 +174,7 @@ def test_official_tables_give_their_own_survivors_and_life_expectancies(public_d
     assert dutch.survival(20, years) == pytest.approx(np.cumprod(1 - grid[20:, 3:].diagonal()[:79]))
 
 
+@pytest.mark.slow
 def test_the_databases_deaths_and_exposures_give_its_life_table(public_data):
     folder = public_data / "mortality"
     experience = read_experience(folder / "Deaths_1x1.txt", folder / "Exposures_1x1.txt", sex="male")

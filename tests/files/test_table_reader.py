@@ -213,6 +213,7 @@ def test_a_stray_cell_far_away_is_refused_before_the_sheet_is_laid_out(tmp_path)
         pairs(tmp_path / "far.xlsx")
 
 
+@pytest.mark.slow
 def test_text_needs_no_optional_package(write):
     script = (
         "import sys; sys.modules.update(dict.fromkeys(['pandas', 'python_calamine', 'openpyxl', 'pymort']))\n"

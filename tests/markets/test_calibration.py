@@ -81,6 +81,7 @@ def test_one_factor_is_recovered_from_quantlibs_prices(curve, terms):
     assert one.market.rate_volatility == pytest.approx(0.009, rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("truth", [(0.008, 0.012, 0.03, 0.5, -0.7), (0.006, 0.009, 0.02, 0.25, 0.3)])
 def test_two_factors_are_recovered_from_quantlibs_prices(truth):
     handle = in_quantlib(CURVE)
@@ -91,6 +92,7 @@ def test_two_factors_are_recovered_from_quantlibs_prices(truth):
     assert found == pytest.approx(truth, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_on_euro_quotes_the_fit_is_as_good_as_quantlibs(public_data):
     """Set ANNUITAS_FULL=1 for all 900 quotes. QuantLib measures the error of both fits."""
     curve = read_curve(public_data / "swaptions/euribor_6m_swaps.csv", values="par_rate", compounding="annual")

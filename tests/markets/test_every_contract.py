@@ -54,6 +54,7 @@ def supplied(tmp_path_factory):
     return read_scenarios(file, between_dates="log_linear", between_tenors="flat_forward")
 
 
+@pytest.mark.slow(but_one_in=5)
 @pytest.mark.parametrize("kind", CONTRACTS, ids=lambda kind: kind.__name__)
 def test_it_prices(kind, supplied):
     """Each kind of market gives the value of a plainer one that has the same law."""

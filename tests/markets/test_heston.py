@@ -141,6 +141,7 @@ def test_two_funds_and_rates_keep_their_correlations():
     assert_agrees(PLAIN.price(exchange, Basis(market=attrs.evolve(HYBRID, funds=calm))), expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fund", [SMILE, heston(1e-12, 0.04, 0.5, 1, -0.9), heston(1e-4, 0.01, 0.3, 0.6, -0.7)])
 def test_the_slope_by_the_variances_volatility_near_zero_variance(fund):
     def price(change):
@@ -244,6 +245,7 @@ def test_vega_is_quantlibs():
         assert vega(np.array(4.0), np.array(moneyness), np.array(0.3)) == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_a_fit_allows_for_a_correlation_with_rates():
     """Options on a lognormal fund have no smile, and a volatility that the rates make rise with the expiry."""
     rates = attrs.evolve(HULL_WHITE, rate_volatility=Piecewise(times=[3], values=[0.006, 0.014]))

@@ -63,6 +63,7 @@ def test_curves_of_different_dates_from_threads_leave_the_callers_date_alone(set
     assert jobs[2]() == alone[2]
 
 
+@pytest.mark.slow
 def test_the_copy_works_in_a_spawned_process():
     original = humped()
     with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:

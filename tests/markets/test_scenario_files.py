@@ -93,6 +93,7 @@ def test_real_world_paths_without_deflators_are_projected_and_not_priced(tmp_pat
         read_scenarios(tmp_path / "real.csv", real_world=False)
 
 
+@pytest.mark.slow
 def test_it_passes_the_kit_and_values_an_annuity(tmp_path):
     write_scenarios(HYBRID, tmp_path / "long.csv", times=range(26), paths=1000, tenors=[10, 20, 23, 24, 25])
     market = read_scenarios(tmp_path / "long.csv")
@@ -170,6 +171,7 @@ def test_faults_are_named(file, tmp_path, spoil, message):
         read_scenarios(tmp_path / "spoiled.csv")
 
 
+@pytest.mark.slow(but_one_in=3)
 @pytest.mark.parametrize(
     "saved",
     [

@@ -63,6 +63,7 @@ def test_the_liquid_euro_rates_give_eiopas_curve(books):
     assert curve.zero_rate(YEARS, "annual") == pytest.approx(euro.rates, abs=1e-4)
 
 
+@pytest.mark.slow(but_one_in=5)
 @pytest.mark.parametrize("currency", ["EUR", "GBP", "USD", "China"])
 @pytest.mark.parametrize("adjusted", [False, True])
 def test_eiopas_vectors_give_its_rates_and_the_search_gives_its_alpha(books, currency, adjusted):

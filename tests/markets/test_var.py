@@ -129,6 +129,7 @@ def with_table_3s_volatilities(fitted):
     return attrs.evolve(fitted, covariance=fitted.covariance * np.outer(theirs / ours, theirs / ours))
 
 
+@pytest.mark.slow
 def test_table_3s_volatilities_explain_most_of_table_4_but_not_the_guaranteed_rates(history, public_data):
     fitted = VarMarket.fit(history)
     calmer = with_table_3s_volatilities(fitted)
@@ -148,6 +149,7 @@ def test_table_3s_volatilities_explain_most_of_table_4_but_not_the_guaranteed_ra
     assert now / guaranteed - 1 == pytest.approx(0.133, abs=5e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("start", "values"), one_in(2, [(0.055, (6.7, 2.3, 2.6, 6.4)), (0.0442, (9.1, 3.4, 9.7, 17))]))
 def test_a_higher_start_brings_all_four_options_near_the_printed_prices(history, public_data, start, values):
     """The values are ours, as docs/papers.md states them. The paper has 7.98, and about 2, 2 and 5.5."""

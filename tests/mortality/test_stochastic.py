@@ -50,6 +50,7 @@ def test_cairns_blake_dowd_is_recovered_from_simulated_deaths():
     assert fit.correlation == pytest.approx(0.4, abs=4 * (1 - 0.4**2) / YEARS**0.5)
 
 
+@pytest.mark.slow
 def test_fits_to_us_men_agree_with_statsmodels(public_data):
     experience = read_experience(
         public_data / "mortality/Deaths_1x1.txt", public_data / "mortality/Exposures_1x1.txt", sex="male"

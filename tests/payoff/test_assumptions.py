@@ -417,6 +417,7 @@ def test_certain_prices_take_one_path_but_a_rare_jump_does_not():
         assert PRICER.price(Digital(), jumpy).value < 0.99 * np.exp(-0.06)
 
 
+@pytest.mark.slow
 def test_lifelibs_books():
     pytest.importorskip("lifelib")
     parts = value_book(SimulationPricer(), *term_book()).total.parts

@@ -37,6 +37,7 @@ def stepped_and_written_out(job):
         return stepped, job(counted(map(WrittenOut, BOOK)))
 
 
+@pytest.mark.slow
 def test_bounds_and_a_fair_fee():
     stepped, written_out = (f.BoundsPricer().price(each, BASIS) for each in (ONE, WrittenOut(ONE)))
     assert (stepped.lower, stepped.upper) == pytest.approx((written_out.lower, written_out.upper), rel=1e-7)
@@ -62,6 +63,7 @@ def test_a_projection_of_a_book(times):
         assert stepped[name].values == pytest.approx(written_out[name].values, rel=1e-9, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_values_on_a_later_date():
     pricer = f.SimulationPricer(paths=2048)
     stepped, written_out = stepped_and_written_out(lambda book: f.future_value(pricer, book, REAL_WORLD))
@@ -154,6 +156,7 @@ def test_it_is_saved_and_pickled(tmp_path):
     assert list(f.load(tmp_path / "book.json", classes=[Savings])) == BOOK == pickle.loads(pickle.dumps(BOOK))
 
 
+@pytest.mark.slow
 def test_another_process_gives_the_same_numbers():
     with taken_as(large=True), ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         there, here = (f.value_book(PRICER, BOOK, BASIS, executor=executor) for executor in (pool, None))

@@ -18,6 +18,7 @@ BASIS = f.Basis(market=hjm(0.03, 0.01, 0.1, 0.1, risk_prices=(-0.1, 0.25)), mort
 PRICER = f.SimulationPricer(paths=96, replicates=3, control_variates=False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("guarantees", "policies", "own"),
     [
@@ -72,6 +73,7 @@ POOLS = {
 }
 
 
+@pytest.mark.slow(but_one_in=5)
 @pytest.mark.parametrize("name", POOLS)
 @pytest.mark.parametrize("pricer", [PRICER, f.SimulationPricer(paths=35, replicates=5, sobol=False)], ids=["96", "35"])
 def test_compiled_members_have_the_values_of_plain_python(name, pricer, monkeypatch):
@@ -171,6 +173,7 @@ def test_each_stress_is_a_revaluation():
             assert {name: row.value for name, row in table.items()} == pytest.approx(by_hand, rel=1e-8)
 
 
+@pytest.mark.slow
 def test_risk_by_member_is_the_slope_of_each_ones_value():
     pool = collective()
     up, down = (f.value_book(PRICER, pool, f.Stress(rates=move)(BASIS)) for move in (1e-4, -1e-4))
@@ -219,6 +222,7 @@ class ForgetsThePremiums(Mutual):
         return {"assets": assets}
 
 
+@pytest.mark.slow
 def test_the_kit_checks_that_no_money_is_made_or_lost():
     pool = mutual(3, longest=3)
     assert "neither_makes_nor_loses_money" in check_contract(pool, BASIS).passed

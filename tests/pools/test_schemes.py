@@ -38,6 +38,7 @@ def with_a_joiner(pool):
     return attrs.evolve(pool, members=[*pool.members, c.SolidarityMember(age=60, duration=-3, premium=30, term=12)])
 
 
+@pytest.mark.slow
 def test_without_a_reserve_sharing_moves_no_value_between_ages():
     pool = with_a_joiner(solidarity(ages=(55, 64.5, 67, 85, 100), term=None, excess_weights={55: 2, 67: 0.3}))
     gains = f.net_gains(PRICER, pool, BASIS, by="id")
@@ -56,6 +57,7 @@ def test_the_gains_and_the_final_reserve_add_up_to_the_opening_reserve():
     assert gains[70].value > 10 * gains[70].standard_error
 
 
+@pytest.mark.slow
 def test_the_reserve_keeps_within_its_limits():
     pool = solidarity(term=20, reserve=300, levy=0.1, reserve_share=0.1, reserve_use=0.5, reserve_cap=0.1)
     basis = f.Basis(market=hjm(0.03, 0.01, 0.1, 0.3, risk_prices=(0, 0.2)), mortality=NoMortality())

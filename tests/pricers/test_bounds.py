@@ -32,6 +32,7 @@ def test_the_asian_put_is_enclosed_and_more_factors_tighten_it():
     assert found[3].value == pytest.approx(6.76040, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_a_short_option_has_its_bounds_swapped():
     def put(s):
         return np.maximum(1.2 - s.fund([1, 2, 3]).mean(axis=0), 0)
@@ -77,6 +78,7 @@ def test_bounds_enclose_quadrature_for_weights_of_either_sign(first, second, con
         assert bounds.lower - 1e-9 <= truth <= bounds.upper + 1e-9
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(st.lists(WEIGHTS, min_size=7, max_size=7))
 def test_bounds_and_control_variates_on_any_basket(weights):

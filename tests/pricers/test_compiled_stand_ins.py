@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from framework._market import gaussian
 from framework._sampling import normals
@@ -27,6 +28,7 @@ def test_the_compiled_walk_gives_numpys_states():
     assert np.array_equal(gaussian._walk(decay, root, draws), gaussian._walk_in_numpy(decay, root, draws))
 
 
+@pytest.mark.slow
 def test_the_quickstart_does_not_wait_for_numba():
     script = "import runpy, sys; runpy.run_path('docs/examples/quickstart.py'); assert 'numba' not in sys.modules"
     subprocess.run([sys.executable, "-c", script], cwd=Path(__file__).parents[2], check=True, capture_output=True)

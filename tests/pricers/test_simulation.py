@@ -28,12 +28,14 @@ def assert_covers(pricer, contract, basis, truth):
     assert stats.binomtest(covered, SEEDS, 0.95).pvalue > 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("case", "sobol"), in_turns(["option", "guarantee"], [True, False]))
 def test_intervals_cover_the_truth_95_times_in_100(case, sobol):
     contract, basis = {"option": (OPTION, BALLOTTA), "guarantee": (GUARANTEE, YANG)}[case]
     assert_covers(attrs.evolve(PLAIN, paths=2048, sobol=sobol), contract, basis, EXACT.price(contract, basis).value)
 
 
+@pytest.mark.slow
 def test_so_do_those_with_control_variates():
     assert_covers(SimulationPricer(paths=1024, replicates=16), AsianPut(), BLACK_SCHOLES, 6.76040)
 
@@ -60,6 +62,7 @@ def test_a_tolerance_is_reached_or_refused():
         SimulationPricer(tolerance=1e-12, control_variates=False).price(OPTION, BALLOTTA)
 
 
+@pytest.mark.slow
 def test_one_seed_gives_one_answer_wherever_the_work_is_done():
     here = PLAIN.price(AsianPut(), BLACK_SCHOLES)
     for executor in (

@@ -10,7 +10,7 @@ import pytest
 
 from docs import build_reference
 from framework import building
-from tests.sweeps import FULL
+from tests.sweeps import FULL, full_run_only
 
 ROOT = Path(__file__).parents[2]
 PAGES = {
@@ -38,20 +38,12 @@ EXAMPLES = {
     "pensions": (["--quick"], "wrote pensions.png"),
     "longevity_and_surrender": (["--quick"], "| InvestmentGuarantee |"),
 }
-# These take longest. .ci/run runs this file in full.
-FULL_RUN_ONLY = {
-    "docs/calibration.md",
-    "docs/products/equity-linked.md",
-    "collective_pensions",
-    "frontiers",
-    "longevity_and_surrender",
-    "lookback_study",
-    "return_guarantee_study",
-}
+QUICK = {"README.md", "docs/index.md", "docs/tutorial.md", "docs/books.md", "quickstart", "book", "product_toolkit"}
 
 
 def in_this_run(names):
-    return [name for name in names if FULL or name not in FULL_RUN_ONLY]
+    """.ci/run runs this file in full."""
+    return [name for name in names if FULL or name in QUICK]
 
 
 @pytest.fixture
@@ -93,6 +85,7 @@ def test_an_example_runs(name, run):
     assert expected in run(ROOT / f"docs/examples/{name}.py", *arguments)
 
 
+@full_run_only
 @pytest.mark.parametrize(
     ("curve", "mortality", "flags", "expected"),
     [
@@ -126,6 +119,7 @@ def test_the_quickstart_takes_publishers_files(run, public_data, curve, mortalit
         assert abs(exact - simulated) < 4.5 * error + 1e-4
 
 
+@full_run_only
 def test_the_book_example_takes_publishers_files_and_compiles_a_ratchet(run, public_data):
     curve = public_data / "curves" / "EIOPA_RFR_20251231_Term_Structures.xlsx"
     table = public_data / "mortality" / "AG2024DefinitiefGevalideerd_male.csv"

@@ -244,6 +244,7 @@ def crossings():
                     yield pytest.param(product, market, job, id=f"{type(product).__name__}-{market}-{job.__name__}")
 
 
+@pytest.mark.slow(but_one_in=5)
 @pytest.mark.parametrize(("product", "market", "job"), list(crossings()))
 def test_a_pair_works_or_refuses_with_its_reason(product, market, job, tmp_path):
     basis = f.Basis(market=MARKETS[market](), mortality=MAKEHAM, assumptions=ASSUMPTIONS)

@@ -144,6 +144,7 @@ def test_a_risk_table_in_one_pass_agrees_with_differences():
         assert_agrees(whole[name], expected)
 
 
+@pytest.mark.slow
 def test_another_process_gives_the_same_numbers():
     with taken_as(large=True), ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         there, here = (value_book(PRICER, BOOK, BASIS, executor=executor) for executor in (pool, None))
@@ -160,6 +161,7 @@ def twice(x):
 """
 
 
+@pytest.mark.slow
 def test_a_loop_is_compiled_once_and_says_so_even_where_its_folder_cannot_be_written(tmp_path):
     (tmp_path / "installed").mkdir()
     (tmp_path / "installed" / "loop.py").write_text(LOOP)

@@ -27,6 +27,7 @@ LAPSES = [0.1, 0.07, 0.02]
 LOADINGS = pd.Series({50: 1.5, 51: 1.4, 53: 1.3})
 
 
+@pytest.mark.slow(but_one_in=3)
 @pytest.mark.parametrize("per_year", [1, 4, 12])
 @pytest.mark.parametrize("mortality", [BASIS.mortality, LEE_CARTER], ids=["table", "stochastic"])
 def test_one_program_serves_policies_of_any_dates(per_year, mortality):
@@ -142,6 +143,7 @@ def book_of(step):
     ]
 
 
+@pytest.mark.slow(but_one_in=5)
 @pytest.mark.parametrize("name", COMPILED)
 def test_it_is_compiled(name):
     assert_same_either_way(book_of(COMPILED[name]), WITH_INFLATION)
@@ -230,6 +232,7 @@ for name in ("a high dynamic lapse", "functions", "a random flag"):
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("processor", one_in(2, ["generic", "haswell"]))
 def test_it_runs_on_a_processor_without_avx_512(processor):
     if processor == "haswell" and "avx2" not in (Path("/proc/cpuinfo").read_text() if sys.platform == "linux" else ""):
@@ -280,6 +283,7 @@ def test_a_field_that_is_a_number_stays_one_when_it_is_given_a_truth():
     assert value_book(PRICER, book, BASIS).total.value > 0.3
 
 
+@pytest.mark.slow
 def test_a_large_book_runs_with_numba_turned_off():
     script = "from tests.recording.test_compiled_steps import *; assert_same_either_way(savings(3)); "
     script += "from tests.recording.withdrawals import *; assert_same_either_way(withdrawals(3, (1, 2)))"

@@ -17,6 +17,7 @@ PRICER = SimulationPricer(paths=64, replicates=2, control_variates=False)
 COUNT = 16
 
 
+@pytest.mark.slow(but_one_in=5)
 @pytest.mark.parametrize("name", one_in(4, PAYOFFS))
 def test_its_value_is_the_same_alone_in_a_large_book_reversed_and_in_a_risk_table(name):
     book = policies(PAYOFFS[name], COUNT)

@@ -47,6 +47,7 @@ def assert_each_has_its_own_factor(rule, terms):
         np.testing.assert_allclose(values, puts() * [rule(term) for term in terms], rtol=1e-11)
 
 
+@pytest.mark.slow(but_one_in=3)
 @pytest.mark.parametrize(
     "ages", [50 + np.arange(200) % 20, 55 + np.arange(200) % 10, np.random.default_rng(0).integers(30, 70, 200)]
 )
@@ -100,6 +101,7 @@ def test_a_cached_property_that_was_set_is_kept():
     assert all(type(term.loading) is float for term in terms)
 
 
+@pytest.mark.slow
 def test_no_stand_in_stays_in_a_cache_or_a_list():
     by_rate, seen = {}, []
 

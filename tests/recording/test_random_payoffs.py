@@ -109,6 +109,7 @@ MOVES = [
 ]
 
 
+@pytest.mark.slow
 @settings(max_examples=EXAMPLES // 2)
 @given(books(CONTINUOUS))
 def test_the_backward_pass_gives_what_differences_do(book):

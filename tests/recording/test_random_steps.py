@@ -80,6 +80,7 @@ def test_the_program_gives_what_plain_python_does(lines, per_year):
     assert_same_either_way(random_book(lines, per_year))
 
 
+@pytest.mark.slow
 @settings(max_examples=EXAMPLES)
 @given(steps_of(CONTINUOUS), st.sampled_from([1, 4]))
 def test_the_backward_pass_gives_what_differences_do(lines, per_year):

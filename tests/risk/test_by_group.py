@@ -47,6 +47,7 @@ def assert_alike(table, expected):
         assert (table[name].standard_error or 0) == pytest.approx(row.standard_error or 0, abs=1e-3 * size), name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pricer", [PINNED, FirstOf(ClosedFormPricer(), PINNED)])
 def test_each_group_has_the_risk_of_a_book_of_its_own(pricer):
     with taken_as(large=True):

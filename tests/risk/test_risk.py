@@ -90,6 +90,7 @@ def test_a_book_by_simulation_agrees_with_the_bounds():
         assert_agrees(simulated[name], row)
 
 
+@pytest.mark.slow
 def test_the_risks_of_an_estimate_within_bounds_agree_with_a_simulation():
     guarantee = scheme(ContributionGuarantee, contributions=Contributions(amount=100), term=4)
     bounded = risk_table(BoundsPricer(), guarantee, BALLOTTA, key_rates=[5])
@@ -268,6 +269,7 @@ def replication_error(per_year, nodes=7):
     return np.sqrt(np.mean((wealth - payoff) ** 2) / np.mean((start * paths.cash(2) - payoff) ** 2))
 
 
+@pytest.mark.slow
 def test_rebalancing_the_hedge_replicates_the_annuity_option():
     yearly, often = replication_error(1), replication_error(16)
     print(f"{yearly:.2%} rebalanced once a year, and {often:.2%} 16 times")

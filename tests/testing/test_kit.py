@@ -43,6 +43,7 @@ def test_a_planted_fault_is_caught(subject, name):
         check.outcome()
 
 
+@pytest.mark.slow
 def test_a_failure_has_two_numbers_a_tolerance_and_a_shrunk_example_to_paste():
     with pytest.raises(AssertionError) as caught:
         check_contract(faults.WrongFormula, Basis(market=hjm()))
@@ -56,6 +57,7 @@ def test_a_failure_has_two_numbers_a_tolerance_and_a_shrunk_example_to_paste():
     assert (pasted["contract"], pasted["basis"]) == (faults.WrongFormula(strike=0.8, term=1), Basis(market=hjm()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(1, 201 if os.environ.get("ANNUITAS_FULL") else 2))
 def test_sound_classes_raise_no_false_alarm(seed):
     reports = [
@@ -92,6 +94,7 @@ def test_a_value_that_has_no_slope_is_no_fault():
     assert report["risks_agree"].startswith("not applicable: the value has no slope by fund delta")
 
 
+@pytest.mark.slow
 def test_the_kit_leaves_no_files(tmp_path):
     script = "import framework.testing as t, framework.mortality as m; t.check_mortality(t.instances(m.Makeham))"
     environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[2])}
