@@ -25,6 +25,7 @@ from framework._engine.wrapping import is_stepped, stepped_in, unwrapped
 from framework._machine.tasks import stop_if_cancelled
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
+from framework._payoff.doubts import warn_of_doubts
 from framework._payoff.dry_run import DryRun
 from framework._recording.program import Purpose
 from framework._recording.steps.walk import years_and_waits
@@ -148,6 +149,7 @@ class _Planner:
         if pool is None or dry_run is None:
             self.failures |= dict.fromkeys(places.tolist(), self.failures[places[0]])
             return
+        warn_of_doubts([member.contract for member in pool.members], basis)
         dry_run.widest = max(dry_run.widest, len(pool.members))
         shares = None
         if len(places) > 1:

@@ -356,3 +356,11 @@ def test_a_function_that_misses_the_members_own_tables_warns_and_a_stress_reache
     with warnings.catch_warnings(action="error"):
         changes = f.stress_table(PRICER, fund(MAKEHAM), basis, {"stress": longer, "function": longer.__call__})
     assert [each.value for each in changes.values()] == pytest.approx([after - before] * 2)
+
+
+def test_members_get_the_warnings_that_they_would_in_a_book():
+    by_duration = f.Assumption(by="duration", values={0: 10, 3: 1})
+    fund = Billing(members=[Pensioner(age=50, term=2, duration=2.998)])
+    basis = attrs.evolve(BASIS, assumptions={"expense": 1, "commission": by_duration})
+    with pytest.warns(UserWarning, match="anniversaries come just before whole durations"):
+        PRICER.price(fund, basis)
