@@ -2,6 +2,8 @@
 
 import math
 import re
+import unicodedata
+import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -43,6 +45,7 @@ def keys_in(name: str, label: str, cells: Sequence[Cell]) -> list[Key]:
     """Return the keys in some cells. Those of a time are in years, whatever its label counts in."""
     keys = _with_ends([_key(cell, is_a_time=name in _TIMES) for cell in cells], cells)
     if name not in _TIMES:
+        _warn_of_two_spellings(keys, cells)
         return [Key(tidy(max(start, _FAR_BELOW)) if isinstance(start, float) else start, end) for start, end in keys]
     spoken = words(label)
     per_year = next((count for unit, count in _PER_YEAR.items() if re.search(rf"\b({unit})\b", spoken)), 1)
@@ -66,6 +69,17 @@ def _key(cell: Cell, *, is_a_time: bool) -> Key:
     if cell.missing:
         raise cell.expected("a key")
     return Key(cell.boolean() if cell.text.lower() in ("true", "false") else cell.text)
+
+
+def _warn_of_two_spellings(keys: Sequence[Key], cells: Sequence[Cell]) -> None:
+    """A row under another spelling is missing from its own key, for which the row before it then holds on."""
+    firsts: dict[str, str] = {}
+    for text, cell in {key.start: cell for key, cell in zip(keys, cells, strict=True)}.items():
+        if isinstance(text, str):
+            plain = " ".join(unicodedata.normalize("NFKC", text).casefold().rstrip(".").split())
+            if (first := firsts.setdefault(plain, text)) != text:
+                problem = f"{text!a} and {first!a} are taken for two keys. If they are one, spell them alike"
+                warnings.warn(str(cell.error(problem)), stacklevel=2)
 
 
 def _with_ends(keys: Sequence[Key], cells: Sequence[Cell]) -> list[Key]:

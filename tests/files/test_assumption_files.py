@@ -88,3 +88,11 @@ def test_frames_and_workbooks(tmp_path):
         sheet.append(row)
     book.save(tmp_path / "a.xlsx")
     assert read_assumption(tmp_path / "a.xlsx", **BOTH).values == GRID
+
+
+@pytest.mark.parametrize("other", ["D\u00c9C\u00c8S", "D\u00e9c\u00e8s.", "De\u0301ce\u0300s"])
+def test_two_spellings_of_one_key_are_pointed_out(other, tmp_path):
+    path = tmp_path / "lapses.csv"
+    path.write_text(f"duration,product,lapse\n0,D\u00e9c\u00e8s,0.1\n1,{other},0.05\n", encoding="utf-8")
+    with pytest.warns(UserWarning, match="row 3.*taken for two keys"):
+        read_assumption(path, by=("duration", "product"))
