@@ -12,7 +12,7 @@ from typing import Any
 
 import attrs
 
-from framework._books.assumptions import assumptions, for_a_reader
+from framework._books.report_assumptions import assumptions, for_a_reader
 from framework._files import is_frame
 from framework._machine.progress import Progress
 from framework._payoff.basis import Basis, check_basis_type

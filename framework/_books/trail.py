@@ -1,30 +1,29 @@
 """What one policy does on one path."""
 
-import contextlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
 import numpy as np
 
-from framework._core.arrays import Array, distinct_dates, locate
-from framework._core.errors import Unsupported
+from framework._books.trail_rows import (
+    AT_END,
+    AT_START,
+    DEFLATOR,
+    PAID,
+    WORTH,
+    by_date,
+    by_period,
+)
 from framework._engine.pools.pool import Share
-from framework._engine.pools.stepping import PoolPeriod
-from framework._engine.wrapping import is_stepped
-from framework._market.market import BONDS
-from framework._payoff.choice import Choice, Outcome
-from framework._payoff.contract import Contract, rows_of
-from framework._payoff.period import Period, outgo_in
-from framework._payoff.scenario import Scenario, Source
-from framework._payoff.stepping import Stepping
+from framework._engine.wrapping import unwrapped
+from framework._payoff.contract import Contract
+from framework._payoff.decrements import lapses_changed
+from framework._payoff.periodic import has_a_step
+from framework._payoff.scenario import Scenario
 from framework._results.display import Tabular
 from framework._results.figures import Figures, figures_for
 from framework._results.plotting import as_text, labelled_axes
-from framework.mortality._model import Lives, MortalityModel
-
-_MOST_PRICES_SHOWN = 12
-_AT_START, _AT_END, _PAID, _DEFLATOR, _WORTH = "paid at start", "paid at end", "paid", "deflator", "present value"
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -49,16 +48,16 @@ class Trail(Tabular):
     _amounts: Sequence[str] = attrs.field(repr=False)
 
     def _table(self) -> tuple[str, dict[str, Sequence[object]]]:
-        worth = f"{_PAID} * {_DEFLATOR}"
-        if _AT_START in self._columns:
-            worth = f"{_AT_START} * {_DEFLATOR} at start + {_AT_END} * {_DEFLATOR}"
-        return f"{self._title}; {_WORTH} = count * weight * ({worth})", dict(self._columns)
+        worth = f"{PAID} * {DEFLATOR}"
+        if AT_START in self._columns:
+            worth = f"{AT_START} * {DEFLATOR} at start + {AT_END} * {DEFLATOR}"
+        return f"{self._title}; {WORTH} = count * weight * ({worth})", dict(self._columns)
 
     def _figures(self, columns: Mapping[str, Sequence[object]]) -> dict[str, Figures]:
         return figures_for(columns)
 
     def _totals(self) -> Mapping[str, object]:
-        return {heading: float(np.sum(self._columns[heading])) for heading in self._payments} | {_WORTH: self.value}
+        return {heading: float(np.sum(self._columns[heading])) for heading in self._payments} | {WORTH: self.value}
 
     def plot(self, axes: Any = None, *, columns: Sequence[str] | None = None) -> Any:
         """Draw some columns over time, and return the Matplotlib axes.
@@ -68,7 +67,7 @@ class Trail(Tabular):
         if unknown := [each for each in columns or () if each not in self._columns]:
             raise ValueError(f"columns must be among {list(self._columns)}, got {unknown[0]!r}")
         axes = labelled_axes(axes, "years from today", "for one policy", money=True)
-        times = self._columns["end" if _AT_START in self._columns else "time"]
+        times = self._columns["end" if AT_START in self._columns else "time"]
         for heading in columns or self._amounts or self._payments:
             axes.plot(times, self._columns[heading], label=as_text(heading), marker="." if len(times) < 40 else None)
         axes.set_title(self._title, parse_math=False)
@@ -76,40 +75,17 @@ class Trail(Tabular):
         return axes
 
 
-class _Logged:
-    """A source that notes which prices are read."""
-
-    def __init__(self, source: Source) -> None:
-        self._source = source
-        self.read: list[tuple[str, Array, Array, Array]] = []
-
-    def price(self, name: str, t: Array, maturity: Array) -> Array:
-        prices = self._source.price(name, t, maturity)
-        times, maturities = (np.broadcast_to(each, prices.shape[:-1]).ravel() for each in (t, maturity))
-        self.read.append((name, times, maturities, prices.flatten()))
-        return prices
-
-    def lives(self, mortality: MortalityModel, until: float) -> Lives:
-        return self._source.lives(mortality, until)
-
-    def uniform(self, t: float) -> Array:
-        return self._source.uniform(t)
-
-    def stop(self, choice: Choice) -> Outcome:
-        return self._source.stop(choice)
-
-
-_Cells = list[dict[str, Any]]
-"""A group of columns, as the cells that each row has."""
-
-
 def trail_of(contract: Contract, scenario: Scenario, *, count: float, weight: float, title: str) -> Trail:
     """Return the trail of a contract in a scenario of one path."""
-    rows_of_a_trail = _by_period if is_stepped(contract) or isinstance(contract, Share) else _by_date
-    groups = rows_of_a_trail(contract, scenario)
+    inner, wrapping = unwrapped(contract)
+    if has_a_step(type(inner)) or isinstance(inner, Share):
+        with lapses_changed(*wrapping.lapses):
+            groups = by_period(inner, scenario)
+    else:
+        groups = by_date(contract, scenario)
     sums = groups.pop("sums")
     for row in sums:
-        row |= {"count": count, "weight": weight, _WORTH: count * weight * row.pop(_WORTH)}
+        row |= {"count": count, "weight": weight, WORTH: count * weight * row.pop(WORTH)}
 
     columns: dict[str, Sequence[Any]] = {}
     headings: dict[str, list[str]] = {}
@@ -122,7 +98,7 @@ def trail_of(contract: Contract, scenario: Scenario, *, count: float, weight: fl
             headings.setdefault(kind, []).append(heading)
     columns |= {name: [_number(row[name]) for row in sums] for name in sums[0]}
     return Trail(
-        value=float(np.sum(columns[_WORTH])),
+        value=float(np.sum(columns[WORTH])),
         count=count,
         weight=weight,
         title=title,
@@ -134,92 +110,3 @@ def trail_of(contract: Contract, scenario: Scenario, *, count: float, weight: fl
 
 def _number(cell: Any) -> Any:
     return None if cell is None else float(np.ravel(cell)[0])
-
-
-def _by_period(contract: Any, scenario: Scenario) -> dict[str, _Cells]:
-    logged = _Logged(scenario._source)
-    stepping, periods = _steps_of(contract, Scenario(scenario._basis, logged))
-    groups: dict[str, _Cells] = {
-        kind: [] for kind in ("dates", "prices", "assumptions", "leavers", "state", "payments", "sums")
-    }
-    positions = []
-    for period in periods:
-        paid = list(outgo_in(period))
-        at_start = sum(each.amount for each in paid if each.in_advance)
-        at_end = sum(each.amount for each in paid if not each.in_advance)
-        first, last = scenario.deflator([period.start, period.end])
-        groups["dates"].append({"start": period.start, "end": period.end, "age": stepping.position.get("age")})
-        groups["prices"].append(_prices_in(period, logged))
-        assumed = {f"assumed {name}": value for name, value in period._assumed.items()}
-        declared = {f"declared {name}": each for name, each in (period._declared or {}).items() if _is_a_number(each)}
-        groups["assumptions"].append(assumed | declared)
-        leavers = _added_up([(f"leavers by {cause}", share) for cause, share in period._leavers])
-        groups["leavers"].append(leavers | {"in force": stepping.in_force})
-        positions.append((dict(stepping.position), period._notes))
-        if isinstance(period, PoolPeriod):
-            period.note("paid to members", period._paid_in_all)
-        groups["payments"].append(_added_up([(each.label, each.amount) for each in paid]))
-        groups["sums"].append(
-            {_AT_START: at_start, f"{_DEFLATOR} at start": first, _AT_END: at_end, _DEFLATOR: last}
-            | {_WORTH: at_start * first + at_end * last}
-        )
-    groups["state"] = [
-        {name.lstrip("_"): value for name, value in stepping.quantities(*each).items()} for each in positions
-    ]
-    return groups
-
-
-def _steps_of(contract: Contract, scenario: Scenario) -> tuple[Stepping, Iterable[Period]]:
-    if isinstance(contract, Share):
-        return contract.steps(scenario)
-    stepping = Stepping(contract, scenario)
-    return stepping, stepping
-
-
-def _is_a_number(value: Any) -> bool:
-    return np.size(value) == 1 and np.asarray(value).dtype.kind in "fib"
-
-
-def _added_up(amounts: Sequence[tuple[str, Any]]) -> dict[str, Any]:
-    return {name: sum(amount for other, amount in amounts if other == name) for name, _ in amounts}
-
-
-def _prices_in(period: Period, logged: _Logged) -> dict[str, Any]:
-    """Return the growths that a step asked for, and the prices that it read one at a time."""
-    prices = {"growth" if name is None else f"growth of {name}": each for name, each in period._grown.items()}
-    for name, t, maturity, values in [each for each in logged.read if len(each[1]) == 1][:_MOST_PRICES_SHOWN]:
-        when = {period.start: "start", period.end: "end"}.get(t.item(), f"year {t.item():g}")
-        tenor = f" of {(maturity - t).item():g} years" * (name in BONDS)
-        prices[f"{_in_words(name)}{tenor} at {when}"] = values
-    logged.read.clear()
-    return dict(list(prices.items())[:_MOST_PRICES_SHOWN])
-
-
-def _in_words(price: str) -> str:
-    return price.replace("_", " ").replace(":", " ")
-
-
-def _by_date(contract: Contract, scenario: Scenario) -> dict[str, _Cells]:
-    logged = _Logged(scenario._source)
-    flows = list(rows_of(contract, Scenario(scenario._basis, logged)))
-    series = [each for each in logged.read if each[0] not in (*BONDS, "deflator")]
-    dates = distinct_dates(np.concatenate([[], *(times for times, _, _ in flows), *(each[1] for each in series)]))
-    prices: _Cells = [{} for _ in dates]
-    for name, times, _, values in series:
-        for row, price in zip(locate(dates, times), values, strict=True):
-            prices[row][_in_words(name)] = price
-    payments: _Cells = [{} for _ in dates]
-    for times, amounts, flow in flows:
-        for row, amount in zip(locate(dates, times), amounts, strict=True):
-            payments[row][str(flow.label)] = payments[row].get(flow.label, 0.0) + amount
-    tracked: Mapping[str, Array] = {}
-    with contextlib.suppress(ValueError, Unsupported):  # It may need dates that the valuation's paths do not have.
-        tracked = contract.track(scenario, dates)
-    totals = zip((sum(row.values()) for row in payments), scenario.deflator(dates), strict=True)
-    return {
-        "dates": [{"time": date} for date in dates],
-        "prices": prices,
-        "state": [{name: values[row] for name, values in tracked.items()} for row in range(len(dates))],
-        "payments": payments,
-        "sums": [{_PAID: paid, _DEFLATOR: deflator, _WORTH: paid * deflator} for paid, deflator in totals],
-    }

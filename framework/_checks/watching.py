@@ -218,12 +218,8 @@ class _Wholes(np.ndarray[Any, Any]):
         self.watcher = getattr(source, "watcher", None)
 
     def __setitem__(self, key: Any, value: Any) -> None:
-        if (
-            self.watcher
-            and self.dtype.kind == "i"
-            and np.asarray(value).dtype.kind == "f"
-            and np.any(np.asarray(value) % 1)
-        ):
+        given = np.asarray(value)
+        if self.watcher and self.dtype.kind == "i" and given.dtype.kind == "f" and np.any(given % 1):
             self.watcher.slip = _FRACTIONS_DROPPED
         super().__setitem__(key, value)
 

@@ -34,8 +34,9 @@ from framework._recording.policies import Policies
 from framework._recording.program import Purpose
 from framework._recording.steps.program import StepProgram
 from framework._recording.steps.reading import note_what_is_read
+from framework._recording.steps.recorder import StepRecorder
 from framework._recording.steps.running import RunningSteps
-from framework._recording.steps.variants import Lessons, RecordedStep, StepRecorder
+from framework._recording.steps.variants import Lessons, RecordedStep
 from framework._recording.steps.walk import Periods, SteppedPolicies, Walk, years_and_waits
 
 _MOST_DATES_IN_A_BATCH = 1024

@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from framework._risk.revaluing import Revaluer
 from framework._risk.stress import AnyStress, Stress, change_under, checked_stresses
 
 Row = TypeVar("Row")
+_Combine: TypeAlias = Callable[[Sequence[float], Sequence[Row], str], Row]
 
 _KEY_RATES = (1.0, 2.0, 5.0, 10.0, 15.0, 20.0, 30.0, 50.0)
 
@@ -92,32 +93,38 @@ def risk_table(
     if clash := {"value", "duration", "longevity", *(each.name for each in directions)} & set(stresses):
         raise ValueError(f"stresses must have names of their own, got {sorted(clash)}")
     settings = {"longevity": longevity, **stresses}
-    stresses = {"longevity": Stress(mortality=lambda model: model.scaled(longevity)), **stresses}
-    with Progress(1 + len(directions) + len(stresses), "revaluing") as advance:
-        if by is None:
-            book = Revaluer(pricer, contracts, basis, executor, directions)
-        else:
-            contracts = by_member(as_list(contracts))
-            headings = [by] if isinstance(by, str) else list(by)
-            job, ids = job_for(contracts, basis, None)
-            places = places_by(
-                headings, ids, [type(each).__name__ for each in job.contracts], kept_columns(job.columns)
-            )
-            book = PolicyRevaluer(pricer, contracts, basis, executor, directions)
-        rows: dict[str, Any] = {"value": book.values() if isinstance(book, PolicyRevaluer) else book.value}
+    longer_lives = Stress(mortality=lambda model: model.scaled(longevity))
+    every_stress: dict[str, AnyStress] = {"longevity": longer_lives, **stresses}
+    advance = Progress(1 + len(directions) + len(every_stress), "revaluing")
+
+    def rows_of(book: Revaluer, value: Row, combine: _Combine[Row]) -> dict[str, Row]:
+        rows: dict[str, Any] = {"value": value}
         advance()
         for name, slope in book.slopes():
             rows[name] = slope
-            rows |= _rows_that_follow(name, rows, keys, combine if by is None else combined)
+            rows |= _rows_that_follow(name, rows, keys, combine)
             advance()
-        for name, stress in stresses.items():
+        for name, stress in every_stress.items():
             rows[name] = change_under(stress, book)
             advance()
-    if by is None:
-        return resting_on(_risk_table(book.value.method, rows), settings)
-    tables = by_group(rows, places, headings, functools.partial(_risk_table, book.value.method))
+        return rows
+
+    with advance:
+        if by is None:
+            book = Revaluer(pricer, contracts, basis, executor, directions)
+            return resting_on(_risk_table(book.value.method, rows_of(book, book.value, combine)), settings)
+        policies, headings = by_member(as_list(contracts)), [by] if isinstance(by, str) else list(by)
+        places = _places_by(headings, policies, basis)
+        each = PolicyRevaluer(pricer, policies, basis, executor, directions)
+        rows = rows_of(each, each.values(), combined)
+    tables = by_group(rows, places, headings, functools.partial(_risk_table, each.value.method))
     resting_on(tables.total, settings)
     return tables
+
+
+def _places_by(headings: Sequence[str], policies: Sequence[Any], basis: Basis) -> dict[Any, list[int]]:
+    job, ids = job_for(policies, basis, None)
+    return places_by(headings, ids, [type(each).__name__ for each in job.contracts], kept_columns(job.columns))
 
 
 def _risk_table(method: str, rows: Mapping[str, Valuation]) -> RiskTable:
@@ -125,10 +132,7 @@ def _risk_table(method: str, rows: Mapping[str, Valuation]) -> RiskTable:
 
 
 def _rows_that_follow(
-    name: str,
-    rows: Mapping[str, Row],
-    keys: tuple[float, ...],
-    combine: Callable[[Sequence[float], Sequence[Row], str], Row],
+    name: str, rows: Mapping[str, Row], keys: tuple[float, ...], combine: _Combine[Row]
 ) -> dict[str, Row]:
     """Return the sum or the difference of rows that a new row completes."""
     if keys and name == key_rate_name(keys[-1]):

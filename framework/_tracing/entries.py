@@ -63,7 +63,10 @@ class Entries(Followed):
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return self._codes.shape if self._row is None else self._row[1:] if self._row[1] else ()
+        if self._row is None:
+            return self._codes.shape
+        _, width = self._row
+        return (width,) if width else ()
 
     @property
     def ndim(self) -> int:

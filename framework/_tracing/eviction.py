@@ -51,9 +51,8 @@ def _replace(old: object, new: object) -> None:
             for place in [place for place, item in enumerate(holder) if id(item) == identity]:
                 holder[place] = new
         elif issubclass(kind, tuple):
-            _replace(
-                holder, put_together(kind, dict(enumerate(new if id(item) == identity else item for item in holder)))
-            )
+            items = (new if id(item) == identity else item for item in holder)
+            _replace(holder, put_together(kind, dict(enumerate(items))))
         elif kind is types.CellType:
             holder.cell_contents = new
         elif hasattr(kind, "cache_clear"):

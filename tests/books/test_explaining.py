@@ -315,3 +315,10 @@ def test_money_is_drawn_as_money_and_a_report_takes_a_data_frame(tmp_path):
     sheet = openpyxl.load_workbook(tmp_path / "a.xlsx")["Mine"]
     assert list(sheet.values)[3:] == [("Key", "Note", "Amount"), ("a", "=1+1", 1.5), ("b", None, None)]
     assert sheet["B5"].data_type == "s"
+
+
+def test_the_trail_of_a_step_whose_lapses_are_changed():
+    policy = Savings(age=60, term=3, account=100, base=100, lapse=0.1)
+    doubled = explain(FEW, policy.with_lapses(lambda rate: 2 * rate), BASIS, path=3)
+    by_hand = explain(FEW, attrs.evolve(policy, lapse=0.2), BASIS, path=3)
+    pd.testing.assert_frame_equal(doubled.to_frame(), by_hand.to_frame())

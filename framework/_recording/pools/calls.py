@@ -13,8 +13,9 @@ from framework._payoff.scenario import Futures
 from framework._recording.families import Family
 from framework._recording.policies import Policies
 from framework._recording.pools.state import MemberState
+from framework._recording.steps.recorder import StepRecorder, node_of
 from framework._recording.steps.surroundings import RecordedSurroundings
-from framework._recording.steps.variants import Deflated, Lessons, RecordedStep, StepRecorder, Variant, node_of
+from framework._recording.steps.variants import Deflated, Lessons, RecordedStep, Variant
 from framework._recording.steps.walk import WithLookUps, offsets_of, years_and_waits
 from framework._tracing.recorder import Recorder
 from framework._tracing.stand_in import StandIn
