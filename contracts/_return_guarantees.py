@@ -1,7 +1,6 @@
 """Guarantees of a minimum return on a savings plan (Yang, Yueh and Tang, 2008)."""
 
 import warnings
-from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from typing import Any, Self
 
@@ -56,35 +55,6 @@ class _ReturnGuarantee(LifeContract):
     def _guarantee(self, scenario: Scenario, top_up: Array) -> Cashflow:
         return Cashflow(self.term, top_up * scenario.survival(self.age, self.term), "guarantee")
 
-    @abstractmethod
-    def _balances(self, scenario: Scenario, until: float) -> tuple[Array, Array]:
-        """Return what the contributions before a date are then worth: in the fund, and with the guarantee."""
-
-    def _paid_in(self, until: float) -> tuple[Array, Array]:
-        times, amounts = self.contributions.schedule(self.term)
-        return times[times < until - SAME_DATE], amounts[times < until - SAME_DATE]
-
-    def rolled_forward(self, scenario: Scenario, years: float) -> Rolled:
-        if self.term < years + SAME_DATE:
-            return Rolled(None)
-        in_the_fund, guaranteed = (each[..., 0] for each in self._balances(scenario, years))
-        is_mid_year = np.abs(steps_back_from(self.term, 1) - years).min() > SAME_DATE
-        if is_mid_year and (lost := self._lost_in_mid_year(bool(np.any(guaranteed)))):
-            warnings.warn(
-                f"rolled to a date between its anniversaries, a {type(self).__name__} {' and '.join(lost)}, which "
-                "changes its value. Roll it to an anniversary",
-                stacklevel=2,
-            )
-        guaranteed = guaranteed if guaranteed.ndim else np.maximum(guaranteed, in_the_fund)  # But for rounding, it is.
-        terms: dict[str, Any] = {"fund_value": in_the_fund, "guaranteed_value": guaranteed}
-        left = built_in(self.contributions, "left_after")(years, self.term)
-        older = attrs.evolve(self, **terms, contributions=left, age=self.age + years, term=self.term - years)
-        return Rolled(older, scenario.survival(self.age, years))
-
-    def _lost_in_mid_year(self, has_a_balance: bool) -> list[str]:
-        """Say what goes wrong because its terms hold nothing of a year that is under way."""
-        return ["sets that year's rate afresh"] if self.fixed_rate is None else []
-
     def with_lapses(self, change: LapseChange) -> Self:
         return self
 
@@ -92,6 +62,41 @@ class _ReturnGuarantee(LifeContract):
         yield from (NeverNegative(), RisesWith("contract.spread"))
         if self.contributions.times is None and one_balance:
             yield HomogeneousIn("contract.contributions.amount", "contract.fund_value", "contract.guaranteed_value")
+
+
+def _paid_in(guarantee: _ReturnGuarantee, until: float) -> tuple[Array, Array]:
+    """Return the dates and amounts of the contributions before a date."""
+    times, amounts = guarantee.contributions.schedule(guarantee.term)
+    is_paid = times < until - SAME_DATE
+    return times[is_paid], amounts[is_paid]
+
+
+def _rolled(guarantee: _ReturnGuarantee, scenario: Scenario, years: float, **balances: Any) -> Rolled:
+    """Return a survivor's guarantee in some years, given its balances then."""
+    older = attrs.evolve(
+        guarantee,
+        contributions=built_in(guarantee.contributions, "left_after")(years, guarantee.term),
+        age=guarantee.age + years,
+        term=guarantee.term - years,
+        **balances,
+    )
+    return Rolled(older, scenario.survival(guarantee.age, years))
+
+
+def _warn_in_mid_year(guarantee: _ReturnGuarantee, years: float, *, locks_in: bool) -> None:
+    """Say what a roll gets wrong because the terms hold nothing of a year that is under way."""
+    faults = []
+    if guarantee.fixed_rate is None:
+        faults.append("sets that year's rate afresh")
+    if locks_in:
+        faults.append("locks in that year's return so far")
+    is_mid_year = np.abs(steps_back_from(guarantee.term, 1) - years).min() > SAME_DATE
+    if is_mid_year and faults:
+        warnings.warn(
+            f"rolled to a date between its anniversaries, a {type(guarantee).__name__} {' and '.join(faults)}, which "
+            "changes its value. Roll it to an anniversary",
+            stacklevel=3,
+        )
 
 
 @attrs.frozen(kw_only=True)
@@ -107,11 +112,12 @@ class MaturityGuarantee(_ReturnGuarantee):
     guaranteed_value: float | Sequence[float] = parameter(at_least=0, typical=(0, 100), default=0.0)
 
     def cashflows(self, scenario: Scenario) -> Iterator[Cashflow]:
-        funds, floors = self._balances(scenario, self.term)
+        funds, floors = self.__balances(scenario, self.term)
         yield self._guarantee(scenario, np.maximum(floors - funds, 0).sum(axis=0))
 
-    def _balances(self, scenario: Scenario, until: float) -> tuple[Array, Array]:
-        times, amounts = self._paid_in(until)
+    def __balances(self, scenario: Scenario, until: float) -> tuple[Array, Array]:
+        """Return what each contribution before a date is then worth: in the fund, and at the guaranteed rates."""
+        times, amounts = _paid_in(self, until)
         times = np.append(np.zeros(np.size(self.fund_value)), times)  # Past contributions come first, as of today.
         dates, rates = self._years(scenario)
         held_from = np.maximum(dates[:-1], times[:, None])
@@ -120,6 +126,13 @@ class MaturityGuarantee(_ReturnGuarantee):
         floors = np.append(self.guaranteed_value, amounts)[:, None] * np.exp(share_of_each_year @ rates)
         funds = np.append(self.fund_value, amounts)[:, None] * scenario.fund(until) / scenario.fund(times)
         return funds, floors
+
+    def rolled_forward(self, scenario: Scenario, years: float) -> Rolled:
+        if self.term < years + SAME_DATE:
+            return Rolled(None)
+        funds, floors = self.__balances(scenario, years)
+        _warn_in_mid_year(self, years, locks_in=False)
+        return _rolled(self, scenario, years, fund_value=funds[:, 0], guaranteed_value=floors[:, 0])
 
     def claims(self) -> Iterator[Claim]:
         yield from self._claims(one_balance=isinstance(self.fund_value, float))
@@ -149,11 +162,12 @@ class MultiPeriodGuarantee(_ReturnGuarantee):
     guaranteed_value: float = parameter(at_least="fund_value", typical=(0, 150), default=0.0)
 
     def cashflows(self, scenario: Scenario) -> Iterator[Cashflow]:
-        in_the_fund, account = self._balances(scenario, self.term)
+        in_the_fund, account = self.__balances(scenario, self.term)
         yield self._guarantee(scenario, account - in_the_fund)
 
-    def _balances(self, scenario: Scenario, until: float) -> tuple[Array, Array]:
-        times, amounts = self._paid_in(until)
+    def __balances(self, scenario: Scenario, until: float) -> tuple[Array, Array]:
+        """Return what all the contributions before a date are then worth: in the fund, and as credited."""
+        times, amounts = _paid_in(self, until)
         times = np.append(0.0, times)  # Today's balances come first.
         dates, rates = self._years(scenario)
         dates = np.minimum(dates, until)
@@ -174,8 +188,13 @@ class MultiPeriodGuarantee(_ReturnGuarantee):
         in_the_fund = np.append(self.fund_value, amounts) @ (scenario.fund(until) / scenario.fund(times))
         return in_the_fund, account
 
-    def _lost_in_mid_year(self, has_a_balance: bool) -> list[str]:
-        return super()._lost_in_mid_year(has_a_balance) + ["locks in that year's return so far"] * has_a_balance
+    def rolled_forward(self, scenario: Scenario, years: float) -> Rolled:
+        if self.term < years + SAME_DATE:
+            return Rolled(None)
+        in_the_fund, account = (each[0] for each in self.__balances(scenario, years))
+        _warn_in_mid_year(self, years, locks_in=account > 0)
+        account = max(account, in_the_fund)  # Only rounding can put it below the fund.
+        return _rolled(self, scenario, years, fund_value=in_the_fund, guaranteed_value=account)
 
     def claims(self) -> Iterator[Claim]:
         return self._claims(one_balance=True)

@@ -168,7 +168,18 @@ def test_a_constructor_of_its_own_does_not_cost_a_subclass_its_formula():
     assert "registered" in EXACT.price(mine, Basis(market=GaussianHJM(**HJM), mortality=MAKEHAM)).method
 
 
-@pytest.mark.parametrize(("case", "name"), [(ANNUITY, "_indexation"), (OPTION, "_gain"), (UNIT_LINKED, "_fees")])
+SAVINGS = {"contributions": c.Contributions(amount=10), "term": 3, "age": 50}
+HELPERS = [
+    (ANNUITY, "_indexation"),
+    (OPTION, "_gain"),
+    (UNIT_LINKED, "_fees"),
+    ((c.MaturityGuarantee, SAVINGS), "_balances"),
+    ((c.MultiPeriodGuarantee, SAVINGS), "_balances"),
+    ((c.MultiPeriodGuarantee, SAVINGS), "_paid_in"),
+]
+
+
+@pytest.mark.parametrize(("case", "name"), HELPERS)
 def test_an_own_helper_is_not_called(case, name):
     product, terms = case
     mine = subclass(product, {name: lambda self: 2.0})(**terms)
