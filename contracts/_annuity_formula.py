@@ -14,8 +14,8 @@ from framework.building import SAME_DATE, Array, FactorMarket, Payments, built_i
 _FORM = operator.attrgetter("per_year", "in_advance", "guarantee_period", "escalation", "last_age")
 _TERMS = operator.attrgetter("fund_value", "annuity_rate", "age", "retirement_age")
 _CELLS = 2**15  # Arrays of this size stay in the cache.
-_REACH = 10  # Standard deviations beyond which nothing is left of a normal law.
-_STEEPEST = 15  # Steeper terms would overflow at that reach.
+_WIDEST = 10  # Standard deviations beyond which nothing is left of a normal law.
+_STEEPEST = 15  # Steeper terms would overflow that far out.
 _TINY = 1e-300
 
 
@@ -88,8 +88,8 @@ def _log_deflated_fund(market: GaussianMarket) -> float:
 def _bonds_times_fund(market: Market, model: _HullWhite, t: Array, horizons: Array) -> tuple[Array, Array, Array]:
     """Return the value today of the fund times each bond at `t`, their durations, and the short rate's deviation."""
     durations = horizons * exprel(-model.speed * horizons)
-    spent = t * exprel(-model.speed * t)
-    drift = spent * (model.covariance_with_fund + model.volatility**2 / 2 * spent)
+    duration_to_t = t * exprel(-model.speed * t)
+    drift = duration_to_t * (model.covariance_with_fund + model.volatility**2 / 2 * duration_to_t)
     variance = model.volatility**2 * t * exprel(-2 * model.speed * t)
     discounts = market.discount(t + horizons)
     fund: Array | float = 1.0
@@ -117,7 +117,7 @@ def _break_even(at_zero: Array, strike: Array, durations: Array, deviation: Arra
     """
     sum_and_slope = np.array([np.ones(len(durations)), durations]).T
     level = np.maximum(strike, 1e-100)
-    highest = _REACH + slopes[:, -1:]
+    highest = _WIDEST + slopes[:, -1:]
     z = np.zeros(strike.shape)
     terms = at_zero
     for _ in range(100):
@@ -125,8 +125,9 @@ def _break_even(at_zero: Array, strike: Array, durations: Array, deviation: Arra
         total = moments[:, :1]
         step = np.log(total / level) * np.minimum(total / moments[:, 1:], 1e6) / deviation
         previous = z
-        z = np.minimum(np.maximum(z - step, -_REACH), highest)
-        if np.abs(z - previous).max() < 1e-4:  # The error is then about the square, and the value's the fourth power.
+        z = np.minimum(np.maximum(z - step, -_WIDEST), highest)
+        # After a move of size d, z is out by about d**2, and the option's value by about d**4.
+        if np.abs(z - previous).max() < 1e-4:
             break
         terms = at_zero * np.exp(slopes * z)
     return z

@@ -44,9 +44,8 @@ class Contributions:
         if self.times is None:
             next_due = self.first + count_steps(years - self.first, self.per_year) / self.per_year - years
             regular = attrs.evolve(self, first=max(next_due, 0), amount=amounts[0] if len(amounts) else self.amount)
-            if np.allclose(
-                regular.schedule(term - years)[1], amounts, rtol=1e-12, atol=0
-            ):  # It rises on the same dates.
+            rises_on_the_same_dates = np.allclose(regular.schedule(term - years)[1], amounts, rtol=1e-12, atol=0)
+            if rises_on_the_same_dates:
                 return regular
         return attrs.evolve(self, times=times.tolist(), amount=amounts.tolist(), first=0, growth=0)
 

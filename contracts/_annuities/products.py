@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from contracts._annuities.indexation import limited_index, rise_in_deferment
+from contracts._annuities.indexation import limited_index, limits_of, rise_in_deferment
 from contracts._annuities.under_way import AnnuityUnderWay
 from framework import Cashflow, Contract, Scenario, parameter
 from framework.building import (
@@ -52,10 +52,10 @@ class _OnAnAnnuity(AnnuityTerms, LifeContract):
         return self
 
 
-def _married_or_not(older: Any, today: Any, scenario: Scenario, years: float) -> Contract:
+def _married_or_not(older: _OnAnAnnuity, today: _OnAnAnnuity, scenario: Scenario, years: float) -> Contract:
     """Return a survivor's contract in some years, by when the spouse may have died."""
     if (spouse_age := built_in(today, "spouse_age")) is None:
-        return older  # type: ignore[no-any-return]
+        return older
     married = scenario.survival(spouse_age, years, life="spouse").item()
     either: Contract = married * older + (1 - married) * attrs.evolve(older, spouse_age=None, spouse_share=0)
     return either
@@ -100,7 +100,8 @@ class LifeAnnuity(_OnAnAnnuity):
         if spouse_age is not None and spouse_age + start <= self.last_age:
             horizons, amounts, certain = payment_schedule(self, spouse_age + start)
             share = built_in(self, "spouse_share")
-            holders = scenario.survival(self.age, start + np.where(certain, 0.0, horizons))  # Also past the last age.
+            # A holder who outlives `last_age` is paid no more, but leaves no spouse's pension until death.
+            holders = scenario.survival(self.age, start + np.where(certain, 0.0, horizons))
             bereaved = scenario.survival(self.age, start) - holders
             spouses = bereaved * scenario.survival(spouse_age, start + horizons, life="spouse")
             incomes = self.income * share * amounts[:, None] * self.__indexation(scenario, start, horizons)
@@ -110,7 +111,7 @@ class LifeAnnuity(_OnAnAnnuity):
         """Return the rise from today to each payment."""
         if not self.indexed:
             return 1.0
-        floor, cap = built_in(self, "index_floor"), built_in(self, "index_cap")
+        floor, cap = limits_of(self)
         if floor is None and cap is None:
             return scenario.price_index(start + horizons)
         years_in_payment = (np.arange(len(horizons)) + (0 if self.in_advance else 1)) // self.per_year
@@ -127,15 +128,16 @@ class LifeAnnuity(_OnAnAnnuity):
     def rolled_forward(self, scenario: Scenario, years: float) -> Rolled:
         """One that has begun keeps paying those whom a guarantee period or a spouse's pension has left with a right."""
         start = 0.0 if self.retirement_age is None else self.retirement_age - self.age
-        spouse_age, until = built_in(self, "spouse_age"), min(start, years)
+        spouse_age = built_in(self, "spouse_age")
+        deferred_for = min(start, years)
         older = attrs.evolve(
             self,
-            income=self.income * rise_in_deferment(self, scenario, steps_back_from(start, 1), until),
-            age=self.age + until,
+            income=self.income * rise_in_deferment(self, scenario, steps_back_from(start, 1), deferred_for),
+            age=self.age + deferred_for,
             retirement_age=None if start <= years else self.retirement_age,
-            spouse_age=None if spouse_age is None else spouse_age + until,
+            spouse_age=None if spouse_age is None else spouse_age + deferred_for,
         )
-        alive = scenario.survival(self.age, until).item()
+        alive = scenario.survival(self.age, deferred_for).item()
         if start > years - SAME_DATE:
             return Rolled(_married_or_not(older, self, scenario, years), alive)
         married = 0.0 if spouse_age is None else scenario.survival(spouse_age, start, life="spouse").item()

@@ -17,7 +17,7 @@ class AnnuityUnderWay(Contract):
 
     Attributes:
         annuity: The `LifeAnnuity` as it began, but for an income that has all the indexation that has been declared.
-        years: Those since then.
+        years: The years since it began.
         holders, spouses, couples: The shares in which the holder is alive, the spouse is, and both are.
         guaranteed: The share that is paid within the guarantee period.
         undeclared: Under a limited index, the factor by which prices have risen since the last anniversary.
@@ -56,20 +56,23 @@ class AnnuityUnderWay(Contract):
         horizons, amounts, certain = payment_schedule(annuity, first_age)
         is_left = horizons > self.years + (-SAME_DATE if annuity.in_advance else SAME_DATE)
         times, incomes = np.maximum(horizons[is_left] - self.years, 0), annuity.income * amounts[is_left, None]
-        limits = limits_of(annuity)
-        if annuity.indexed and len(times) and limits == (None, None):
-            incomes = incomes * scenario.price_index(times)
-        elif annuity.indexed and len(times):
-            reviews_passed = (np.floor(horizons[is_left] + SAME_DATE) - np.floor(self.years + SAME_DATE)).astype(int)
-            reviews = self._reviews(0.0, times[-1])
-            levels = limited_index(scenario, reviews, *limits, since=reviews[0] - 1, so_far=self.undeclared)
-            is_reviewed = (reviews_passed > 0)[:, None]
-            incomes = incomes * np.where(is_reviewed, levels[np.maximum(reviews_passed - 1, 0)], 1.0)
+        if annuity.indexed and len(times):
+            incomes = incomes * self._rises(scenario, times, horizons[is_left])
         return times, incomes, certain[is_left, None]
 
+    def _rises(self, scenario: Scenario, times: Array, horizons: Array) -> Array:
+        """Return the indexation from today to each payment, whose `horizons` are counted from the annuity's start."""
+        if (limits := limits_of(self.annuity)) == (None, None):
+            return scenario.price_index(times)
+        reviews = self._reviews(0.0, times[-1])
+        levels = limited_index(scenario, reviews, *limits, since=reviews[0] - 1, so_far=self.undeclared)
+        reviews_passed = (np.floor(horizons + SAME_DATE) - np.floor(self.years + SAME_DATE)).astype(int)
+        return np.where(reviews_passed[:, None] > 0, levels[np.maximum(reviews_passed - 1, 0)], 1.0)
+
     def _reviews(self, since: float, until: float) -> Array:
-        """Return the anniversaries after a date on which it is `years` old, up to a year past another."""
-        return np.asarray(since + 1 - (self.years + SAME_DATE) % 1 + SAME_DATE + np.arange(int(until - since) + 2))
+        """Return its anniversaries after `since`, when it is as it stands, up to a year or two past `until`."""
+        first = since + 1 - (self.years + SAME_DATE) % 1 + SAME_DATE
+        return np.asarray(first + np.arange(int(until - since) + 2))
 
     def _indexation(self, scenario: Scenario, since: float, until: float) -> tuple[float, float]:
         """Return the rise that is declared between two dates, and the rise in prices that is then undeclared."""
@@ -112,18 +115,23 @@ class AnnuityUnderWay(Contract):
 
         is_guaranteed = annuity.guarantee_period > years + SAME_DATE
         holders, spouses, couples = self.holders * holder, self.spouses * spouse, self.couples * holder * spouse
+        # The later policy is counted by its holders or, once they have all died, by whoever is still paid.
         share = holders or spouses or self.guaranteed * is_guaranteed
-        if not share or not (is_guaranteed or spouses or annuity.age + years <= annuity.last_age + SAME_DATE):
+        pays_the_holder_alone = not (is_guaranteed or spouses)
+        is_past_last_age = annuity.age + years > annuity.last_age + SAME_DATE
+        if not share or (pays_the_holder_alone and is_past_last_age):
             return Rolled(None)
-        if abs(years - round(years)) < SAME_DATE and not (is_guaranteed or spouses):
+        if pays_the_holder_alone and abs(years - round(years)) < SAME_DATE:  # It is then a plain annuity again.
             income = annuity.income * rise * (1 + annuity.escalation) ** round(years)
             alone = {"guarantee_period": 0, "spouse_age": None, "spouse_share": 0}
             return Rolled(attrs.evolve(annuity, income=income, age=annuity.age + years, **alone), share)
-        shares = {"holders": holders, "spouses": spouses, "couples": couples, "guaranteed": self.guaranteed}
         older = AnnuityUnderWay(
             annuity=attrs.evolve(annuity, income=annuity.income * rise),
             years=years,
+            holders=holders / share,
+            spouses=spouses / share,
+            couples=couples / share,
+            guaranteed=self.guaranteed / share,
             undeclared=undeclared,
-            **{name: each / share for name, each in shares.items()},
         )
         return Rolled(older, share)

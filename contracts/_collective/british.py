@@ -49,8 +49,8 @@ class CollectiveScheme(PensionPool):
         fund_weight: The share of it in the market's first fund. The rest is in one-year bonds.
         valuation_rate: The yearly rate at which it values pensions: 0.03 discounts a year by 1.03. Give the return that
             is expected less the increase that is aimed at.
-        smoothing_years: Each year, pensions are multiplied by this root of the assets over their value. At 1, the
-            scheme is always in balance.
+        smoothing_years: Each year, pensions are multiplied by `(assets / their value) ** (1 / smoothing_years)`. At 1,
+            the scheme is always in balance.
         contribution_rate: The share of salary that is paid in.
         accrual_rate: The share of salary that is earned as pension at every age. If None, accrual is by age: each
             contribution buys the pension that it is worth at the valuation rate.

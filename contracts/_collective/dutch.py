@@ -39,8 +39,8 @@ class SolidarityMember(PeriodicContract):
         invested = self.capital + premium * (1 - period.declared("levy")) - pension
         capital = invested * interpolated(period.declared("growths"), whole_age(self.age))
 
-        everyone, deaths = period.in_force, period.leave("death")
-        survivors = everyone - deaths
+        everyone = period.in_force
+        survivors = everyone - period.leave("death")
         has_no_heirs = (survivors < NO_ONE) | period.is_last
         period.pay("last capital", capital, to=np.where(has_no_heirs, everyone, 0.0))
         return {"capital": capital * np.where(has_no_heirs, 0.0, everyone / np.maximum(survivors, NO_ONE))}
@@ -86,23 +86,26 @@ class SolidarityContract(PensionPool):
 
     def step(self, period: PoolPeriod) -> Mapping[str, Any]:
         """Earn the year's return, and share it out."""
-        prices, protection, bond = self._prices_and_protection(period)
+        prices, protection, bond_growth = self._prices_and_protection(period)
         weights = np.interp(np.arange(LAST_AGE + 1), *np.transpose(sorted(self.excess_weights.items())))
 
         def amounts(member: Any) -> tuple[Any, ...]:
             premium, pension = member.paid_in_and_out(prices, self.retirement_age)
-            invested, age = member.capital + premium * (1 - self.levy) - pension, whole_age(member.age)
+            invested = member.capital + premium * (1 - self.levy) - pension
+            age = whole_age(member.age)
             return premium, invested, invested * interpolated(protection, age), invested * interpolated(weights, age)
 
         premiums, capitals, protected_capitals, weighted_capitals = period.total(amounts)
         reserve = self.reserve + self.levy * premiums
-        protected = protected_capitals + reserve * bond
+        protected_reserve = reserve * bond_growth
+        protected = protected_capitals + protected_reserve
         excess = self.fund_weight * ((capitals + reserve) * period.growth() - protected)
         period.note("excess", excess)
 
         for_the_reserve = np.where(excess > 0, self.reserve_share, self.reserve_use) * excess
-        kept = np.maximum(np.minimum(reserve * bond + for_the_reserve, self.reserve_cap * (protected + excess)), 0)
-        to_share = excess - (kept - reserve * bond)
+        cap = self.reserve_cap * (protected + excess)
+        kept = np.maximum(np.minimum(protected_reserve + for_the_reserve, cap), 0)
+        to_share = excess - (kept - protected_reserve)
         # If no capital has any weight, all share alike. With no capital at all, the reserve takes everything.
         has_weight = weighted_capitals > NO_ONE
         shares = np.where(has_weight, ratio(weights[:, None], weighted_capitals), ratio(1.0, capitals))
@@ -115,13 +118,16 @@ class SolidarityContract(PensionPool):
         return {"reserve": kept}
 
     def _prices_and_protection(self, period: PoolPeriod) -> tuple[Array, Array, Array]:
-        """Return by age the price of a pension of 1 and the growth of the bonds behind it; and a year's bond's."""
-        expected, scenario = self._expected_pensions(period.scenario.basis, period.start), period.scenario
+        """Return the price of a pension of 1 and its protection return, both by age, and a one-year bond's growth."""
+        scenario = period.scenario
+        expected = self._expected_pensions(scenario.basis, period.start)
         years = np.arange(1, np.flatnonzero(expected[self._youngest]).max(initial=1) + 1)
-        now, then = (scenario.bond(date, period.end + years - 1) for date in (period.start, period.end))
-        later_pensions, bond = expected[:, years] @ now, 1 / now[0]
-        protection = ratio(expected[:, years] @ then, later_pensions, otherwise=bond)
-        return expected[:, :1] + later_pensions, protection, bond
+        bonds_at_start = scenario.bond(period.start, period.end + years - 1)
+        bonds_at_end = scenario.bond(period.end, period.end + years - 1)
+        bond_growth = 1 / bonds_at_start[0]
+        later_pensions = expected[:, years] @ bonds_at_start
+        protection = ratio(expected[:, years] @ bonds_at_end, later_pensions, otherwise=bond_growth)
+        return expected[:, :1] + later_pensions, protection, bond_growth
 
     def stakes(self, basis: Basis) -> Sequence[float]:
         """Return each member's capital."""

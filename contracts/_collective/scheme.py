@@ -38,7 +38,7 @@ class PensionPool(Pool):
     @property
     def _youngest(self) -> int:
         """The least age at which anyone is a member."""
-        return _youngest(_Same(self.members))
+        return _youngest(_ByIdentity(self.members))
 
     @property
     def _contracts(self) -> list[Any]:
@@ -49,26 +49,30 @@ class PensionPool(Pool):
 
         The scheme takes the basis's mortality at its best estimate for all, whatever tables members have of their own.
         """
-        return _expected_pensions(_Same(basis.mortality), int(year), self._youngest, self.retirement_age)
+        return _expected_pensions(_ByIdentity(basis.mortality), int(year), self._youngest, self.retirement_age)
 
 
 @attrs.frozen
-class _Same:
-    """A key for one frozen value, which need not have a hash. What follows is then worked out once for all steps."""
+class _ByIdentity:
+    """A cache's key for one frozen value, which may have no hash or be slow to compare.
+
+    A pool is made afresh for each step, and so cannot keep what is the same in all of them.
+    """
 
     value: Any = attrs.field(eq=id)
 
 
 @functools.lru_cache(maxsize=2)
-def _youngest(members: _Same) -> int:
+def _youngest(members: _ByIdentity) -> int:
     contracts = [member.contract for member in members.value]
     return int(min(each.age - min(each.duration, 0) + SAME_DATE for each in contracts))
 
 
 @functools.lru_cache(maxsize=2 * LAST_AGE)
-def _expected_pensions(model: _Same, year: int, youngest: int, retirement_age: int) -> Array:
+def _expected_pensions(model: _ByIdentity, year: int, youngest: int, retirement_age: int) -> Array:
     mortality = model.value.best_estimate().later(year)
     ages, years = np.arange(LAST_AGE + 1)[:, None], np.arange(LAST_AGE + 1)
+    # The table need not cover the ages that no member can have. Their rows repeat the survival of the nearest.
     oldest = youngest + np.count_nonzero(mortality.survival(youngest, years[: LAST_AGE - youngest])) - 1
     is_paid = (retirement_age <= ages + years) & ((ages + years < LAST_AGE) | (years == 0))
     return np.asarray(mortality.survival(ages.clip(youngest, oldest), years * is_paid) * is_paid)

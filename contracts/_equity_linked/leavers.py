@@ -11,8 +11,9 @@ from framework.building import Array, count_steps, distinct_dates
 InForce: TypeAlias = Callable[[Array], Array]
 """The share of members in force, with a row for each of some times."""
 
-# An option's value grows as the root of the time since a contribution, so a period is integrated in that root, by
-# Lobatto's five-point rule. Its first point has no weight there, and its last is the period's end.
+# An option's value grows as the square root of the time since a contribution. So the moment of leaving is integrated
+# over the square root of the time into the period, by Lobatto's five-point rule. The rule's first point then has no
+# weight, and its last is the period's end. These are the three between.
 _ROOTS = (1 + np.sqrt(3 / 7) * np.array([-1, 0, 1])) / 2
 _MOMENTS = _ROOTS**2
 _WEIGHTS = 2 * _ROOTS * np.array([49, 64, 49]) / 180

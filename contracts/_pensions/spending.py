@@ -33,7 +33,7 @@ class Plan(NamedTuple):
 class _Buffer(NamedTuple):
     """The share of a shock that reaches each later payment, and the risks whose shocks are spread so."""
 
-    reach: Array
+    passed_on: Array
     risks: list[int]
 
 
@@ -107,7 +107,7 @@ class Spending:
         """Yield the plan on each date. In between, a payment is made and the step's gain is spread over the rest."""
         steps = len(self.times) - 1
         buffers, cost_exposures = self._buffers(returns)
-        longest = max((int((buffer.reach != buffer.reach[-1:]).sum()) for buffer in buffers), default=0)
+        longest = max((int((buffer.passed_on != buffer.passed_on[-1:]).sum()) for buffer in buffers), default=0)
         incomes = np.ones((longest + 1, *scenario.deflator(0).shape))  # Beyond the buffers all payments move as one.
         for step in range(steps):
             later = np.concatenate([incomes[1:], incomes[-1:]])[: steps - step]
@@ -126,9 +126,9 @@ class Spending:
                         exposure = exposure - weighted_sum(exposed_costs, later) / liability
                     gain = gain + exposure * returns.shocks(risk)[step]
                 # (20): each payment takes its share of the gain, scaled so that together they take it all.
-                reach = buffer.reach[: len(later), None]
-                mean_reach = weighted_sum(row_costs * reach, later) / liability
-                incomes = _raised(incomes, reach * (gain / mean_reach))
+                passed_on = buffer.passed_on[: len(later), None]
+                mean_passed_on = weighted_sum(row_costs * passed_on, later) / liability
+                incomes = _raised(incomes, passed_on * (gain / mean_passed_on))
         yield Plan(incomes, np.zeros_like(incomes[0]))
 
     def _buffers(self, returns: Returns) -> tuple[list[_Buffer], Array]:
@@ -175,8 +175,9 @@ class Spending:
     def _passed_on(self, exposures: Array, horizons: Array) -> Array:
         """Return (42): the exposure of the payment at each horizon to each risk, given the portfolio's."""
         count = len(exposures)
-        mean_reach = self._shares @ (STEP_WEIGHTS @ buffered_by_risk(self.buffer, count, self._horizons()))
-        return np.asarray((exposures - self.hedge()) * buffered_by_risk(self.buffer, count, horizons) / mean_reach)
+        mean_passed_on = self._shares @ (STEP_WEIGHTS @ buffered_by_risk(self.buffer, count, self._horizons()))
+        speculative = exposures - self.hedge()
+        return np.asarray(speculative * buffered_by_risk(self.buffer, count, horizons) / mean_passed_on)
 
     def volatility(self, exposures: Array, horizons: Array) -> Array:
         """Return the volatility of the payment at each horizon."""

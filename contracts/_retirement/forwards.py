@@ -105,8 +105,8 @@ def lowest_annuity(scenario: Scenario, delivery: float, maturities: Array, amoun
     """Return the lowest forward price of some amounts, observed continuously.
 
     Each month's low is that of a Brownian bridge. An annuity is less volatile where it is cheaper, since its long
-    bonds then weigh less. So the low is drawn twice on one draw: first to find the levels through which the price
-    falls to it and rises back, and then with the variance at the middle of those.
+    bonds then weigh less. So the low is found twice, from the same random number: roughly, with the variance at the
+    month's two ends, and then with the variance that the annuity has halfway down to that rough low.
     """
     lowest = weighted_sum(amounts, forward_bonds(scenario, 0, delivery, maturities))
     bonds, delivery_bond = _just_after_today(scenario, delivery, maturities), np.ones(1)

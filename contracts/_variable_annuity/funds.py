@@ -16,7 +16,9 @@ _MORE_THAN_A_TRACE = 1e-90
 
 
 def _as_mix(mix: Any) -> Any:
-    return {mix: 1.0} if isinstance(mix, str) else dict(mix) if isinstance(mix, Mapping) else mix
+    if isinstance(mix, str):
+        return {mix: 1.0}
+    return dict(mix) if isinstance(mix, Mapping) else mix
 
 
 @attrs.frozen(kw_only=True)
@@ -83,6 +85,6 @@ def _held(fund: Fund) -> dict[str, float]:
 
 
 def _total(amounts: Sequence[Any]) -> Any:
-    """Add by halves, which a processor can do side by side."""
+    """Return their sum. The two halves are added up apart, so that a processor can work on both at once."""
     half = len(amounts) // 2
     return _total(amounts[:half]) + _total(amounts[half:]) if half else amounts[0]

@@ -139,46 +139,54 @@ class VariableAnnuity(PeriodicContract, LifeContract):
         period.leave("lapse", force=force)
 
     def __at_times(self, scenario: Scenario, times: Array) -> Iterator["_Between"]:
-        """Yield the position at each time, with the fees and death top-ups since the last period ended."""
+        """Yield the policy at each time: as its last step left it, with the premium, growth, fees and deaths since."""
+        wait = max(-built_in(self, "duration"), 0)  # The years until it begins.
         dates = steps_back_from(self.__term(), self.per_year)
         times = np.minimum(times, dates[-1])
         periods = locate(dates, times)
-        starts = np.minimum(np.maximum(dates[periods], -built_in(self, "duration")), times)
-        closed = PeriodicContract.track(self, scenario, starts)
-        names = [f"fund_value[{place}]" for place in range(len(self.funds) or 1)]
-        names = names if isinstance(self.fund_value, tuple) else ["fund_value"]
+        starts = np.minimum(np.maximum(dates[periods], wait), times)
+        at_start = PeriodicContract.track(self, scenario, starts)
+        holding_names = ["fund_value"]
+        if isinstance(self.fund_value, tuple):
+            holding_names = [f"fund_value[{place}]" for place in range(len(self.fund_value))]
         growth = functools.cache(lambda name: scenario.fund(times, name) / scenario.fund(starts, name))
-        before, after = scenario.survival(self.age, starts), scenario.survival(self.age, times)
-        at_issue = scenario.survival(self.age, np.minimum(max(-built_in(self, "duration"), 0), times))
+        alive_at_start = scenario.survival(self.age, starts)
+        alive = scenario.survival(self.age, times)
+        alive_at_issue = scenario.survival(self.age, np.minimum(wait, times))
 
         def at(row: int) -> _Between:
             years = float(times[row] - starts[row])
-            staying = closed["in force"][row] / np.maximum(before[row], _NO_ONE)
+            end = dates[min(periods[row] + 1, len(dates) - 1)]
+            periods_left = max(len(dates) - 2 - int(periods[row]), 0)
+            # Lapses come at a period's end, so until then the number in force for each survivor stays the same.
+            per_survivor = at_start["in force"][row] / np.maximum(alive_at_start[row], _NO_ONE)
             owed: dict[str, Any] = {}
 
-            def pay(label: str, amount: Any, to: Any = before[row]) -> None:
-                owed[label] = owed.get(label, 0) + amount * (to * staying)
+            def pay(label: str, amount: Any, to: Any = alive_at_start[row]) -> None:
+                owed[label] = owed.get(label, 0) + amount * (to * per_survivor)
 
-            end = dates[min(periods[row] + 1, len(dates) - 1)]
             premium = self.__premium_for(starts[row], end - starts[row]) if years > SAME_DATE else 0.0
-            holdings = paid_into([closed[name][row] for name in names], premium)
+            holdings = paid_into([at_start[name][row] for name in holding_names], premium)
             holdings = grown(self.funds, holdings, lambda name: growth(name)[row], years)
-            periods_left = max(len(dates) - 2 - int(periods[row]), 0)
-            now = functools.partial(Position, scenario, self.age, float(times[row]), self.per_year, periods_left)
-            bases = [closed[f"_bases_so_far[{place}]"][row] + premium for place in range(len(self.guarantees))]
-            position = {"account": account_of(holdings), "bases": bases, "withdrawn": closed["_withdrawn_so_far"][row]}
-            ledger = Ledger(self.guarantees, now, pay, **position)
+            ledger = Ledger(
+                self.guarantees,
+                functools.partial(Position, scenario, self.age, float(times[row]), self.per_year, periods_left),
+                pay,
+                account=account_of(holdings),
+                bases=[at_start[f"_bases_so_far[{place}]"][row] + premium for place in range(len(self.guarantees))],
+                withdrawn=at_start["_withdrawn_so_far"][row],
+            )
             ledger.take_fees(self.fee, self.other_charges, years)
-            ledger.pay_deaths(before[row] - after[row])
-            return _Between(ledger, staying * at_issue[row], staying * after[row], owed, holdings)
+            ledger.pay_deaths(alive_at_start[row] - alive[row])
+            return _Between(ledger, per_survivor * alive_at_issue[row], per_survivor * alive[row], owed, holdings)
 
         return map(at, range(len(times)))
 
     def track(self, scenario: Scenario, times: Array) -> Mapping[str, Array]:
         """Return `"survival"`, `"not lapsed"`, and a stayer's `"account"`, `"withdrawn"` and each `"base 0"`."""
         series: dict[str, list[Any]] = {}
-        for ledger, staying, *_ in self.__at_times(scenario, times):
-            position = {"account": ledger.account, "withdrawn": ledger.withdrawn, "not lapsed": staying}
+        for ledger, not_lapsed, *_ in self.__at_times(scenario, times):
+            position = {"account": ledger.account, "withdrawn": ledger.withdrawn, "not lapsed": not_lapsed}
             position |= {f"base {place}": base for place, base in enumerate(ledger.bases)}
             for name, value in position.items():
                 series.setdefault(name, []).append(value)
@@ -202,12 +210,15 @@ class VariableAnnuity(PeriodicContract, LifeContract):
             return PeriodicContract.rolled_forward(self, scenario, years)
         dates = steps_back_from(self.__term(), self.per_year)
         start, end = dates[locate(dates, np.asarray(years)) :][:2]
-        then, once_closed = self.__at_times(scenario, np.array([years, end]))
+        then, at_end = self.__at_times(scenario, np.array([years, end]))
+
+        # The period's lapses are spread over it at a steady force, from its start or from a later issue.
         start = min(max(start, -built_in(self, "duration")), years)
-        not_lapsed_since = (once_closed.staying / np.maximum(then.staying, _NO_ONE)) ** (
-            (years - start) / (end - start)
-        )
-        ledger, holdings = then.ledger, [each.item() for each in shared_out(then.ledger.account, then.holdings)]
+        staying_to_end = at_end.not_lapsed / np.maximum(then.not_lapsed, _NO_ONE)
+        staying_so_far = staying_to_end ** ((years - start) / (end - start))
+
+        ledger = then.ledger
+        holdings = [each.item() for each in shared_out(ledger.account, then.holdings)]
         guarantees = [
             built_in(guarantee, "rolled_forward")(np.asarray(base).item(), np.asarray(ledger.withdrawn).item(), years)
             for guarantee, base in zip(self.guarantees, ledger.bases, strict=True)
@@ -222,11 +233,8 @@ class VariableAnnuity(PeriodicContract, LifeContract):
             duration=built_in(self, "duration") + years,
             premium_years=None if premium_years is None else max(premium_years - years, 0),
         )
-        return Rolled(
-            older,
-            then.in_force * not_lapsed_since,
-            accrued=[Cashflow(years, amount, label) for label, amount in then.owed.items() if np.any(amount)],
-        )
+        accrued = [Cashflow(years, amount, label) for label, amount in then.owed.items() if np.any(amount)]
+        return Rolled(older, then.in_force * staying_so_far, accrued=accrued)
 
     def __term(self) -> float:
         return max(math.ceil(_LAST_AGE - self.age), 1) if self.term is None else self.term
@@ -249,10 +257,10 @@ def _as_holdings(fund_value: Any) -> Sequence[Any]:
 
 
 class _Between(NamedTuple):
-    """A policy between two periods' ends: its ledger, the shares not lapsed and in force, and what is owed so far."""
+    """A policy between two periods' ends. `owed` has the fees and death top-ups since the first, by label."""
 
     ledger: Ledger
-    staying: Any
+    not_lapsed: Any
     in_force: Any
     owed: Mapping[str, Any]
     holdings: Sequence[Any]
