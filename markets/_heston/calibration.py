@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from framework.building import Array, FactorMarket, Rate, Tabular
-from markets._heston.coupling import price_ratios, reach
+from markets._heston.coupling import explained_by_rates, price_ratios
 from markets._heston.fourier import LEAST_PRICE, Surface
 from markets._heston.model import Heston
 from markets._options import OptionQuotes, time_value, vega
@@ -174,12 +174,13 @@ def calibrate_heston(
         raise ValueError(f"rates must be a model of rates such as GaussianHJM, got {type(rates).__name__}")
     if not isinstance(options, OptionQuotes):
         raise ValueError(f"options must be OptionQuotes, got {type(options).__name__}")
-    options, fixed = _worth_something(options), {} if fixed is None else fixed
-    room = 1 - reach(rates, rate_correlation)
-    if not room > 0.01:
+    options = _worth_something(options)
+    fixed = {} if fixed is None else fixed
+    own_share = 1 - explained_by_rates(rates, rate_correlation)  # Of the fund's variance.
+    if not own_share > 0.01:
         raise ValueError(f"rate_correlation must leave the fund a risk of its own, got {rate_correlation!r}")
-    search = _Search(fixed, _SEARCH["correlation"][1] * room**0.5)
-    if rate_correlation and fixed.get("correlation", 0) ** 2 >= room:
+    search = _Search(fixed, _SEARCH["correlation"][1] * own_share**0.5)
+    if rate_correlation and fixed.get("correlation", 0) ** 2 >= own_share:
         raise ValueError(f"rate_correlation={rate_correlation:g} cannot hold together with the fixed correlation")
     if (count := len(set(zip(options.expiries, options.moneyness, strict=True)))) < len(search.names):
         raise ValueError(

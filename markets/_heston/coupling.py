@@ -18,7 +18,7 @@ _STEPS_PER_YEAR = 12
 _UNRESOLVED = 3e-5  # Prices far below this rest on a few paths, and their ratio is drawn towards 1.
 
 
-def reach(rates: FactorMarket, rate_correlation: float) -> float:
+def explained_by_rates(rates: FactorMarket, rate_correlation: float) -> float:
     """Return the share of a fund's variance that the rate factors explain, if each has this correlation with it."""
     between = built_in(rates, "brownian_risks")().correlation[:-1, :-1]
     return float(rate_correlation**2 * np.linalg.pinv(between, hermitian=True).sum())

@@ -18,7 +18,7 @@ from markets._heston.model import Heston
 from markets._options import implied_volatility, time_value
 
 _NODES, _WEIGHTS = legendre.leggauss(16)
-_TURN = 10.0  # The radians of a wave that one panel of those nodes integrates to rounding.
+_TURN = 10.0  # A panel of those nodes integrates this many radians of exp(-i u log K) exactly, but for rounding.
 _PANELS = 24  # In each stretch of the integral.
 _MOST_STRETCHES = 100
 _NEGLIGIBLE = 1e-12
@@ -28,14 +28,14 @@ LEAST_PRICE = 100 * _NEGLIGIBLE
 
 def _log_moment(fund: Heston, expiry: float, u: Array) -> Array:
     """Return log E exp((1/2 + i u) X), in a form that loses no digits as the speed or the volatility nears 0."""
-    wildness, size = fund.variance_volatility, u**2 + 0.25
-    pull = fund.mean_reversion - fund.correlation * wildness * (0.5 + 1j * u)
-    if wildness < 1e-9:
+    variance_volatility, size = fund.variance_volatility, u**2 + 0.25
+    pull = fund.mean_reversion - fund.correlation * variance_volatility * (0.5 + 1j * u)
+    if variance_volatility < 1e-9:
         return np.asarray(-size * _total_variance(fund, expiry) / 2 + 0j)
-    root = np.sqrt(pull**2 + wildness**2 * size)
+    root = np.sqrt(pull**2 + variance_volatility**2 * size)
     duration = -special.expm1(-root * expiry) / root
     limit = -size / (pull + root)  # What a unit of variance today would add at an endless expiry.
-    bend = wildness**2 * limit * duration / 2
+    bend = variance_volatility**2 * limit * duration / 2
     of_variance = -size * duration / (2 * (1 + bend))
     of_level = limit * (expiry - duration * special.log1p(bend) / bend)
     return np.asarray(fund.variance * of_variance + fund.mean_reversion * fund.long_run_variance * of_level)
@@ -54,7 +54,7 @@ def rate_variance(rates: GaussianMarket, expiries: Array) -> Array:
 
 
 class _Smile:
-    """The strikes of one expiry. Their waves do not depend on the fund, so a fit works them out once."""
+    """The strikes of one expiry. Their terms exp(-i u log K) do not depend on the fund, so a fit finds them once."""
 
     def __init__(self, expiry: float, moneyness: Array, added_variance: float) -> None:
         self._expiry, self._moneyness, self._added = expiry, moneyness, added_variance

@@ -79,39 +79,42 @@ def _steps(fund: Heston, lengths: tuple[float, ...]) -> _Step:
 
     length = np.array(lengths)[:, None]
     speed, level, correlation = fund.mean_reversion, fund.long_run_variance, fund.correlation
-    wildness = max(fund.variance_volatility, _FAINTEST)
+    variance_volatility = max(fund.variance_volatility, _FAINTEST)
     kept = np.exp(-speed * length)
     duration = length * exprel(-speed * length)
-    restored = max(level * speed, _LEAST_PULL * wildness**2) * duration
+    restored = max(level * speed, _LEAST_PULL * variance_volatility**2) * duration
 
-    # The next variance has the mean `kept * v + restored`, and the variance `wildness**2 * (noise * v + floor)`.
+    # The next variance has the mean `kept * v + restored`. Its own variance is
+    # `variance_volatility**2 * (noise * v + floor)`.
     noise, floor = kept * duration, restored * duration / 2
-    scale = np.sqrt(length * (wildness**2 / 4 + speed * level + 1e-3))
+    scale = np.sqrt(length * (variance_volatility**2 / 4 + speed * level + 1e-3))
     places = np.linspace(0, 1, _CELLS + 1).clip(max=1 - 1e-7)
     volatility = scale * places**4 / (1 - places**4)
     mean = kept * volatility**2 + restored
-    height = _height(wildness**2 * (noise * volatility**2 + floor) / mean**2)
+    height = _height(variance_volatility**2 * (noise * volatility**2 + floor) / mean**2)
     spread = np.sqrt(mean / _moments(height)[0])
 
     # The variance over the step is `half * (v + next) + level * (length - 2 * half)`, which has the true mean.
     half = duration / (1 + kept)
     shock_per_move = 1 + speed * half
-    weight = correlation * shock_per_move / wildness - correlation**2 * half / 2
+    weight = correlation * shock_per_move / variance_volatility - correlation**2 * half / 2
     if (weight * spread**2 > 0.45).any():
         raise ValueError(
-            f"a step of {length.max():.3g} years is too long for a variance_volatility of {wildness:g} with a "
-            f"correlation of {correlation:g}; raise the market's steps_per_year"
+            f"a step of {length.max():.3g} years is too long for a variance_volatility of {variance_volatility:g} "
+            f"with a correlation of {correlation:g}; raise the market's steps_per_year"
         )
     drift = -_log_mean_exponential(weight, height, spread)
 
-    # The variance's move tells a little less than the whole of its shock. The rest joins the fund's own.
-    untold = duration - shock_per_move**2 * noise
-    untold_floor = level * (length - duration) - shock_per_move**2 * floor
+    # The variance's move over a step explains a little less than all of the shock that it shares with the fund. What
+    # is left unexplained joins the fund's own shock.
+    unexplained = duration - shock_per_move**2 * noise
+    unexplained_floor = level * (length - duration) - shock_per_move**2 * floor
     shared, own = correlation**2, 1 - correlation**2
-    own_variance = [own * level * (length - 2 * half) + shared * untold_floor, own * half + shared * untold, own * half]
+    constant = own * level * (length - 2 * half) + shared * unexplained_floor
+    own_variance = [constant, own * half + shared * unexplained, own * half]
 
-    reach = volatility + scale
-    rows = np.stack([height * spread / reach, spread, drift / reach**2], axis=-1)
+    size = volatility + scale
+    rows = np.stack([height * spread / size, spread, drift / size**2], axis=-1)
     cubics = CubicSpline(places * _CELLS, rows, axis=1).c  # By power, cell, length and row.
     splines = np.ascontiguousarray(cubics.transpose(2, 1, 3, 0)).reshape(len(lengths), _CELLS, -1)
     return _Step(scale[:, 0], splines, weight[:, 0], np.hstack(own_variance))
@@ -148,11 +151,11 @@ def _walk(
             spreads[path] = ((c[4] * x + c[5]) * x + c[6]) * x + c[7]
             drifts[path] = ((c[8] * x + c[9]) * x + c[10]) * x + c[11]
         for path in range(paths):
-            reach = volatilities[path] + scale
-            centre = centres[path] * reach
+            size = volatilities[path] + scale
+            centre = centres[path] * size
             moved = max(centre + spreads[path] * shared[path], 0.0)
             following[path] = moved
-            returns[path] = weight * (moved - centre) * (moved + centre) + drifts[path] * reach * reach
+            returns[path] = weight * (moved - centre) * (moved + centre) + drifts[path] * size * size
         for path in range(paths):
             own_variance = max(constant + of_this * volatilities[path] ** 2 + of_next * following[path] ** 2, 0.0)
             after[path] = before[path] + returns[path] + np.sqrt(own_variance) * own[path] - own_variance / 2

@@ -244,7 +244,7 @@ def read_curve(
     if volatility_adjustment:
         raise ValueError("volatility_adjustment chooses between the sheets of EIOPA's workbook; leave it out")
     sheets = [each for each in sheets if re.fullmatch(r"4 (\w+ )?spot curve", words(each.name))] or sheets
-    is_plain = len(sheets) == 1 and not where and column is currency is maturities is None
+    is_plain = len(sheets) == 1 and not where and all(each is None for each in (column, currency, maturities))
     quotes = sideways(sheets[0]) if is_plain else None
     if quotes is None:
         quotes, given = _from_table(sheets, request, given)

@@ -1,4 +1,4 @@
-"""The layouts of a curve: a table that runs down the rows or has a column for each maturity."""
+"""The layouts of a curve: a table with a row for each maturity, or with a column for each."""
 
 import datetime
 import re
@@ -23,21 +23,22 @@ from framework._files import (
 )
 from markets._reading.maturities import (
     TERM,
-    as_years,
     coded_column,
     coded_years,
     families,
     find_named,
+    given_years,
     headed_tenors,
     maturity_columns,
     named_tenors,
-    per_year,
+    units_per_year,
 )
-from markets._reading.quotes import KINDS, PLAIN_FORWARDS, VALUES, Quotes, counts_rows, quoted
+from markets._reading.quotes import KINDS, PLAIN_FORWARDS, VALUES, Quotes, counts_rows, without_missing
 
 _DATE = r"((maturity|end|payment|pillar) )?dates?|datum"
 _AS_OF = r"((valuation|curve|reference|trade|as of|obs|observation) )?date|as ?of|datum|time period"
 _OTHER_KEYS = rf"({TERM})( [1-9])?|{_DATE}|{_AS_OF}|id|index|row|no|nr"
+_ANY_VALUE = "|".join([*VALUES.values(), r"\b(rates?|yields?)\b"])
 _NOT_SPOT = r"\b(forwards?|fwds?|spreads?|volatility|vols?|inflation|shocks?|q ?x)\b"
 
 
@@ -70,11 +71,8 @@ def _has_dates(table: Table, column: int) -> bool:
 def find_curve(sheet: Worksheet, request: Request) -> Table | None:
     """Return the table of a sheet that may hold a curve."""
     if request.gives_years:
-        table = (
-            find_named(sheet, list(request.maturities))
-            if isinstance(request.maturities, Mapping)
-            else find_records(sheet)
-        )
+        names_columns = isinstance(request.maturities, Mapping)
+        table = find_named(sheet, list(request.maturities)) if names_columns else find_records(sheet)
         return table and attrs.evolve(table, key=-1)
     table = find_series(sheet, TERM, _DATE, named=request.key, argument="maturities", column=request.column)
     if request.key is not None:
@@ -101,8 +99,8 @@ def sideways(sheet: Worksheet) -> Quotes | None:
         return None
     if [key.column for key in keys] != [cell.column for cell in cells]:
         return None
-    times = [key.tenor(per_year(labels[0])) for key in keys]
-    return quoted(Quotes(times, keys, cells, [labels[1], sheet.text(len(sheet) - 2)]))
+    times = [key.tenor(units_per_year(labels[0])) for key in keys]
+    return without_missing(Quotes(times, keys, cells, [labels[1], sheet.text(len(sheet) - 2)]))
 
 
 def _on_date(table: Table, column: int, request: Request) -> tuple[Table, datetime.date]:
@@ -145,7 +143,7 @@ def across(table: Table, request: Request) -> Quotes | None:
     elif len(maturity_columns(table)) > 1:
         if request.column is not None:
             raise ValueError(f"{table.sheet.title} has a row for each date; leave out column=")
-        tenors, dated = headed_tenors(table, "maturities", per_year(corner)), [table.key]
+        tenors, dated = headed_tenors(table, "maturities", units_per_year(corner)), [table.key]
     elif coded := _coded_headings(table, request):
         (tenors, family), dated = coded, [table.key]
     else:
@@ -163,7 +161,7 @@ def across(table: Table, request: Request) -> Quotes | None:
         raise row[0].error(f"{problem}; see also row {table.row(0)[0].row}. Choose one with where=")
     keys = [(table.header or row)[column] for column in tenors]
     label = f"{corner} {table.labels[min(tenors)]} {' '.join(words(cell.text) for cell in row if not is_value(cell))}"
-    return quoted(Quotes(list(tenors.values()), keys, [row[i] for i in tenors], [label, table.title], family))
+    return without_missing(Quotes(list(tenors.values()), keys, [row[i] for i in tenors], [label, table.title], family))
 
 
 def _check_agreement(table: Table, column: int, request: Request) -> None:
@@ -207,8 +205,7 @@ def _value_column(table: Table, request: Request) -> int:
                 "say which with values="
             )
         columns = spot
-    kinds = [values] if values else []
-    for pattern in [*(KINDS[kind] for kind in kinds), "|".join([*VALUES.values(), r"\b(rates?|yields?)\b"])]:
+    for pattern in [KINDS[values], _ANY_VALUE] if values else [_ANY_VALUE]:
         if named := [i for i in columns if re.search(pattern, table.labels[i])]:
             return table.pick(named, None)
     return table.pick(columns, None)
@@ -231,11 +228,11 @@ def _years_to(table: Table, request: Request, date: datetime.date | None) -> lis
 def _years(table: Table, request: Request, date: datetime.date | None) -> tuple[list[float], str]:
     """Return the maturity of each row, and the family of the codes that they are inside, if they are."""
     if request.gives_years:
-        times = [as_years(each, "maturities") for each in request.maturities]
+        times = [given_years(each, "maturities") for each in request.maturities]
         if len(times) != len(table):
             raise ValueError(f"maturities must give one for each of the {len(table)} rows, got {len(times)}")
         return times, ""
-    keys, steps = table.column(table.key), per_year(table.labels[table.key])
+    keys, steps = table.column(table.key), units_per_year(table.labels[table.key])
     if is_date(keys[-1].value) and is_date(keys[0].value) and (steps == 1 or not keys[0].is_number):
         return _years_to(table, request, date), ""
     if any(key.is_number for key in keys) or all(tenor_in(key.text) for key in keys):
@@ -259,7 +256,7 @@ def down(table: Table, request: Request) -> Quotes:
         keys = table.column(table.key)
     labels = [f"{table.labels[index]} {words(family)}".strip(), f"{table.title} {table.shared_text()}"]
     is_shared = len(table.numeric()) > 1 or bool(family)
-    quotes = quoted(Quotes(times, keys, cells, labels, family))
+    quotes = without_missing(Quotes(times, keys, cells, labels, family))
     gaps = [cell for cell in cells if cell.missing and cell not in quotes.cells]
     if is_shared:  # Beside other curves, one may start late or end early.
         gaps = [gap for gap in gaps if quotes.cells[0].row < gap.row < quotes.cells[-1].row]

@@ -28,12 +28,12 @@ TERM = rf"(time to )?({_MATURITY})( to maturity)?( {_UNIT})?|{_UNIT}"
 _ROWS_LOOKED_AT = 200
 
 
-def per_year(label: str) -> float:
+def units_per_year(label: str) -> float:
     """Return how many of the units that some `words` name make a year."""
     return next((PER_YEAR[unit] for unit, names in TIME_UNITS.items() if re.search(rf"\b({names})\b", label)), 1)
 
 
-def as_years(tenor: Any, argument: str) -> float:
+def given_years(tenor: Any, argument: str) -> float:
     """Return a number of years, or a tenor, from an argument."""
     try:
         return (tenor_in(tenor) if isinstance(tenor, str) else None) or float(tenor)
@@ -49,7 +49,7 @@ def find_named(sheet: Worksheet, names: Sequence[Any]) -> Table | None:
 
 def named_tenors(table: Table, tenors: Tenors, argument: str) -> dict[int, float]:
     """Return the years that the user gives for each of some columns."""
-    return {table.named(name, argument): as_years(tenor, argument) for name, tenor in tenors.items()}
+    return {table.named(name, argument): given_years(tenor, argument) for name, tenor in tenors.items()}
 
 
 def maturity_columns(table: Table) -> list[int]:

@@ -46,7 +46,7 @@ class Quote(NamedTuple):
 
 
 def _has_role(name: str, role: str) -> bool:
-    """Return whether a heading is that of a role. One for a side alone may name it, or be numbered by pandas."""
+    """Return whether a heading is that of a role, as "call price" is, and "price.1" when pandas numbers a repeat."""
     if role in ("price", "volatility"):
         name = " ".join(word for word in name.removesuffix(" 1").split() if word not in _SIDES)
     return bool(re.fullmatch(_HEADINGS[role], name))

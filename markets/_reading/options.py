@@ -22,7 +22,7 @@ from framework._files import (
 from framework.building import Array
 from markets._curves import Curve
 from markets._options import HIGHEST_VOLATILITY, OptionQuotes, implied_volatility
-from markets._reading.option_table import Quote, quoted_in
+from markets._reading.option_table import Quote, Quoted, quoted_in
 
 _NEAREST = 11  # Strikes from which parity gives the forward. Far from the money one of the two prices is stale.
 _LOWEST_VOLATILITY = 0.005
@@ -76,6 +76,37 @@ def _fault(volatility: float, forward: float) -> str:
     if not _LOWEST_VOLATILITY <= volatility <= HIGHEST_VOLATILITY:
         return f"this is a volatility of {volatility:.3g}, outside {_LOWEST_VOLATILITY:g} to {HIGHEST_VOLATILITY:g}"
     return ""
+
+
+def _against_forwards(
+    quoted: Quoted, curve: Curve, spot: float | None, dividend_yield: float, unit: Unit | None
+) -> tuple[list[Quote], list[float], list[float]]:
+    """Return a quote for each expiry and strike, its strike over the forward, and its volatility."""
+    quotes = quoted.quotes
+    if quoted.relative:
+        if spot is None and (quoted.has_prices or quoted.forwards):
+            raise ValueError(f"{quoted.title} gives strikes as shares of the spot price; give spot=")
+        spot = spot or 1.0
+        quotes = [quote._replace(strike=quote.strike * spot) for quote in quotes]
+    kept, moneyness, volatilities = [], [], []
+    for expiry, group in itertools.groupby(quotes, key=lambda quote: quote.expiry):
+        some, discount = list(group), float(curve.discount(expiry))
+        forward = quoted.forwards.get(expiry)
+        if not forward and quoted.has_prices:
+            forward = _by_parity(some, discount)
+        if not forward and spot:
+            forward = spot * np.exp(-dividend_yield * expiry) / discount
+        if not forward or forward < 0:
+            raise some[0].cell.error("nothing gives the forward for this expiry; give spot=, and any dividend_yield=")
+        some = _out_of_the_money(some, forward)
+        if quoted.has_prices:
+            volatilities += _implied(some, forward, discount).tolist()
+        kept += some
+        moneyness += [quote.strike / forward for quote in some]
+    if not quoted.has_prices:
+        cells = [quote.cell for quote in kept]
+        volatilities = read_rates(cells, unit, quoted.labels, lambda rates: rates > 3).tolist()
+    return kept, moneyness, volatilities
 
 
 def _note_left_out(title: str, faults: Sequence[tuple[Cell, str]]) -> None:
@@ -134,37 +165,20 @@ def read_options(
     sheets = read_sheets(path, sheet=sheet, decimal=decimal, encoding=encoding, where=where, most_bytes=SMALL_FILE)
     with offering_where():
         quoted = quoted_in(sheets, dict(columns or {}), valuation_date, day_first)
-    title, quotes, left_out, has_prices, relative, forwards, labels = quoted
-    if relative:
-        if spot is None and (has_prices or forwards):
-            raise ValueError(f"{title} gives strikes as shares of the spot price; give spot=")
-        spot = spot or 1.0
-        quotes = [quote._replace(strike=quote.strike * spot) for quote in quotes]
-    kept, moneyness, volatilities = [], [], []
-    for expiry, group in itertools.groupby(quotes, key=lambda quote: quote.expiry):
-        some, discount = list(group), float(curve.discount(expiry))
-        from_spot = spot and spot * np.exp(-dividend_yield * expiry) / discount
-        forward = forwards.get(expiry) or (_by_parity(some, discount) if has_prices else None) or from_spot
-        if not forward or forward < 0:
-            raise some[0].cell.error("nothing gives the forward for this expiry; give spot=, and any dividend_yield=")
-        some = _out_of_the_money(some, forward)
-        if has_prices:
-            volatilities += _implied(some, forward, discount).tolist()
-        kept += some
-        moneyness += [quote.strike / forward for quote in some]
-    if not has_prices:
-        volatilities = read_rates([quote.cell for quote in kept], unit, labels, lambda rates: rates > 3).tolist()
-    _check_strikes(title, kept, moneyness)
-    rows = list(zip(kept, moneyness, volatilities, strict=True))
-    faults = [_fault(volatility, quote.strike / share) for quote, share, volatility in rows]
-    bad = [(quote.cell, fault) for quote, fault in zip(kept, faults, strict=True) if fault]
-    if 2 * len(bad) >= len(rows):
+    quotes, moneyness, volatilities = _against_forwards(quoted, curve, spot, dividend_yield, unit)
+    _check_strikes(quoted.title, quotes, moneyness)
+    sound, bad = [], []
+    for quote, share, volatility in zip(quotes, moneyness, volatilities, strict=True):
+        if fault := _fault(volatility, quote.strike / share):
+            bad.append((quote.cell, fault))
+        else:
+            sound.append((quote.expiry, share, volatility))
+    if len(bad) >= len(sound):
         cell, fault = bad[0]
         raise cell.error(
-            f"{fault}; {len(bad):,} of {len(rows):,} quotes are bad. Check spot=, or choose rows with where="
+            f"{fault}; {len(bad):,} of {len(quotes):,} quotes are bad. Check spot=, or choose rows with where="
         )
-    if bad or left_out:
-        _note_left_out(title, bad + left_out)
-    sound = [(quote.expiry, *numbers) for (quote, *numbers), fault in zip(rows, faults, strict=True) if not fault]
+    if bad or quoted.left_out:
+        _note_left_out(quoted.title, bad + quoted.left_out)
     expiries, shares, implied = zip(*sound, strict=True)
     return OptionQuotes(expiries=expiries, moneyness=shares, volatilities=implied)

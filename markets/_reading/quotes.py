@@ -38,7 +38,7 @@ def _taken(quotes: Quotes, places: Sequence[int]) -> Quotes:
     )
 
 
-def quoted(quotes: Quotes) -> Quotes:
+def without_missing(quotes: Quotes) -> Quotes:
     """Return the maturities that have a value."""
     places = [i for i, cell in enumerate(quotes.cells) if not cell.missing]
     if not places:

@@ -30,9 +30,11 @@ def _evident_form(values: Array, times: Array) -> str | None:
     logs = np.log(values)
     distances, moves = logs[1:] ** 2, np.diff(logs, axis=0) ** 2
     may_be_interest = (distances / np.diff(times)[:, None] ** 2).mean() < _MOST_INTEREST**2
-    # Over n steps, levels get about n / 2 times as far as they move in one, in squares. Returns get half as far.
+    # Over n steps, the squared distance of levels from 1 averages about n / 2 times their squared move in a step.
+    # That of returns averages half of it.
     wanders = distances.sum() > max(2, len(moves) ** 0.5 / 2) * moves.sum()
     zigzags = distances.sum() < moves.sum()
+    # Interest or inflation, given as returns, jumps from today's 1 to its usual size and then hardly moves.
     stalls = may_be_interest and len(moves) > 2 and moves[0].mean() > 10 * moves[1:].mean()
     if wanders and not may_be_interest and moves.size >= _FEWEST_TO_WANDER:
         return "levels"
@@ -40,7 +42,10 @@ def _evident_form(values: Array, times: Array) -> str | None:
 
 
 def _given_forms(found: Found, values: str | Mapping[str, str] | None) -> dict[Series, object]:
-    """Return what `values=` says of each series. One word leaves alone the indices that stand beside others."""
+    """Return what `values=` says of each series.
+
+    A single word passes over the series that are headed as levels, unless all of them are.
+    """
     if isinstance(values, Mapping):
         forms: dict[Series, object] = dict(named_series(values, "values"))
         options = [each for each in found.series if each.kind in LEVELS]
@@ -64,7 +69,7 @@ def _unstated_form(found: Found, series: Series, evident: Mapping[Series, str | 
         others = set(filter(None, evident.values()))
         if form is None and len(others) != 1:
             warnings.warn(f"{place} is read as each step's own return, but may hold levels; {_ADVICE}", stacklevel=4)
-        # The files of one run are alike, so one that is plain speaks for the others.
+        # The files of one run are alike, so one whose form is evident settles that of the others.
         return form or (others.pop() if len(others) == 1 else "returns")
     speaks_of_returns = re.search(_OF_RETURNS, words(place)) and not re.search(_OF_LEVELS, words(place))
     if form == "returns" or (form is None and speaks_of_returns):

@@ -104,7 +104,7 @@ def read_scenarios(
     turn_into_levels(found, values)
     levels = found.levels()
     if "fund" in levels and any(name.startswith("fund:") for name in levels):
-        first = {"fund:fund": levels.pop("fund")}
+        first = {"fund:fund": levels.pop("fund")}  # Beside named funds, it needs a name too.
         levels = first | levels
     if real_world is False and "deflator" not in levels and "cash" in levels:
         levels["deflator"] = 1 / levels["cash"]

@@ -21,7 +21,7 @@ from framework._files import (
     read_sheets,
 )
 from framework.building import Array
-from markets._reading.maturities import Tenors, headed_tenors, maturity_columns, named_tenors, per_year
+from markets._reading.maturities import Tenors, headed_tenors, maturity_columns, named_tenors, units_per_year
 from markets._swaptions import HIGHEST, Swaptions
 
 _EXPIRY = r"(option )?(expiry|expiries|expiration)\b.*|option (tenor|term|maturity)\b.*|option"
@@ -33,7 +33,7 @@ _Entries = list[tuple[float, float, Cell]]
 
 
 def _years(table: Table, column: int) -> list[float]:
-    return [cell.tenor(per_year(table.labels[column])) for cell in table.column(column)]
+    return [cell.tenor(units_per_year(table.labels[column])) for cell in table.column(column)]
 
 
 def _from_list(table: Table, tenors: int, column: str | int | None) -> tuple[_Entries, str]:

@@ -15,7 +15,7 @@ import numpy as np
 
 from framework import Basis, Market, Scenario, Unsupported, simulate
 from framework.building import Array, built_in, replacing
-from markets._scenarios.sampling import MOST_NUMBERS, checked_times, funds_of, quoted
+from markets._scenarios.sampling import MOST_NUMBERS, available, checked_times, funds_of
 
 VERSION = 1
 FORMAT, TRIALS, REAL_WORLD = "annuitas_format", "trials", "real_world"
@@ -24,9 +24,9 @@ _DIGITS = 15  # All that a spreadsheet keeps.
 
 
 def _prices(market: Market, scenario: Scenario, dates: Array, tenors: Array) -> dict[str, Array]:
-    prices = quoted({"deflator": lambda: scenario.deflator(dates), "cash": lambda: scenario.cash(dates)})
+    prices = available({"deflator": lambda: scenario.deflator(dates), "cash": lambda: scenario.cash(dates)})
     prices |= funds_of(market, scenario, dates)
-    prices |= quoted({"price_index": lambda: scenario.price_index(dates)})
+    prices |= available({"price_index": lambda: scenario.price_index(dates)})
     prices |= {f"bond:{tenor:.12g}": scenario.bond(dates, dates + tenor) for tenor in tenors}
     with contextlib.suppress(Unsupported):
         prices |= {f"real_bond:{tenor:.12g}": scenario.real_bond(dates, dates + tenor) for tenor in tenors}
@@ -36,7 +36,7 @@ def _prices(market: Market, scenario: Scenario, dates: Array, tenors: Array) -> 
     if not prices:
         scenario.deflator(dates)  # The market says what is wrong, such as a date that it lacks.
     todays = {TODAY["bond"]: lambda: scenario.bond(0, dates), TODAY["real_bond"]: lambda: scenario.real_bond(0, dates)}
-    return prices | quoted(todays)
+    return prices | available(todays)
 
 
 def _is_real_world(market: Market) -> bool:
@@ -91,6 +91,7 @@ def write_scenarios(
     if len(dates) < 2:
         raise ValueError("times must have a date after today")
     paths = (built_in(market, "stock_of_paths")() or 1000) if paths is None else paths
+    # There are up to 11 fixed columns, the named funds, and a nominal and a real bond for each tenor.
     columns = 11 + len(built_in(market, "fund_names")()) + 2 * len(tenors)
     if isinstance(paths, int | np.integer) and int(paths) * len(dates) * columns > MOST_NUMBERS:
         raise ValueError(f"a file may hold {MOST_NUMBERS:,} numbers; ask for fewer paths, times or tenors")

@@ -9,12 +9,14 @@ import numpy as np
 
 from framework import Basis, Market, Scenario, Unsupported, simulate
 from framework.building import Array, Tabular, built_in, labelled_axes
-from markets._scenarios.sampling import checked_times, funds_of, quoted
+from markets._scenarios.sampling import available, checked_times, funds_of
 from markets._scenarios.supplied import SuppliedMarket
 
 _USUAL_TENORS = (5.0, 10.0, 30.0)
 _ROUNDING = 1e-12
-_DIGITS_LOST = 5  # A row rests on three rounded prices, of which one above 1 may have a decimal fewer.
+# The error from rounding, in units of a file's last digit. A row rests on three rounded prices, of which one above 1
+# may have a decimal fewer.
+_ROUNDING_UNITS = 5
 
 
 @attrs.frozen(kw_only=True)
@@ -48,12 +50,13 @@ class MartingaleReport(Tabular):
     def plot(self, axes: Any = None) -> Any:
         """Draw each asset's mean over today's price, less 1, with a band of two standard errors. Return the axes."""
         axes = labelled_axes(axes, "years from today", "mean deflated price against today's", percent=True)
-        excess, reach = np.divide(self.means, self.today) - 1, 2 * np.divide(self.standard_errors, self.today)
+        excess = np.divide(self.means, self.today) - 1
+        margin = 2 * np.divide(self.standard_errors, self.today)
         for asset in dict.fromkeys(self.assets):
             rows = np.array(self.assets) == asset
             times = np.array(self.times)[rows]
             (line,) = axes.plot(times, excess[rows], marker=".", label=asset.replace("$", r"\$"))
-            band = (excess - reach)[rows], (excess + reach)[rows]
+            band = (excess - margin)[rows], (excess + margin)[rows]
             axes.fill_between(times, *band, color=line.get_color(), alpha=0.12, linewidth=0)
         axes.axhline(0, color="black", linewidth=0.8)
         axes.legend()
@@ -93,7 +96,7 @@ def _assets(market: Market, scenario: Scenario, dates: Array, tenors: Array | No
         return _Asset(scenario.price_index(dates) * left, lambda t: scenario.real_bond(0, t + tenor)[0])
 
     assets = {"deflator": _Asset(np.ones((len(dates), 1)), lambda t: scenario.bond(0, t)[0])}
-    rolled_up = funds_of(market, scenario, dates) | quoted({"cash": lambda: scenario.cash(dates)})
+    rolled_up = funds_of(market, scenario, dates) | available({"cash": lambda: scenario.cash(dates)})
     assets |= {name: _Asset(prices, lambda t: 1.0) for name, prices in rolled_up.items()}
     for tenor in _USUAL_TENORS if tenors is None else tenors:
         with contextlib.suppress(Unsupported) if tenors is None else contextlib.nullcontext():
@@ -136,7 +139,7 @@ def martingale_report(
         for t, deflated, discount in zip(dates.tolist(), asset.prices * deflators, deflators.mean(axis=1), strict=True):
             with contextlib.suppress(Unsupported):
                 price = float(asset.today(t))
-                rounding = _DIGITS_LOST * last_digit * price / min(price, discount, 1)
+                rounding = _ROUNDING_UNITS * last_digit * price / min(price, discount, 1)
                 error = max(deflated.std(ddof=1) / np.sqrt(paths), rounding)
                 rows.append((name, t, price, float(deflated.mean()), float(error)))
     if not rows:

@@ -10,7 +10,7 @@ MOST_NUMBERS = 250_000_000
 """The limit on a scenario file, which is 2 GB in memory."""
 
 
-def quoted(prices: dict[str, Callable[[], Array]]) -> dict[str, Array]:
+def available(prices: dict[str, Callable[[], Array]]) -> dict[str, Array]:
     """Return those of some prices that the market has."""
     found = {}
     for name, price in prices.items():
@@ -27,4 +27,4 @@ def checked_times(name: str, times: Iterable[float]) -> Array:
 def funds_of(market: Market, scenario: Scenario, dates: Array) -> dict[str, Array]:
     """Return each of the market's funds, by the name of its price."""
     named = {f"fund:{name}": scenario.fund(dates, name) for name in built_in(market, "fund_names")()}
-    return named or quoted({"fund": lambda: scenario.fund(dates)})
+    return named or available({"fund": lambda: scenario.fund(dates)})

@@ -47,10 +47,12 @@ class _Place(NamedTuple):
 
 
 def _last_digit(prices: Array) -> float:
-    """Prices of three decimals or fewer are taken to be exact. Small ones are passed over, as they may have more."""
-    prices = prices[prices >= 0.1]
-    decimals = (count for count in range(3, 13) if np.allclose(prices, prices.round(count), rtol=1e-14, atol=0))
-    return 0.0 if (count := next(decimals, 3)) == 3 else 10.0**-count
+    """Return the size of the last digit to which some prices are rounded, or 0 if they are taken to be exact."""
+    prices = prices[prices >= 0.1]  # Smaller ones may have more decimals.
+    for decimals in range(3, 13):
+        if np.allclose(prices, prices.round(decimals), rtol=1e-14, atol=0):
+            return 0.0 if decimals == 3 else 10.0**-decimals  # Three decimals or fewer are taken to be exact.
+    return 0.0
 
 
 def _listed(values: Array) -> str:
