@@ -14,7 +14,7 @@ from framework._core.parameter import choice
 from framework.mortality._model import MortalityModel
 
 OLDEST_HELD_AGE = 130
-NATURAL_END = 0.25
+NATURAL_END = 0.25  # A last death rate from this up shows that a table has run its course.
 
 
 def within_year(rates: Array, fraction: Array, fractional: str) -> Array:
@@ -42,7 +42,7 @@ class AnnualTable(MortalityModel):
 
     @functools.cached_property
     def _rows(self) -> tuple[Array, Array, Array]:
-        """Death rates and survivors by [age today, years], and the years that each row is sound for."""
+        """Death rates and survivors by [age today, years], and for each age the years until a rate is missing."""
         end = max(self.last_age, OLDEST_HELD_AGE) if self.beyond == "hold" else self.last_age
         years = np.arange(end + 4)
         ages = np.arange(end + 3)[:, None] + years
@@ -52,21 +52,21 @@ class AnnualTable(MortalityModel):
         rates[missing] = 1.0
         alive = np.ones(rates.shape)
         alive[:, 1:] = np.cumprod(1 - rates[:, :-1], axis=1)
-        sound = np.where(missing & (alive > 0), years, np.inf).min(axis=1)
-        sound[end + 1 + (rates[end, 0] < 1) :] = 0
-        sound[sound > 0] += SAME_DATE
-        return rates, alive, sound
+        covered_for = np.where(missing & (alive > 0), years, np.inf).min(axis=1)
+        covered_for[end + 1 + (rates[end, 0] < 1) :] = 0
+        covered_for[covered_for > 0] += SAME_DATE
+        return rates, alive, covered_for
 
     def survival(self, age: ArrayLike, t: ArrayLike) -> Array:
         age, t = as_years("age", age), as_years("t", t)
-        rates, alive, sound = self._rows
-        row = np.minimum(age + SAME_DATE, len(sound) - 1).astype(np.intp)
+        rates, alive, covered_for = self._rows
+        row = np.minimum(age + SAME_DATE, len(covered_for) - 1).astype(np.intp)
         start = np.maximum(age - row, 0)
         span = np.minimum(start + t, rates.shape[1] - 1)
         at_start = within_year(rates[row, 0], start, self.fractional)
-        unsound = span >= np.where(at_start > 0, sound[row], 0)
-        if unsound.any():
-            raise ValueError(self._no_rate(float(np.broadcast_to(age, unsound.shape)[unsound][0])))
+        is_uncovered = span >= np.where(at_start > 0, covered_for[row], 0)
+        if is_uncovered.any():
+            raise ValueError(self._no_rate(float(np.broadcast_to(age, is_uncovered.shape)[is_uncovered][0])))
         if self._ends_early and (age + t > self.last_age + 1 + SAME_DATE).any():
             warnings.warn(
                 f"{self._title} ends at age {self.last_age} with lives still left, and "
@@ -92,5 +92,5 @@ class AnnualTable(MortalityModel):
 
     def _no_rate(self, age: float) -> str:
         covered = np.flatnonzero(np.isinf(self._rows[2]))
-        reach = f"lives aged {covered[0]} to {covered[-1]} today" if covered.size else "no whole life"
-        return f"age must be one that {self._title} covers ({reach}), got {age:g}"
+        lives = f"lives aged {covered[0]} to {covered[-1]} today" if covered.size else "no whole life"
+        return f"age must be one that {self._title} covers ({lives}), got {age:g}"

@@ -94,7 +94,10 @@ class MortalityModel(ABC):
         return _CertainLives(self)
 
     def _in_place_of(self, rate: Any) -> Any:
-        """Return what becomes of a yearly death rate, if this model is what a stress has made of `GivenRates`."""
+        """Return what a stress makes of a yearly death rate that a step gives itself.
+
+        The stress is first applied to a model that stands for such rates. This model is the result.
+        """
         raise Unsupported(
             "a step gives its own rate of death, and this stress on mortality is more than a scaling of the model. "
             "Use Stress(mortality=number), or a function that returns model.scaled(factor)"

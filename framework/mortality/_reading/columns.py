@@ -131,8 +131,11 @@ def mortality_in(table: Table, columns: list[int], request: TableRequest) -> tup
     kept = [column for column in columns if not re.search(foreign, table.labels[column])]
     title = f"{table.title} {table.shared_text()}"
     above = f"{NOT_MORTALITY}|{IMPROVEMENT}|\\b(deaths|exposure to risk|population) (period|cohort|size)\\b"
-    found = re.search(above, f"{title} {words(table.sheet.name)}")
-    if found := found if kept else re.search(foreign, table.labels[columns[0]]):
+    if kept:
+        found = re.search(above, f"{title} {words(table.sheet.name)}")
+    else:
+        found = re.search(foreign, table.labels[columns[0]])
+    if found:
         raise table.column((kept or columns)[0])[0].error(
             f"the headings say {found[0]!r}, and mortality is q, l or m. If it is one of those, say which "
             "with values=; otherwise see read_improvement and read_experience"

@@ -55,7 +55,7 @@ def _by_calendar_year(table: Table, grid: Grid, builder: Builder) -> LifeTable |
             f"{builder.name} has a column for each year from {years[0]} to {years[-1]}. If they are calendar years, "
             f"give the year of the valuation date as year=. If they are years of birth, give {one_cohort}"
         )
-    return builder.by_year(grid, generational=True)
+    return builder.by_year(grid)
 
 
 def _check_not_by_birth(table: Table, years: int) -> None:
@@ -100,7 +100,7 @@ def own_table(sheets: Sequence[Worksheet], request: TableRequest) -> LifeTable |
     elif request.generational:
         if request.years is None:
             _check_not_by_birth(table, years)
-        return builder.by_year(stacked(table, years, table.pick(columns, None), ages), generational=True)
+        return builder.by_year(stacked(table, years, table.pick(columns, None), ages))
     if request.column is None:
         if select := select_table(table, columns, ages, builder):
             return select

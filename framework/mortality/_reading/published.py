@@ -141,7 +141,7 @@ def _by_year(entry: Entry, part: Part, builder: Builder) -> LifeTable | Generati
             f"{entry.title} has a column for each year of birth; choose one with column=, and give "
             "values='l' if it holds survivors"
         )
-    return builder.by_year(grid, generational=True)
+    return builder.by_year(grid)
 
 
 def published_improvement(entry: Entry, request: TableRequest) -> ImprovementScale:

@@ -219,7 +219,7 @@ class Builder:
             raise ValueError(f"{self.name} has no age with a full row of select rates")
         ages = np.array([age + duration - start for age, row in kept.items() for duration in row])
         cells = [cell for row in kept.values() for cell in unbroken(row, "duration").values()]
-        # The first year after a disablement can be as deadly as old age, so no age is held to be young.
+        # The first year after a disablement can be as deadly as old age, so these are checked as old ages' rates.
         rates = iter(self.death_rates(cells, ages + OLDEST_AGE).tolist())
         select = [[next(rates) for _ in row] for row in kept.values()]
         for (age, row), given in zip(kept.items(), select, strict=True):
@@ -228,14 +228,14 @@ class Builder:
                 raise row[max(row)].error(f"there is a gap: age {age} has no rate for duration {missing}")
         return attrs.evolve(table, select_rates=select, first_select_age=min(kept))
 
-    def by_year(self, grid: Grid, *, generational: bool) -> LifeTable | GenerationalTable:
+    def by_year(self, grid: Grid) -> LifeTable | GenerationalTable:
         """Return the table from rates by age and calendar year: all of it, or the one year asked for."""
         years = sorted({year for row in grid.values() for year in row})
         year = self.request.year
-        if not (generational if self.request.generational is None else self.request.generational):
+        if self.request.generational not in (None, True):
             year = choose({each: each for each in years}, year, "year", self.name)
             return self.life_table({age: row[year] for age, row in grid.items() if year in row})
-        if not str(year).isdigit() or int(str(year)) < years[0]:
+        if year is None or not str(year).isdigit() or int(year) < years[0]:
             raise ValueError(
                 f"{self.name} holds rates for the calendar years {years[0]} to {years[-1]}; give the year of "
                 f"the valuation date as year=, got {year!r}"
@@ -246,8 +246,9 @@ class Builder:
         flat = [cell for row in cells for cell in row]
         rates = self.death_rates(flat, np.repeat(ages, len(years))).reshape(len(ages), -1)
         self._check_shape([row[0] for row in cells], ages, rates[:, 0])
-        first: dict[str, Any] = {"first_age": int(ages[0]), "first_year": years[0]}
-        table = GenerationalTable(rates=rates.tolist(), calendar_year=int(str(year)), **first, **self._shared)
+        table = GenerationalTable(
+            rates=rates.tolist(), first_age=int(ages[0]), first_year=years[0], calendar_year=int(year), **self._shared
+        )
         table._warn_if_ended(stacklevel=6)
         return table
 
