@@ -49,12 +49,16 @@ class PensionPool(Pool):
 
         The scheme takes the basis's mortality at its best estimate for all, whatever tables members have of their own.
         """
-        return _expected_pensions(_ByIdentity(basis.mortality), int(year), self._youngest, self.retirement_age)
+        key = _ByIdentity(basis.mortality), int(year), self._youngest, self.retirement_age
+        # Every run starts in year 0, whose table shows whether a user's model has been changed in place since the last.
+        if year == 0 and not np.array_equal(_expected_pensions(*key), _expected_pensions.__wrapped__(*key)):
+            _expected_pensions.cache_clear()
+        return _expected_pensions(*key)
 
 
 @attrs.frozen
 class _ByIdentity:
-    """A cache's key for one frozen value, which may have no hash or be slow to compare.
+    """A cache's key for one object, which may have no hash or be slow to compare.
 
     A pool is made afresh for each step, and so cannot keep what is the same in all of them.
     """
@@ -70,7 +74,8 @@ def _youngest(members: _ByIdentity) -> int:
 
 @functools.lru_cache(maxsize=2 * LAST_AGE)
 def _expected_pensions(model: _ByIdentity, year: int, youngest: int, retirement_age: int) -> Array:
-    mortality = model.value.best_estimate().later(year)
+    today = model.value.best_estimate()
+    mortality = today.later(year) if year else today
     ages, years = np.arange(LAST_AGE + 1)[:, None], np.arange(LAST_AGE + 1)
     # The table need not cover the ages that no member can have. Their rows repeat the survival of the nearest.
     oldest = youngest + np.count_nonzero(mortality.survival(youngest, years[: LAST_AGE - youngest])) - 1

@@ -10,7 +10,7 @@ from scipy.stats import norm
 import contracts as c
 import framework as f
 import markets as m
-from framework.mortality import NoMortality
+from framework.mortality import MortalityModel, NoMortality
 from tests.cases import BRENNAN_XIA, MAKEHAM, assert_agrees, hjm
 from tests.pools.funds import collective, solidarity
 
@@ -86,6 +86,23 @@ def test_a_closed_scheme_in_balance_pays_each_unit_its_value_at_the_valuation_ra
     for place, age in enumerate(ages):
         assert_agrees(book[place], value(age))
     np.testing.assert_allclose(pool.stakes(basis), list(map(value, ages)), rtol=1e-12)
+
+
+class SteadyForce(MortalityModel):
+    force = 0.0
+
+    def survival(self, age, t):
+        return np.exp(-self.force * np.broadcast_arrays(age, t)[1])
+
+
+def test_a_scheme_follows_a_mortality_model_that_is_changed_in_place():
+    basis = attrs.evolve(BASIS, mortality=SteadyForce())
+    members = [c.CollectiveMember(age=age, pension=1) for age in (60, 90)]
+    pool = c.CollectiveScheme(members=members, assets=100, fund_weight=0, valuation_rate=0)
+    for force in (0.02, 0.1):
+        basis.mortality.force = force
+        values = np.array([np.exp(-force * np.arange(*years)).sum() for years in [(7, 60), (0, 30)]])
+        np.testing.assert_allclose(pool.stakes(basis), 100 * values / values.sum(), rtol=1e-12)
 
 
 def test_flat_accrual_takes_from_the_young_where_accrual_by_age_does_not():
