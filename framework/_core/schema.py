@@ -1,5 +1,6 @@
-"""What the fields of an attrs class hold, read from their annotations."""
+"""The fields of a class: their values, and what their annotations say that they hold."""
 
+import dataclasses
 import functools
 import sys
 import types
@@ -7,6 +8,20 @@ import typing
 from typing import Any
 
 import attrs
+
+
+def has_fields(kind: type) -> bool:
+    """Say whether a class is made from named fields."""
+    return attrs.has(kind) or dataclasses.is_dataclass(kind) or (issubclass(kind, tuple) and hasattr(kind, "_fields"))
+
+
+def terms_of(value: Any) -> dict[str, Any]:
+    """Return the arguments that build a value of such a class."""
+    if attrs.has(type(value)):
+        return {field.alias: getattr(value, field.name) for field in attrs.fields(type(value)) if field.init}
+    if dataclasses.is_dataclass(value):
+        return {field.name: getattr(value, field.name) for field in dataclasses.fields(value) if field.init}
+    return dict(value._asdict())
 
 
 @functools.cache
@@ -39,4 +54,4 @@ def literals(owner: type, name: str) -> tuple[Any, ...]:
     """Return the values that a field annotated `bool` or `Literal[...]` can have."""
     options = options_of(owner, name)
     values = [value for each in options if typing.get_origin(each) is typing.Literal for value in typing.get_args(each)]
-    return (*values, *(False, True)[: 2 * (bool in options)])
+    return (*values, False, True) if bool in options else tuple(values)

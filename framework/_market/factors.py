@@ -14,9 +14,10 @@ from numpy.typing import ArrayLike
 from framework._core.arrays import Array
 from framework._core.errors import Unsupported
 from framework._market.gaussian import GaussianMarket, covariance_of, steps_of
-from framework._market.market import Market, Prices, funds_of, is_rough, not_quoted, risks_of
+from framework._market.market import Market, Prices, funds_of, not_quoted, risks_of
 from framework._market.risks import Risks, duration
 from framework._market.state import State
+from framework._market.wrapper import MarketWrapper
 
 
 class FactorMarket(GaussianMarket):
@@ -155,7 +156,7 @@ def _bond(forward: Array, loadings: Array, covariance: Array, deflator: Array) -
 
 
 @attrs.frozen(kw_only=True, repr=False)
-class RealWorld(GaussianMarket):
+class RealWorld(MarketWrapper, GaussianMarket):
     """A factor market whose risks earn their prices."""
 
     market: FactorMarket
@@ -178,9 +179,6 @@ class RealWorld(GaussianMarket):
             raise ValueError("risk_prices allow an arbitrage: perfectly correlated risks must have one price")
         return np.asarray(exposures)
 
-    def discount(self, t: ArrayLike) -> Array:
-        return self.market.discount(t)
-
     def transition(self, start: Array, end: Array) -> tuple[Array, Array]:
         return self.market.transition(start, end)
 
@@ -193,27 +191,19 @@ class RealWorld(GaussianMarket):
         return mean, loadings
 
     def simulate(self, times: Array, normals: Array) -> Prices:
-        prices, risks = super().simulate(times, normals), self.market._described
+        prices = GaussianMarket.simulate(self, times, normals)
+        risks = self.market._described
         if risks.further is None:
             return prices
         premiums = np.outer(np.sqrt(np.diff(times)), risks.further @ risks.known_prices())
         shocks = self.market._further_shocks(times, normals) + premiums[:, :, None]
         return self.market.further_prices(times, prices, shocks)
 
-    def refine(self, times: Array) -> Array:
-        return self.market.refine(times)
-
-    def fund_names(self) -> tuple[str, ...]:
-        return funds_of(self.market)
-
-    def has_rough_paths(self) -> bool:
-        return is_rough(self.market)
-
     def real_world(self) -> Market:
         return self
 
-    def brownian_risks(self) -> Risks:
-        return risks_of(self.market)
+    def before_stress(self) -> Market:
+        return self
 
     def __repr__(self) -> str:
         return f"{self.market!r}.real_world()"

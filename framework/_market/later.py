@@ -9,15 +9,18 @@ import numpy as np
 from framework._core.arrays import SAME_DATE, Array
 from framework._core.errors import Unsupported
 from framework._core.parameter import parameter, part
+from framework._core.schema import has_fields, terms_of
 from framework._market.forward import real_discount_in
 from framework._market.gaussian import GaussianMarket
-from framework._market.market import Market, unstressed
+from framework._market.market import Market, risks_of, unstressed
 from framework._market.piecewise import Piecewise
 from framework._market.shifted import Moved, MovedGaussian
 
 
 @attrs.frozen(kw_only=True)
 class Later(Moved):
+    """The market with its volatilities brought nearer, and then moved from today's curves to their forwards."""
+
     market: Market = part(Market)
     years: float = parameter(above=0)
 
@@ -57,7 +60,22 @@ def later(market: Market, years: float) -> Market:
         raise Unsupported("a market under a stress cannot be rolled forward; roll the basis first, and then stress it")
     if isinstance(market, Later):
         return later(market.market, market.years + years)
-    return (_LaterGaussian if isinstance(market, GaussianMarket) else Later)(market=market, years=years)
+    rolled = (_LaterGaussian if isinstance(market, GaussianMarket) else Later)(market=market, years=years)
+    changes = _dates_of_changes(market)
+    if changes and changes == _dates_of_changes(rolled):
+        raise Unsupported(
+            f"this {type(market).__name__} cannot be rolled forward, since the dates on which its volatilities change "
+            "cannot be brought nearer. Make it an attrs class or a dataclass, with each Piecewise in a field"
+        )
+    return rolled
+
+
+def _dates_of_changes(market: Market) -> set[float]:
+    """Return the dates on which a market says that its volatilities change."""
+    try:
+        return {date for scale in risks_of(market).scales.values() for date in scale.times}
+    except Unsupported:
+        return set()
 
 
 def _with_later_volatilities(value: Any, years: float) -> Any:
@@ -65,15 +83,17 @@ def _with_later_volatilities(value: Any, years: float) -> Any:
     if isinstance(value, Piecewise):
         past = int(np.searchsorted(value.times, years + SAME_DATE))
         return Piecewise(times=[each - years for each in value.times[past:]], values=value.values[past:])
-    if attrs.has(type(value)):
-        parts = {field.alias: getattr(value, field.name) for field in attrs.fields(type(value)) if field.init}
-    elif type(value) in (dict, tuple):
-        parts = value if type(value) is dict else dict(enumerate(value))
+    kind = type(value)
+    parts: dict[Any, Any]
+    if has_fields(kind):
+        parts = terms_of(value)
+    elif kind in (dict, tuple, list):
+        parts = value if kind is dict else dict(enumerate(value))
     else:
         return value
     changed = {key: _with_later_volatilities(each, years) for key, each in parts.items()}
     if all(changed[key] is each for key, each in parts.items()):
         return value
-    return (
-        changed if type(value) is dict else tuple(changed.values()) if type(value) is tuple else type(value)(**changed)
-    )
+    if has_fields(kind):
+        return kind(**changed)
+    return changed if kind is dict else kind(changed.values())

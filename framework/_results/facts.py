@@ -1,6 +1,5 @@
 """Any value as rows of names and contents, whole enough to build it again."""
 
-import dataclasses
 import datetime
 import functools
 import re
@@ -10,6 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 import attrs
 import numpy as np
 
+from framework._core.schema import has_fields, terms_of
 from framework._results.brief import brief, has_plain_repr
 from framework._results.figures import Rate
 
@@ -80,13 +80,7 @@ def _opened(name: str, value: Any) -> tuple[object, list[Row]]:
 
 def fields_of(value: Any) -> list[Row]:
     """Return the fields that build a value, and any other public attributes."""
-    fields: dict[str, object] = {}
-    if attrs.has(type(value)):
-        fields = {each.alias: getattr(value, each.name) for each in attrs.fields(type(value)) if each.init}
-    elif dataclasses.is_dataclass(value):
-        fields = {each.name: getattr(value, each.name) for each in dataclasses.fields(value) if each.init}
-    elif isinstance(value, tuple):
-        fields = value._asdict() if hasattr(value, "_asdict") else {}
+    fields = terms_of(value) if has_fields(type(value)) else {}
     if not (isinstance(value, Mapping | type | functools.partial) or hasattr(value, "__qualname__")):
         declared = {*dir(type(value)), *getattr(value, "__dataclass_fields__", ())}  # Cached properties among them.
         fields |= {key: each for key, each in getattr(value, "__dict__", {}).items() if key not in declared}

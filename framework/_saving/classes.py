@@ -1,6 +1,5 @@
-"""The classes that can be saved: what they are called in a file, what they hold, and how they are built again."""
+"""The classes that can be saved: what they are called in a file, and how they are built again."""
 
-import dataclasses
 import functools
 import importlib
 import inspect
@@ -8,7 +7,7 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-import attrs
+from framework._core.schema import has_fields
 
 _PUBLIC_MODULES = ("framework", "framework.mortality", "framework.building", "framework.claims", "markets", "contracts")
 
@@ -77,20 +76,6 @@ def is_ours(kind: type) -> bool:
     if kind.__module__.partition(".")[0] not in _PUBLIC_MODULES:
         return False
     return getattr(importlib.import_module(kind.__module__), kind.__name__, None) is kind
-
-
-def has_fields(kind: type) -> bool:
-    """Say whether a class is made from named fields."""
-    return attrs.has(kind) or dataclasses.is_dataclass(kind) or (issubclass(kind, tuple) and hasattr(kind, "_fields"))
-
-
-def terms_of(value: Any) -> dict[str, Any]:
-    """Return the arguments that build a value."""
-    if attrs.has(type(value)):
-        return {field.alias: getattr(value, field.name) for field in attrs.fields(type(value)) if field.init}
-    if dataclasses.is_dataclass(value):
-        return {field.name: getattr(value, field.name) for field in dataclasses.fields(value) if field.init}
-    return dict(value._asdict())
 
 
 def built(kind: type, terms: Mapping[str, Any]) -> Any:

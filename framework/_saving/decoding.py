@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from framework._core.schema import has_fields
 from framework._payoff.given_rates import lives_under
 from framework._results.brief import brief
-from framework._saving.classes import built, has_fields, library_names
+from framework._saving.classes import built, library_names
 
 # A value may be this many times larger, with all that it shares written out, than the file up to its end.
 _MOST_SHARING = 1000

@@ -18,12 +18,13 @@ from typing import Any
 
 import numpy as np
 
+from framework._core.schema import has_fields, terms_of
 from framework._market.market import Market, stock_of
 from framework._payoff.basis import StressedLives
 from framework._payoff.given_rates import scalings_in
 from framework._results.brief import brief
 from framework._results.display import Tabular
-from framework._saving.classes import arguments_of, built, has_fields, is_ours, library_names, terms_of
+from framework._saving.classes import arguments_of, built, is_ours, library_names
 from framework.mortality._model import NOT_GIVEN
 
 _WIDTH = 100
@@ -108,6 +109,7 @@ def _is_left_out(term: object) -> bool:
 
 
 def _is_workings(term: object) -> bool:
+    """Say whether a field holds one of our private classes, which no file may name."""
     return is_ours(type(term)) and type(term) not in library_names() and not isinstance(term, Market | float | str)
 
 
