@@ -26,7 +26,7 @@ def published_bounds(weights: Array, slopes: Array, sure: Array, variance: Array
 
 
 def _variance(options: Options, slopes: Array, sure: Array) -> Array:
-    """Add it up over each pair of terms i <= j."""
+    """Return the mean of Var[sum | z] over z < sure, added up over each pair of terms i <= j."""
     i, j = np.triu_indices(slopes.shape[1])
     covariance = (options.loadings @ options.loadings.swapaxes(1, 2)).reshape(len(slopes), -1)
     first, second = slopes.take(i, axis=1), slopes.take(j, axis=1)

@@ -66,7 +66,7 @@ def _new_maxima(tape: Tape, floors: Terms, spreads: Terms) -> Terms:
 
 
 def _greater_of_maxima(tape: Tape, left: Terms, right: Terms) -> Terms:
-    if not tape.limits.nested_maxima:
+    if not tape.budget.nested_maxima:
         raise Unsupported(_NESTED)
     gaps = _difference(tape, left, right)
     holds_maximum = gaps.maxima_per_term()

@@ -57,9 +57,9 @@ class Tape:
         cancelled: The total size of the weights that have cancelled, whose rounding has stayed behind.
     """
 
-    def __init__(self, market: GaussianMarket, limits: Budget) -> None:
+    def __init__(self, market: GaussianMarket, budget: Budget) -> None:
         self._market = market
-        self.limits = limits
+        self.budget = budget
         self._atoms: dict[tuple[str, float, float], int] = {}
         self._times: list[Array] = [np.zeros(1)]
         self._loadings: list[Array] = [np.zeros((1, market.drivers))]
@@ -68,10 +68,10 @@ class Tape:
         self._bundles = _Store()
         self.cancelled = 0.0
 
-    def require_room(self, terms: int) -> None:
+    def require_within_budget(self, terms: int) -> None:
         """Give up if an array would have more terms than the result is worth."""
-        if terms > self.limits.terms:
-            raise Unsupported(f"it expands into more than {self.limits.terms:,} terms")
+        if terms > self.budget.terms:
+            raise Unsupported(f"it expands into more than {self.budget.terms:,} terms")
 
     def simplified(self, terms: Terms) -> Terms:
         """Merge like terms, and keep count of what cancels."""

@@ -90,14 +90,14 @@ class Trace:
 
 
 @unsupported_without_memory
-def trace(contract: Contract, basis: Basis, limits: Budget | None = None) -> Trace:
+def trace(contract: Contract, basis: Basis, budget: Budget | None = None) -> Trace:
     """Follow a payoff, or raise `Unsupported` with the reason why not.
 
     The payoff must have passed its checks, so that any error now is due to the symbols.
     """
     if not isinstance(basis.market, GaussianMarket):
         raise Unsupported(f"{type(basis.market).__name__} is not a GaussianMarket")
-    tape = Tape(basis.market, limits or Budget())
+    tape = Tape(basis.market, budget or Budget())
     symbols = _Symbols(basis.market, tape)
     try:
         labels, dates, amounts = _followed(contract, Scenario(basis, symbols), tape)

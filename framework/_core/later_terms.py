@@ -86,14 +86,10 @@ def built_in(contract: Any, name: str) -> Any:
     methods = _methods(kind, name)
     if not methods or _can_replace(member, methods[-1]):
         return member
-    _warn(
-        contract,
-        name,
-        f"is not used as the method {methods[-1].__qualname__}",
-        "Rename yours, or make it override that",
-    )
-    inherited = next(method for method in methods if _can_replace(types.MethodType(method, contract), methods[-1]))
-    return types.MethodType(inherited, contract)
+    ours = methods[-1]
+    _warn(contract, name, f"is not used as the method {ours.__qualname__}", "Rename yours, or make it override that")
+    inherited = (types.MethodType(method, contract) for method in methods)
+    return next(method for method in inherited if _can_replace(method, ours))
 
 
 def is_found_by_heading(kind: type, name: str) -> bool:
@@ -182,10 +178,8 @@ def _marked(product: Any, terms: list[_Term]) -> Any:
 
 def _declares(subclass: Any, term: _Term) -> bool:
     """Say whether a subclass or one of its mixins declares the name, and keep what is not a field from being lost."""
-    name, stored_as = (
-        term.name,
-        _OWN + term.name,
-    )  # attrs drops a class attribute that is named like an inherited field.
+    name = term.name
+    stored_as = _OWN + name  # attrs drops a class attribute that is named like an inherited field.
     for kind in subclass.__mro__:
         members = {key: each for key, each in vars(kind).items() if not isinstance(each, _SetByConstructor)}
         annotation = inspect.get_annotations(kind).get(name)

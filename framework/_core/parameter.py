@@ -88,7 +88,7 @@ class Limits:
         for rule, declared in self.rules:
             limit = others.get(declared) if isinstance(declared, str) else declared
             if limit is not None:
-                margin = 1e-9 * max(abs(limit), 1) * (rule in ("above", "below"))
+                margin = 1e-9 * max(abs(limit), 1) if rule in ("above", "below") else 0.0
                 if rule in ("at_least", "above"):
                     low = max(low, limit + margin)
                 else:

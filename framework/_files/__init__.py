@@ -28,7 +28,7 @@ from framework._files.choices import UNITS, Unit, UnknownUnit, check_option, cho
 from framework._files.dates import FIRST_SERIAL, as_date, date_readings, has_century, is_date, read_dates
 from framework._files.frames import is_frame
 from framework._files.series import find_series, is_value
-from framework._files.sheets import SMALL_FILE, FilePath, Source, Worksheet, read_bytes, read_sheets
+from framework._files.sheets import SMALL_FILE, Source, Worksheet, read_bytes, read_sheets
 from framework._files.spelling import PER_YEAR, TIME_UNITS, SeriesCode, code_in, span_in, tenor_in, words
 from framework._files.tables import Table, find_header, find_records, only_table
 from framework._files.text import decode
@@ -42,7 +42,6 @@ __all__ = [
     "UNITS",
     "Cell",
     "CellError",
-    "FilePath",
     "Origin",
     "SeriesCode",
     "Source",

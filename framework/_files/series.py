@@ -170,4 +170,4 @@ def find_series(
         return table
     # Rows that are empty here belong to a longer table beside this one.
     pairs = zip(table.column(table.key), table.column(table.pick([], column)), strict=True)
-    return table.keep(not (key.blank and value.blank) for key, value in pairs)
+    return table.keep(not (key_cell.blank and value_cell.blank) for key_cell, value_cell in pairs)

@@ -199,9 +199,8 @@ def table_at(sheet: Worksheet, header: int | None, body: Sequence[int], key: int
     """Return the table with a given header and rows, with the labels that the rows around its header give."""
     if header is None:
         blank = [""] * max(key + 1, *(len(sheet.row(index)) for index in body[:2]))
-        return _filtered(
-            Table(sheet=sheet, headings=blank, labels=blank, title=sheet.text(body[0]), body=body, key=key)
-        )
+        table = Table(sheet=sheet, headings=blank, labels=blank, title=sheet.text(body[0]), body=body, key=key)
+        return _filtered(table)
     block = [sheet.row(index) for index in range(header, body[0] if body else header + 1)]
     width = max(key + 1, len(block[0]) if sheet.separator == " " else max(map(len, block)))
     cells = [sheet.cell(header, column) for column in range(width)]

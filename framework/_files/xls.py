@@ -52,10 +52,11 @@ class Xls:
 
     def _codes(self, sheet: Any) -> dict[tuple[int, int], str]:
         """Return the number formats that are for codes, by row and column."""
-        formats = {
-            key: each.format_str for key, each in self._book.format_map.items() if is_for_codes(each.format_str or "")
-        }
-        cells = ((row, column) for row in range(sheet.nrows if formats else 0) for column in range(sheet.row_len(row)))
+        every_format = {key: each.format_str or "" for key, each in self._book.format_map.items()}
+        formats = {key: text for key, text in every_format.items() if is_for_codes(text)}
+        if not formats:
+            return {}
+        cells = ((row, column) for row in range(sheet.nrows) for column in range(sheet.row_len(row)))
         keys = ((row, column, self._book.xf_list[sheet.cell_xf_index(row, column)].format_key) for row, column in cells)
         return {(row + 1, column + 1): formats[key] for row, column, key in keys if key in formats}
 

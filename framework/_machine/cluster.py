@@ -37,6 +37,6 @@ class WorkerWatch:
 
 def _has_given_up(cluster: Any) -> bool:
     """Say whether a cluster that should have workers has none, running or starting, and will not add any."""
-    return (
-        bool(getattr(cluster, "worker_spec", None)) and not cluster.workers and not getattr(cluster, "_adaptive", None)
-    )
+    should_have_workers = bool(getattr(cluster, "worker_spec", None))
+    adds_workers = bool(getattr(cluster, "_adaptive", None))
+    return should_have_workers and not cluster.workers and not adds_workers

@@ -20,7 +20,7 @@ def certain_prices(market: Market, dates: Array, last_read: Mapping[str, float])
     with contextlib.suppress(Exception):  # A user's market may refuse in any way. Nothing is then known of it.
         times, stock = market.refine(dates), stock_of(market)
         draws = np.random.default_rng(0).standard_normal((len(times) - 1, market.drivers, _PATHS))
-        if stock is not None:
+        if stock is not None:  # It takes the number of a path in place of a draw.
             draws[:] = np.linspace(0, stock - 1, _PATHS).round()
         prices = market.simulate(times, draws)
         for name, last in last_read.items():
@@ -42,7 +42,8 @@ def are_known_today(market: Market, names: Iterable[str], dates: Array) -> bool:
         return False
     try:
         times = market.refine(dates)
-        prices = market.simulate(times, np.random.default_rng(0).standard_normal((len(times) - 1, market.drivers, 2)))
+        draws = np.random.default_rng(0).standard_normal((len(times) - 1, market.drivers, 2))
+        prices = market.simulate(times, draws)
         found = (prices(name, locate(times, dates), dates + 1) for name in names)
         return all((each[:, 0] == each[:, 1]).all() for each in found)
     except (Unsupported, ValueError):  # The valuation will say what is wrong.

@@ -34,9 +34,10 @@ class ForwardPath(MarketWrapper):
 
         @functools.cache
         def two_paths() -> tuple[Prices, Prices]:
-            """The market's own give today's prices, and the effect of any stress."""
-            second = 0.01 if stock_of(self.market) is None else min(1.0, (stock_of(self.market) or 0) - 1)
-            draws = np.tile([0.0, second], (len(times) - 1, self.market.drivers, 1))
+            """Return two of the market's own paths, before any stress and after it. Their ratio is its effect."""
+            stock = stock_of(self.market)
+            second_draw = 0.01 if stock is None else min(1, stock - 1)
+            draws = np.tile([0.0, second_draw], (len(times) - 1, self.market.drivers, 1))
             plain = before.simulate(times, draws)
             return plain, plain if before is self.market else self.market.simulate(times, draws)
 

@@ -23,7 +23,12 @@ _ByTime: TypeAlias = Callable[[Array], Array]
 
 
 class Moved(MarketWrapper):
-    """A market whose every price is another's, times a factor that is the same on all paths."""
+    """A market whose every price is another's, times a factor that is the same on all paths.
+
+    Attributes:
+        log_discount: By date, the move in log discount factors, real and nominal alike.
+        log_index: By date, the move in the log of the price level.
+    """
 
     __slots__ = ()
     log_discount: _ByTime

@@ -8,7 +8,10 @@ from framework._market.risks import Risks
 
 
 class MarketWrapper(Market):
-    """Passes every question on to `market`, but for those of a change of measure, which must wrap their answer."""
+    """Passes every question on to `market`, but for `real_world` and `priced_after`.
+
+    Those return a market, which would lack whatever the wrapper changes. A wrapper that needs them supplies its own.
+    """
 
     __slots__ = ()
     market: Market

@@ -9,6 +9,8 @@ of a period, less its mean over branches that draw that period afresh. The noise
 result. The shortfall is that maximum, less the same amount on the date that the rule picks, so it is never negative.
 """
 
+import math
+
 import attrs
 import numpy as np
 
@@ -49,7 +51,7 @@ class Shortfall:
         grid = self.rule.knowledge.grid
         block = min(self.paths, max(4 * grid.block // max(self.branches, 1), 1))
         first_key = _FIRST_REPLICATE * (1 + replicate)  # A block takes a key for itself, and one for each period.
-        keys = [first_key + index * len(self.rule.staying) for index in range(-(-self.paths // block))]
+        keys = [first_key + index * len(self.rule.staying) for index in range(math.ceil(self.paths / block))]
         return float(np.mean([self._by_path(draw(grid, self.seed, key, block, sobol=True), key) for key in keys]))
 
     def _periods(self, normals: list[Array]) -> ChoicePeriods:

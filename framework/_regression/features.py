@@ -16,18 +16,17 @@ _SAMPLE = 2**12  # The paths from which scales and knots are taken.
 _MOST_QUANTITIES = 6
 _PATHS_A_FEATURE = 32
 _FEW_KNOTS = ndtr(np.array([0, -1.2, 1.2]))
-_MANY_KNOTS = ndtr(
-    np.array([0, -1.2, 1.2, -0.6, 0.6, -1.8, 1.8, -2.4, 2.4])
-)  # Coarse to fine, as a fit may stop early.
+# Coarse to fine, as a fit may stop early.
+_MANY_KNOTS = ndtr(np.array([0, -1.2, 1.2, -0.6, 0.6, -1.8, 1.8, -2.4, 2.4]))
 
 
 class _Bends:
     """Hyperbolas that bend at quantiles of a quantity: smooth hinges, about as wide as the gaps between them."""
 
-    def __init__(self, values: Array, levels: Array) -> None:
+    def __init__(self, values: Array, quantiles: Array) -> None:
         ordered = np.sort(values[:_SAMPLE])
-        places = (len(ordered) - 1) * levels
-        reach = 1.5 * np.minimum(places, len(ordered) - 1 - places) / len(levels) ** 0.75
+        places = (len(ordered) - 1) * quantiles
+        reach = 1.5 * np.minimum(places, len(ordered) - 1 - places) / len(quantiles) ** 0.75
         self._knots, below, above = (ordered[(places + each).astype(int), None] for each in (0, -reach, reach))
         self._rounding = (above - below) ** 2 / 4
 
@@ -44,7 +43,7 @@ class View(NamedTuple):
     Attributes:
         benchmark: The first quantity, as it was given.
         levels: Each quantity, less its median and over its spread.
-        logs: The like for its logarithm, or for a function as slow where it may be negative.
+        logs: Its logarithm, scaled likewise. For one that may be negative it is arcsinh, which grows as slowly.
         bends: Hinges of each level.
     """
 
@@ -87,7 +86,7 @@ def _varies(rows: Array) -> Array:
     return np.asarray(np.ptp(rows, axis=1) > 1e-10 * np.abs(rows).max(axis=1))
 
 
-def _news(rows: Array) -> Array:
+def _is_new(rows: Array) -> Array:
     """Say of each row whether it is more than a constant plus a mix of those before it."""
     centred = rows - rows.mean(axis=1, keepdims=True)
     own = np.zeros(len(rows))
@@ -106,7 +105,7 @@ class Regressors:
         sample = known[:, :_SAMPLE]
         self.used = np.flatnonzero(_varies(sample))
         levels, logs = _Scales(sample[self.used])(sample[self.used])
-        self.used = self.used[_news(levels) & _news(logs)]
+        self.used = self.used[_is_new(levels) & _is_new(logs)]
         self._scales = _Scales(sample[self.used])
         self._mixes = []
         if len(self.used) > _MOST_QUANTITIES:

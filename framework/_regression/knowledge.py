@@ -19,7 +19,7 @@ from framework._sampling.paths import Sample
 from framework._sampling.stretch import Stretch, can_branch
 
 _TENORS = (1, 10, 30)
-_MOST_OFFERS_RECORDED = 128  # Each may go through its whole past.
+_MOST_OFFERS_RECORDED = 128  # Each may be worked out from the whole path before it, which is slow to record.
 _MOST_CARRIED = 2**13  # Values, over all dates.
 _DATES_TRIED = 16
 
@@ -59,7 +59,9 @@ def knowledge_for(choice: Choice, sample: Sample) -> Knowledge:
     dates, basis = choice.dates, choice.scenario._basis
     branches = can_branch(basis.market, sample.grid, sample.names, dates[[0, len(dates) // 2, -1]])
     plain = Knowledge(sample.grid, sample.names, branches)
-    for carrier in choice.carriers[len(dates) > _MOST_OFFERS_RECORDED :]:
+    with_offers, without_offers = choice.carriers
+    carriers = [without_offers] if len(dates) > _MOST_OFFERS_RECORDED else [with_offers, without_offers]
+    for carrier in carriers:
         carried = carried_state(carrier, basis, dates)
         if carried and sum(map(len, carried.nodes)) <= _MOST_CARRIED:
             periods, states = ChoicePeriods(plain, choice, sample), carried(choice.scenario)

@@ -17,7 +17,7 @@ from framework._regression.exercise import Rule, fit_rule
 from framework._sampling.draws import Grid, draw
 from framework._sampling.paths import Decider, Paths, Sample
 
-_TRAINING = 2**31  # Their replicate.
+_TRAINING = 2**31  # The replicate of the training paths, past any that a valuation takes.
 _LEAST_PATHS, _MOST_PATHS = 2**12, 2**15
 _USUAL_VALUATION = 2**16  # Paths.
 _MOST_CELLS = 2**25

@@ -106,10 +106,9 @@ class Keyed(Tabular, Mapping[K, V]):
 
     def __getitem__(self, key: K) -> V:
         if key not in self._rows:
-            choices = ", ".join(map(repr, itertools.islice(self._rows, _MOST_ROWS))) + ", ..." * (
-                len(self) > _MOST_ROWS
-            )
-            raise KeyError(f"there is no {key!r}; choose from {choices}")
+            choices = ", ".join(map(repr, itertools.islice(self._rows, _MOST_ROWS)))
+            more = ", ..." if len(self) > _MOST_ROWS else ""
+            raise KeyError(f"there is no {key!r}; choose from {choices}{more}")
         return self._rows[key]
 
     def __iter__(self) -> Iterator[K]:

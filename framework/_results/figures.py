@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 _SMALLEST_FIXED = 1e-6  # A column that is all below this is shown with exponents.
 _LARGE_SUM = 1e5
+_SHOWN_ALIKE = ("value", "change", "difference", "amount", "gain", "lower", "upper", "standard_error")
 
 
 class Rate(float):
@@ -91,11 +92,7 @@ def _figures(cells: Sequence[object], precision: Precision) -> Figures:
 def figures_for(columns: Mapping[str, Sequence[object]], precision: Precision = _FOR_AN_ANALYST) -> dict[str, Figures]:
     """Return how to show each column. Values share their decimals with their bounds and errors."""
     figures = {heading: _figures(cells, precision) for heading, cells in columns.items()}
-    alike = [
-        heading
-        for heading in ("value", "change", "difference", "amount", "gain", "lower", "upper", "standard_error")
-        if heading in columns
-    ]
+    alike = [heading for heading in _SHOWN_ALIKE if heading in columns]
     shared = _figures([cell for heading in alike for cell in columns[heading]], precision)
     return figures | dict.fromkeys(alike, shared)
 

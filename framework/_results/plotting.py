@@ -45,9 +45,8 @@ def draw_bars(
     errors = [2 * (error or 0) for _, error in rows.values()]
     bars = axes.bar(places, amounts, bottom=bases, color=colours, yerr=errors if any(errors) else None, ecolor="grey")
     decimals = 0 if max(map(abs, amounts), default=0) >= 1000 else 2
-    axes.bar_label(
-        bars, [f"{each:z.2%}" if percent else f"{each:z,.{decimals}f}" for each in amounts], fontsize="small", padding=2
-    )
+    labels = [f"{each:z.2%}" if percent else f"{each:z,.{decimals}f}" for each in amounts]
+    axes.bar_label(bars, labels, fontsize="small", padding=2)
     axes.set_xticks(places, [as_text(str(name)) for name in rows], rotation=35, ha="right", rotation_mode="anchor")
     axes.axhline(0, color="black", linewidth=0.6)
     axes.use_sticky_edges = False

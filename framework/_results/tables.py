@@ -11,6 +11,7 @@ from framework._results.plotting import draw_bars
 from framework._results.valuation import Valuation
 
 K = TypeVar("K")
+T = TypeVar("T", bound="ValuationTable[Any]")
 
 
 @attrs.frozen(eq=False)
@@ -38,9 +39,8 @@ class ValuationTable(Keyed[K, Valuation]):
         pairs = matched(self, other)
         if odd := [key for key, (own, others) in pairs.items() if own is None or others is None]:
             raise ValueError(f"tables that are subtracted must have the same rows, but only one has {odd[0]!r}")
-        return ValuationTable(
-            {key: own - others for key, (own, others) in pairs.items()}, self._heading, shown_as="difference"
-        )
+        differences = {key: own - others for key, (own, others) in pairs.items()}
+        return ValuationTable(differences, self._heading, shown_as="difference")
 
     def plot(self, axes: Any = None) -> Any:
         """Draw a bar for each row, with two standard errors on either side, and return the Matplotlib axes."""
@@ -48,10 +48,7 @@ class ValuationTable(Keyed[K, Valuation]):
         return draw_bars(axes, rows, self._shown_as, percent=any(row._is_rate for row in self.values()))
 
 
-Table = TypeVar("Table", bound=ValuationTable[Any])
-
-
-def resting_on(table: Table, settings: Mapping[str, object]) -> Table:
+def resting_on(table: T, settings: Mapping[str, object]) -> T:
     """Note in a new table what its figures rest on besides the pricer and the basis, for a report to state."""
     rows = tuple(row for name, setting in settings.items() for row in described(str(name), setting))
     object.__setattr__(table, "_settings", rows)

@@ -148,6 +148,7 @@ def combine(weights: Sequence[float], valuations: Sequence[Valuation], method: s
     if not simulated:
         lower, upper = _combined_bounds(pairs)
         return Valuation(value=value, lower=lower, upper=upper, method=method, parts=parts)
+    # A value with no error at all has nothing to pair, and must not keep the others from being paired.
     simulated = [(weight, each) for weight, each in simulated if each.standard_error or isinstance(each, Estimate)]
     noises = [weight * (each.replicates - each.value) for weight, each in simulated if isinstance(each, Estimate)]
     if len(noises) < len(simulated) or len(set(map(len, noises))) != 1:

@@ -1,9 +1,12 @@
 """Control variates from the algebra.
 
-A plain term is its own control. An option's is its sum, counted wherever the directions of `BoundsPricer` say that
-it would be exercised. The edge of that region is blurred by as much as is left unknown, so that what remains is no
-rare event and has an honest standard error. Controls have exact means and enter with a coefficient of 1, so the
-estimate stays unbiased.
+A control is an amount that moves with the payoff and whose mean is known exactly, so that only their difference is
+simulated. It enters with a coefficient of 1, so the estimate stays unbiased.
+
+A payment with no option in it is its own control. For an option max(X, 0), the control is X on the paths where it is
+likely to be exercised, as judged from the three mixes of normals that `BoundsPricer` conditions on. The edge of that
+region is blurred by as much as those three leave unknown, so that the difference is no rare event and has an honest
+standard error.
 """
 
 import math
@@ -150,33 +153,33 @@ def control_for(contract: Contract, basis: Basis, grid: Grid) -> Control | None:
         return None
     terms = 4 * (grid.widest + len(grid.dates))
     # A control would hold too little of a much larger payoff, or of an account with an option on every date.
-    limits = Budget(terms=max(16 * terms, 2**14), nested_maxima=False)
+    budget = Budget(terms=max(16 * terms, 2**14), nested_maxima=False)
     try:
-        traced = trace(contract, basis, limits)
+        traced = trace(contract, basis, budget)
         return _control(traced, traced.tape.law(grid.dates), min(terms, _MOST_LOADINGS // normals))
     except Unsupported:
         return None
 
 
-def _chosen_payments(traced: Trace, plain: Terms, spreads: Terms, budget: int) -> Array:
-    """Mark the payments with the most value for each term, up to `budget` terms in all.
+def _chosen_payments(traced: Trace, plain: Terms, spreads: Terms, most_terms: int) -> Array:
+    """Mark the payments with the most value for each term, up to `most_terms` in all.
 
     Whole payments are chosen, because the noise of a payment's terms partly cancels.
     """
     payments = np.append(plain.owners, traced.pieces.owners[spreads.owners])
     costs = np.bincount(payments, minlength=plain.size)
     sizes = np.bincount(payments, np.abs(np.append(plain.weights, spreads.weights)), plain.size)
-    costs[traced.products.counts > 0] = budget + 1
-    order = np.argsort(-sizes / np.maximum(costs, 1) * (costs <= budget), kind="stable")
+    costs[traced.products.counts > 0] = most_terms + 1
+    order = np.argsort(-sizes / np.maximum(costs, 1) * (costs <= most_terms), kind="stable")
     chosen = np.zeros(plain.size, dtype=bool)
-    chosen[order[np.cumsum(costs[order]) <= budget]] = True
+    chosen[order[np.cumsum(costs[order]) <= most_terms]] = True
     return chosen & (costs > 0)
 
 
-def _control(traced: Trace, law: Law, budget: int) -> Control | None:
+def _control(traced: Trace, law: Law, most_terms: int) -> Control | None:
     pieces = traced.pieces
     plain, spreads = law.valued(pieces.plain), law.valued(pieces.scaled_spreads())
-    chosen = _chosen_payments(traced, plain, spreads, budget)
+    chosen = _chosen_payments(traced, plain, spreads, most_terms)
     if not chosen.any():
         return None
     plain, places = plain.only(chosen[plain.owners]), np.flatnonzero(chosen[pieces.owners])

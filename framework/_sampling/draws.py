@@ -1,4 +1,8 @@
-"""Normal draws for paths: scrambled Sobol points along the directions that matter most."""
+"""Normal draws for paths: scrambled Sobol points along the directions that matter most.
+
+A path is a sum of ever finer waves. The longest few, its slow modes, decide most of a value, and so take the evenly
+spread Sobol points. Pseudo-random numbers give the rest, so that every path is exactly normal.
+"""
 
 import functools
 import math
@@ -31,6 +35,7 @@ class Grid:
     Attributes:
         dates: Today and the dates on which the market is sampled.
         drivers: The market's normal draws a step, and one more if `uniforms`.
+        uniforms: Whether a payoff watches a price between the dates, which takes a uniform draw a step.
         years: The years of mortality shocks, of which there are `mortality_drivers` a year.
         widest: The most values a path that a payoff asks for at once.
         last_read: The last date on which it reads each price, by name.
@@ -100,10 +105,9 @@ class Grid:
 
     @functools.cached_property
     def slow_modes(self) -> tuple[Array, Array]:
-        """The patterns of steps that Sobol points drive, for the market and for mortality."""
-        most = min(
-            max(_MARKET_DIMENSIONS // max(self.drivers, 1), _FEWEST_MODES), _ROUGH_MODES if self.rough else _MOST_MODES
-        )
+        """The longest waves of a path, as columns of steps, for the market and for mortality."""
+        for_each_driver = max(_MARKET_DIMENSIONS // max(self.drivers, 1), _FEWEST_MODES)
+        most = min(for_each_driver, _ROUGH_MODES if self.rough else _MOST_MODES)
         if not self.mortality_drivers:
             return _modes(self.dates, most), np.empty((self.years, 0))
         return _modes(self.dates, most), _modes(np.arange(self.years + 1.0), _FEWEST_MODES)
@@ -143,9 +147,6 @@ class _Stream:
 class Draws:
     """The streams of some replicates. They depend on the seed and the grid alone, and not on any parameter.
 
-    A path is a sum of ever finer waves. The longest few, its slow modes, decide most of a value, and so take the evenly
-    spread Sobol points. Pseudo-random numbers give the rest, so that every path is exactly normal.
-
     Of a market's stock of paths, the replicates take `points.stop` each, from `first` on.
     """
 
@@ -154,10 +155,10 @@ class Draws:
     ) -> None:
         no_modes = np.empty((len(grid.dates) - 1, 0)), np.empty((grid.years, 0))
         market_modes, mortality_modes = grid.slow_modes if sobol else no_modes
-        self._market = _Stream(market_modes, grid.drivers, seed, [(each, 0, points.start) for each in replicates])
-        self._mortality = _Stream(
-            mortality_modes, grid.mortality_drivers, seed, [(each, 1, points.start) for each in replicates]
-        )
+        market_keys = [(each, 0, points.start) for each in replicates]
+        mortality_keys = [(each, 1, points.start) for each in replicates]
+        self._market = _Stream(market_modes, grid.drivers, seed, market_keys)
+        self._mortality = _Stream(mortality_modes, grid.mortality_drivers, seed, mortality_keys)
         self._replicates = len(replicates)
         self._done = points.start
         self._first_in_stock = first + points.stop * np.asarray(replicates) if grid.supplied else None

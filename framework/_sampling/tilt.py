@@ -117,19 +117,20 @@ def tilt_paths(normals: Array, tilt: Tilt) -> Array:
 
 
 def warn_of_heavy_tails(market: Market, grid: Grid, paths: int) -> None:
-    """Warn if most of a price's value lies on paths so rare that a stretch at its last date may not reach them."""
+    """Warn if most of a price's value lies on paths so rare that even stretched normals may not reach them."""
     if not isinstance(market, GaussianMarket):
         return
-    prices, most = list(_growing_prices(market, grid)), np.log(paths)
+    prices = list(_growing_prices(market, grid))
+    most_variance, advice = np.log(paths), ""
     if grid.is_pinned:  # Nothing is shifted or stretched, so the standard error needs the price's third moment.
-        prices, most = [*prices, _deflated(market, "deflator", grid.last_read.get("deflator", 0.0))], most / 3
+        prices.append(_deflated(market, "deflator", grid.last_read.get("deflator", 0.0)))
+        most_variance /= 3
+        advice = ". Without dates=, the pricer favours such paths"
     for price in prices:
-        if price.variance > most:
+        if price.variance > most_variance:
             warnings.warn(
                 f"the log of the {price.name.replace('_', ' ').replace(':', ' ')} has a variance of "
                 f"{price.variance:.3g} by year {price.date:g}, which is too much for {paths:,} paths: an amount that "
-                "grows with it may come out too low, and so may its standard error"
-                + ". Without dates=, the pricer favours such paths"
-                * grid.is_pinned,
+                f"grows with it may come out too low, and so may its standard error{advice}",
                 stacklevel=2,
             )

@@ -1,27 +1,29 @@
 """What a contract declares of itself."""
 
 import contextlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TypeAlias, TypeVar
 
-import attrs
 import numpy as np
 
 from framework._analysis.fields import find_field
 from framework._engine.pools.pool import Pool
 from framework._payoff.basis import Basis
-from framework._payoff.contract import Cashflow, Contract
-from framework._payoff.scenario import Scenario
+from framework._payoff.contract import Contract
 from framework._pricers.analytic import ClosedFormPricer
 from framework._pricers.pricer import FirstOf, Pricer
-from framework._results.valuation import Valuation, combine
+from framework._results.valuation import combine
 from framework.claims import Claim, ConvexIn, DominatedBy, FallsWith, HomogeneousIn, NeverNegative, RisesWith, Worth
 from framework.testing._harness import NotApplicable, require
-from framework.testing._sampling import Bench, on_shared_paths, require_agreement
+from framework.testing._probes import Pays
+from framework.testing._sampling import Bench, Sides, on_shared_paths, require_agreement
 
 C = TypeVar("C", bound=Claim)
 _Case: TypeAlias = tuple[Contract, Basis]
-_Side: TypeAlias = tuple[str, Sequence[tuple[float, _Case]]]
+_Sum: TypeAlias = tuple[str, Sequence[tuple[float, _Case]]]
+"""A weighted sum of values: its name in a failure, and each weight with what it multiplies."""
+
+_ONE_TODAY = Pays("1", 0, lambda _: 1.0)
 
 
 def _claims(contract: Contract, *kinds: type[C]) -> list[C]:
@@ -33,10 +35,10 @@ def _claims(contract: Contract, *kinds: type[C]) -> list[C]:
     return found
 
 
-def _require(first: _Side, second: _Side, case: _Case, seed: int, *, at_most: bool, is_identity: bool = True) -> None:
-    """Compare two weighted sums of values on common random numbers."""
+def _comparison(first: _Sum, second: _Sum) -> Callable[[Pricer], Sides]:
+    """Return what values two sums on common random numbers."""
 
-    def compare(simulation: Pricer) -> tuple[tuple[str, Valuation], tuple[str, Valuation]]:
+    def compare(simulation: Pricer) -> Sides:
         pricer = FirstOf(ClosedFormPricer(), simulation)
         left, right = (
             combine([weight for weight, _ in terms], [pricer.price(*each) for _, each in terms], "")
@@ -45,10 +47,7 @@ def _require(first: _Side, second: _Side, case: _Case, seed: int, *, at_most: bo
         left, right = on_shared_paths(left, right)
         return (first[0], left), (second[0], right)
 
-    if at_most or not is_identity:
-        require_agreement(compare, *case, seed, at_most=at_most)
-    else:  # An identity holds on every path.
-        require_agreement(compare, *case, seed, first_paths=256)
+    return compare
 
 
 def _moves(case: _Case, name: str, count: int) -> list[tuple[str, _Case]]:
@@ -79,7 +78,8 @@ def rises_or_falls(contract: Contract, basis: Basis, seed: int) -> None:
     for claim in _claims(contract, RisesWith, FallsWith):
         moves = _moves((contract, basis), claim.field, 2)  # type: ignore[attr-defined]
         (less, low), (more, high) = moves if isinstance(claim, RisesWith) else reversed(moves)
-        _require((f"The value at {less}", [(1, low)]), (f"the value at {more}", [(1, high)]), low, seed, at_most=True)
+        compare = _comparison((f"The value at {less}", [(1, low)]), (f"the value at {more}", [(1, high)]))
+        require_agreement(compare, *low, seed, at_most=True)
 
 
 def convex(contract: Contract, basis: Basis, seed: int) -> None:
@@ -87,7 +87,7 @@ def convex(contract: Contract, basis: Basis, seed: int) -> None:
     for claim in _claims(contract, ConvexIn):
         (less, low), (at, middle), (more, high) = _moves((contract, basis), claim.field, 3)
         chord = (f"the mean of those at {less} and {more}", [(0.5, low), (0.5, high)])
-        _require((f"The value at {at}", [(1, middle)]), chord, middle, seed, at_most=True)
+        require_agreement(_comparison((f"The value at {at}", [(1, middle)]), chord), *middle, seed, at_most=True)
 
 
 def homogeneous(contract: Contract, basis: Basis, seed: int) -> None:
@@ -102,14 +102,16 @@ def homogeneous(contract: Contract, basis: Basis, seed: int) -> None:
         if waiting:
             raise NotApplicable(f"{waiting[0].name} cannot be doubled")
         doubled = (f"The value with {', '.join(claim.fields)} doubled", [(1.0, case)])
-        _require(doubled, ("twice the value", [(2, (contract, basis))]), case, seed, at_most=False)
+        compare = _comparison(doubled, ("twice the value", [(2, (contract, basis))]))
+        require_agreement(compare, *case, seed, first_paths=256)  # It must hold on every path, so a few will do.
 
 
 def dominated(contract: Contract, basis: Basis, seed: int) -> None:
     """Another contract is worth at least as much, as claimed."""
     for claim in _claims(contract, DominatedBy):
         other = (f"that of {claim.other!r}", [(1.0, (claim.other, basis))])
-        _require(("The value", [(1, (contract, basis))]), other, (claim.other - contract, basis), seed, at_most=True)
+        compare = _comparison(("The value", [(1, (contract, basis))]), other)
+        require_agreement(compare, claim.other - contract, basis, seed, at_most=True)
 
 
 def neither_makes_nor_loses_money(contract: Contract, basis: Basis, seed: int) -> None:
@@ -118,23 +120,9 @@ def neither_makes_nor_loses_money(contract: Contract, basis: Basis, seed: int) -
     advice = "give it a field `assets`, or have claims() yield Worth(what it holds today)"
     require(is_claimed or not isinstance(contract, Pool), f"A pool must say what it is worth: {advice}")
     for claim in _claims(contract, Worth):
-        amount = ("what it holds today", [(1.0, (_Sum(claim.amount), basis))])
-        _require(
-            ("The value of all its payments", [(1, (contract, basis))]),
-            amount,
-            (contract, basis),
-            seed,
-            at_most=False,
-            is_identity=False,
-        )
-
-
-@attrs.frozen
-class _Sum(Contract):
-    amount: float
-
-    def cashflows(self, scenario: Scenario) -> list[Cashflow]:
-        return [Cashflow(0, self.amount)]
+        payments = ("The value of all its payments", [(1.0, (contract, basis))])
+        assets = ("what it holds today", [(claim.amount, (_ONE_TODAY, basis))])
+        require_agreement(_comparison(payments, assets), contract, basis, seed)
 
 
 RULES = (never_negative, rises_or_falls, convex, homogeneous, dominated, neither_makes_nor_loses_money)

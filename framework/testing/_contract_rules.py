@@ -17,10 +17,11 @@ from framework._payoff.contract import Contract
 from framework._pricers.analytic import BoundsPricer, ClosedFormPricer, GeometricBoundsPricer
 from framework._pricers.formulas import formulas_for
 from framework._pricers.pricer import FirstOf, Pricer
+from framework._pricers.simulation import SimulationPricer
 from framework._results.valuation import Valuation, combine
 from framework.testing._harness import NotApplicable, require, require_close
 from framework.testing._probes import Pays
-from framework.testing._sampling import Bench, exactly, on_shared_paths, require_agreement
+from framework.testing._sampling import Bench, Sides, exactly, on_shared_paths, require_agreement
 
 _MOST_CUTS = 12
 
@@ -62,14 +63,10 @@ def no_payment_sees_the_future(contract: Contract, basis: Basis, seed: int) -> N
         mixed = [
             np.concatenate([old[:count], new[count:]]) for old, new, count in zip(normals, fresh, known, strict=True)
         ]
-        due, others = (times <= cut)[:, None], bench.payments(mixed)[2]
-        _require_same(
-            times,
-            labels,
-            np.where(due, amounts, 0),
-            np.where(due, others, 0),
-            f"with another future after time {cut:g}",
-        )
+        is_due = (times <= cut)[:, None]
+        paid = np.where(is_due, amounts, 0)
+        paid_otherwise = np.where(is_due, bench.payments(mixed)[2], 0)
+        _require_same(times, labels, paid, paid_otherwise, f"with another future after time {cut:g}")
 
 
 def paths_are_independent(contract: Contract, basis: Basis, seed: int) -> None:
@@ -88,7 +85,7 @@ def paths_are_independent(contract: Contract, basis: Basis, seed: int) -> None:
 def value_is_linear(contract: Contract, basis: Basis, seed: int) -> None:
     """Three contracts less half of one are worth two and a half."""
 
-    def compare(simulation: Pricer) -> tuple[tuple[str, Valuation], tuple[str, Valuation]]:
+    def compare(simulation: Pricer) -> Sides:
         pricer = FirstOf(ClosedFormPricer(), simulation)
         whole, one = pricer.price(3 * contract - contract / 2, basis), pricer.price(contract, basis)
         whole, from_one = on_shared_paths(whole, combine([2.5], [one], ""))
@@ -159,15 +156,12 @@ def closed_form_agrees(contract: Contract, basis: Basis, seed: int) -> None:
 
 def simulations_agree(contract: Contract, basis: Basis, seed: int) -> None:
     """Simulations with and without control variates agree."""
-    require_agreement(
-        lambda plain: (
-            ("The value with control variates", attrs.evolve(plain, control_variates=True).price(contract, basis)),
-            ("the value without", plain.price(contract, basis)),
-        ),
-        contract,
-        basis,
-        seed,
-    )
+
+    def compare(plain: SimulationPricer) -> Sides:
+        controlled = attrs.evolve(plain, control_variates=True).price(contract, basis)
+        return ("The value with control variates", controlled), ("the value without", plain.price(contract, basis))
+
+    require_agreement(compare, contract, basis, seed)
 
 
 def bounds_enclose_the_estimate(contract: Contract, basis: Basis, seed: int) -> None:
@@ -181,6 +175,11 @@ def bounds_enclose_the_estimate(contract: Contract, basis: Basis, seed: int) -> 
 
 def formula_agrees_with_payoff(contract: Contract, basis: Basis, seed: int) -> None:
     """A registered formula gives the value of the payoff."""
+
+    def compare(value: float, plain: SimulationPricer) -> Sides:
+        of_payoff = FirstOf(BoundsPricer(formulas=False), plain).price(contract, basis)
+        return ("The formula", exactly(value)), ("the payoff's value", of_payoff)
+
     reason = "no formula is registered"
     for formula in formulas_for(contract, basis):
         try:
@@ -189,16 +188,7 @@ def formula_agrees_with_payoff(contract: Contract, basis: Basis, seed: int) -> N
             reason = f"the formula declines: {error}"
             continue
         require_close("The formula in a batch", together[1], "alone it", value, 1e-9 * abs(value) + 1e-12)
-        exact = exactly(value)
-        return require_agreement(
-            lambda plain, exact=exact: (  # type: ignore[misc]
-                ("The formula", exact),
-                ("the payoff's value", FirstOf(BoundsPricer(formulas=False), plain).price(contract, basis)),
-            ),
-            contract,
-            basis,
-            seed,
-        )
+        return require_agreement(functools.partial(compare, value), contract, basis, seed)
     raise NotApplicable(reason)
 
 

@@ -134,10 +134,8 @@ class Report(Keyed[str, str]):
         return [name for name, outcome in self.items() if outcome == PASSED]
 
     def _table(self) -> tuple[str, dict[str, Sequence[object]]]:
-        return f"{len(self.passed)} of {len(self)} checks ran and passed", {
-            "check": list(self),
-            "outcome": list(self.values()),
-        }
+        caption = f"{len(self.passed)} of {len(self)} checks ran and passed"
+        return caption, {"check": list(self), "outcome": list(self.values())}
 
     def __str__(self) -> str:
         width = max(map(len, self))

@@ -1,5 +1,6 @@
 """What must hold of every market. Dates are whole years, so that a market on a grid can be tested."""
 
+import contextlib
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -48,8 +49,8 @@ def _option(name: str, sign: int, strike: float, t: float) -> Contract:
 
 def _root(name: str, *, of_growth: bool) -> Contract:
     asset, (early, late) = _ASSETS[name], _DATES
-    words = f"the root of {'the growth in ' * of_growth}{name}"
-    return Pays(words, late, lambda s: asset(s, late) ** 0.5 * asset(s, early) ** (-0.5 * of_growth))
+    words, power = (f"the growth in {name}", -0.5) if of_growth else (name, 0.0)
+    return Pays(f"the root of {words}", late, lambda s: asset(s, late) ** 0.5 * asset(s, early) ** power)
 
 
 def _require_martingale(market: Market, name: str, seed: int, dates: Sequence[float] = _DATES) -> None:
@@ -63,9 +64,8 @@ def _require_martingale(market: Market, name: str, seed: int, dates: Sequence[fl
         price = asset(s, early)
         return np.asarray((asset(s, late) - price / s.bond(early, late)) / (1 + price * s.deflator(early) / today))
 
-    _require_worth(
-        Pays(f"the gain from trading {name} at time {early}, paid", late, timed), market, "its cost", 0, seed
-    )
+    gain = Pays(f"the gain from trading {name} at time {early}, paid", late, timed)
+    _require_worth(gain, market, "its cost", 0, seed)
 
 
 def prices_start_right(market: Market, seed: int) -> None:
@@ -79,10 +79,8 @@ def prices_start_right(market: Market, seed: int) -> None:
         np.shape(curve) == (_MATURITY + 1,) and (curve > 0).all(), f"Discount factors must be positive, got {curve}"
     )
     require_close("Today's bond", scenario.bond(0, _MATURITY)[0], "the curve's discount factor", curve[-1], 1e-10)
-    try:
+    with contextlib.suppress(Unsupported):  # It has no fund.
         require_close("Today's fund", scenario.fund(0)[0], "1", 1, 1e-12)
-    except Unsupported:
-        return
 
 
 def curve_is_repriced(market: Market, seed: int) -> None:
@@ -131,10 +129,8 @@ def real_world_gives_the_same_prices(market: Market, seed: int) -> None:
     except Unsupported as error:
         raise NotApplicable(str(error)) from error
     for name in _ASSETS:
-        try:
+        with contextlib.suppress(NotApplicable):  # It has no such asset.
             _require_martingale(real, name, seed, _REAL_WORLD_DATES)
-        except NotApplicable:
-            continue
 
 
 def law_matches_paths(market: Market, seed: int) -> None:

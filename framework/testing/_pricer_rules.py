@@ -1,5 +1,7 @@
 """What must hold of every pricer, on each contract that it supports."""
 
+import functools
+
 import attrs
 
 from framework._core.errors import Unsupported
@@ -7,9 +9,10 @@ from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
 from framework._pricers.analytic import BoundsPricer
 from framework._pricers.pricer import FirstOf, Pricer
+from framework._pricers.simulation import SimulationPricer
 from framework._results.valuation import Valuation, combine
 from framework.testing._harness import require, require_close
-from framework.testing._sampling import require_agreement
+from framework.testing._sampling import Sides, require_agreement
 
 _UNSTATED = 1e-4
 """The relative error allowed to a value that states neither bounds nor a standard error."""
@@ -37,16 +40,13 @@ def valuations_are_well_formed(pricer: Pricer, contracts: tuple[Contract, ...], 
         require(isinstance(each, Valuation), f"price must return a Valuation, got {each!r}")
         require(each.method, "The method is blank")
         require((each.standard_error or 0) >= 0, f"The standard error is {each.standard_error}")
-        within = min(
-            max(each.value, each.value if each.lower is None else each.lower),
-            each.value if each.upper is None else each.upper,
-        )
+        lower = each.value if each.lower is None else each.lower
+        upper = each.value if each.upper is None else each.upper
+        within = min(max(each.value, lower), upper)
         require_close(f"The value of {contract!r}", each.value, "its nearest bound", within, 1e-12 * abs(each.value))
         if each.parts:
-            gross = sum(map(abs, each.parts.values()))
-            require_close(
-                "The sum of the parts", sum(each.parts.values()), "the value", each.value, 1e-9 * gross + 1e-12
-            )
+            tolerance = 1e-9 * sum(map(abs, each.parts.values())) + 1e-12
+            require_close("The sum of the parts", sum(each.parts.values()), "the value", each.value, tolerance)
 
 
 def prices_are_repeatable(pricer: Pricer, contracts: tuple[Contract, ...], basis: Basis, seed: int) -> None:
@@ -58,23 +58,14 @@ def prices_are_repeatable(pricer: Pricer, contracts: tuple[Contract, ...], basis
 
 def prices_are_right(pricer: Pricer, contracts: tuple[Contract, ...], basis: Basis, seed: int) -> None:
     """The true value lies within the pricer's bounds, or within its error."""
+
+    def compare(contract: Contract, found: Valuation, plain: SimulationPricer) -> Sides:
+        bounds = "" if found.lower == found.upper else f" within [{found.lower:.10g}, {found.upper:.10g}]"
+        reference = FirstOf(BoundsPricer(factors=3), attrs.evolve(plain, control_variates=True))
+        return (f"The value of {contract!r}{bounds}", found), ("the reference", reference.price(contract, basis))
+
     for contract, each in _supported(pricer, contracts, basis):
-        name = f"The value of {contract!r}" + (
-            f" within [{each.lower:.10g}, {each.upper:.10g}]" if each.lower != each.upper else ""
-        )
-        require_agreement(
-            lambda plain, c=contract, given=(name, each): (  # type: ignore[misc]
-                given,
-                (
-                    "the reference",
-                    FirstOf(BoundsPricer(factors=3), attrs.evolve(plain, control_variates=True)).price(c, basis),
-                ),
-            ),
-            contract,
-            basis,
-            seed,
-            tolerance=_tolerance(each),
-        )
+        require_agreement(functools.partial(compare, contract, each), contract, basis, seed, tolerance=_tolerance(each))
 
 
 def prices_are_linear(pricer: Pricer, contracts: tuple[Contract, ...], basis: Basis, seed: int) -> None:

@@ -6,7 +6,7 @@ as they are in a price.
 
 import functools
 from collections.abc import Callable, Iterator
-from typing import Any, TypeAlias
+from typing import Any
 
 import attrs
 
@@ -21,15 +21,19 @@ from framework._risk.directions import Direction, directions_of
 from framework._risk.formula_check import FormulaMissesStress
 from framework._risk.table import risk_table
 from framework.testing._harness import NotApplicable
-from framework.testing._sampling import on_shared_paths, require_agreement
+from framework.testing._sampling import Sides, on_shared_paths, require_agreement
 
-_Sides: TypeAlias = tuple[tuple[str, Valuation], tuple[str, Valuation]]
 _EXACT = ClosedFormPricer()
 _FIRST_PATHS = 512
 
 
 def _modest(direction: Direction) -> float:
     return direction.steps.wide / 4
+
+
+def _rounded_like(value: Valuation, change: Valuation) -> Valuation:
+    """Return a change that is allowed as much rounding as the value itself. `span_of` takes that from its parts."""
+    return attrs.evolve(change, parts={"value": value.value})
 
 
 class _Pairs:
@@ -47,24 +51,22 @@ class _Pairs:
 
     def _predicted(self, pricer: Pricer, direction: Direction) -> Valuation:
         table = self.table(pricer)
-        change = combine([_modest(direction)], [table[direction.name]], "")
-        return attrs.evolve(change, parts={"rounding is that of the value": table["value"].value})
+        return _rounded_like(table["value"], table[direction.name] * _modest(direction))
 
     def _change(self, pricer: Pricer, direction: Direction, size: float) -> Valuation:
         here = self.table(pricer)["value"]
-        change = combine([1, -1], [self._revalued(pricer, direction, size), here], "")
-        return attrs.evolve(change, parts={"rounding is that of the value": here.value})
+        return _rounded_like(here, self._revalued(pricer, direction, size) - here)
 
-    def slopes_by_pricer(self, direction: Direction, plain: Pricer) -> _Sides:
+    def slopes_by_pricer(self, direction: Direction, plain: Pricer) -> Sides:
         what = f"The change that {direction.name!r} predicts for a move of {_modest(direction):.3g}, in closed form,"
         return (what, self._predicted(_EXACT, direction)), ("by simulation it", self._predicted(plain, direction))
 
-    def changes_by_pricer(self, direction: Direction, size: float, plain: Pricer) -> _Sides:
+    def changes_by_pricer(self, direction: Direction, size: float, plain: Pricer) -> Sides:
         what = f"The change for a move of {size:.3g} in {direction.name!r}, in closed form,"
         exact, simulated = (self._change(pricer, direction, size) for pricer in (_EXACT, plain))
         return (what, exact), ("by simulation it", simulated)
 
-    def slope_and_revaluation(self, direction: Direction, plain: Pricer) -> _Sides:
+    def slope_and_revaluation(self, direction: Direction, plain: Pricer) -> Sides:
         size = _modest(direction)
         up, down = self._change(plain, direction, size), self._change(plain, direction, -size)
         mean = attrs.evolve(combine([0.5, -0.5], [up, down], ""), parts=up.parts)
@@ -96,7 +98,7 @@ def risks_agree(contract: Contract, basis: Basis, seed: int) -> None:
         raise NotApplicable(str(error)) from error
 
 
-def _comparisons(contract: Contract, basis: Basis) -> Iterator[Callable[[Pricer], _Sides]]:
+def _comparisons(contract: Contract, basis: Basis) -> Iterator[Callable[[Pricer], Sides]]:
     pairs = _Pairs(contract, basis)
     try:
         has_closed_form = bool(pairs.table(_EXACT))

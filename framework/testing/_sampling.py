@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from typing import TypeAlias
 
 import attrs
 import numpy as np
@@ -24,6 +25,9 @@ LEVEL = 1 - 1e-5
 
 _FIRST_PATHS, _MORE_PATHS = 2**11, 2**15
 _LEAST_SUPPLIED = 128
+
+Sides: TypeAlias = tuple[tuple[str, Valuation], tuple[str, Valuation]]
+"""Two valuations to compare, each with the words that a failure calls it by."""
 
 
 class Bench:
@@ -87,7 +91,7 @@ def span_of(valuation: Valuation, tolerance: float = 1e-8) -> tuple[float, float
 
 
 def require_agreement(
-    compare: Callable[[SimulationPricer], tuple[tuple[str, Valuation], tuple[str, Valuation]]],
+    compare: Callable[[SimulationPricer], Sides],
     contract: Contract,
     basis: Basis,
     seed: int,
@@ -104,10 +108,10 @@ def require_agreement(
     stock = stock_of(basis.market)
     attempts = sorted({first_paths, _FIRST_PATHS, _MORE_PATHS}) if stock is None else [stock]
     for paths in attempts:
-        (name, first), (other, second) = compare(
-            SimulationPricer(paths=paths, seed=2 * seed + (paths == _MORE_PATHS), control_variates=False)
-        )
-        (low, high), (least, most) = span_of(first, tolerance), span_of(second)
+        plain = SimulationPricer(paths=paths, seed=2 * seed + (paths == _MORE_PATHS), control_variates=False)
+        (name, first), (other, second) = compare(plain)
+        low, high = span_of(first, tolerance)
+        least, most = span_of(second)
         miss = low - most if at_most else max(low - most, least - high)
         sampled = first.standard_error is not None or second.standard_error is not None
         if miss > 0 and sampled and paths == attempts[-1]:

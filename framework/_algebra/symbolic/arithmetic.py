@@ -50,7 +50,7 @@ def _product(tape: Tape, left: Terms, right: Terms) -> Terms:
     if left.hold_maxima() and right.hold_maxima():
         left, right = bundled(tape, left), bundled(tape, right)
     count = int(left.counts @ right.counts)
-    tape.require_room(count)
+    tape.require_within_budget(count)
     product = left.times(right)
     if count > max(len(left.weights), len(right.weights)):
         return tape.simplified(product)

@@ -45,12 +45,13 @@ class Symbolic(Followed, NDArrayOperatorsMixin):
         paths_at: That axis, counted from the end. It is the last, unless the array has been transposed.
         shared: The places of the entries that NumPy would keep in memory shared with another array. We copy where
             NumPy makes a view, so these must not change.
+        is_unchanging: Whether `+=` makes a new array and leaves this one alone, as it does with a number.
     """
 
     dtype = np.dtype(float)
 
     def __init__(self, tape: Tape, terms: Terms, shape: tuple[int, ...], paths_at: int = -1) -> None:
-        tape.require_room(len(terms.weights))
+        tape.require_within_budget(len(terms.weights))
         self.tape = tape
         self.terms = terms
         self.shape = shape
@@ -165,7 +166,7 @@ class Symbolic(Followed, NDArrayOperatorsMixin):
 
 
 def rearrange() -> None:
-    """Names the one operation behind all that only move entries about."""
+    """The key of the rule for all calls that only move entries about, since NumPy has no one function for them."""
 
 
 def lifted(*values: Any) -> list[Symbolic]:

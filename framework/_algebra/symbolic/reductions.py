@@ -46,7 +46,7 @@ def _cumsum(array: Symbolic, axis: int | None = None) -> Symbolic:
     start_of_line = place_in_lines - place_in_lines % max(array.shape[axis], 1)
     firsts = lines.starts[start_of_line]
     counts = lines.starts[place_in_lines + 1] - firsts
-    array.tape.require_room(int(counts.sum()))
+    array.tape.require_within_budget(int(counts.sum()))
     return array.like(lines.picked(*ranges(firsts, counts)))
 
 
