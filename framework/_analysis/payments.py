@@ -8,10 +8,11 @@ import numpy as np
 
 from framework._core.arrays import SAME_DATE, Array, distinct_dates
 from framework._core.errors import Unsupported
+from framework._core.identity import distinct
 from framework._engine.job import Job
-from framework._engine.plan import plan_for
-from framework._engine.step_batches import is_stepped
+from framework._engine.planning import plan_for
 from framework._engine.valuers import Case, StepBatch
+from framework._engine.wrapping import is_stepped
 from framework._machine.tasks import stop_if_cancelled
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract, rows_of
@@ -21,7 +22,7 @@ from framework._payoff.tally import Tallied, Tally
 from framework._pricers.pricer import check_arguments
 from framework._pricers.simulation import SimulationPricer
 from framework._recording.program import Purpose
-from framework._recording.steps.running import Running
+from framework._recording.steps.running import RunningSteps
 from framework._regression.training import fitted_rules
 from framework._sampling.paths import Decider, Paths
 
@@ -79,7 +80,7 @@ def payers_of(
     for place in sorted(plan._failures):
         raise plan._failures[place]
 
-    measured = {key: measure(basis) for key, basis in {id(basis): basis for basis in job.bases}.items()}
+    measured = {id(basis): measure(basis) for basis in distinct(job.bases)}
     valuers: list[Case | StepBatch] = []
     for valuer in plan._valuers:
         if isinstance(valuer, Case):
@@ -99,9 +100,8 @@ def payment_dates(payers: Sequence[Payer]) -> Array:
     paid = [np.zeros(0)]
     for valuer, _ in payers:
         if isinstance(valuer, StepBatch):
-            paid += [
-                np.array(each.headings, dtype=float) for each in Running(valuer.program, valuer.policies).records(1)
-            ]
+            records = RunningSteps(valuer.program, valuer.policies).records(1)
+            paid += [np.array(each.headings, dtype=float) for each in records]
             continue
         with np.errstate(all="ignore"):
             paid += [dates for dates, _, _ in rows_of(valuer.contract, Scenario(valuer.basis, DryRun()))]
@@ -111,7 +111,7 @@ def payment_dates(payers: Sequence[Payer]) -> Array:
 
 
 @attrs.frozen(kw_only=True, eq=False)
-class Reader:
+class SeriesReader:
     """Reads the payments of some policies in the periods up to `ends`, and what a lone one tracks at `tracked`."""
 
     payers: Sequence[Payer]

@@ -9,8 +9,9 @@ import attrs
 import numpy as np
 
 from framework._analysis.differences import Line, Slope, quotient
-from framework._engine.job import ALL, Job, Places, Sheet, Slopes
+from framework._engine.job import Job
 from framework._engine.policy import Book, as_list, job_for
+from framework._engine.sheet import ALL, Places, Sheet, Slopes
 from framework._market.market import unstressed
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
@@ -32,9 +33,8 @@ class Revaluer:
         check_pricer_type(pricer)
         self._pricer = pricer
         self._directions = directions
-        self._alone = (
-            isinstance(book, Contract) and executor is None and not self._by_policy
-        )  # It may then have control variates.
+        # A contract that is priced alone may have control variates.
+        self._alone = isinstance(book, Contract) and executor is None and not self._by_policy
         job, self.ids = job_for(as_list(book), basis, executor)
         self.job = attrs.evolve(job, by_policy=self._by_policy)
         self._base, self._found = self._first_pass()

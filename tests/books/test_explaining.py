@@ -71,6 +71,7 @@ BOOK = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", [each.id for each in BOOK])
 def test_the_trails_of_all_paths_average_to_the_reported_value(policy):
     with taken_as(large=policy == "step"):
@@ -182,6 +183,7 @@ def test_a_year_that_goes_as_expected_leaves_nothing_unexplained():
     assert [rows[name].value for name in [*SURPRISES, "passing of time"]] == pytest.approx([0] * 5, abs=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pricer", [PRICER, PINNED])
 def test_each_step_equals_a_revaluation_by_hand(pricer):
     def value(policies, basis):
@@ -313,3 +315,10 @@ def test_money_is_drawn_as_money_and_a_report_takes_a_data_frame(tmp_path):
     sheet = openpyxl.load_workbook(tmp_path / "a.xlsx")["Mine"]
     assert list(sheet.values)[3:] == [("Key", "Note", "Amount"), ("a", "=1+1", 1.5), ("b", None, None)]
     assert sheet["B5"].data_type == "s"
+
+
+def test_the_trail_of_a_step_whose_lapses_are_changed():
+    policy = Savings(age=60, term=3, account=100, base=100, lapse=0.1)
+    doubled = explain(FEW, policy.with_lapses(lambda rate: 2 * rate), BASIS, path=3)
+    by_hand = explain(FEW, attrs.evolve(policy, lapse=0.2), BASIS, path=3)
+    pd.testing.assert_frame_equal(doubled.to_frame(), by_hand.to_frame())

@@ -11,7 +11,7 @@ import pytest
 
 import framework as f
 from contracts import MaturityBenefit, Surrenderable, UnitLinkedGuarantee, VariableAnnuity
-from framework._engine import plan
+from framework._engine import planning
 from framework._engine.policy import job_for
 from framework.mortality import LifeTable
 from framework.testing import check_contract
@@ -37,6 +37,7 @@ def stepped_and_written_out(job):
         return stepped, job(counted(map(WrittenOut, BOOK)))
 
 
+@pytest.mark.slow
 def test_bounds_and_a_fair_fee():
     stepped, written_out = (f.BoundsPricer().price(each, BASIS) for each in (ONE, WrittenOut(ONE)))
     assert (stepped.lower, stepped.upper) == pytest.approx((written_out.lower, written_out.upper), rel=1e-7)
@@ -62,6 +63,7 @@ def test_a_projection_of_a_book(times):
         assert stepped[name].values == pytest.approx(written_out[name].values, rel=1e-9, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_values_on_a_later_date():
     pricer = f.SimulationPricer(paths=2048)
     stepped, written_out = stepped_and_written_out(lambda book: f.future_value(pricer, book, REAL_WORLD))
@@ -154,6 +156,7 @@ def test_it_is_saved_and_pickled(tmp_path):
     assert list(f.load(tmp_path / "book.json", classes=[Savings])) == BOOK == pickle.loads(pickle.dumps(BOOK))
 
 
+@pytest.mark.slow
 def test_another_process_gives_the_same_numbers():
     with taken_as(large=True), ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         there, here = (f.value_book(PRICER, BOOK, BASIS, executor=executor) for executor in (pool, None))
@@ -226,7 +229,7 @@ def test_a_saved_basis_keeps_its_stress_on_a_steps_own_death_rate(tmp_path):
 
 def test_a_revaluation_in_another_market_does_not_record_the_steps_again():
     stresses = {"rates": f.Stress(rates=0.01), "deaths": f.Stress(mortality=0.5), "fund": f.Stress(fund=-0.2)}
-    with mock.patch.object(plan, "step_batches", wraps=plan.step_batches) as recorded:
+    with mock.patch.object(planning, "step_batches", wraps=planning.step_batches) as recorded:
         compiled, plain = compiled_and_plain(lambda: f.stress_table(PRICER, BOOK, BASIS, stresses))
     assert recorded.call_count == 3  # The value with the rates, then the deaths, and then the fund on today's table.
     for name in stresses:
@@ -241,7 +244,7 @@ def test_a_small_narrow_guarantee_beside_larger_payments_keeps_the_backward_pass
         return {"account": account}
 
     job, _ = job_for([stepping(step, account=100.0)()], BASIS, None)
-    assert not plan.may_jump(job)
+    assert not planning.may_jump(job)
 
 
 RAMPS = {
@@ -261,4 +264,4 @@ def test_a_steep_ramp_is_found_beside_a_large_smooth_payment(name):
         return {"first": first, "second": second}
 
     job, _ = job_for([stepping(step, first=1.0, second=1.0)(term=3)], attrs.evolve(BASIS, market=HYBRID), None)
-    assert plan.may_jump(job)
+    assert planning.may_jump(job)

@@ -1,6 +1,7 @@
 """A user's own pool: its values, and all that can be done with a contract."""
 
 import pickle
+import warnings
 
 import attrs
 import numpy as np
@@ -17,6 +18,7 @@ BASIS = f.Basis(market=hjm(0.03, 0.01, 0.1, 0.1, risk_prices=(-0.1, 0.25)), mort
 PRICER = f.SimulationPricer(paths=96, replicates=3, control_variates=False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("guarantees", "policies", "own"),
     [
@@ -71,6 +73,7 @@ POOLS = {
 }
 
 
+@pytest.mark.slow(but_one_in=5)
 @pytest.mark.parametrize("name", POOLS)
 @pytest.mark.parametrize("pricer", [PRICER, f.SimulationPricer(paths=35, replicates=5, sobol=False)], ids=["96", "35"])
 def test_compiled_members_have_the_values_of_plain_python(name, pricer, monkeypatch):
@@ -170,6 +173,7 @@ def test_each_stress_is_a_revaluation():
             assert {name: row.value for name, row in table.items()} == pytest.approx(by_hand, rel=1e-8)
 
 
+@pytest.mark.slow
 def test_risk_by_member_is_the_slope_of_each_ones_value():
     pool = collective()
     up, down = (f.value_book(PRICER, pool, f.Stress(rates=move)(BASIS)) for move in (1e-4, -1e-4))
@@ -218,6 +222,7 @@ class ForgetsThePremiums(Mutual):
         return {"assets": assets}
 
 
+@pytest.mark.slow
 def test_the_kit_checks_that_no_money_is_made_or_lost():
     pool = mutual(3, longest=3)
     assert "neither_makes_nor_loses_money" in check_contract(pool, BASIS).passed
@@ -301,3 +306,61 @@ def test_members_who_cannot_step_together_are_refused(members, message):
 def test_a_member_is_refused_outside_a_pool():
     with pytest.raises(ValueError, match="among the members of a Pool"):
         PRICER.price(Investor(age=40, term=3, reserve=1), BASIS)
+
+
+@attrs.frozen(kw_only=True)
+class Billed(f.PeriodicContract):
+    def step(self, period):
+        period.pay("expenses", period.assumption("expense"))
+
+
+@attrs.frozen(kw_only=True)
+class Pensioner(f.PeriodicContract):
+    def step(self, period):
+        period.leave("death")
+        period.pay("pensions", 1.0)
+
+
+@attrs.frozen(kw_only=True)
+class Billing(f.Pool):
+    def step(self, period):
+        period.step_members()
+        period.pay("overheads", 10 * period.assumption("expense"))
+
+
+@pytest.mark.parametrize("fewest_compiled", [1, 100])
+def test_a_pool_goes_by_its_own_columns_and_its_members_by_theirs_or_else_by_those(fewest_compiled):
+    expense = f.Assumption(by="region", values={"north": 1, "south": 100})
+    basis = f.Basis(market=hjm(0, 0, 0, 0.1), assumptions={"expense": expense})
+    member = Billed(age=50, term=1)
+    pool = Billing(members=[f.Policy(contract=member, columns={"region": "south"}), member])
+    book = [f.Policy(contract=pool, id=region, columns={"region": region}) for region in ("north", "south")]
+    with compiled_from(fewest_compiled):
+        assert f.value_book(PRICER, book, basis).values.tolist() == pytest.approx([100, 1, 10, 100, 100, 1000])
+        assert f.cashflow_table(PRICER, book, basis).total.value == pytest.approx(1311)
+        dearer = {"dearer": f.Stress(assumptions={"expense": 1})}
+        risk = f.risk_table(PRICER, book, basis, key_rates=[], stresses=dearer, by="id")
+        assert risk["north"]["dearer"].value == pytest.approx(10)
+        with pytest.raises(ValueError, match="no kept column"):
+            f.value_book(PRICER, pool, basis)
+
+
+def test_a_function_that_misses_the_members_own_tables_warns_and_a_stress_reaches_them():
+    def fund(table):
+        return Billing(members=[f.Policy(contract=Pensioner(age=80, term=10), mortality=table)])
+
+    basis, longer = attrs.evolve(BASIS, assumptions={"expense": 0}), f.Stress(mortality=-0.5)
+    with pytest.warns(UserWarning, match="members of a Billing have of their own"):
+        f.stress_table(PRICER, fund(MAKEHAM), basis, {"x": lambda each: attrs.evolve(each, mortality=NoMortality())})
+    before, after = (PRICER.price(fund(table), basis).value for table in (MAKEHAM, MAKEHAM.scaled(0.5)))
+    with warnings.catch_warnings(action="error"):
+        changes = f.stress_table(PRICER, fund(MAKEHAM), basis, {"stress": longer, "function": longer.__call__})
+    assert [each.value for each in changes.values()] == pytest.approx([after - before] * 2)
+
+
+def test_members_get_the_warnings_that_they_would_in_a_book():
+    by_duration = f.Assumption(by="duration", values={0: 10, 3: 1})
+    fund = Billing(members=[Pensioner(age=50, term=2, duration=2.998)])
+    basis = attrs.evolve(BASIS, assumptions={"expense": 1, "commission": by_duration})
+    with pytest.warns(UserWarning, match="anniversaries come just before whole durations"):
+        PRICER.price(fund, basis)

@@ -7,13 +7,14 @@ import attrs
 import numpy as np
 
 from framework._core.arrays import SAME_DATE, Array
+from framework._core.identity import distinct
 from framework._engine.job import Job
-from framework._engine.plan import plan_for
+from framework._engine.planning import plan_for
 from framework._machine.tasks import stop_if_cancelled
 from framework._market.market import Market
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
-from framework._payoff.dry_run import DryRun
+from framework._payoff.dry_run import DryRun, joined
 from framework._payoff.scenario import Scenario
 from framework._payoff.tally import Tallied, Tally
 from framework._pricers.simulation import SimulationPricer
@@ -29,7 +30,7 @@ from framework._sampling.stretch import can_branch, cannot_branch
 _PAID, _LATER = "paid", "later"
 _FEW_CONTRACTS = 4
 _MOST_CARRIED = 64
-_Totals: TypeAlias = Callable[[Paths], dict[str, Array]]
+_PaymentsOn: TypeAlias = Callable[[Paths], dict[str, Array]]
 
 
 @attrs.frozen
@@ -98,12 +99,9 @@ class Outlook:
         self._valuers = plan._valuers
         for place, error in plan._failures.items():
             raise type(error)(f"{type(job.contracts[place]).__name__} at place {place}: {error}") from error
-        joint = DryRun()
+        joint = joined(valuer.dry_run for valuer in self._valuers)
         joint.note_price("deflator", np.array([date]), np.array([date]))
-        for valuer in self._valuers:
-            joint.absorb(valuer.dry_run)
-        bases = {id(basis): basis for basis in job.bases}.values()
-        grid = Grid.covering(joint, [attrs.evolve(basis, market=market) for basis in bases])
+        grid = Grid.covering(joint, [attrs.evolve(basis, market=market) for basis in distinct(job.bases)])
         self._grid = grid = attrs.evolve(grid, shared=len(job.contracts) > 8)
 
         few = zip(job.contracts, job.bases, strict=True) if len(job.contracts) <= _FEW_CONTRACTS else ()
@@ -117,7 +115,7 @@ class Outlook:
             raise cannot_branch("future_value", self._basis.market)
         self.horizon = Horizon(market, grid, date, pricer.seed, real_world=real_world)
 
-    def _totals(self) -> _Totals:
+    def _totals(self) -> _PaymentsOn:
         """Return what gives the book's deflated payments on any paths, by label."""
         parts = [part for valuer in self._valuers for part in valuer.in_parts(self._grid.block)]
         ready = [(self._counts[part.places], part.ready()) for part in parts]
@@ -135,7 +133,7 @@ class Outlook:
 
         return totals
 
-    def _payments(self, totals: _Totals, paths: Paths) -> tuple[Array, Array]:
+    def _payments(self, totals: _PaymentsOn, paths: Paths) -> tuple[Array, Array]:
         """Return what is paid up to the horizon and after it, in money of the horizon."""
         sums, deflator = totals(paths), paths.scenario(self._basis).deflator(self.horizon.date)
         if not all(np.isfinite(each).all() for each in sums.values()):
@@ -168,6 +166,6 @@ class Outlook:
         totals, normals = self._totals(), self.horizon.with_past(self.horizon.draw(block), past)
         return self._futures(totals, normals, self._payments(totals, self.horizon.paths(normals))[1])
 
-    def _futures(self, totals: _Totals, normals: Sequence[Array], later: Array) -> Sequel:
+    def _futures(self, totals: _PaymentsOn, normals: Sequence[Array], later: Array) -> Sequel:
         twin = self._payments(totals, self.horizon.paths(self.horizon.with_past(normals)))[1]
         return Sequel(later, twin, self.horizon.later_shocks(normals))

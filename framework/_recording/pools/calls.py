@@ -13,8 +13,9 @@ from framework._payoff.scenario import Futures
 from framework._recording.families import Family
 from framework._recording.policies import Policies
 from framework._recording.pools.state import MemberState
+from framework._recording.steps.recorder import StepRecorder, node_of
 from framework._recording.steps.surroundings import RecordedSurroundings
-from framework._recording.steps.variants import Deflated, Lessons, RecordedStep, StepRecorder, Variant, node_of
+from framework._recording.steps.variants import Deflated, Lessons, RecordedStep, Variant
 from framework._recording.steps.walk import WithLookUps, offsets_of, years_and_waits
 from framework._tracing.recorder import Recorder
 from framework._tracing.stand_in import StandIn
@@ -57,7 +58,7 @@ class MemberValues:
 class _OfSome(WithLookUps):
     """The values of nodes for some members in one period."""
 
-    def __init__(self, recorded: "Recorded", rows: Array) -> None:
+    def __init__(self, recorded: "RecordedCall", rows: Array) -> None:
         members, step, now = recorded.members, recorded.step, recorded.now
         super().__init__(step.graph, members.policies.bases, members.models_tried)
         self._members, self._step, self._rows, self._arrays = members, step, rows, recorded.arrays
@@ -87,7 +88,7 @@ class _OfSome(WithLookUps):
         return self._arrays.get(node)
 
 
-class Recorded(StepRecorder):
+class RecordedCall(StepRecorder):
     """The variants of one call.
 
     Attributes:
