@@ -1,20 +1,28 @@
 """A user's pricer or market is asked for no more than it promises, and what it says is heeded."""
 
+import dataclasses
+
 import attrs
 import numpy as np
 import pytest
+from scipy.special import ndtr
 
 from framework import (
     Basis,
+    ClosedFormPricer,
     FirstOf,
     Market,
     SimulationPricer,
+    Unsupported,
     cashflow_table,
     future_value,
     hedge,
     risk_table,
+    roll_forward,
+    simulate,
     value_book,
 )
+from framework.building import FactorMarket, Piecewise, Risks
 from tests.cases import Pays, hjm
 from tests.recording.harness import taken_as
 
@@ -91,3 +99,62 @@ def test_a_market_that_needs_a_step_and_looks_its_prices_up(has_inflation):
         assert table["price index delta"].value == pytest.approx(np.exp(-0.05))
     else:
         assert "price index delta" not in table
+
+
+CALMING = Piecewise(times=[2], values=[0.4, 0.1])
+
+
+class Calming(FactorMarket):
+    """No interest, and a fund whose volatility falls from 40% to 10% after two years."""
+
+    volatilities = (CALMING,)
+
+    def discount(self, t):
+        return np.ones(np.shape(t))
+
+    def brownian_risks(self):
+        zero, one = np.zeros(1), np.ones(1)
+        scales = {0: self.volatilities[0]}
+        return Risks(
+            reversion=zero, nominal=zero, real=None, fund=one, correlation=np.eye(1), prices=zero, scales=scales
+        )
+
+
+@dataclasses.dataclass(frozen=True)
+class CalmingDataclass(Calming):
+    volatilities: tuple
+
+
+@attrs.frozen
+class CalmingAttrs(Calming):
+    volatilities: list = attrs.field(hash=False)
+
+
+@pytest.mark.parametrize("market", [CalmingDataclass((CALMING,)), CalmingAttrs([CALMING])])
+def test_a_rolled_market_has_the_volatilities_of_then(market):
+    later = roll_forward([], Basis(market=market), 2).basis
+    assert ClosedFormPricer().price(PUT, later).value == pytest.approx(2 * ndtr(0.1 * 5**0.5 / 2) - 1, rel=1e-12)
+
+
+def test_a_market_whose_volatilities_are_out_of_reach_is_not_rolled():
+    with pytest.raises(Unsupported, match="each Piecewise in a field"):
+        roll_forward([], Basis(market=Calming()), 2)
+
+
+class WithBondIndex(Calming):
+    """Its index of bonds pays a charge of 1% a year."""
+
+    def bond_index_name(self, tenor):
+        return f"bonds:{tenor}"
+
+    def log_price(self, name, t, maturity):
+        if not name.startswith("bonds:"):
+            return super().log_price(name, t, maturity)
+        mean, loadings = super().log_price("cash", t, maturity)
+        return mean - 0.01 * t, loadings
+
+
+@pytest.mark.parametrize("market", [WithBondIndex(), WithBondIndex().real_world()])
+def test_a_market_keeps_its_own_bond_index_in_the_real_world(market):
+    growth = simulate(Basis(market=market), [3], paths=2).bond_growth(0, 3, 10)
+    assert growth == pytest.approx(np.exp(-0.03), rel=1e-12)
