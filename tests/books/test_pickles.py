@@ -3,6 +3,7 @@
 import copy
 import gzip
 import importlib
+import io
 import pickle
 import subprocess
 import sys
@@ -73,6 +74,21 @@ def test_each_released_name_has_its_successor(module):
         found = getattr(importlib.import_module(module), name)
         assert f"{module}.{name}" in SUCCESSORS or getattr(found, "__name__", name) == name
     assert not hasattr(importlib.import_module(module), "Nothing")
+
+
+@pytest.mark.parametrize("release", samples.RELEASES)
+def test_all_that_a_sample_names_is_listed_as_released(release):
+    unlisted = set()
+
+    class Watchful(pickle.Unpickler):
+        def find_class(self, module, name):
+            is_ours = module.partition(".")[0] in ("framework", "contracts", "markets")
+            if is_ours and name not in RELEASED.get(module, "").split():
+                unlisted.add(f"{module}.{name}")
+            return super().find_class(module, name)
+
+    Watchful(io.BytesIO(gzip.decompress((FOLDER / f"{release}.pickle.gz").read_bytes()))).load()
+    assert not unlisted
 
 
 def test_a_subclass_gets_the_defaults_of_fields_that_it_gains():

@@ -176,6 +176,55 @@ def derived_bases_of_0_2():
     return [attrs.evolve(BASIS, market=supplied), stress(BASIS), stress(attrs.evolve(BASIS, market=supplied))]
 
 
+def scheme_of_one():
+    members = [f.Policy(contract=c.CollectiveMember(age=80, pension=10, term=3), id="C")]
+    return c.CollectiveScheme(members=members, assets=30, fund_weight=0.5, valuation_rate=0.03)
+
+
+def rules_of_2027():
+    return f.SolvencyII(valuation_date="2027-03-31", whole_life_module=True)
+
+
+def values_of_0_3():
+    curve = m.ExtrapolatedCurve(curve=CURVE, last_liquid_forward_rate=0.03, ultimate_forward_rate=0.033)
+    lapses = f.Assumption(by="duration", values={0: 0.1, 2: 0.03})
+    savers = [f.Policy(contract=c.SolidarityMember(age=80, capital=100), id="S")]
+    return [
+        *values_of_0_2(),
+        f.Basis(market=m.GaussianHJM(curve=curve, **RATES), mortality=TABLE, assumptions={"lapse": lapses}),
+        f.Stress(assumptions={"lapse": 0.1}),
+        f.SimulationPricer(dates=range(5)),
+        rules_of_2027(),
+        c.FundHolding(value=100),
+        c.BondHolding(face=100, term=3),
+        c.SolidarityContract(members=savers, fund_weight=0.4, excess_weights={25: 1}),
+        scheme_of_one(),
+        *f.roll_forward(BOOK, BASIS),
+    ]
+
+
+def results_of_0_3():
+    return [
+        *results_of_0_2(),
+        f.explain(SIMULATION, BOOK, BASIS, policy="U", path=1),
+        f.risk_table(SIMULATION, BOOK, BASIS, key_rates=[5], by="id"),
+        f.project(LINKED, BASIS, pricer=attrs.evolve(SIMULATION, dates=range(4))),
+        f.roll_forward(BOOK, BASIS),
+        f.analysis_of_change(EXACT, opening=(BOOK, BASIS), closing=tuple(f.roll_forward(BOOK, BASIS))),
+        f.net_gains(SIMULATION, scheme_of_one(), BASIS),
+        f.pension_percentiles(scheme_of_one(), BASIS, ages=[81], paths=8),
+    ]
+
+
+def derived_bases_of_0_3():
+    """Return what equals no copy of itself: those of 0.2, the stresses of 2027, a basis under one, and a pool's member."""
+    curve = m.ExtrapolatedCurve(curve=CURVE, last_liquid_forward_rate=0.03, ultimate_forward_rate=0.033)
+    basis = attrs.evolve(BASIS, market=attrs.evolve(MARKET, curve=curve), assumptions={"expense": 60, "lapse": 0.05})
+    stresses = rules_of_2027().stresses(basis)
+    stressed = stresses["interest rates up"](basis)
+    return [*derived_bases_of_0_2(), *stresses.values(), stressed, scheme_of_one().member("C")]
+
+
 def figure_of(thing):
     """Return what a basis, a contract or a policy is worth, if that is known exactly, or a result's numbers."""
     if hasattr(thing, "to_frame"):
@@ -190,7 +239,11 @@ def figure_of(thing):
     return None
 
 
-RELEASES = {"0.1": (values_of_0_1, results_of_0_1, list), "0.2": (values_of_0_2, results_of_0_2, derived_bases_of_0_2)}
+RELEASES = {
+    "0.1": (values_of_0_1, results_of_0_1, list),
+    "0.2": (values_of_0_2, results_of_0_2, derived_bases_of_0_2),
+    "0.3": (values_of_0_3, results_of_0_3, derived_bases_of_0_3),
+}
 
 
 def write(release):
