@@ -217,7 +217,7 @@ def results_of_0_3():
 
 
 def derived_bases_of_0_3():
-    """Return what equals no copy of itself: those of 0.2, the stresses of 2027, a basis under one, and a pool's member."""
+    """Return what equals no copy: those of 0.2, the stresses of 2027, a basis under one, and a pool's member."""
     curve = m.ExtrapolatedCurve(curve=CURVE, last_liquid_forward_rate=0.03, ultimate_forward_rate=0.033)
     basis = attrs.evolve(BASIS, market=attrs.evolve(MARKET, curve=curve), assumptions={"expense": 60, "lapse": 0.05})
     stresses = rules_of_2027().stresses(basis)
