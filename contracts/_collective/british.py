@@ -17,7 +17,7 @@ class CollectiveMember(PeriodicContract):
 
     Attributes:
         pension: The yearly pension earned so far, or in payment, before this year's increase.
-        salary: This year's.
+        salary: This year's, or for one who joins later, that on joining.
         term: The years until the member leaves with nothing. By default it is for life.
     """
 

@@ -364,3 +364,8 @@ def test_members_get_the_warnings_that_they_would_in_a_book():
     basis = attrs.evolve(BASIS, assumptions={"expense": 1, "commission": by_duration})
     with pytest.warns(UserWarning, match="anniversaries come just before whole durations"):
         PRICER.price(fund, basis)
+
+
+def test_a_members_share_is_a_value():
+    fund = Billing(members=[Pensioner(age=50, term=2)] * 2)
+    assert pickle.loads(pickle.dumps(fund.member(0))) == fund.member(0) != fund.member(1)

@@ -103,7 +103,7 @@ class Pool(Contract):
         return [Worth(self.assets)] if hasattr(self, "assets") else []
 
 
-@attrs.frozen(eq=False, repr=False)
+@attrs.frozen(repr=False)
 class Share(Contract):
     """What a pool pays to one policy of the member at a place, or with None what it pays of its own."""
 
