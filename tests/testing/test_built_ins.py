@@ -33,7 +33,7 @@ def name(key):
     return getattr(key, "__name__", key)
 
 
-@pytest.mark.slow(but_one_in=5)
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [kind for kind in CONTRACTS if FULL or kind not in FULL_RUN_ONLY], ids=name)
 def test_contract(kind):
     assert len(check_contract(*CONTRACTS[kind], examples=6 if FULL else 4).passed) >= 6
@@ -45,7 +45,7 @@ def test_terms_that_need_a_fuller_basis(name):
     assert len(check_contract(FURTHER_TERMS[name], COUPLES).passed) >= 6
 
 
-@pytest.mark.slow(but_one_in=4)
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", MARKETS, ids=name)
 def test_market(kind):
     assert len(check_market(MARKETS[kind], examples=4).passed) >= 6
