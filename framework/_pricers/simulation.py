@@ -55,7 +55,7 @@ class SimulationPricer(Pricer):
 
     One seed gives one answer, however many cores or workers there are. Memory does not grow with paths. A large job
     records its payoffs and runs them compiled, with the same result; `Valuation.method` says which ran, and why.
-    What has nothing random in it is valued on one path, with a standard error of 0.
+    With certain mortality, a step that reads no price takes one path, as does anything in a market without volatility.
 
     Attributes:
         paths: The least number of paths; it is rounded up by at most 1 part in `replicates`. The default is
