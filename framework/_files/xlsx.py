@@ -35,6 +35,8 @@ class Xlsx:
             book = ElementTree.fromstring(self._archive.read("xl/workbook.xml"))
             self._parts = self._find_parts(book)
             self._book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
+        # The survey finds the merged cells. From 0.12, calamine warns unless it is told whether to find them too.
+        self._options = {"load_merged_cells": False} if hasattr(calamine, "MergedCellsNotLoaded") else {}
         settings = {name: value for child in book for name, value in child.items()}
         self.counts_from_1904 = settings.get("date1904") in _TRUE
         self._stale = settings.get("fullCalcOnLoad") in _TRUE or settings.get("calcCompleted", "1") not in _TRUE
@@ -109,5 +111,5 @@ class Xlsx:
             with self._archive.open(self._parts[name]) as part:
                 title = f"{self._title}, sheet {name!r}"
                 survey = Survey(part, title, self._most_cells, self._stale, self._long_texts, self._code_styles)
-            grid = self._book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+            grid = self._book.get_sheet_by_name(name, **self._options).to_python(skip_empty_area=False)
         return laid_out(grid, survey.faults, survey.merged, survey.codes)
