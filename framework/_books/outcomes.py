@@ -111,7 +111,8 @@ def pension_percentiles(
     if len(places) > len(chosen):
         ((name, _),) = collections.Counter(ids[place] for place in places).most_common(1)
         raise ValueError(f"each member needs an id of its own, but several have the id {name!r}")
-    dry_run = run_dry(lambda scenario: list(thinned(pool).cashflows(scenario)), basis)
+    thin = thinned(pool, basis)
+    dry_run = run_dry(lambda scenario: list(thin.cashflows(scenario)), basis)
     dry_run.widest = max(dry_run.widest, len(ids))
     sample = independent_paths(basis, dry_run, paths, seed)
     require_memory(

@@ -6,6 +6,7 @@
 | Has a program that shows no sign of a mistake | Once for its class: the program shows what each payment rests on |
 | Has a program that does | Always |
 | Is valued by a registered formula | Once for its class, since a check takes far longer than the formula |
+| Is a large pool's | Always, on a sample of members that goes every way |
 | Is one step of a search | Only if the search ends on it |
 """
 
@@ -27,15 +28,19 @@ _PASSED: weakref.WeakValueDictionary[Hashable, Contract | type] = weakref.WeakVa
 _PUT_OFF: ContextVar[list[Contract] | None] = ContextVar("checks put off", default=None)
 
 
-def checked(contract: Contract, basis: Basis) -> DryRun:
+def checked(contract: Contract, basis: Basis, thin: Contract | None = None) -> DryRun:
     """Raise `ValueError` for a mistake in a payoff, or else return the record of what it asks of a scenario.
 
     A frozen contract that has passed is not checked again while it reads and pays on the same dates.
+
+    Args:
+        thin: The contract as `thinned` gives it, if that is at hand.
     """
-    if isinstance(contract, Tallied):  # Any mistake is in what the user wrote.
-        checked(contract.contract, basis)
-        return dry_run_of(thinned(contract), basis)
-    check = PayoffCheck(thinned(contract), basis)
+    thin = thinned(contract, basis) if thin is None else thin
+    if isinstance(contract, Tallied) and isinstance(thin, Tallied):  # Any mistake is in what the user wrote.
+        checked(contract.contract, basis, thin.contract)
+        return dry_run_of(thin, basis)
+    check = PayoffCheck(thin, basis)
     key = id(contract), check.circumstances
     if key not in _PASSED:
         passes_in_any_market = check.run()

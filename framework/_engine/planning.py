@@ -16,7 +16,8 @@ from framework._engine.checking import checked
 from framework._engine.job import Job
 from framework._engine.pinning import off_the_dates
 from framework._engine.plan import Plan
-from framework._engine.pools.pool import Share, pool_in, pools_among
+from framework._engine.pools.pool import Share, pool_in, pools_among, thinned
+from framework._engine.pools.sample import Sampled
 from framework._engine.pools.valuers import PoolCase
 from framework._engine.sorting import Plain, by_family
 from framework._engine.step_batches import step_batches
@@ -145,17 +146,20 @@ class _Planner:
 
     def _pool_case(self, places: Array) -> Iterator[PoolCase]:
         contract, basis = self.job.contracts[places[0]], self.job.bases[places[0]]
-        pool, dry_run = pool_in(contract), self._dry_run(int(places[0]))
-        if pool is None or dry_run is None:
-            self.failures |= dict.fromkeys(places.tolist(), self.failures[places[0]])
+        with self._failing_at(*places.tolist()):
+            thin = thinned(contract, basis)
+            dry_run = checked(contract, basis, thin)
+        if places[0] in self.failures:
             return
+        pool, members = pool_in(contract), pool_in(thin).members
+        reason = members.why_plain if isinstance(members, Sampled) else _SMALL_POOL
         warn_of_doubts([member.contract for member in pool.members], basis)
         dry_run.widest = max(dry_run.widest, len(pool.members))
         shares = None
         if len(places) > 1:
             shares = np.array([unwrapped(self.job.contracts[place])[0].row for place in places.tolist()])
         yield PoolCase(
-            places=places, contract=contract, basis=basis, dry_run=dry_run, reason=_SMALL_POOL, pool=pool, shares=shares
+            places=places, contract=contract, basis=basis, dry_run=dry_run, reason=reason, pool=pool, shares=shares
         )
 
     def _is_large(self, steps: Sequence[Contract], others: Array) -> bool:
@@ -223,8 +227,8 @@ class _Planner:
         return None
 
     @contextlib.contextmanager
-    def _failing_at(self, place: int) -> Iterator[None]:
+    def _failing_at(self, *places: int) -> Iterator[None]:
         try:
             yield
         except (Unsupported, ValueError) as error:
-            self.failures[place] = error
+            self.failures |= dict.fromkeys(places, error)

@@ -72,7 +72,7 @@ class Case:
     Attributes:
         places: Its place in the job, alone in an array.
         dry_run: The dates that it reads.
-        reason: Why it is not compiled.
+        reason: Why it is not compiled, unless it is.
         rules: How its holder decides, if there is a choice.
         control: Its control variate, if it has one.
         certainty: What is known of it today.
@@ -97,8 +97,8 @@ class Case:
 
     @property
     def is_compiled(self) -> bool:
-        """Only the members of a large pool are."""
-        return False
+        """Only the members of a large pool may be."""
+        return not self.reason
 
     @property
     def paths_wanted(self) -> int:

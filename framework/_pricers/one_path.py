@@ -54,7 +54,7 @@ def exact_if_certain(job: Job) -> Sheet:
 def is_certain(contract: Contract, basis: Basis) -> bool:
     """Say whether one contract has nothing random in it, by a dry run."""
     try:
-        dry_run = dry_run_of(thinned(contract), basis)
+        dry_run = dry_run_of(thinned(contract, basis), basis)
     except (Unsupported, ValueError, TypeError):  # The checks will say what is wrong.
         return False
     has_sure_payments = is_stepped(contract) and certainty_of_steps(dry_run, basis) is Certainty.PAYMENTS

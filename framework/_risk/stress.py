@@ -296,7 +296,7 @@ def _warn_if_members_are_missed(before: Job, after: Job) -> None:
         old, new, pool = before.bases[place], after.bases[place], pool_in(before.contracts[place])
         has_other_tables = list(map(id, every_life(old))) != list(map(id, every_life(new)))
         is_a_stress = stresses_on_mortality(old) != stresses_on_mortality(new)
-        if pool and has_other_tables and not is_a_stress and any(map(has_own_tables, pool.members)):
+        if has_other_tables and not is_a_stress and any(map(has_own_tables, pool.members)):
             warnings.warn(
                 "a function changes the mortality of the basis, which does not reach the tables that members of a "
                 f"{type(pool).__name__} have of their own. To stress those too, give Stress(mortality=...)",

@@ -6,6 +6,7 @@ import warnings
 import attrs
 import numpy as np
 import pytest
+from scipy.stats import norm
 
 import framework as f
 from framework._engine.pools import cohorts
@@ -106,6 +107,20 @@ class SortsLate(Investor):
 
 def test_members_that_cannot_be_recorded_go_on_in_plain_python():
     assert_same(*both_ways(lambda: f.value_book(PRICER, mutual(9, kind=SortsLate), BASIS)))
+
+
+@attrs.frozen(kw_only=True)
+class NeedsSciPy(Investor):
+    def step(self, period):
+        period.pay("gifts", norm.pdf(period.growth()))
+        return super().step(period)
+
+
+def test_a_large_pool_says_when_its_members_are_not_compiled():
+    pool = mutual(64, longest=4, kind=NeedsSciPy)
+    assert "on plain arrays (it " in f.value_book(PRICER, pool, BASIS).total.method
+    assert "on plain arrays: it " in repr(f.plan_of(PRICER, pool, BASIS))
+    assert "compiled period by period" in repr(f.plan_of(PRICER, mutual(64, longest=4), BASIS))
 
 
 def test_members_of_several_classes_with_tables_of_their_own():
@@ -269,6 +284,55 @@ def test_a_slip_in_one_members_step_is_refused_wherever_it_stands(size, odd):
     members = [Slipping(age=50, term=2, reserve=100 + place, **odd if place == 1 else {}) for place in range(size)]
     with pytest.raises(ValueError, match="depends on the other paths"):
         f.value_book(PRICER, Mutual(members=members, assets=1), BASIS)
+
+
+def pools_the_paths(member, period):
+    period.pay("bonus", np.mean(period.growth()))
+
+
+def foresees_the_fund(member, period):
+    period.pay("bonus", member.bonus * period.growth(), in_advance=True)
+
+
+def foresees_what_is_declared(member, period):
+    period.pay("bonus", member.bonus * period.declared("rate"), in_advance=True)
+
+
+@pytest.mark.parametrize("size", [10, 70])
+@pytest.mark.parametrize(
+    ("slip", "message"),
+    [
+        (pools_the_paths, "depends on the other paths"),
+        (foresees_the_fund, "depends on a price from after"),
+        (foresees_what_is_declared, "depends on a price from after"),
+    ],
+)
+@pytest.mark.parametrize(
+    "applies",
+    [
+        lambda member: 105 < member.reserve < 106,
+        lambda member: member.reserve > 104 and member.age < 46,
+        lambda member: member.reserve < 107 and member.term < 1.5,  # The first of these has no bonus.
+    ],
+)
+def test_a_slip_that_no_extreme_member_shows_is_refused(size, slip, message, applies):
+    @attrs.frozen(kw_only=True)
+    class Member(f.PeriodicContract):
+        reserve: float
+        bonus: float
+
+        def step(self, period):
+            if applies(self):
+                slip(self, period)
+            period.pay("interest", self.reserve * period.declared("rate"))
+
+    def step(self, period):
+        period.step_members(rate=period.growth() - 1)
+
+    bonuses = {5: 0.5, 8: 0.75}
+    members = [Member(age=40.5 + at, term=2, reserve=100.5 + at, bonus=bonuses.get(at, 0)) for at in range(size)]
+    with pytest.raises(ValueError, match=message):
+        f.value_book(PRICER, pool_with(step, members), BASIS)
 
 
 def test_the_pools_step_always_has_all_its_members_to_read():

@@ -16,6 +16,7 @@ from framework._core.arrays import Array
 from framework._engine.job import Job
 from framework._engine.pools.calendar import PoolCalendar
 from framework._engine.pools.members import Amounts, Ledger, Member, PaymentKind
+from framework._engine.pools.sample import Sample
 from framework._payoff.decrements import rate_changes
 from framework._payoff.parts import Route, with_leaves
 from framework._payoff.position import unchanging
@@ -38,15 +39,23 @@ class Cohorts:
 
     Args:
         plain: Gives the member at a place, to go on in plain Python from some period.
+        sample: Is told which members go each way, and which are not compiled.
     """
 
     def __init__(
-        self, job: Job, calendar: PoolCalendar, scenario: Scenario, paths: int, plain: Callable[[int, int], Member]
+        self,
+        job: Job,
+        calendar: PoolCalendar,
+        scenario: Scenario,
+        paths: int,
+        plain: Callable[[int, int], Member],
+        sample: Sample,
     ) -> None:
         self.job = job
         self.calendar = calendar
         self.scenario = scenario
         self.plain = plain
+        self.sample = sample
         everyone = np.arange(len(job.contracts))
         families = families_of(job.contracts, everyone, Reading())
         self._cohorts = [
@@ -77,8 +86,8 @@ class Cohorts:
                 self._cohorts.append(cohort)
             except SplitAgain as news:
                 waiting += cohort.split(news.reading)
-            except NotRecordable:
-                self._in_plain_python += cohort.in_plain_python(now)
+            except NotRecordable as refusal:
+                self._in_plain_python += cohort.in_plain_python(now, str(refusal))
         return passages
 
 
@@ -112,6 +121,7 @@ class _Cohort:
             if passage.body not in self._bodies_checked:
                 self._hold_to_plain_python(passage, call, now)
                 self._bodies_checked.add(passage.body)
+            self._whole.sample.cover(self._family.places[passage.rows], self._family.terms[:, passage.rows])
             yield passage
             if not len(rows := np.setdiff1d(rows, passage.rows, assume_unique=True)):
                 return
@@ -147,9 +157,11 @@ class _Cohort:
         stepping.in_force = as_it_stands(IN_FORCE_ROUTE, 1.0)
         return member
 
-    def in_plain_python(self, now: Now) -> list[Member]:
+    def in_plain_python(self, now: Now, reason: str) -> list[Member]:
         """Return the members who have not ended, as they stand."""
-        return [self._member(row, now) for row in np.flatnonzero(self._lasts >= now.number).tolist()]
+        rows = np.flatnonzero(self._lasts >= now.number)
+        self._whole.sample.take_all(self._family.places[rows], reason)
+        return [self._member(row, now) for row in rows.tolist()]
 
     def split(self, reading: Reading) -> Iterator["_Cohort"]:
         """Yield the cohorts that it falls into, now that more is known of what is read."""

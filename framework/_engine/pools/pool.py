@@ -7,17 +7,19 @@ from typing import Any, NoReturn
 import attrs
 import numpy as np
 
+from framework._checks.rehearsal import PATHS, Rehearsal
 from framework._core.arrays import Array, as_years
 from framework._core.errors import Unsupported
 from framework._core.parameter import field_error, parameter
 from framework._engine.columns import Columns, ColumnsInAPool
 from framework._engine.policy import Book, Policy, as_list, checked_entries, term_of
 from framework._engine.pools.calendar import PoolCalendar
-from framework._engine.pools.sample import Sampled, is_compiled, sampled
+from framework._engine.pools.sample import Sample, Sampled, is_large, sampled
 from framework._engine.pools.stepping import PoolPeriod, PoolStepping
 from framework._engine.wrapping import WRAPPERS, unwrapped
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Cashflow, Contract, LapseChange
+from framework._payoff.decrements import lapses_changed
 from framework._payoff.period import Period
 from framework._payoff.periodic import WithLapses, has_a_step, payments_of, tracked
 from framework._payoff.scenario import Scenario
@@ -172,24 +174,43 @@ def _shares_of(policy: Policy, position: int) -> Iterator[Policy]:
     yield attrs.evolve(policy, contract=Share(pool, None), id=policy.id or "pool", columns=listed(pool, {}))
 
 
-def pool_in(contract: Any) -> Pool | None:
-    """Return the pool that a contract is, or is a share of, whatever a job has put around it."""
-    contract, _ = unwrapped(contract)
-    pool = contract.pool if type(contract) is Share else contract
-    return pool if isinstance(pool, Pool) else None
+def is_pooled(contract: Contract) -> bool:
+    """Say whether a contract is a pool or a share of one, whatever a job has put around it."""
+    return isinstance(unwrapped(contract)[0], Pool | Share)
+
+
+def pool_in(contract: Contract) -> Pool:
+    """Return the pool of a contract that `is_pooled`."""
+    inner: Pool | Share = unwrapped(contract)[0]
+    return inner.pool if isinstance(inner, Share) else inner
 
 
 def pools_among(contracts: Sequence[Contract]) -> Array:
-    """Mark the contracts that have a `pool_in` them."""
+    """Mark the contracts that are pools or shares of one."""
     if not any(issubclass(kind, (Pool, Share, *WRAPPERS)) for kind in set(map(type, contracts))):
         return np.zeros(len(contracts), dtype=bool)
-    return np.array([pool_in(each) is not None for each in contracts])
+    return np.array(list(map(is_pooled, contracts)))
 
 
-def thinned(contract: Contract) -> Contract:
+def thinned(contract: Contract, basis: Basis) -> Contract:
     """Return a contract in whose pool, if that is large, just a sample of members step, for a check or a dry run."""
-    pool = pool_in(contract)
-    if pool is None:
+    if not is_pooled(contract):
         return contract
-    _, wrapped = unwrapped(contract)
-    return wrapped(attrs.evolve(pool, members=sampled(pool.members)) if is_compiled(pool.members) else pool)
+    pool = pool_in(contract)
+    _, wrapping = unwrapped(contract)
+    if is_large(pool.members):
+        with lapses_changed(*wrapping.lapses):
+            pool = attrs.evolve(pool, members=sampled(pool.members, _sample_of(pool, basis)))
+    return wrapping(pool)
+
+
+def _sample_of(pool: Pool, basis: Basis) -> Sample:
+    """Take a large pool through made-up paths, and return the members that must be checked."""
+    stepping = PoolStepping(pool, Scenario(basis, Rehearsal(np.arange(PATHS))))
+    try:
+        with np.errstate(all="ignore"):
+            for _ in stepping:
+                pass
+    except Exception as error:  # If the fault is the pool's, it is raised again in plain Python.
+        stepping.sample.take_all(np.arange(len(pool.members)), str(error))
+    return stepping.sample

@@ -13,7 +13,7 @@ from framework._engine.policy import job_of, term_of
 from framework._engine.pools.calendar import PoolCalendar
 from framework._engine.pools.cohorts import Cohorts
 from framework._engine.pools.members import Amounts, Ledger, Member, Members, PaymentKind
-from framework._engine.pools.sample import is_compiled, those_who_step
+from framework._engine.pools.sample import Sample, is_large, those_who_step
 from framework._machine.tasks import stop_if_cancelled
 from framework._payoff.basis import stresses_on_mortality
 from framework._payoff.period import Payment, Period
@@ -100,6 +100,7 @@ class PoolStepping(Stepping):
 
     Attributes:
         ledger: What keeps each member's values, if anything does.
+        sample: Members who between them have gone every way so far, if they are compiled.
     """
 
     def __init__(self, pool: Any, scenario: Scenario, *, until: float = np.inf, ledger: Ledger | None = None) -> None:
@@ -109,12 +110,13 @@ class PoolStepping(Stepping):
         self._kind, self.position, self.ledger = type(pool), position_today(pool), ledger
         self._job = job_of(_under_stresses(members, scenario), scenario._basis, None)
         self._followed: dict[Member, None] = {}
+        self.sample = Sample(len(members))
 
         self._members: Sequence[Members]
-        if is_compiled(pool.members) and is_followed(self.zeros):
+        if is_large(pool.members) and is_followed(self.zeros):
             raise Unsupported("it is a pool of many members")
-        if is_compiled(pool.members) and type(self.zeros) is np.ndarray:
-            self._members = [Cohorts(self._job, self._calendar, scenario, self.paths, self._member)]
+        if is_large(pool.members) and type(self.zeros) is np.ndarray:
+            self._members = [Cohorts(self._job, self._calendar, scenario, self.paths, self._member, self.sample)]
         else:
             self._members = [self._member(place) for place in range(len(members))]
 

@@ -9,7 +9,6 @@ import numpy as np
 from framework._compiler.bodies import WIDTH
 from framework._core.arrays import Array
 from framework._engine.pools.pool import Pool
-from framework._engine.pools.sample import is_compiled
 from framework._engine.pools.stepping import PoolStepping
 from framework._engine.valuers import Case, Piece
 from framework._engine.wrapping import unwrapped
@@ -43,10 +42,6 @@ class PoolCase(Case):
     def paths_wanted(self) -> int:
         """Each block of paths records the members again, so it should be as large as memory allows."""
         return _MOST_CELLS_OF_STATE // len(self.pool.members)
-
-    @property
-    def is_compiled(self) -> bool:
-        return is_compiled(self.pool.members)
 
     def _on(self, paths: Paths, quotients: Sequence[Quotient]) -> Iterator[Piece]:
         if self.shares is None:
