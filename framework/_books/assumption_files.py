@@ -2,6 +2,7 @@
 
 import math
 import re
+import warnings
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -27,7 +28,8 @@ from framework._files.tables import MOST_TITLE_ROWS, table_at
 from framework._payoff.assumption import Assumption
 
 _CORNER = re.compile(r"[/\\]")  # It parts the names of the two keys, as in Age/Duration.
-_POLICY_YEARS = ("policy year", "policy years", "policy yr")
+_POLICY_YEARS = ("policy year", "policy years", "policy yr", "pol year", "pol yr")
+_LEAVING_BY_THE_MONTH = re.compile(r"(?=.*\b(monthly|per month)\b).*\b(lapse|surrender|death|mortality)")
 
 
 def read_assumption(
@@ -171,6 +173,12 @@ def _require_new(cell: Cell, first: Cell, key: Mapping[str, Key]) -> None:
 def _numbers(cells: Sequence[Cell], unit: Unit | None, table: Table, columns: Sequence[int]) -> list[float | None]:
     given = [cell for cell in cells if not cell.missing]
     labels = [" ".join(table.labels[column] for column in columns), table.title]
+    if _LEAVING_BY_THE_MONTH.match(words(labels[0])):
+        warnings.warn(
+            f"{table.sheet.title} has monthly rates of leaving, and period.leave takes a yearly chance. Give it "
+            "1 - (1 - rate) ** 12",
+            stacklevel=3,
+        )
     rates = read_rates(given, unit, labels, np.zeros_like).tolist()
     are_rates = unit not in (None, "decimal") or any(cell.unit for cell in given)
     numbers = iter(rates if are_rates else [cell.number() for cell in given])

@@ -12,7 +12,7 @@ from framework._payoff.assuming import MOVES_ON, TIME
 
 _TIMES = (TIME, *MOVES_ON)
 _PER_YEAR = {r"months?|mths?": 12, r"quarters?|qtrs?": 4, r"weeks?": 365.25 / 7, r"days?": 365.25}
-_COUNTS_FROM_1 = r"\b(policy (years?|yrs?|months?|quarters?)|py)\b"
+_COUNTS_FROM_1 = r"\b(pol(icy)? (years?|yrs?|months?|quarters?)|py)\b"
 _FAR_BELOW = -1e15
 
 _NUMBER = r"[0-9][0-9.,]* ?%?"
@@ -50,6 +50,9 @@ def keys_in(name: str, label: str, cells: Sequence[Cell]) -> list[Key]:
     spoken = words(label)
     per_year = next((count for unit, count in _PER_YEAR.items() if re.search(rf"\b({unit})\b", spoken)), 1)
     first = int(bool(re.search(_COUNTS_FROM_1, spoken)) and all(key.start != 0 for key in keys))
+    if name == "duration" and not first and min(key.start for key in keys) == 1 and per_year == 1:
+        problem = "durations count from 0, and these start at 1. If they are policy years, head them 'policy year'"
+        warnings.warn(str(cells[0].error(problem)), stacklevel=2)
     return [Key(tidy(max(start - first, 0) / per_year), (end - first) / per_year) for start, end in keys]
 
 

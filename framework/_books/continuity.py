@@ -86,7 +86,7 @@ def _allowance(label: str, value: float, broken_period: Mapping[str, float] | No
 def _complaint(contract: Contract) -> str:
     is_a_plain_step = type(contract).rolled_forward is PeriodicContract.rolled_forward
     return (
-        f"rolled forward, a {type(contract).__name__} does not go on as it would have: its value on the forward path "
+        f"rolled forward, {type(contract).__name__} does not go on as it would have: its value on the forward path "
         "moves. Whatever counts from today starts afresh, and a period that the date cuts in two is taken as two"
         f"{_ADVICE_FOR_A_STEP * is_a_plain_step}"
     )

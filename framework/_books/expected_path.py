@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import warnings
 from collections.abc import Mapping
 from typing import NoReturn
 
@@ -15,6 +16,7 @@ from framework.mortality._model import Lives, MortalityModel
 
 Returns = float | Mapping[str, float] | None
 _PRICE_INDEX = "price_index"
+_HIGH_RETURN = 0.6  # In a year. More is probably a percentage, or a factor such as 1.06.
 
 
 class ExpectedPath:
@@ -32,6 +34,8 @@ class ExpectedPath:
                 raise ValueError(f"returns must be for some of {[*funds, _PRICE_INDEX]}, got {name!r}")
             if isinstance(each, bool) or not isinstance(each, numbers.Real) or not -1 < each < math.inf:
                 raise ValueError(f"returns must be decimals above -1 (0.05 is 5%), got {each!r}")
+            if each > _HIGH_RETURN * max(years, 1):
+                warnings.warn(f"returns are decimals (0.05 is 5%), so {each:g} is a gain of {each:.0%}", stacklevel=4)
         self._returns = {f"fund:{name}" if name in names else name: each for name, each in given.items()}
         if names and names[0] in given:
             self._returns["fund"] = given[names[0]]

@@ -59,9 +59,10 @@ def analysis_of_change(
     """
     check_pricer_type(pricer)
     (old, old_basis), (new, new_basis) = _book_and_basis("opening", opening), _book_and_basis("closing", closing)
+    expected = roll_forward(old, old_basis, years)
     is_new = _marks_of_new_business(old, new)
     going_on = [policy for policy, is_one in zip(new, is_new, strict=True) if not is_one]
-    expected = roll_forward(old, old_basis, years)
+    _warn_unless_older(expected.policies, going_on, years)
     as_earned = expected if returns is None else roll_forward(old, old_basis, years, returns=returns)
     as_they_are = _with_the_tables_of(expected, going_on)
     assumed_anew = attrs.evolve(new_basis, market=expected.basis.market)
@@ -130,6 +131,23 @@ def _marks_of_new_business(old: Sequence[Any], new: Sequence[Any]) -> Any:
             stacklevel=3,
         )
     return np.array([name not in known for name in new_ids], dtype=bool)
+
+
+def _warn_unless_older(expected: Sequence[Policy], closing: Sequence[Policy], years: float) -> None:
+    """Books that are swapped, or read at one valuation date, would show the missing years as experience."""
+
+    def ages(policies: Sequence[Policy]) -> dict[str, float]:
+        found = {policy.id: getattr(policy.contract, "age", None) for policy in policies}
+        return {name: age for name, age in found.items() if isinstance(age, int | float)}
+
+    expected_ages = ages(expected)
+    surprises = [age - expected_ages[name] for name, age in ages(closing).items() if name in expected_ages]
+    if surprises and abs(surprise := float(np.mean(surprises))) > years / 2:
+        warnings.warn(
+            f"from the opening book to the closing one, ages have moved by {years + surprise:.2f} years on average, "
+            f"and not by years={years:g}. Check each book's valuation date",
+            stacklevel=3,
+        )
 
 
 def _with_the_tables_of(expected: RolledForward, closing: Sequence[Policy]) -> list[Policy]:

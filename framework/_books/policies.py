@@ -139,6 +139,11 @@ class _PolicyFile:
                 f"a function takes the column {name!r}, which is also how many policies each row stands for, so values "
                 "are multiplied by it. If that is meant, give columns={'count': heading}, or else rename it"
             )
+        export.findings.notes += [
+            f"{name!r} is also a field of {product}, and fills that too. If it should not, rename it, or put another "
+            "product's name before it"
+            for name, product in request.later_terms_in_doubt.items()
+        ]
         self._kept = {name: rows.needed(export, name) for name in request.keep}
         self._product = rows.needed(export, PRODUCT) if request.is_mixed else None
         if PRODUCT in export.mapped and not request.is_mixed:

@@ -80,7 +80,8 @@ def roll_forward(contracts: Book, basis: Basis, years: float = 1, *, returns: Re
 
     Args:
         returns: In place of the forward rates, the whole return over those years of every fund; or of some by name,
-            among which `"price_index"` gives inflation. It is earned evenly.
+            among which `"price_index"` gives inflation. It is a decimal, so 0.06 is 6%, and is
+            earned evenly.
 
     Raises:
         Unsupported: For the contracts that have no `rolled_forward`, by name.

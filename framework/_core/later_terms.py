@@ -93,8 +93,18 @@ def built_in(contract: Any, name: str) -> Any:
 
 
 def is_found_by_heading(kind: type, name: str) -> bool:
-    """Say whether a column of a policy file fills a field just by having its name."""
-    return not any(name in vars(base).get("_not_by_heading", ()) for base in kind.__mro__)
+    """Say whether a column of a policy file fills a field just by having its name. A subclass's own field always is."""
+    return is_declared_again(kind, name) or not any(
+        name in vars(base).get("_not_by_heading", ()) for base in kind.__mro__
+    )
+
+
+def is_declared_again(kind: type, name: str) -> bool:
+    """Say whether a subclass has a field of its own under a later term's name."""
+    term = getattr(kind, "_taken_terms", {}).get(name)
+    own_classes = [base for base in kind.__mro__ if term and base not in term.product.__mro__]
+    fields = (field for base in own_classes for field in vars(base).get("__attrs_attrs__", ()))
+    return any(field.name == name and not field.inherited for field in fields)
 
 
 def is_taken(owner: Any, name: str) -> bool:

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
+from attrs.exceptions import FrozenInstanceError
 
 from framework._core.arrays import SAME_DATE, Array
 from framework._core.leaving import is_followed
@@ -53,7 +54,11 @@ def _is_a_step(member: object) -> bool:
 def take_step(kind: type, position: Mapping[str, Any], period: Period) -> Mapping[str, Any]:
     """Run a step on the policy that has some attributes, and return those that change."""
     period._policy = put_together(kind, position)
-    changes = step_of(kind)(period._policy, period)
+    try:
+        changes = step_of(kind)(period._policy, period)
+    except FrozenInstanceError as error:
+        error.add_note(f"{kind.__name__}.step cannot set a field. Return its new value, as in {{'account': account}}")
+        raise
     if changes is None:
         return {}
     if not isinstance(changes, Mapping):

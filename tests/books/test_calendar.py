@@ -12,7 +12,7 @@ import pytest
 from dateutil.relativedelta import relativedelta
 
 import contracts as c
-from framework import Basis, ClosedFormPricer, Contract, SimulationPricer, parameter, read_policies
+from framework import Basis, ClosedFormPricer, Contract, PeriodicContract, SimulationPricer, parameter, read_policies
 from framework.building import steps_back_from
 from framework.mortality import NoMortality
 from markets import FlatCurve, GaussianHJM
@@ -200,3 +200,36 @@ def test_a_book_rounded_to_months_shares_its_dates():
     found = read(Diary, rows, columns=columns, round_to="month")
     months = {round(12 * time, 9) for each in found for time in (each.term, *each.dates)}
     assert months <= set(range(35, 62))
+
+
+@attrs.frozen(kw_only=True)
+class Term(PeriodicContract):
+    def step(self, period):
+        period.pay("claims", 1, to=period.leave("death"))
+
+
+LINKED = {"fund_value": 100, "maturity_guarantee": 100}
+
+
+@pytest.mark.parametrize(("kind", "fixed"), [(Term, {}), (c.UnitLinkedGuarantee, LINKED)])
+def test_an_issue_date_gives_a_duration_that_meets_the_term(convention, kind, fixed):
+    issues = around_month_ends(2016, 2021)
+    rows = [{"age": 40, "issued": each, "term": each + relativedelta(years=20)} for each in issues]
+    policies = read(kind, rows, columns={"duration": "issued"}, fixed=fixed, **convention)
+    assert [each.duration + each.term for each in policies] == pytest.approx([20] * len(issues), abs=1e-9)
+    assert [math.floor(each.duration + 1e-9) for each in policies] == [
+        relativedelta(YEAR_END, each).years for each in issues
+    ]
+
+
+def test_a_later_issue_date_gives_a_duration_below_zero():
+    rows = [{"age": 40, "duration": "2026-06-30", "term": "2036-06-30"}]
+    [policy] = read(Term, rows, round_to="month")
+    assert (policy.duration, policy.term) == pytest.approx((-0.5, 10.5))
+
+
+@pytest.mark.parametrize(("heading", "cure"), [("Duration (months)", "/ 12"), ("Policy year", "- 1")])
+@pytest.mark.parametrize(("kind", "fixed"), [(Term, {}), (c.UnitLinkedGuarantee, LINKED)])
+def test_a_duration_in_another_unit_is_refused(heading, cure, kind, fixed):
+    with pytest.raises(ValueError, match=f"the heading says .*\\] {cure}"):
+        read(kind, [{"age": 40, "term": 5, heading: 24}], columns={"duration": heading}, fixed=fixed)

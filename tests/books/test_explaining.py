@@ -278,6 +278,20 @@ def test_a_movement_is_saved_and_results_with_workings_are_refused(tmp_path):
             save(result, tmp_path / "a.json")
 
 
+def test_books_that_are_not_a_year_apart_are_pointed_out():
+    book = [Policy(contract=LifeAnnuity(income=1, age=70), id="A")]
+    older, _ = roll_forward(book, BASIS)
+    for opening, closing, years in [(book, book, "0.00"), (older, book, "-1.00")]:
+        with pytest.warns(UserWarning, match=f"ages have moved by {years} years on average, and not by years=1"):
+            analysis_of_change(EXACT, opening=(opening, BASIS), closing=(closing, BASIS))
+
+
+@pytest.mark.parametrize("returns", [1.06, 0.94, 6, {"fund": 1.06}])
+def test_a_return_that_looks_like_a_factor_or_a_percentage_is_pointed_out(returns):
+    with pytest.warns(UserWarning, match=r"returns are decimals \(0.05 is 5%\), so .* is a gain of"):
+        roll_forward(PUT, BASIS, returns=returns)
+
+
 def test_ids_must_tell_the_policies_apart():
     with pytest.raises(ValueError, match="position 0 has none"):
         analysis_of_change(PRICER, opening=(OPENING, BASIS), closing=(savings(2), BASIS))

@@ -5,6 +5,7 @@ import copy
 from pathlib import Path
 
 import attrs
+import pandas as pd
 import pytest
 
 import contracts as c
@@ -17,6 +18,7 @@ from framework import (
     SimulationPricer,
     Stress,
     future_value,
+    read_policies,
     risk_table,
     solve,
     stress_table,
@@ -274,3 +276,22 @@ def test_the_library_calls_no_later_method_of_another_object_unguarded():
         and ast.unparse(node.func.value) not in ("self", "super()")
     ]
     assert unguarded == []
+
+
+@pytest.mark.filterwarnings("ignore:.*Check that these are meant")
+@pytest.mark.parametrize("name", ["duration", "premium"])
+def test_the_own_field_of_a_subclass_is_read_from_the_column_of_its_name(name):
+    own = attrs.frozen(kw_only=True)(type("Own", (c.VariableAnnuity,), {"__annotations__": {name: float}, name: 0.0}))
+    rows = {"fund_value": [100], "age": [40], "term": [5]}
+    [policy] = read_policies(pd.DataFrame(rows | {name: [7]}), own, ignore_others=True)
+    assert getattr(policy.contract, name) == 7
+    [policy] = read_policies(pd.DataFrame(rows | {"n (months)": [7]}), own, columns={name: "n (months)"})
+    assert getattr(policy.contract, name) == 7
+    [policy] = read_policies(pd.DataFrame(rows | {name: [7]}), c.VariableAnnuity, ignore_others=True)
+    assert policy.contract == c.VariableAnnuity(fund_value=100, age=40, term=5)
+
+
+def test_a_name_for_a_functions_argument_that_is_now_a_field_is_pointed_out():
+    columns = {"premium": "PREM", "fund_value": lambda premium: 0.95 * premium}
+    with pytest.warns(UserWarning, match="'premium' is also a field of VariableAnnuity"):
+        read_policies(pd.DataFrame({"PREM": [100], "age": [40], "term": [5]}), c.VariableAnnuity, columns=columns)

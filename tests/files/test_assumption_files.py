@@ -38,6 +38,7 @@ def read(tmp_path, text, **options):
         (",0,1\n40,0.1,0.2\n45,0.3,0.4\n", {"by": {"age": 1, "duration": "duration"}}, GRID),
         ("age,0,1\n40,0.1,\n45,0.3,0.4\n", BOTH, GRID | {(40, 1): None}),
         ("Policy yr,rate\n<=2,0.1\n3-5,0.05\n6+,0.03\n", {}, {0: 0.1, 2: 0.05, 5: 0.03}),
+        ("Pol Yr,rate\n1,0.1\n2,0.05\n", {}, {0: 0.1, 1: 0.05}),
         ("duration,rate\n0-1,0.1\n1-5,0.05\n", {}, {0: 0.1, 1: 0.05, 5: None}),
         ("size,rate\n<0,1\n0-999,2\n1000-4999,3\n5000+,4\n", {"by": "size"}, {-1e15: 1, 0: 2, 1000: 3, 5000: 4}),
         ("cover,rate\n0-80%,1\n80%-120%,2\n", {"by": "cover"}, {0: 1, 0.8: 2, 1.2: None}),
@@ -50,6 +51,7 @@ def read(tmp_path, text, **options):
         ("age,M,F\n40,1,2\n", {"by": ("sex", "age")}, {("M", 40): 1, ("F", 40): 2}),
     ],
 )
+@pytest.mark.filterwarnings("error")
 def test_layouts(tmp_path, text, options, expected):
     assert read(tmp_path, text, **options).values == pytest.approx(expected)
 
@@ -71,6 +73,20 @@ def test_layouts(tmp_path, text, options, expected):
 )
 def test_what_is_in_doubt_is_refused(tmp_path, text, options, words):
     with pytest.raises(ValueError, match=words):
+        read(tmp_path, text, **options)
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "words"),
+    [
+        ("Year,rate\n1,0.1\n2,0.05\n", {"by": {"duration": "Year"}}, "count from 0, and these start at 1"),
+        ("Duration,rate\n1,0.1\n2,0.05\n", {}, "count from 0, and these start at 1"),
+        ("Age,1,2\n40,0.1,0.2\n", BOTH, "count from 0, and these start at 1"),
+        ("Duration,Monthly lapse rate\n0,0.01\n", {}, "takes a yearly chance"),
+    ],
+)
+def test_what_may_be_misread_is_pointed_out(tmp_path, text, options, words):
+    with pytest.warns(UserWarning, match=words):
         read(tmp_path, text, **options)
 
 

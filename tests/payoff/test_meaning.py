@@ -178,6 +178,13 @@ def test_a_step_that_returns_no_fields_is_told_what_to_return():
         PRICER.price(stepping(lambda self, period: period.growth())(), BASIS)
 
 
+@pytest.mark.parametrize("large", [False, True])
+def test_a_step_that_sets_a_field_is_told_to_return_it(large):
+    kind = stepping(lambda self, period: setattr(self, "account", 1.0), account=100.0)
+    with taken_as(large=large), pytest.raises(AttributeError, match="Return its new value"):
+        value_book(PRICER, [kind(account=90.0), kind(account=110.0)], BASIS)
+
+
 def test_only_the_policy_whose_rate_is_above_1_is_named():
     kind = stepping(leaving(lambda self, period: self.rate * np.minimum(period.growth(), 1)), rate=0.1)
     book = [kind(rate=1.5 if place == 77 else place / 1000, per_year=12) for place in range(200)]

@@ -35,6 +35,7 @@ class Timing(enum.Enum):
     BIRTH = "the age today of one born then"
     EVENT = "the age that the holder has then"
     MATURITY = "the years until then, when the policy ends"
+    ISSUE = "the years since then, when the policy began"
     OTHER = "the years until then"
 
 
@@ -113,6 +114,8 @@ class Calendar:
             years = self._on_schedule(row, date)
         if timing is Timing.BIRTH:
             return abs(years)
+        if timing is Timing.ISSUE:
+            return 0.0 - years
         return YearsAhead(years) if timing is Timing.EVENT else years
 
     def _counted(self, date: datetime.date) -> float:

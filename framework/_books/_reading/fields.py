@@ -12,9 +12,11 @@ from framework._books._reading.calendar import Matured, Timing, timing_of
 from framework._books._reading.export import Export, Gap, SomeRows
 from framework._books._reading.functions import Call
 from framework._books._reading.units import foreign_unit, refuse_bare_numbers
+from framework._core.later_terms import is_declared_again, is_found_by_heading
 from framework._core.parameter import limits_of, shape_of
 from framework._core.schema import literals, options_of
 from framework._files import Cell, words
+from framework._payoff.periodic import PeriodicContract
 
 _MOST_YEARS = 1000
 
@@ -29,6 +31,13 @@ def _holds_numbers(owner: type, field: "attrs.Attribute[Any]") -> bool:
 def fits_a_cell(owner: type, field: "attrs.Attribute[Any]") -> bool:
     """Return whether a cell can hold a field's value."""
     return _holds_numbers(owner, field) or str in options_of(owner, field.name) or bool(literals(owner, field.name))
+
+
+def _is_our_duration(owner: type, name: str) -> bool:
+    """Say whether a field is the years since issue. A user's own `duration` may mean anything."""
+    if name != "duration" or is_declared_again(owner, name):
+        return False
+    return issubclass(owner, PeriodicContract) or not is_found_by_heading(owner, name)
 
 
 def ends_policy(field: "attrs.Attribute[Any]") -> bool:
@@ -53,6 +62,8 @@ class FieldReader:
 
     @property
     def timing(self) -> Timing | None:
+        if _is_our_duration(self.owner, self.field.name):
+            return Timing.ISSUE
         return timing_of(self.field.name) if _holds_numbers(self.owner, self.field) else None
 
     def values(self, rows: SomeRows) -> list[Any]:
@@ -71,7 +82,7 @@ class FieldReader:
     def _read(self, column: int, rows: SomeRows) -> list[Any]:
         shape, holds_numbers = shape_of(self.field), _holds_numbers(self.owner, self.field)
         heading = self.export.table.headings[column]
-        unit = foreign_unit(heading, self.field.name, is_time=self.timing is not None) if holds_numbers else None
+        unit = foreign_unit(heading, self.field.name, self.timing) if holds_numbers else None
         if holds_numbers and shape.number and not shape.whole and unit is None:
             numbers = self.export.numbers(column, rows, blanks=not self.is_required)
             may_be_dates = self.timing is not None and self.export.calendar is not None

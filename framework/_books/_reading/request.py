@@ -10,6 +10,7 @@ from framework._books._reading.export import key_of
 from framework._books._reading.fields import fits_a_cell
 from framework._books._reading.functions import WHOLE_ROW, parameters_of
 from framework._books._reading.shapes import Shape, shape_of_class
+from framework._core.later_terms import is_found_by_heading
 from framework._files import Table, Where, Worksheet, find_header, find_records, only_table, words
 from framework._payoff.contract import Contract
 
@@ -116,6 +117,19 @@ class Request:
         if counts & set(map(key_of, self.columns)):
             return None
         return next((name for name in self._arguments if key_of(name) in counts), None)
+
+    @property
+    def later_terms_in_doubt(self) -> dict[str, str]:
+        """The product of each later term that `columns` or `fixed` gives, though it may be meant for something else."""
+        given = set(map(key_of, [*self.columns, *self.fixed]))
+        fields = [(inner.kind, alias) for shape in self.shapes.values() for inner, alias in shape.walk()]
+        later = {alias: kind.__name__ for kind, alias in fields if not is_found_by_heading(kind, alias)}
+        other_uses = {
+            *self._arguments,
+            *self.keep,
+            *(alias for kind, alias in fields if is_found_by_heading(kind, alias)),
+        }
+        return {alias: product for alias, product in later.items() if key_of(alias) in given and alias in other_uses}
 
     def not_fields(self, names: Sequence[str]) -> list[str]:
         """Return the names that no field has."""

@@ -6,6 +6,7 @@ They are refused and not converted: under "AMC (%)", exports write both 0.75 and
 import re
 from typing import NamedTuple
 
+from framework._books._reading.calendar import Timing
 from framework._books._reading.export import FIRST_BIRTH_SERIAL
 from framework._files import Cell, words
 from framework._files.spelling import readings
@@ -31,6 +32,7 @@ _UNITS = (
     Unit("weeks", r"weeks|wks|last w", "/ 52.18", is_time=True),
     Unit("days", r"days", "/ 365.25", is_time=True),
 )
+_POLICY_YEARS = Unit("policy years", r"pol(icy)? (years?|yrs?)|py", "- 1", is_time=True)
 
 
 def _names(text: str, unit: Unit) -> bool:
@@ -41,9 +43,10 @@ def _names(text: str, unit: Unit) -> bool:
     return re.search(f" ({unit.pattern}) ", f" {words(spelt)} ") is not None
 
 
-def foreign_unit(heading: str, field: str, *, is_time: bool) -> Unit | None:
+def foreign_unit(heading: str, field: str, timing: Timing | None) -> Unit | None:
     """Return the unit that a heading states, unless the field's own name states it too."""
-    stated = (unit for unit in _UNITS if unit.is_time == is_time and _names(heading, unit))
+    units = (*_UNITS, _POLICY_YEARS) if timing is Timing.ISSUE else _UNITS
+    stated = (unit for unit in units if unit.is_time == (timing is not None) and _names(heading, unit))
     return next((unit for unit in stated if not _names(field, unit)), None)
 
 
