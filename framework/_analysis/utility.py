@@ -16,7 +16,7 @@ from framework._engine.policy import Policy, job_for
 from framework._engine.pools.pool import Pool
 from framework._machine.memory import require_memory
 from framework._payoff.basis import Basis
-from framework._payoff.contract import Contract
+from framework._payoff.contract import Combination, Contract
 from framework._payoff.dry_run import DryRun
 from framework._payoff.scenario import Scenario
 from framework._results.valuation import Valuation, named
@@ -48,10 +48,11 @@ def certainty_equivalent(
 
     It is an amount on each date of payment, for a holder who is alive and has not lapsed. What is paid to leavers does
     not count. The holder has a constant relative risk aversion, and weighs each date by the chance of being in force.
+    A `cashflows` contract may weigh its amounts only by its holder's survival, and by lapses if it has `with_lapses`.
 
     Args:
         of: The label of the payments, if there are several; or else something that the contract tracks, such as a
-            pension's `"income"`.
+            pension's `"income"`. That is weighed by the `"in force"`, `"survival"` or `"not lapsed"` that it tracks.
         real: Whether to take the payments in today's money.
         times: The dates that count. By default they are all on which the amount is above 0 on average.
         time_preference: The continuous rate at which the holder discounts later dates.
@@ -120,13 +121,15 @@ def _tracked(
     contract: Contract, basis: Basis, name: str, times: Array | None, paths: int, seed: int
 ) -> dict[float, _Received]:
     """Return by date something that a contract tracks."""
+    if isinstance(contract, Combination):
+        raise ValueError(f"of must be the label of payments, since a sum or a multiple does not add up its {name!r}")
     projection = project(contract, basis, times=times, paths=paths, seed=seed)
     names = [each for each in projection if each not in ("payments", "real payments")]
     if name not in names:
         raise ValueError(f"of must be the label of payments to those in force, or one of {names}, got {name!r}")
     fan = projection[name]
-    chances = [projection[each].values for each in ("in force", "survival") if each in names]
-    in_force = chances[0] if chances else np.ones_like(fan.values)
+    chances = ["in force"] if "in force" in names else [each for each in ("survival", "not lapsed") if each in names]
+    in_force = math.prod((projection[each].values for each in chances), start=np.ones_like(fan.values))
     dates = [round(date, _DIGITS_OF_A_DATE) for date in fan.times.tolist()]
     return dict(zip(dates, map(_Received, fan.values, in_force), strict=True))
 

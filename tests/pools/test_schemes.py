@@ -210,6 +210,15 @@ class PaidBeforeDeaths(f.PeriodicContract):
         period.leave("lapse", 0.1)
 
 
+@attrs.frozen(kw_only=True)
+class Transferring(f.PeriodicContract):
+    def step(self, period):
+        period.leave("transfer", 0.05)
+        period.leave("lapse", 0.1)
+        period.pay("pensions", 100)
+
+
+LEAVER = Transferring(age=70, term=10)
 LINKED = c.UnitLinkedGuarantee(fund_value=100, maturity_guarantee=150, term=5, age=70)
 ACCOUNT = c.WithProfits(guaranteed_rate=0.03, term=5, age=70, reserve=100, assets=100, distribution_ratio=0)
 SURE = f.Basis(market=hjm(0.03, 0, 0, 0, risk_prices=(0, 0)), mortality=MAKEHAM, lives={"spouse": MAKEHAM})
@@ -225,10 +234,54 @@ SURE = f.Basis(market=hjm(0.03, 0, 0, 0, risk_prices=(0, 0)), mortality=MAKEHAM,
         (attrs.evolve(LINKED, death_guarantee=120), 150 - 100 * math.exp(0.15)),
         (attrs.evolve(ACCOUNT, lapse_rate=0.1), 100 * 1.03**5),
         (f.Policy(contract=PaidBeforeDeaths(age=80, term=5), count=4), 100),
+        (2 * LEAVER, 200),
+        (LEAVER + LEAVER, 200),
+        (LEAVER.with_lapses(lambda rate: 2 * rate), 100),
+        (3 * c.LifeAnnuity(income=100, age=80, per_year=1), 300),
     ],
 )
 def test_the_certainty_equivalent_of_a_sure_amount_is_that_amount_whoever_else_is_paid(contract, expected):
     assert f.certainty_equivalent(contract, SURE, risk_aversion=3, paths=4).value == pytest.approx(expected)
+
+
+@attrs.frozen(kw_only=True)
+class RisingPension(f.Contract):
+    age: float = 65
+    lapse_rate: float = 0.1
+
+    def cashflows(self, scenario):
+        years = np.arange(1.0, 26)
+        amounts = 100 * 1.05**years * (1 - self.lapse_rate) ** years
+        yield f.Cashflow(years, amounts[:, None] * scenario.survival(self.age, years))
+
+
+class SaysHowItLapses(RisingPension):
+    def with_lapses(self, change):
+        return attrs.evolve(self, lapse_rate=change(self.lapse_rate))
+
+
+def test_lapses_weigh_the_dates_of_any_contract():
+    years = np.arange(1.0, 26)
+    weights = MAKEHAM.survival(65, years) * 0.9**years
+    found = f.certainty_equivalent(SaysHowItLapses(), SURE, risk_aversion=3, paths=4)
+    assert found.value == pytest.approx(np.average((100 * 1.05**years) ** -2, weights=weights) ** -0.5)
+
+    policy = c.VariableAnnuity(fund_value=100, age=65, term=25, lapse_rate=-math.log(0.9))  # Its rate is a force.
+    found = f.certainty_equivalent(policy, SURE, risk_aversion=0, of="account", times=years[:-1], paths=4)
+    assert found.value == pytest.approx(np.average(100 * np.exp(0.03 * years[:-1]), weights=weights[:-1]))
+
+
+@pytest.mark.parametrize(
+    ("contract", "options", "message"),
+    [
+        (RisingPension(), {}, "does not say how it lapses"),
+        (c.LifeAnnuity(income=1, age=70) + c.LifeAnnuity(income=1, age=80), {}, "cannot be told apart"),
+        (2 * c.InvestmentPension(capital=1, assumed_rate=0, fund_weight=0, age=80), {"of": "income"}, "not add up"),
+    ],
+)
+def test_an_amount_that_is_not_one_holders_has_no_certainty_equivalent(contract, options, message):
+    with pytest.raises((f.Unsupported, ValueError), match=message):
+        f.certainty_equivalent(contract, SURE, risk_aversion=3, paths=4, **options)
 
 
 def test_an_annuity_that_is_bought_keeps_its_price():
