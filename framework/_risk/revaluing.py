@@ -11,6 +11,7 @@ import numpy as np
 from framework._analysis.differences import Line, Slope, quotient
 from framework._engine.job import Job
 from framework._engine.policy import Book, as_list, job_for
+from framework._engine.pools.pool import places_of_whole_pools
 from framework._engine.sheet import ALL, Places, Sheet, Slopes
 from framework._market.market import unstressed
 from framework._payoff.basis import Basis
@@ -116,9 +117,16 @@ class Revaluer:
             self._check_assets()
             unmoved = (after.values == self._base.values) & (after.values != 0)  # The likeliest of each class.
             warn_of_assets_sold_today(self.job, np.flatnonzero(unmoved).tolist())
-        places: Places = np.flatnonzero(after.values > self._base.values) if losses_only else ALL
+        places: Places = self._rising_in(after) if losses_only else ALL
         method = "change in the value of the policies whose value rises" if losses_only else "change in value"
         return self._difference(after, places, method)
+
+    def _rising_in(self, after: Sheet) -> Places:
+        """Return the policies whose value rises. A pool's shares count all together, or not at all."""
+        rises = after.values - self._base.values
+        for shares in places_of_whole_pools(self.job.contracts):
+            rises[shares] = rises[shares] @ self.job.counts[shares]
+        return np.flatnonzero(rises > 0)
 
     def _difference(self, after: Sheet, counted: Places, method: str) -> Valuation:
         return attrs.evolve(after.total(counted) - self._base.total(counted), method=method, parts={})

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
+import contracts as c
 import framework as f
 from framework._engine.pools import cohorts
 from framework.mortality import NoMortality
@@ -121,6 +122,19 @@ def test_a_large_pool_says_when_its_members_are_not_compiled():
     assert "on plain arrays (it " in f.value_book(PRICER, pool, BASIS).total.method
     assert "on plain arrays: it " in repr(f.plan_of(PRICER, pool, BASIS))
     assert "compiled period by period" in repr(f.plan_of(PRICER, mutual(64, longest=4), BASIS))
+
+
+@pytest.mark.parametrize("mortality", [-0.2, 0.2])
+def test_a_stress_that_counts_only_losses_tests_the_whole_pool_even_by_member(mortality):
+    def step(self, period):
+        period.step_members(rate=0.05)
+        period.pay("levy", -0.1 * period.total(lambda member: member.reserve))
+
+    book = [pool_with(step), c.LifeAnnuity(income=1, age=80)]
+    stresses = {"stress": f.Stress(mortality=mortality, losses_only=True)}
+    whole = f.stress_table(PRICER, book, BASIS, stresses)["stress"]
+    by_member = f.risk_table(PRICER, book, BASIS, key_rates=[1], stresses=stresses, by="id")
+    assert by_member.total["stress"].value == pytest.approx(whole.value, rel=1e-9)
 
 
 def test_members_of_several_classes_with_tables_of_their_own():

@@ -15,8 +15,8 @@ from framework._compiler.graph import NotRecordable
 from framework._core.arrays import Array
 from framework._engine.job import Job
 from framework._engine.pools.calendar import PoolCalendar
-from framework._engine.pools.members import Amounts, Ledger, Member, PaymentKind
-from framework._engine.pools.sample import Sample
+from framework._engine.pools.members import Amounts, Member, MemberLedger, PaymentKind
+from framework._engine.pools.sample import MemberSample
 from framework._payoff.decrements import rate_changes
 from framework._payoff.parts import Route, with_leaves
 from framework._payoff.position import unchanging
@@ -49,7 +49,7 @@ class Cohorts:
         scenario: Scenario,
         paths: int,
         plain: Callable[[int, int], Member],
-        sample: Sample,
+        sample: MemberSample,
     ) -> None:
         self.job = job
         self.calendar = calendar
@@ -70,7 +70,9 @@ class Cohorts:
         for member in self._in_plain_python:
             yield from member.total(amounts, now)
 
-    def step(self, declared: Mapping[str, Any], now: Now, ledger: Ledger | None) -> Iterator[tuple[PaymentKind, Any]]:
+    def step(
+        self, declared: Mapping[str, Any], now: Now, ledger: MemberLedger | None
+    ) -> Iterator[tuple[PaymentKind, Any]]:
         for passage in self._passages(MemberCall(declared=declared), now):
             yield from passage.run(ledger, now)
         for member in self._in_plain_python:

@@ -21,7 +21,7 @@ Amounts: TypeAlias = Callable[[Any], Sequence[Any]]
 """Gives some amounts for a member."""
 
 
-class Ledger(Protocol):
+class MemberLedger(Protocol):
     """Keeps what each member's payments are worth, in columns that each add up some of the paths."""
 
     columns: int
@@ -39,7 +39,9 @@ class Members(Protocol):
     def total(self, amounts: Amounts, now: Now) -> Iterator[Sequence[Any]]:
         """Yield parts of the totals over those who are in force as a period begins."""
 
-    def step(self, declared: Mapping[str, Any], now: Now, ledger: Ledger | None) -> Iterator[tuple[PaymentKind, Any]]:
+    def step(
+        self, declared: Mapping[str, Any], now: Now, ledger: MemberLedger | None
+    ) -> Iterator[tuple[PaymentKind, Any]]:
         """Take their steps, and yield parts of all that they are paid."""
 
 
@@ -68,7 +70,9 @@ class Member:
             member = put_together(type(self._contract), stepping.position | clock)
             yield [self._count * (amount * stepping.in_force) for amount in amounts(member)]
 
-    def step(self, declared: Mapping[str, Any], now: Now, ledger: Ledger | None) -> Iterator[tuple[PaymentKind, Any]]:
+    def step(
+        self, declared: Mapping[str, Any], now: Now, ledger: MemberLedger | None
+    ) -> Iterator[tuple[PaymentKind, Any]]:
         self.stepping.declared = declared
         self.period = next(self._steps) if now.number in self._periods else None
         for label, in_advance, date, amount in outgo_in(self.period) if self.period else ():

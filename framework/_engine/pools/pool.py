@@ -14,7 +14,7 @@ from framework._core.parameter import field_error, parameter
 from framework._engine.columns import Columns, ColumnsInAPool
 from framework._engine.policy import Book, Policy, as_list, checked_entries, term_of
 from framework._engine.pools.calendar import PoolCalendar
-from framework._engine.pools.sample import Sample, Sampled, is_large, sampled
+from framework._engine.pools.sample import MemberSample, Sampled, is_large, sampled
 from framework._engine.pools.stepping import PoolPeriod, PoolStepping
 from framework._engine.wrapping import WRAPPERS, unwrapped
 from framework._payoff.basis import Basis
@@ -174,6 +174,13 @@ def _shares_of(policy: Policy, position: int) -> Iterator[Policy]:
     yield attrs.evolve(policy, contract=Share(pool, None), id=policy.id or "pool", columns=listed(pool, {}))
 
 
+def places_of_whole_pools(contracts: Sequence[Contract]) -> Iterator[slice]:
+    """Yield the places of the shares of each pool that `by_member` has taken apart."""
+    for place, contract in enumerate(contracts):
+        if isinstance(contract, Share) and contract.place is None:
+            yield slice(place - len(contract.pool.members), place + 1)
+
+
 def is_pooled(contract: Contract) -> bool:
     """Say whether a contract is a pool or a share of one, whatever a job has put around it."""
     return isinstance(unwrapped(contract)[0], Pool | Share)
@@ -204,7 +211,7 @@ def thinned(contract: Contract, basis: Basis) -> Contract:
     return wrapping(pool)
 
 
-def _sample_of(pool: Pool, basis: Basis) -> Sample:
+def _sample_of(pool: Pool, basis: Basis) -> MemberSample:
     """Take a large pool through made-up paths, and return the members that must be checked."""
     stepping = PoolStepping(pool, Scenario(basis, Rehearsal(np.arange(PATHS))))
     try:

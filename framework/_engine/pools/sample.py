@@ -17,7 +17,7 @@ from framework._engine.sorting import extremes_of
 FEWEST_COMPILED = 64
 
 
-class Sample:
+class MemberSample:
     """Chooses members as a compiled run goes.
 
     Attributes:
@@ -60,7 +60,7 @@ def those_who_step(members: Sequence[Policy]) -> Sequence[Policy]:
     return members.sample if isinstance(members, Sampled) else members
 
 
-def sampled(members: Sequence[Policy], sample: Sample) -> Sampled:
+def sampled(members: Sequence[Policy], sample: MemberSample) -> Sampled:
     """Return the members with a sample, whose counts are scaled to add up to those of each class."""
     counts = collections.defaultdict[type, float](float)
     for member in members:

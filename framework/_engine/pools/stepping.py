@@ -12,8 +12,8 @@ from framework._core.leaving import is_followed
 from framework._engine.policy import job_of, term_of
 from framework._engine.pools.calendar import PoolCalendar
 from framework._engine.pools.cohorts import Cohorts
-from framework._engine.pools.members import Amounts, Ledger, Member, Members, PaymentKind
-from framework._engine.pools.sample import Sample, is_large, those_who_step
+from framework._engine.pools.members import Amounts, Member, MemberLedger, Members, PaymentKind
+from framework._engine.pools.sample import MemberSample, is_large, those_who_step
 from framework._machine.tasks import stop_if_cancelled
 from framework._payoff.basis import stresses_on_mortality
 from framework._payoff.period import Payment, Period
@@ -103,14 +103,16 @@ class PoolStepping(Stepping):
         sample: Members who between them have gone every way so far, if they are compiled.
     """
 
-    def __init__(self, pool: Any, scenario: Scenario, *, until: float = np.inf, ledger: Ledger | None = None) -> None:
+    def __init__(
+        self, pool: Any, scenario: Scenario, *, until: float = np.inf, ledger: MemberLedger | None = None
+    ) -> None:
         members = those_who_step(pool.members)
         self._calendar = PoolCalendar(members, pool.per_year)
         super().__init__(_DatesOfAPool(self._calendar.term, pool.per_year), scenario, until=until)
         self._kind, self.position, self.ledger = type(pool), position_today(pool), ledger
         self._job = job_of(_under_stresses(members, scenario), scenario._basis, None)
         self._followed: dict[Member, None] = {}
-        self.sample = Sample(len(members))
+        self.sample = MemberSample(len(members))
 
         self._members: Sequence[Members]
         if is_large(pool.members) and is_followed(self.zeros):
