@@ -14,7 +14,7 @@ PACKAGES = ("framework", "framework.building", "framework.mortality", "framework
 PACKAGES += ("markets", "contracts")
 FOLDER = Path(__file__).with_name("reference")
 # The library makes these, and their constructors are private.
-RESULTS = {
+MADE_BY_US = {
     "BookValuation",
     "Calibration",
     "Estimates",
@@ -23,11 +23,17 @@ RESULTS = {
     "HestonCalibration",
     "MartingaleReport",
     "CashflowTable",
+    "Period",
+    "Plan",
+    "PoolPeriod",
     "Portfolio",
     "Projection",
     "Report",
     "RiskTable",
+    "RiskTables",
+    "RolledForward",
     "Scenario",
+    "Trail",
     "BadRows",
 }
 
@@ -53,7 +59,7 @@ def members(cls):
 
 def parameters(item):
     """Return what a caller may pass, or None if it is not for calling."""
-    if inspect.isclass(item) and (item.__name__ in RESULTS or not inspect.isfunction(item.__init__)):
+    if inspect.isclass(item) and (item.__name__ in MADE_BY_US or not inspect.isfunction(item.__init__)):
         return None
     if not (inspect.isclass(item) or inspect.isroutine(inspect.unwrap(item))):
         return None
@@ -198,12 +204,28 @@ class _Writer:
         parts.append(", ".join(f"[`{name}`](#{name.lower()})" for name in items))
         for name, item in items.items():
             parts += self.of_name(name, item)
-        return "\n\n".join(filter(None, parts)) + "\n"
+        text = "\n\n".join(filter(None, parts))
+        if short_names := _short_names_in(text, {name for each in self.everything.values() for name in each}):
+            text += "\n\n## Short names in these signatures\n\n" + _code("\n".join(short_names))
+        return text + "\n"
+
+
+def _short_names_in(page, public_names):
+    """Return a line for each private name of a type that a page's signatures use, with what it stands for."""
+    sources = (path.read_text(encoding="utf-8") for path in _source_files())
+    aliases = dict(pair for text in sources for pair in re.findall(r"(?m)^(\w+): TypeAlias = (.*)$", text))
+    used = set(re.findall(r"\w+", "\n".join(re.findall(r"(?s)```text\n(.*?)```", page))))
+    return [f"{name} = {aliases[name]}" for name in sorted(used & aliases.keys() - public_names)]
+
+
+def _source_files():
+    packages = (package for package in PACKAGES if "." not in package)
+    return [path for package in packages for path in sorted(FOLDER.parents[1].glob(f"{package}/**/*.py"))]
 
 
 def _of_constant(name):
     """Yield the line that defines a constant or a type, and the text under it."""
-    for path in sorted(FOLDER.parents[1].glob("framework/**/*.py")):
+    for path in _source_files():
         if found := re.search(rf'(?m)^({name}\b.* = .*)\n(?:"""((?s:.*?))""")?', path.read_text(encoding="utf-8")):
             yield from (_code(found[1]), found[2])
             return

@@ -1,7 +1,7 @@
 """The extrapolation that takes the place of Smith-Wilson's in Solvency II from 2027."""
 
 from collections.abc import Callable, Sequence
-from typing import Self
+from typing import Self, TypeAlias
 
 import attrs
 import numpy as np
@@ -11,7 +11,7 @@ from framework import parameter
 from framework.building import Array, as_years, field_error, part
 from markets._curves import Curve
 
-_Shock = Callable[[Array, Array], Array]
+RateShock: TypeAlias = Callable[[Array, Array], Array]
 
 
 @attrs.frozen(kw_only=True)
@@ -54,7 +54,7 @@ class ExtrapolatedCurve(Curve):
         factors: Array = self.curve.discount(liquid) * np.exp(-ultimate * beyond - excess)
         return factors
 
-    def extrapolated_afresh(self, shock: _Shock, ultimate_move: float) -> Self:
+    def extrapolated_afresh(self, shock: RateShock, ultimate_move: float) -> Self:
         """Return the curve with its liquid rates shocked and its ultimate rate moved. `SolvencyII` calls this.
 
         `shock(maturities, rates)` gives new continuous zero rates. Annually compounded, the last liquid forward rate
@@ -74,7 +74,7 @@ class ExtrapolatedCurve(Curve):
 @attrs.frozen
 class _Shocked(Curve):
     curve: Curve
-    shock: _Shock
+    shock: RateShock
 
     def discount(self, t: ArrayLike) -> Array:
         t = as_years("t", t)

@@ -15,7 +15,7 @@ NO_ONE = 1e-200  # A share in force, or a total, that is too small to divide by.
 
 @attrs.frozen(kw_only=True)
 class PensionPool(Pool):
-    """A pool whose members contribute as each year starts until they retire, and are then paid a pension in advance.
+    """Members contribute as each year starts until they retire, and are then paid a pension in advance.
 
     Attributes:
         retirement_age: The first pension is paid in the first year that starts at or after it.

@@ -11,7 +11,7 @@ from framework import Basis, Scenario, Unsupported
 from framework.building import Array, Risks, built_in
 
 
-class Returns(NamedTuple):
+class PortfolioReturns(NamedTuple):
     """A portfolio along some paths.
 
     Attributes:
@@ -27,7 +27,9 @@ class Returns(NamedTuple):
     risks: Risks | None
 
 
-def portfolio_returns(scenario: Scenario, times: Array, weights: Array, bond_tenors: Sequence[float]) -> Returns:
+def portfolio_returns(
+    scenario: Scenario, times: Array, weights: Array, bond_tenors: Sequence[float]
+) -> PortfolioReturns:
     """Return what a portfolio earns, given a row of weights for each time: in each bond, and last in the fund."""
     if _has_constant_volatilities(scenario.basis):
         return _rebalanced_continuously(scenario, times, weights, bond_tenors)
@@ -51,7 +53,9 @@ def _has_constant_volatilities(basis: Basis) -> bool:
     return not risks.scales and (risks.fund is not None or not built_in(basis.market, "fund_names")())
 
 
-def _rebalanced_continuously(scenario: Scenario, times: Array, weights: Array, tenors: Sequence[float]) -> Returns:
+def _rebalanced_continuously(
+    scenario: Scenario, times: Array, weights: Array, tenors: Sequence[float]
+) -> PortfolioReturns:
     risks = priced_risks(scenario.basis)
     exposures = portfolio_exposures(scenario.basis, weights, tenors)
     # A stress of the curve moves the bonds in full, whether or not the market's factors can.
@@ -63,10 +67,10 @@ def _rebalanced_continuously(scenario: Scenario, times: Array, weights: Array, t
     for risk in np.flatnonzero(exposures.any(axis=0)).tolist():
         over_cash = over_cash + exposures[:, risk, None] * shocks(risk)
     so_far = np.cumsum(np.concatenate([np.zeros((1, over_cash.shape[1])), over_cash]), axis=0)
-    return Returns(scenario.cash(times) * np.exp(so_far), exposures, shocks, risks)
+    return PortfolioReturns(scenario.cash(times) * np.exp(so_far), exposures, shocks, risks)
 
 
-def _rebalanced_on_dates(scenario: Scenario, times: Array, weights: Array, tenors: Sequence[float]) -> Returns:
+def _rebalanced_on_dates(scenario: Scenario, times: Array, weights: Array, tenors: Sequence[float]) -> PortfolioReturns:
     if (weights < 0).any() or (weights.sum(axis=1) > 1 + 1e-9).any():
         raise Unsupported(
             f"in this {type(scenario.basis.market).__name__} the portfolio is rebalanced on the dates of payment, "
@@ -80,4 +84,6 @@ def _rebalanced_on_dates(scenario: Scenario, times: Array, weights: Array, tenor
     for place, tenor in enumerate(tenors):
         growth = growth + weights[:, place, None] * scenario.bond_growth(starts, ends, tenor)
     so_far = np.cumprod(np.concatenate([scenario.cash(times[:1]), growth]), axis=0)
-    return Returns(so_far, np.ones((len(starts), 1)), functools.cache(lambda risk: np.log(growth / cash)), None)
+    return PortfolioReturns(
+        so_far, np.ones((len(starts), 1)), functools.cache(lambda risk: np.log(growth / cash)), None
+    )

@@ -13,12 +13,12 @@ import numpy as np
 
 from contracts._pensions.buffers import Buffers, buffered, buffered_by_risk, risks_by_buffer
 from contracts._pensions.exposures import STEP_WEIGHTS, MarketDiscount, priced_risks, within_steps
-from contracts._pensions.returns import Returns
+from contracts._pensions.returns import PortfolioReturns
 from framework import Basis, Scenario, Unsupported, simulate
 from framework.building import Array, weighted_sum
 
 
-class Plan(NamedTuple):
+class IncomePlan(NamedTuple):
     """What is planned on one date.
 
     Attributes:
@@ -87,7 +87,7 @@ class Spending:
         market = self.discount.factors(scenario, self.times[step], self.times[1 : len(expected)])
         return np.asarray(fixed[:, None] * market)
 
-    def cost_of_later_payments(self, scenario: Scenario, returns: Returns) -> Array:
+    def cost_of_later_payments(self, scenario: Scenario, returns: PortfolioReturns) -> Array:
         """Return, on each date, the cost of all later payments for an income of 1."""
         if self.buffer is None and not self.discount:  # Then it is certain.
             expected = self.alive * self.past_moves
@@ -95,7 +95,7 @@ class Spending:
             return np.asarray(sums[::-1] / expected)[:, None]
         return np.stack([plan.cost_of_later for plan in self.plans(scenario, returns)])
 
-    def funding_ratios(self, plan: Plan, step: int) -> Array:
+    def funding_ratios(self, plan: IncomePlan, step: int) -> Array:
         """Return (22): a row for this step's payment and the later ones. The last row holds from then on."""
         past_moves = self.past_moves[step:] / self.past_moves[step]
         still_moving = np.flatnonzero(past_moves != past_moves[-1]).max(initial=-1) + 1
@@ -103,7 +103,7 @@ class Spending:
         planned = (plan.incomes / plan.incomes[0]).take(np.arange(rows), axis=0, mode="clip")
         return np.asarray(planned * past_moves[:rows, None])
 
-    def plans(self, scenario: Scenario, returns: Returns) -> Iterator[Plan]:
+    def plans(self, scenario: Scenario, returns: PortfolioReturns) -> Iterator[IncomePlan]:
         """Yield the plan on each date. In between, a payment is made and the step's gain is spread over the rest."""
         steps = len(self.times) - 1
         buffers, cost_exposures = self._buffers(returns)
@@ -114,7 +114,7 @@ class Spending:
             costs = self._costs(scenario, step)
             row_costs = _by_row(costs, later)
             liability = weighted_sum(row_costs, later)
-            yield Plan(incomes, liability / incomes[0])
+            yield IncomePlan(incomes, liability / incomes[0])
 
             incomes = later
             for buffer in buffers:
@@ -129,9 +129,9 @@ class Spending:
                 passed_on = buffer.passed_on[: len(later), None]
                 mean_passed_on = weighted_sum(row_costs * passed_on, later) / liability
                 incomes = _raised(incomes, passed_on * (gain / mean_passed_on))
-        yield Plan(incomes, np.zeros_like(incomes[0]))
+        yield IncomePlan(incomes, np.zeros_like(incomes[0]))
 
-    def _buffers(self, returns: Returns) -> tuple[list[_Buffer], Array]:
+    def _buffers(self, returns: PortfolioReturns) -> tuple[list[_Buffer], Array]:
         """Return the buffers, and the exposure of each payment's cost to each risk."""
         horizons = within_steps(len(self.times) - 1, self.per_year)
         if returns.risks is not None:

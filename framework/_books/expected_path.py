@@ -4,7 +4,7 @@ import math
 import numbers
 import warnings
 from collections.abc import Mapping
-from typing import NoReturn
+from typing import NoReturn, TypeAlias
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from framework._market.forward import forward_price, real_discount_in
 from framework._market.market import Market, funds_of
 from framework.mortality._model import Lives, MortalityModel
 
-Returns = float | Mapping[str, float] | None
+Returns: TypeAlias = float | Mapping[str, float] | None
 _PRICE_INDEX = "price_index"
 _HIGH_RETURN = 0.6  # In a year. More is probably a percentage, or a factor such as 1.06.
 

@@ -14,7 +14,7 @@ from framework._market.market import BONDS
 from framework._payoff.choice import Choice, Outcome
 from framework._payoff.contract import Contract, rows_of
 from framework._payoff.period import Period, outgo_in
-from framework._payoff.scenario import Scenario, Source
+from framework._payoff.scenario import PathSource, Scenario
 from framework._payoff.stepping import Stepping
 from framework.mortality._model import Lives, MortalityModel
 
@@ -25,7 +25,7 @@ AT_START, AT_END, PAID, DEFLATOR, WORTH = "paid at start", "paid at end", "paid"
 class _Logged:
     """A source that notes which prices are read."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: PathSource) -> None:
         self._source = source
         self.read: list[tuple[str, Array, Array, Array]] = []
 

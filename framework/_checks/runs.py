@@ -8,7 +8,7 @@ from framework._core.arrays import SAME_DATE, Array
 from framework._payoff.basis import Basis
 from framework._payoff.contract import PATHS_LAST, Contract, rows_of
 from framework._payoff.dry_run import DryRun, require_paths
-from framework._payoff.scenario import Scenario, Source
+from framework._payoff.scenario import PathSource, Scenario
 
 # NumPy raises plain errors, so its words are all there is to go by. They add a hint, and decide nothing.
 _HINTS = {
@@ -74,7 +74,7 @@ class Paid(NamedTuple):
         return list(rows), both[0], both[1]
 
 
-def paid_on(contract: Contract, basis: Basis, source: Source, paths: int) -> Paid:
+def paid_on(contract: Contract, basis: Basis, source: PathSource, paths: int) -> Paid:
     """Run a payoff. An error that NumPy raises gains a hint, if we know one."""
     row_of: dict[Due, int] = {}
     rows: list[int] = []

@@ -20,7 +20,7 @@ from framework._files.xlsx import ZIP, Xlsx
 
 FilePath: TypeAlias = str | os.PathLike[str]
 
-Source: TypeAlias = FilePath | Any
+Source: TypeAlias = str | os.PathLike[str] | Any  # A path or a data frame.
 """The path of a file, or a pandas data frame."""
 
 LARGE_FILE = 250_000_000

@@ -76,7 +76,7 @@ class PeriodicContract(_Carrier):
         return tracked(stepping, stepping, times)
 
     def rolled_forward(self, scenario: Scenario, years: float) -> Rolled:
-        """Take its steps until then. A period in which that date falls is cut in two there."""
+        """Take its steps for `years`. A period in which their end falls is cut in two there."""
         stepping = Stepping(self, scenario, until=years, cut=True)
         paid = list(payments_of(stepping, stepping.zeros))
         if stepping.term < years + SAME_DATE:

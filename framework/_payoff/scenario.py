@@ -26,7 +26,7 @@ class Futures(Protocol):
         """Return the paths of a mortality model, for use up to a time."""
 
 
-class Source(Futures, Protocol):
+class PathSource(Futures, Protocol):
     """Where a scenario's values come from: sampled paths, a dry run, or the algebra."""
 
     def uniform(self, t: float) -> Array:
@@ -44,7 +44,7 @@ class Scenario:
     `weights @ result` or `weights[:, None] * result`.
     """
 
-    def __init__(self, basis: Basis, source: Source) -> None:
+    def __init__(self, basis: Basis, source: PathSource) -> None:
         self._basis = basis
         self._source = source
 

@@ -101,7 +101,8 @@ def _change_of_assumptions() -> Any:
 class Stress:
     """A sudden and lasting change of assumptions. `a + b` makes both changes, and `stress(basis)` is the new basis.
 
-    Funds, rates and inflation move just after today's purchases and fixings.
+    Funds, rates and inflation move just after today's purchases and fixings. Stress a basis last: giving it
+    other `lives` afterwards drops the stress on the death rates that a step gives itself.
 
     Attributes:
         fund: The return on every fund, so that -0.39 is a fall of 39%; or on some funds, by name.

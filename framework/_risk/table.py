@@ -83,8 +83,8 @@ def risk_table(
     A stress sees each policy's own mortality. Funds, rates and the price level move just after today's purchases
     and fixings.
 
-    Returns:
-        A `RiskTable`. With `by="id"`, or the headings of kept columns, it is `RiskTables`, with one for each group.
+    The result is a `RiskTable`. With `by="id"`, or the headings of kept columns, it is `RiskTables`,
+    with one for each group.
     """
     check_basis_type(basis)
     keys = _keys("key_rates", key_rates)

@@ -2,12 +2,13 @@
 
 import itertools
 from collections.abc import Collection, Mapping, Sequence
+from typing import TypeAlias
 
 import numpy as np
 
 from framework.building import Array, is_correlation
 
-Pair = tuple[str, str]
+Pair: TypeAlias = tuple[str, str]
 
 
 def variance_of(fund: str) -> str:

@@ -13,7 +13,7 @@ from framework._core.arrays import Array, rows_of_each
 from framework._payoff.basis import Basis, mortality_of
 from framework._payoff.decrements import chance_of_death, chances_once_covered
 from framework._payoff.dry_run import DryRun
-from framework._payoff.scenario import Futures, Scenario, Source
+from framework._payoff.scenario import Futures, PathSource, Scenario
 from framework._payoff.tally import Tally
 from framework._recording.inputs import survival_at_any_ages
 from framework.mortality._model import MortalityModel, ratio
@@ -93,7 +93,7 @@ class WorthOfOne(LookUp):
     written: ClassVar[str] = "worth_of_1({}, {})"
 
     def answer(self, world: World, *arguments: Array) -> Array:
-        return self._worth(Scenario(world.bases[0], cast(Source, world.source)), arguments[1])
+        return self._worth(Scenario(world.bases[0], cast(PathSource, world.source)), arguments[1])
 
     def known_at(self, graph: Graph, node: int) -> int:
         return graph[node][2]
