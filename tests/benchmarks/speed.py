@@ -39,22 +39,29 @@ def _row(job, ours, theirs, least=None, *, holds=True):
     return job, _seconds(ours), _seconds(theirs), words(theirs / ours), verdict
 
 
-def _fewest_paths(price, seeds):
-    """Return the least power of 2 of paths for an RMS error of 0.001 on the Asian put, and that error."""
+def _fewest_paths(price, seeds, most_error=0.001):
+    """Return the least power of 2 of paths for an RMS error on the Asian put, and the error that they have."""
     for paths in 2 ** np.arange(9, 17):
         error = math.sqrt(np.mean([(price(int(paths), seed) - 6.76040) ** 2 for seed in range(1, seeds + 1)]))
-        if error <= 0.001:
+        if error <= most_error:
             return int(paths), error
     raise AssertionError("the price does not converge")
 
 
 def asian_put():
-    paths, error = _fewest_paths(jobs.asian_put, seeds=400)
+    """We take paths enough for the error that is asked of both, and then for that which QuantLib has reached."""
     their_paths, their_error = _fewest_paths(peers.asian_put, seeds=10)
+    for most_error, least in ((0.001, 30), (their_error, None)):
+        paths, error = _fewest_paths(jobs.asian_put, seeds=400, most_error=most_error)
+        theirs = f"QuantLib's {their_error:.5f} on {their_paths - 1:,}"
+        job = f"Asian put: RMS error {error:.5f} on {paths:,} paths ({theirs})"
+        yield _row(job, *_asian_times(paths, their_paths), least)
+
+
+def _asian_times(paths, their_paths):
     seeds = itertools.count(1)  # A new seed each time, so that nothing is remembered.
     calls = (lambda: jobs.asian_put(paths, next(seeds)), lambda: peers.asian_put(their_paths, next(seeds)))
-    job = f"Asian put: RMS error {error:.5f} on {paths:,} paths (QuantLib's {their_error:.5f} on {their_paths - 1:,})"
-    yield _row(job, *best_times(*calls, rounds=9), 30)
+    return best_times(*calls, rounds=9)
 
 
 def table_6_1():
