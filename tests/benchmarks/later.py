@@ -9,7 +9,7 @@ import contracts as c
 from framework import Basis, SimulationPricer, future_value, value_book
 from tests.analysis import later_cases as cases
 from tests.cases import MAKEHAM, hjm
-from tests.contracts.exercise_cases import BERMUDANS, GRID_ERROR, WITH_PROFITS
+from tests.regression.exercise_cases import BERMUDANS, GRID_ERROR, WITH_PROFITS
 
 
 def _timed(call, *arguments, **keywords):

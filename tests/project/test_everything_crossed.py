@@ -19,8 +19,8 @@ from framework._payoff.contract import rows_of
 from framework.claims import Worth
 from framework.testing import check_contract
 from tests.cases import BRENNAN_XIA, MAKEHAM, VAR, assert_agrees, hjm
+from tests.engine.funds import ONLY_IN_A_POOL, collective, compiled_from, solidarity
 from tests.markets.hybrids import HYBRID, SMILING
-from tests.pools.funds import ONLY_IN_A_POOL, collective, compiled_from, solidarity
 from tests.recording.harness import taken_as
 from tests.sweeps import FULL
 

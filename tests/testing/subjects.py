@@ -9,8 +9,8 @@ import markets as m
 from framework import Basis, mortality
 from framework.testing import instances
 from tests.cases import BRENNAN_XIA, CBD, LEE_CARTER, MAKEHAM, TWO_FACTORS, VAR, hjm, scheme
+from tests.engine.funds import collective, solidarity
 from tests.markets.hybrids import HYBRID, SMILING, VARYING
-from tests.pools.funds import collective, solidarity
 from tests.sweeps import FULL
 
 HUMPED = m.ZeroCurve(times=(1, 5, 12, 30), rates=(-0.005, 0.035, 0.045, 0.02))

@@ -8,7 +8,7 @@ import contracts
 import framework
 import markets
 from framework.testing import check_contract, check_market, check_mortality, check_pricer
-from tests.pools.funds import ONLY_IN_A_POOL
+from tests.engine.funds import ONLY_IN_A_POOL
 from tests.testing.subjects import CONTRACTS, COUPLES, FULL, FURTHER_TERMS, MARKETS, MORTALITY, PRICERS
 
 pytestmark = pytest.mark.filterwarnings("error:.*could not run")

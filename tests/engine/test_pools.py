@@ -14,7 +14,7 @@ from framework._engine.pools import cohorts
 from framework.mortality import NoMortality
 from framework.testing import check_contract
 from tests.cases import MAKEHAM, assert_agrees, hjm
-from tests.pools.funds import Investor, Mutual, Saver, WithProfitsFund, collective, compiled_from, mutual, solidarity
+from tests.engine.funds import Investor, Mutual, Saver, WithProfitsFund, collective, compiled_from, mutual, solidarity
 
 BASIS = f.Basis(market=hjm(0.03, 0.01, 0.1, 0.1, risk_prices=(-0.1, 0.25)), mortality=MAKEHAM)
 PRICER = f.SimulationPricer(paths=96, replicates=3, control_variates=False)

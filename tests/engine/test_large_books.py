@@ -16,9 +16,9 @@ from framework._recording.families import families_of
 from framework._recording.forms import Reading
 from framework.mortality import cmi92
 from tests.cases import EXACT, Pays, assert_agrees, hjm
-from tests.recording import everyday_helpers as helpers
-from tests.recording.everyday_helpers import LOADINGS, deaths_along_the_paths
 from tests.recording.harness import taken_as
+from tests.tracing import everyday_helpers as helpers
+from tests.tracing.everyday_helpers import LOADINGS, deaths_along_the_paths
 
 BASIS = Basis(market=hjm(0.03, 0.01, 0.1, 0.2), mortality=cmi92("PMA92", calendar_year=2020))
 PRICER = SimulationPricer(paths=256, control_variates=False)

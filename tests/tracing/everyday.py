@@ -24,8 +24,8 @@ import pandas as pd
 from scipy import special, stats
 
 from framework import Cashflow, Contract
-from tests.recording import everyday_helpers as helpers
-from tests.recording.everyday_helpers import BANDS, LOADINGS, annuity_certain, deaths, loading, rolled_up
+from tests.tracing import everyday_helpers as helpers
+from tests.tracing.everyday_helpers import BANDS, LOADINGS, annuity_certain, deaths, loading, rolled_up
 
 
 class Sex(enum.Enum):

@@ -11,7 +11,7 @@ from framework._payoff.choice import Outcome
 from framework._regression import duality, exercise, training
 from markets import read_scenarios, write_scenarios
 from tests.cases import CBD, EXACT, Pays, assert_agrees, hjm
-from tests.contracts.exercise_cases import BERMUDANS, GRID_ERROR, WITH_PROFITS, Nothing
+from tests.regression.exercise_cases import BERMUDANS, GRID_ERROR, WITH_PROFITS, Nothing
 from tests.sweeps import FULL, one_in
 
 QUICK = SimulationPricer(paths=2**12)

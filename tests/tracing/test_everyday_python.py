@@ -8,9 +8,9 @@ import pytest
 
 from framework import Basis, SimulationPricer, plan_of, risk_table, value_book
 from tests.cases import hjm
-from tests.recording.everyday import PAYOFFS, SLIPS, policies
 from tests.recording.harness import BASIS, taken_as
 from tests.sweeps import full_run_only, one_in
+from tests.tracing.everyday import PAYOFFS, SLIPS, policies
 
 BASIS = Basis(market=hjm(0.03, 0.01, 0.1, 0.2), mortality=BASIS.mortality)
 PRICER = SimulationPricer(paths=64, replicates=2, control_variates=False)
