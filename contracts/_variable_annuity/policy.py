@@ -32,6 +32,9 @@ from framework.building import (
 
 _LAST_AGE = 120
 _NO_ONE = 1e-300
+# What the step carries has names that no subclass can take, and that Python spells so outside the class.
+_BASES = "_VariableAnnuity__bases_so_far"
+_WITHDRAWN = "_VariableAnnuity__withdrawn_so_far"
 
 
 @later_terms("duration", "premium", "premium_years", by_heading=False)
@@ -71,8 +74,8 @@ class VariableAnnuity(PeriodicContract, LifeContract):
     funds: Sequence[Fund] = parts(Fund)
     lapse_rate: float | None = parameter(at_least=0, at_most=1, typical=(0, 0.1), default=0.0)
     lapse_function: Callable[[Array], Any] | None = None
-    premium: float = parameter(at_least=0, typical=(0, 10), default=0.0)
-    premium_years: float | None = parameter(at_least=0, typical=(0, 10), default=None)
+    premium: float = parameter(at_least=0, default=0.0)
+    premium_years: float | None = parameter(at_least=0, default=None)
 
     def __attrs_post_init__(self) -> None:
         holdings = _as_holdings(self.fund_value)
@@ -85,15 +88,15 @@ class VariableAnnuity(PeriodicContract, LifeContract):
             raise field_error(self, "lapse_function", rule, self.lapse_function)
 
     @carried
-    def _bases_so_far(self) -> tuple[Any, ...]:
+    def __bases_so_far(self) -> tuple[Any, ...]:
         return tuple(guarantee.base for guarantee in self.guarantees)
 
     @carried
-    def _withdrawn_so_far(self) -> Any:
+    def __withdrawn_so_far(self) -> Any:
         return 0.0
 
     @carried
-    def _age_today(self) -> float:
+    def __age_today(self) -> float:
         return self.age
 
     def step(self, period: Period) -> Mapping[str, Any]:
@@ -101,15 +104,15 @@ class VariableAnnuity(PeriodicContract, LifeContract):
         premium = self.__premium_for(period.start, period.length)
         holdings = grown(self.funds, paid_into(_as_holdings(self.fund_value), premium), period.growth, period.length)
         now = functools.partial(
-            Position, period.scenario, self._age_today, period.end, self.per_year, period.periods_left
+            Position, period.scenario, self.__age_today, period.end, self.per_year, period.periods_left
         )
         ledger = Ledger(
             self.guarantees,
             now,
             period.pay,
             account=account_of(holdings),
-            bases=[base + premium for base in self._bases_so_far],
-            withdrawn=self._withdrawn_so_far,
+            bases=_with_premium(self.__bases_so_far, premium),
+            withdrawn=self.__withdrawn_so_far,
         )
         ledger.take_fees(self.fee, self.other_charges, period.length)
         ledger.roll_up()
@@ -121,8 +124,8 @@ class VariableAnnuity(PeriodicContract, LifeContract):
         holdings = shared_out(ledger.account, holdings)
         return {
             "fund_value": tuple(holdings) if isinstance(self.fund_value, tuple) else holdings[0],
-            "_bases_so_far": ledger.bases,
-            "_withdrawn_so_far": ledger.withdrawn,
+            _BASES: ledger.bases,
+            _WITHDRAWN: ledger.withdrawn,
         }
 
     def __premium_for(self, start: float, length: float) -> Any:
@@ -173,8 +176,8 @@ class VariableAnnuity(PeriodicContract, LifeContract):
                 functools.partial(Position, scenario, self.age, float(times[row]), self.per_year, periods_left),
                 pay,
                 account=account_of(holdings),
-                bases=[at_start[f"_bases_so_far[{place}]"][row] + premium for place in range(len(self.guarantees))],
-                withdrawn=at_start["_withdrawn_so_far"][row],
+                bases=[at_start[f"{_BASES}[{place}]"][row] + premium for place in range(len(self.guarantees))],
+                withdrawn=at_start[_WITHDRAWN][row],
             )
             ledger.take_fees(self.fee, self.other_charges, years)
             ledger.pay_deaths(alive_at_start[row] - alive[row])
@@ -244,6 +247,11 @@ class VariableAnnuity(PeriodicContract, LifeContract):
             return with_changed_lapses(self, change)
         changed = _ChangedLapses(self.lapse_rate, self.lapse_function, change)
         return attrs.evolve(self, lapse_rate=0, lapse_function=changed)
+
+
+def _with_premium(bases: Sequence[Any], premium: Any) -> Sequence[Any]:
+    """Without one they are left alone, since a user's guarantee may keep more than a number in its base."""
+    return [base + premium for base in bases] if premium else bases
 
 
 def _as_force(chance: Any) -> Any:

@@ -53,12 +53,12 @@ def _dates_of(pricer: SimulationPricer | None, paths: int, seed: int) -> Array |
         return None
     if paths is not DEFAULT_PATHS or seed:
         raise ValueError("give a pricer, or paths and a seed, and not both")
-    if not isinstance(pricer, SimulationPricer) or pricer._dates is None:
+    if not isinstance(pricer, SimulationPricer) or pricer._pinned_dates is None:
         raise ValueError(
             "pricer must be a SimulationPricer with dates=, such as plan_of(pricer, policies, basis).dates. Without "
             "them its paths follow from each book, and may have unequal weights; explain shows any one of those"
         )
-    return pricer._dates
+    return pricer._pinned_dates
 
 
 def _paths_of(

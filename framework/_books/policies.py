@@ -131,7 +131,8 @@ class _PolicyFile:
     def __init__(self, export: Export, request: Request) -> None:
         self._export, self._request = export, request
         fixed = {key_of(name): value for name, value in request.fixed.items()}
-        self.layouts = {product: Layout(shape, export, fixed) for product, shape in request.shapes.items()}
+        left_alone = request.later_terms_left_alone
+        self.layouts = {product: Layout(shape, export, fixed, left_alone) for product, shape in request.shapes.items()}
         self.ids = rows.ids_of(export, rows.supply_for(export, ID_NAMES))
         self._count = rows.supply_for(export, request.not_fields(COUNT_NAMES))
         if isinstance(self._count, int) and (name := request.count_taken_by_a_function):
@@ -140,9 +141,9 @@ class _PolicyFile:
                 "are multiplied by it. If that is meant, give columns={'count': heading}, or else rename it"
             )
         export.findings.notes += [
-            f"{name!r} is also a field of {product}, and fills that too. If it should not, rename it, or put another "
-            "product's name before it"
-            for name, product in request.later_terms_in_doubt.items()
+            f"{name!r} has another use here, so it does not fill that field of {kind}. If it should, give the other "
+            "use another name, or put the product's name before this one"
+            for name, kind in request.later_terms_left_alone.items()
         ]
         self._kept = {name: rows.needed(export, name) for name in request.keep}
         self._product = rows.needed(export, PRODUCT) if request.is_mixed else None

@@ -60,7 +60,7 @@ def write_report(
     check_pricer_type(pricer)
     check_basis_type(basis)
     sections = assumptions(pricer, basis, results, notes or {})
-    contents = [(str(title), *table._shown(), table._totals()) for title, table in results.items()]
+    contents = [(str(title), *table._table_as_shown(), table._totals()) for title, table in results.items()]
     lengths = [len(next(iter(columns.values()))) for _, _, columns, _ in contents]
     for length, (_, _, columns, _) in zip(lengths, contents, strict=True):
         require_room(_HEADING_ROW + length + 1, len(columns))
@@ -69,7 +69,9 @@ def write_report(
         book.properties.creator = "Annuitas"
         for (title, caption, columns, totals), table in zip(contents, results.values(), strict=True):
             sheet = _ReportPage(book, _sheet_name(title, [*book.sheetnames, _ASSUMPTIONS]))
-            sheet.write_table(title, for_a_reader(caption, table), columns, totals, table._figures(columns), advance)
+            sheet.write_table(
+                title, for_a_reader(caption, table), columns, totals, table._digits_by_column(columns), advance
+            )
         _ReportPage(book, _ASSUMPTIONS).write_sections(_ASSUMPTIONS, sections)
 
 

@@ -53,7 +53,7 @@ class Trail(Tabular):
             worth = f"{AT_START} * {DEFLATOR} at start + {AT_END} * {DEFLATOR}"
         return f"{self._title}; {WORTH} = count * weight * ({worth})", dict(self._columns)
 
-    def _figures(self, columns: Mapping[str, Sequence[object]]) -> dict[str, Figures]:
+    def _digits_by_column(self, columns: Mapping[str, Sequence[object]]) -> dict[str, Figures]:
         return figures_for(columns)
 
     def _totals(self) -> Mapping[str, object]:

@@ -1,6 +1,7 @@
 """The rows of a trail: one for each period of a step, or for each date of any other contract."""
 
 import contextlib
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -45,6 +46,7 @@ class _Logged:
         return self._source.stop(choice)
 
 
+_PRIVATE = re.compile(r"^_([A-Za-z0-9]+__)?")  # As in `_bases`, or `__bases` in a class.
 _Cells = list[dict[str, Any]]
 """A group of columns, as the cells that each row has."""
 
@@ -78,7 +80,7 @@ def by_period(contract: Any, scenario: Scenario) -> dict[str, _Cells]:
             | {WORTH: at_start * first + at_end * last}
         )
     groups["state"] = [
-        {name.lstrip("_"): value for name, value in stepping.quantities(*each).items()} for each in positions
+        {_PRIVATE.sub("", name): value for name, value in stepping.quantities(*each).items()} for each in positions
     ]
     return groups
 

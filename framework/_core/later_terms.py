@@ -8,13 +8,15 @@ The subclass keeps what it put under such a name. We read the name with `built_i
 | A field | A constant, a property or a method | The field's default |
 | A field | A field | The default, unless ours is one of `redeclarable_terms` and can hold the value |
 | A field | An attribute set by its constructor | The default, unless it is set after ours and ours can hold it |
+
+A term that is not read `by_heading` has a name that users are likely to have. Theirs is never taken for it.
 """
 
 import functools
 import inspect
 import types
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, TypeVar
 
 import attrs
@@ -34,7 +36,8 @@ class _Term(NamedTuple):
 
     product: type
     name: str
-    is_redeclarable: bool
+    is_redeclarable: bool = False
+    by_heading: bool = True
 
     @property
     def field(self) -> "attrs.Attribute[Any]":
@@ -60,15 +63,9 @@ def later_terms(*names: str, by_heading: bool = True) -> Callable[[Product], Pro
     """Mark fields of a product as added since its release. Its payoff must read them with `built_in`.
 
     Give `by_heading=False` if users' policy files may have columns of those names that mean something else. Such a
-    field is then read only if `columns=` asks for it.
+    field is then read only if `columns=` asks for it, and a subclass's attribute of its name is never taken for it.
     """
-
-    def mark(product: Any) -> Any:
-        if not by_heading:
-            product._not_by_heading = names
-        return _marked(product, [_Term(product, name, is_redeclarable=False) for name in names])
-
-    return mark
+    return lambda product: _marked(product, [_Term(product, name, by_heading=by_heading) for name in names])
 
 
 def redeclarable_terms(*names: str) -> Callable[[Product], Product]:
@@ -92,19 +89,31 @@ def built_in(contract: Any, name: str) -> Any:
     return next(method for method in inherited if _can_replace(method, ours))
 
 
+def has_gained(kind: type, name: str) -> bool:
+    """Say whether a class or one of its bases was released without a field."""
+    return name in _later_terms_of(kind)
+
+
 def is_found_by_heading(kind: type, name: str) -> bool:
-    """Say whether a column of a policy file fills a field just by having its name. A subclass's own field always is."""
-    return is_declared_again(kind, name) or not any(
-        name in vars(base).get("_not_by_heading", ()) for base in kind.__mro__
-    )
+    """Say whether a column of a policy file fills a field just by having its name. A subclass's own always is."""
+    return not has_gained(kind, name) or _later_terms_of(kind)[name].by_heading or is_declared_again(kind, name)
 
 
 def is_declared_again(kind: type, name: str) -> bool:
     """Say whether a subclass has a field of its own under a later term's name."""
-    term = getattr(kind, "_taken_terms", {}).get(name)
-    own_classes = [base for base in kind.__mro__ if term and base not in term.product.__mro__]
-    fields = (field for base in own_classes for field in vars(base).get("__attrs_attrs__", ()))
-    return any(field.name == name and not field.inherited for field in fields)
+    if not has_gained(kind, name):
+        return False
+    ours = _later_terms_of(kind)[name].product.__mro__
+    return any(_has_own_field(base, name) for base in kind.__mro__ if base not in ours)
+
+
+def _has_own_field(kind: type, name: str) -> bool:
+    return any(field.name == name and not field.inherited for field in vars(kind).get("__attrs_attrs__", ()))
+
+
+def is_a_method_in_its_place(term: object) -> bool:
+    """Say whether what a field seems to hold is a subclass's method of that name."""
+    return isinstance(term, _OwnMethod)
 
 
 def is_taken(owner: Any, name: str) -> bool:
@@ -169,6 +178,7 @@ _method_takes = functools.lru_cache(maxsize=1024)(_takes)
 
 def _marked(product: Any, terms: list[_Term]) -> Any:
     earlier = vars(product).get("__init_subclass__")
+    product._later_terms = {**_later_terms_of(product), **{term.name: term for term in terms}}
 
     def note_own_names(subclass: Any, /, **options: Any) -> None:
         if earlier is None:
@@ -178,12 +188,36 @@ def _marked(product: Any, terms: list[_Term]) -> Any:
         taken = dict(getattr(subclass, "_taken_terms", {}))
         for term in terms:
             taken.pop(term.name, None)  # attrs builds a class twice, and its draft has room for any attribute.
+            _make_way_for_alias(subclass, term)
             if _declares(subclass, term) or _may_set(subclass, term):
                 taken[term.name] = term
         subclass._taken_terms = taken
 
     product.__init_subclass__ = classmethod(note_own_names)
     return product
+
+
+def _later_terms_of(kind: type) -> Mapping[str, _Term]:
+    return getattr(kind, "_later_terms", {})
+
+
+def _make_way_for_alias(subclass: Any, term: _Term) -> None:
+    """Take a term out of the constructor if a subclass has another field, such as `_premium`, with its argument."""
+    annotations = inspect.get_annotations(subclass)
+    declared = {name: each for name, each in vars(subclass).items() if isinstance(each, type(attrs.field()))}
+    arguments = {name: name.lstrip("_") for name, each in annotations.items() if "ClassVar" not in str(each)}
+    arguments |= {name: each.init and (each.alias or name.lstrip("_")) for name, each in declared.items()}
+    if term.name in arguments.values() and term.name not in arguments and "__attrs_attrs__" not in vars(subclass):
+        setattr(subclass, term.name, attrs.field(default=term.field.default, init=False))
+        if annotations:
+            subclass.__annotations__ = annotations | {term.name: Any}
+
+
+def uncover_own_fields(subclass: type) -> None:
+    """A subclass without slots keeps its fields in its dictionary, where our slot of the same name would hide one."""
+    for name in _later_terms_of(subclass):
+        if _has_own_field(subclass, name) and name not in vars(subclass):
+            setattr(subclass, name, attrs.NOTHING)
 
 
 def _declares(subclass: Any, term: _Term) -> bool:
@@ -197,7 +231,8 @@ def _declares(subclass: Any, term: _Term) -> bool:
             continue
         own = members.get(stored_as, members.get(name))
         is_annotated_field = annotation is not None and "ClassVar" not in str(annotation)
-        if not (is_annotated_field or isinstance(own, type(attrs.field())) or inspect.ismemberdescriptor(own)):
+        is_a_field = is_annotated_field or isinstance(own, type(attrs.field())) or _has_own_field(kind, name)
+        if not (is_a_field or inspect.ismemberdescriptor(own)):
             setattr(subclass, stored_as, property(own.func) if isinstance(own, functools.cached_property) else own)
             setattr(subclass, name, _Declared(name))
         return True
@@ -229,14 +264,30 @@ def _blank(kind: type, own: dict[str, Any]) -> Any:
     return owner
 
 
+@attrs.frozen
+class _OwnMethod:
+    """A method in a field's place. Unlike a bound method, it lets attrs find two alike objects equal."""
+
+    name: str
+    _method: Any = attrs.field(eq=False, repr=False)
+
+    def __call__(self, *arguments: Any, **options: Any) -> Any:
+        return self._method(*arguments, **options)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return getattr, (self._method.__self__, self.name)
+
+
 class _Declared(HiddenField):
     """Gives a subclass's constant, property or method, and lets the product's constructor set it to no effect."""
 
     def __init__(self, name: str) -> None:
+        self._name = name
         self._stored_as = _OWN + name
 
     def __get__(self, owner: object, kind: type) -> Any:
-        return getattr(kind if owner is None else owner, self._stored_as)
+        own = getattr(kind if owner is None else owner, self._stored_as)
+        return _OwnMethod(self._name, own) if inspect.ismethod(own) and own.__self__ is owner else own
 
     def __set__(self, owner: object, value: object) -> None:
         pass
@@ -282,4 +333,4 @@ class _SetByConstructor(HiddenField):
         except AttributeError:
             self._slot.__set__(owner, value)
         else:
-            vars(owner)[self._stored_as] = value, self._term.can_hold(owner, value)
+            vars(owner)[self._stored_as] = value, self._term.by_heading and self._term.can_hold(owner, value)

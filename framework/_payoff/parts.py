@@ -34,7 +34,7 @@ _LIBRARIES = sys.stdlib_module_names | {
     "matplotlib",
 }
 _MADE_IN_PYTHON = 1 << 9  # The flag of such a class.
-_NO_TERMS = frozenset({"__weakref__", "__dict__", "_attrs_cached_hash", "_carried"})
+_NO_TERMS = frozenset({"__weakref__", "__dict__", "_attrs_cached_hash", "_carried_by_steps"})
 
 
 def is_library(module: object) -> bool:

@@ -25,7 +25,7 @@ IN_FORCE = "in force"
 class _Carrier(Contract):
     """Has room for what a step carries besides its fields."""
 
-    __slots__ = ("_carried",)
+    __slots__ = ("_carried_by_steps",)
 
 
 @attrs.frozen(kw_only=True)

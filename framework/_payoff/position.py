@@ -30,11 +30,11 @@ class carried(Generic[T]):
     def __get__(self, policy: Any, kind: type | None = None) -> T:
         if policy is None:
             return self  # type: ignore[return-value]
-        held = getattr(policy, "_carried", {})
+        held = getattr(policy, "_carried_by_steps", {})
         return held[self] if self in held else self._today(policy)
 
     def __set__(self, policy: Any, value: T) -> None:
-        object.__setattr__(policy, "_carried", {**getattr(policy, "_carried", {}), self: value})
+        object.__setattr__(policy, "_carried_by_steps", {**getattr(policy, "_carried_by_steps", {}), self: value})
 
 
 @functools.lru_cache(maxsize=1024)

@@ -11,6 +11,7 @@ import numpy as np
 from attrs.exceptions import FrozenInstanceError
 
 from framework._core.arrays import SAME_DATE, Array
+from framework._core.later_terms import has_gained
 from framework._core.leaving import is_followed
 from framework._payoff.assuming import Asker
 from framework._payoff.decrements import (
@@ -172,6 +173,8 @@ class Stepping:
 
     @property
     def scenario(self) -> Scenario:
+        if has_gained(self._kind, "duration"):  # It was released without a step, and gave its parts the whole scenario.
+            return self._whole
         return UpToNow(self._whole, self.start, self.end, self.position["age"])
 
     def _at_starts_and_ends(self, series: Any) -> tuple[Any, Any]:

@@ -92,7 +92,7 @@ class SimulationPricer(Pricer):
         check_arguments(contract, basis)
         with Progress(1) as advance:
             job = Job([contract], [basis], advance=advance)
-            plan = self._plan(job, Purpose.VALUES)
+            plan = self._plan_of_job(job, Purpose.VALUES)
             if self.control_variates and not plan._failures and _may_have_a_control(plan._valuers[0]):
                 control = control_for(contract, basis, plan._groups[0].grid)
                 plan = attrs.evolve(plan, valuers=[attrs.evolve(plan._valuers[0], control=control)])
@@ -111,12 +111,14 @@ class SimulationPricer(Pricer):
 
     @one_blas_thread
     def _price_book(self, job: Job) -> Sheet:
-        return self._carry_out(self._plan(job, Purpose.VALUES))[0]
+        return self._carry_out(self._plan_of_job(job, Purpose.VALUES))[0]
 
     @one_blas_thread
     def _slopes(self, job: Job, moves: Sequence[Move]) -> Slopes | None:
         # A backward pass weighs each policy by its count, which its own slope must not be.
-        plan = self._plan(attrs.evolve(job, counts=np.ones(len(job.counts))) if job.by_policy else job, Purpose.SLOPES)
+        plan = self._plan_of_job(
+            attrs.evolve(job, counts=np.ones(len(job.counts))) if job.by_policy else job, Purpose.SLOPES
+        )
         if plan._failures or not any(valuer.has_backward_pass for valuer in plan._valuers):
             return None
         drawn = [group for group in plan._groups if not group.grid.is_forward]
@@ -132,12 +134,12 @@ class SimulationPricer(Pricer):
     def _rules_for(self, contract: Contract, basis: Basis, dry_run: DryRun) -> Sequence[Decider] | None:
         return fitted_rules(contract, basis, dry_run, self.seed, self.paths, controls=self.control_variates)
 
-    def _plan(self, job: Job, purpose: Purpose) -> Plan:
+    def _plan_of_job(self, job: Job, purpose: Purpose) -> Plan:
         paths = paths_to_use(job.bases[0].market, self.paths, default=_DEFAULT_PATHS)
-        return plan_for(job, paths=paths, purpose=purpose, rules_for=self._rules_for, pinned=self._dates)
+        return plan_for(job, paths=paths, purpose=purpose, rules_for=self._rules_for, pinned=self._pinned_dates)
 
     @property
-    def _dates(self) -> Array | None:
+    def _pinned_dates(self) -> Array | None:
         dates = built_in(self, "dates")
         return None if dates is None else distinct_dates(dates)
 
@@ -149,7 +151,7 @@ class SimulationPricer(Pricer):
         return Replicates(grid=grid, seed=self.seed, sobol=self.sobol and not grid.supplied, count=count, points=points)
 
     def _path_of(self, job: Job, place: int, path: int | None) -> tuple[Scenario, float]:
-        plan = self._plan(job, Purpose.VALUES)
+        plan = self._plan_of_job(job, Purpose.VALUES)
         for failed in sorted(plan._failures, key=lambda each: each != place):
             raise plan._failures[failed]
         group, valuer = next((group, each) for group in plan._groups for each in group.valuers if place in each.places)
@@ -255,7 +257,7 @@ def plan_of(pricer: SimulationPricer, contracts: Book, basis: Basis) -> Plan:
     if not isinstance(pricer, SimulationPricer):
         raise TypeError(f"only a SimulationPricer has a plan, got {pricer!r}")
     job, _ = job_for(as_list(contracts), basis, None)
-    return pricer._plan(job, Purpose.VALUES) if job.contracts else Plan(job=job, valuers=[], failures={})
+    return pricer._plan_of_job(job, Purpose.VALUES) if job.contracts else Plan(job=job, valuers=[], failures={})
 
 
 def _may_have_a_control(valuer: Valuer) -> bool:

@@ -32,11 +32,11 @@ class Tabular(ABC):
         """Return the total under each heading that has one. Printed tables and reports end with them."""
         return {}
 
-    def _shown(self) -> tuple[str, dict[str, Sequence[object]]]:
+    def _table_as_shown(self) -> tuple[str, dict[str, Sequence[object]]]:
         """Return the table as a person reads it. Programs get the headings of `_table`, which never change."""
         return self._table()
 
-    def _figures(self, columns: Mapping[str, Sequence[object]]) -> dict[str, Figures]:
+    def _digits_by_column(self, columns: Mapping[str, Sequence[object]]) -> dict[str, Figures]:
         """Return how a report shows each column."""
         return figures_for_a_manager(columns)
 
@@ -51,7 +51,7 @@ class Tabular(ABC):
 
     def _printed(self) -> tuple[str, list[list[str]]]:
         """Return the caption, and the text of each column that is not blank, from its heading down."""
-        caption, columns = self._shown()
+        caption, columns = self._table_as_shown()
         totals = self._totals()
         shown = {heading: _ends(cells) for heading, cells in columns.items()}
         if totals:

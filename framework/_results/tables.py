@@ -29,7 +29,7 @@ class ValuationTable(Keyed[K, Valuation]):
     def _table(self) -> tuple[str, dict[str, Sequence[object]]]:
         return self._caption, {self._heading: list(self._rows), **columns_of(list(self._rows.values()))}
 
-    def _shown(self) -> tuple[str, dict[str, Sequence[object]]]:
+    def _table_as_shown(self) -> tuple[str, dict[str, Sequence[object]]]:
         caption, columns = self._table()
         return caption, {self._shown_as if heading == "value" else heading: each for heading, each in columns.items()}
 

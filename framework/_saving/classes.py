@@ -31,6 +31,7 @@ _HELD_BY_USERS = (
     "framework.ValuationTable.groups",
     "framework.ValuationTable.movement",
     "framework.in_turn",
+    "framework.nested_check",
     "markets.Curve.shifted",
 )
 

@@ -18,6 +18,7 @@ from typing import Any
 
 import numpy as np
 
+from framework._core.later_terms import is_a_method_in_its_place
 from framework._core.schema import has_fields, terms_of
 from framework._market.market import Market, stock_of
 from framework._payoff.basis import StressedLives
@@ -104,8 +105,8 @@ class Encoder:
 
 
 def _is_left_out(term: object) -> bool:
-    """An executor is no part of a value, and mortality that was not given must still not be given."""
-    return term is NOT_GIVEN or isinstance(term, Executor)
+    """An executor or a method is no part of a value, and mortality that was not given must still not be given."""
+    return term is NOT_GIVEN or isinstance(term, Executor) or is_a_method_in_its_place(term)
 
 
 def _is_workings(term: object) -> bool:

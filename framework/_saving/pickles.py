@@ -12,6 +12,7 @@ from typing import Any
 
 import attrs
 
+from framework._core.later_terms import uncover_own_fields
 from framework._core.parameter import default_of
 from framework._saving.released import RELEASED, SUCCESSORS
 
@@ -22,7 +23,7 @@ def open_old_pickles(package: str) -> None:
         for kind in list(vars(module).values()):
             if isinstance(kind, type) and kind.__module__ == module.__name__ and attrs.has(kind):
                 _complete_when_unpickled(kind)
-                kind.__attrs_init_subclass__ = classmethod(_complete_when_unpickled)  # type: ignore[attr-defined]
+                kind.__attrs_init_subclass__ = classmethod(_prepare_subclass)  # type: ignore[attr-defined]
     for name in RELEASED:
         if name.startswith(f"{package}."):
             vars(_module(name))["__getattr__"] = functools.partial(_successor, name)
@@ -60,6 +61,12 @@ def _successor(module: str, name: str) -> Any:
             f"this Annuitas has no one successor to {module}.{name}; open it with the one that wrote it"
         )
     return namesakes[0]
+
+
+def _prepare_subclass(kind: Any) -> None:
+    """attrs calls this when it has built a user's subclass, which may have been written for an earlier release."""
+    uncover_own_fields(kind)
+    _complete_when_unpickled(kind)
 
 
 def _complete_when_unpickled(kind: Any) -> None:

@@ -2,9 +2,11 @@
 
 import ast
 import copy
+import weakref
 from pathlib import Path
 
 import attrs
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -18,8 +20,10 @@ from framework import (
     SimulationPricer,
     Stress,
     future_value,
+    load,
     read_policies,
     risk_table,
+    save,
     solve,
     stress_table,
     time_value,
@@ -27,6 +31,7 @@ from framework import (
 )
 from markets import FlatCurve, GaussianHJM
 from tests.cases import BRENNAN_XIA, EXACT, MAKEHAM, Pays
+from tests.payoff.savings import Savings
 from tests.recording.harness import compiled_and_plain
 from tests.sweeps import in_turns
 
@@ -291,7 +296,117 @@ def test_the_own_field_of_a_subclass_is_read_from_the_column_of_its_name(name):
     assert policy.contract == c.VariableAnnuity(fund_value=100, age=40, term=5)
 
 
-def test_a_name_for_a_functions_argument_that_is_now_a_field_is_pointed_out():
-    columns = {"premium": "PREM", "fund_value": lambda premium: 0.95 * premium}
-    with pytest.warns(UserWarning, match="'premium' is also a field of VariableAnnuity"):
-        read_policies(pd.DataFrame({"PREM": [100], "age": [40], "term": [5]}), c.VariableAnnuity, columns=columns)
+@attrs.frozen(kw_only=True)
+class Charged(Contract):
+    premium: float
+
+    def cashflows(self, scenario):
+        yield Cashflow(0, -self.premium)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"columns": {"premium": "PREM", "fund_value": lambda premium: premium}},
+        {"columns": {"Premium": "PREM"}, "keep": ["Premium"], "fixed": {"fund_value": 100}},
+        {
+            "columns": {"premium": "PREM"},
+            "fixed": {"fund_value": 100},
+            "contract": {"VA": c.VariableAnnuity, "C": Charged},
+        },
+    ],
+)
+def test_a_name_that_has_another_use_does_not_fill_a_later_term(options):
+    rows = pd.DataFrame({"product": ["VA"], "PREM": [100], "age": [40], "term": [5]})
+    with pytest.warns(UserWarning, match="'premium' has another use here, so it does not fill that field"):
+        [policy] = read_policies(rows, **{"contract": c.VariableAnnuity, **options}, ignore_others=True)
+    assert policy.contract == c.VariableAnnuity(fund_value=100, age=40, term=5)
+
+
+@pytest.mark.filterwarnings("ignore:.*Check that these are meant")
+def test_a_step_and_a_built_in_share_a_duration_and_a_product_may_be_named():
+    rows = pd.DataFrame({"product": ["S", "VA"], "YEARS": [2, 3], "PREM": 7, "age": 40, "term": 5})
+    columns = {"duration": "YEARS", "premium": "PREM", "VA.premium": "PREM"}
+    fixed = {"fund_value": 100, "account": 100, "base": 100}
+    policies = read_policies(rows, {"S": Savings, "VA": c.VariableAnnuity}, columns=columns, fixed=fixed)
+    assert [(each.contract.duration, each.contract.premium) for each in policies] == [(2, 7), (3, 7)]
+
+
+WITHDRAWING = {"fund_value": 30, "age": 60, "term": 4, "fee": 0.01}
+WITHDRAWING["guarantees"] = [
+    c.WithdrawalBenefit(base=100, rate=0.2, total=60),
+    c.IncomeBenefit(base=50, annuity_rate=0.1),
+]
+
+
+def assert_worth_what_the_base_is(mine):
+    expected = PRICER.price(c.VariableAnnuity(**WITHDRAWING), BASIS).value
+    for book in compiled_and_plain(lambda: value_book(PRICER, [mine], BASIS)):
+        assert book.total.value == pytest.approx(expected, rel=1e-9)
+
+
+@pytest.mark.parametrize("name", ["_bases_so_far", "_withdrawn_so_far", "_age_today", "_carried"])
+def test_what_a_built_in_step_carries_has_no_name_that_a_subclass_can_take(name):
+    assert_worth_what_the_base_is(subclass(c.VariableAnnuity, FORMS["property"](name, 20.0))(**WITHDRAWING))
+
+
+@pytest.mark.parametrize("slots", [True, False])
+@pytest.mark.parametrize(
+    ("name", "declared"),
+    [("premium", lambda: 0.0), ("_premium", lambda: 0.0), ("paid", lambda: attrs.field(alias="premium"))],
+)
+def test_an_own_field_may_have_a_later_terms_name_or_its_argument(name, declared, slots):
+    body = {"__annotations__": {name: float}, name: declared()}
+    kind = attrs.frozen(kw_only=True, slots=slots)(type("Mine", (c.VariableAnnuity,), body))
+    for each in (kind, subclass(kind, {})):
+        mine = attrs.evolve(each(premium=90, **WITHDRAWING))
+        assert getattr(mine, name) == 90
+        assert_worth_what_the_base_is(mine)
+
+
+def test_a_premium_that_a_constructor_sets_is_never_taken_for_ours():
+    assert_worth_what_the_base_is(setting(c.VariableAnnuity, "premium", 100.0, "after")(**WITHDRAWING))
+
+
+def test_an_own_method_leaves_alike_policies_equal_and_fit_to_save(tmp_path):
+    product, terms = UNIT_LINKED
+    kind = subclass(product, {"duration": lambda self: self.term / 2})
+    assert len({kind(**terms), kind(**terms), kind(**terms | {"term": 6})}) == 2
+    assert copy.deepcopy(kind(**terms)).duration() == 2.5
+    save(kind(**terms), tmp_path / "mine.json")
+    assert load(tmp_path / "mine.json", classes=[kind]).duration() == 2.5
+
+
+HISTORIES = weakref.WeakKeyDictionary()
+
+
+class KeepsItsHistory(c.Guarantee):
+    def on_survival(self, now):
+        accounts = HISTORIES.setdefault(now.scenario, [])
+        accounts.append(now.account)
+        return np.maximum(now.base - sum(accounts) / len(accounts), 0) if now.periods_left == 0 else None
+
+
+class ReadsAllDates(c.Guarantee):
+    def on_survival(self, now):
+        so_far = now.scenario.fund(np.arange(1.0, 5))[: round(now.time)]
+        return np.maximum(now.base - 100 * so_far.mean(axis=0), 0) if now.periods_left == 0 else None
+
+
+class KeepsAPair(c.Guarantee):
+    def rolled_up(self, now):
+        base, total = now.base if isinstance(now.base, tuple) else (now.base, 0)
+        return base, total + now.account
+
+    def on_survival(self, now):
+        return np.maximum(now.base[0] - now.base[1] / 4, 0) if now.periods_left == 0 else None
+
+
+@pytest.mark.parametrize("kind", [KeepsItsHistory, ReadsAllDates, KeepsAPair])
+def test_a_users_guarantee_has_one_whole_scenario_and_any_base(kind):
+    def on_the_average(scenario):
+        return np.maximum(100 - 100 * scenario.fund(np.arange(1.0, 5)).mean(axis=0), 0) * scenario.survival(60, 4)
+
+    policy = c.VariableAnnuity(fund_value=100, age=60, term=4, guarantees=[kind(base=100)])
+    for book in compiled_and_plain(lambda: value_book(PRICER, [policy, Pays(4, on_the_average)], BASIS)):
+        assert book.values[0] == pytest.approx(book.values[1], rel=1e-9)

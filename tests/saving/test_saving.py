@@ -212,3 +212,11 @@ def test_sharing_that_doubles_again_and_again_is_refused_but_a_shared_book_is_no
         load(file)
     book = [f.Policy(contract=contract) for contract in [sum([OPTION] * 2000)] * 2000]
     assert len(again(book, file)[-1].contract.legs) == 2000
+
+
+def test_a_future_value_loads_with_its_check(file):
+    policy = c.UnitLinkedGuarantee(fund_value=100, maturity_guarantee=100, age=60, term=3)
+    basis = f.Basis(market=hjm(), mortality=MAKEHAM)
+    later = f.future_value(f.SimulationPricer(paths=256), policy, basis, real_world=False)
+    assert later.check is not None
+    assert str(again(later, file)) == str(later)

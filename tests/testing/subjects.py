@@ -58,7 +58,16 @@ CONTRACTS = {
     c.InvestmentPension: (pension(c.InvestmentPension, buffer=BUFFERS), INFLATION),
     c.DefinedBenefitPension: (pension(c.DefinedBenefitPension), INFLATION),
     c.DefinedAmbitionPension: (pension(c.DefinedAmbitionPension, buffer=BUFFERS), INFLATION),
-    c.VariableAnnuity: (instances(c.VariableAnnuity, guarantees=GUARANTEES, term=st.sampled_from([5, 3.3])), BASES),
+    c.VariableAnnuity: (
+        instances(
+            c.VariableAnnuity,
+            guarantees=GUARANTEES,
+            term=st.sampled_from([5, 3.3]),
+            premium=st.floats(0, 10),
+            premium_years=st.none() | st.floats(0, 10),
+        ),
+        BASES,
+    ),
     c.FundHolding: (c.FundHolding, BASES),
     c.BondHolding: (c.BondHolding, BASES),
     c.WithProfits: (c.WithProfits, BASES),

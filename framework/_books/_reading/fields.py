@@ -33,7 +33,7 @@ def fits_a_cell(owner: type, field: "attrs.Attribute[Any]") -> bool:
     return _holds_numbers(owner, field) or str in options_of(owner, field.name) or bool(literals(owner, field.name))
 
 
-def _is_our_duration(owner: type, name: str) -> bool:
+def is_our_duration(owner: type, name: str) -> bool:
     """Say whether a field is the years since issue. A user's own `duration` may mean anything."""
     if name != "duration" or is_declared_again(owner, name):
         return False
@@ -62,7 +62,7 @@ class FieldReader:
 
     @property
     def timing(self) -> Timing | None:
-        if _is_our_duration(self.owner, self.field.name):
+        if is_our_duration(self.owner, self.field.name):
             return Timing.ISSUE
         return timing_of(self.field.name) if _holds_numbers(self.owner, self.field) else None
 

@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -30,13 +30,17 @@ _ENDS = (
 class Layout:
     """A shape, with the column, the function or the fixed value for each of its fields.
 
+    Args:
+        left_alone: The names in `columns` and `fixed` that are not meant for a later term.
+
     Attributes:
         columns: The columns that it reads into fields.
         defaults: For each field that took its default, the number of policies in which it did.
     """
 
-    def __init__(self, shape: Shape, export: Export, fixed: Mapping[str, Any]) -> None:
+    def __init__(self, shape: Shape, export: Export, fixed: Mapping[str, Any], left_alone: Collection[str]) -> None:
         self._shape, self._export = shape, export
+        self._left_alone = left_alone
         self._fixed: dict[str, Any] = {}
         self._readers: dict[str, FieldReader] = {}
         self._parts: dict[str, Layout | list[Layout]] = {}
@@ -49,7 +53,9 @@ class Layout:
 
     def _find(self, alias: str, fixed: Mapping[str, Any]) -> None:
         shape, export, field = self._shape, self._export, self._fields[alias]
-        key = next((key for key in shape.keys(alias) if key in fixed or key in export.mapped), None)
+        is_by_heading = is_found_by_heading(shape.kind, field.name)
+        keys = [key for key in shape.keys(alias) if is_by_heading or key not in self._left_alone]
+        key = next((key for key in keys if key in fixed or key in export.mapped), None)
         supply: Any = None
         if key is not None and key in fixed:
             self._fixed[alias] = fixed[key]
@@ -58,11 +64,11 @@ class Layout:
             supply = export.mapped[key]
         elif (inner := shape.parts.get(alias)) is not None:
             if isinstance(inner, list):
-                self._parts[alias] = [Layout(each, export, fixed) for each in inner]
+                self._parts[alias] = [Layout(each, export, fixed, self._left_alone) for each in inner]
             else:
-                self._parts[alias] = Layout(inner, export, fixed)
+                self._parts[alias] = Layout(inner, export, fixed, self._left_alone)
             return
-        elif not is_found_by_heading(shape.kind, field.name):
+        elif not is_by_heading:
             return
         elif fits_a_cell(shape.kind, field):
             supply = next((column for name in shape.names[alias] if (column := export.headed(name)) is not None), None)

@@ -7,7 +7,7 @@ from typing import Any
 import attrs
 
 from framework._books._reading.export import key_of
-from framework._books._reading.fields import fits_a_cell
+from framework._books._reading.fields import fits_a_cell, is_our_duration
 from framework._books._reading.functions import WHOLE_ROW, parameters_of
 from framework._books._reading.shapes import Shape, shape_of_class
 from framework._core.later_terms import is_found_by_heading
@@ -118,18 +118,17 @@ class Request:
             return None
         return next((name for name in self._arguments if key_of(name) in counts), None)
 
-    @property
-    def later_terms_in_doubt(self) -> dict[str, str]:
-        """The product of each later term that `columns` or `fixed` gives, though it may be meant for something else."""
-        given = set(map(key_of, [*self.columns, *self.fixed]))
+    @functools.cached_property
+    def later_terms_left_alone(self) -> dict[str, str]:
+        """The class of each later term whose name `columns` or `fixed` gives for another use, as it could before."""
         fields = [(inner.kind, alias) for shape in self.shapes.values() for inner, alias in shape.walk()]
-        later = {alias: kind.__name__ for kind, alias in fields if not is_found_by_heading(kind, alias)}
-        other_uses = {
-            *self._arguments,
-            *self.keep,
-            *(alias for kind, alias in fields if is_found_by_heading(kind, alias)),
-        }
-        return {alias: product for alias, product in later.items() if key_of(alias) in given and alias in other_uses}
+        later = {key_of(alias): kind.__name__ for kind, alias in fields if not is_found_by_heading(kind, alias)}
+        others = [
+            alias for kind, alias in fields if is_found_by_heading(kind, alias) and not is_our_duration(kind, alias)
+        ]
+        other_uses = set(map(key_of, [*self._arguments, *self.keep, *self.where, *others]))
+        given = set(map(key_of, [*self.columns, *self.fixed]))
+        return {key: kind for key, kind in later.items() if key in given and key in other_uses}
 
     def not_fields(self, names: Sequence[str]) -> list[str]:
         """Return the names that no field has."""
