@@ -16,7 +16,7 @@ from framework._core.arrays import SAME_DATE, Array, as_years
 from framework._core.errors import Unsupported
 from framework._engine.grouping import kept_columns, places_by
 from framework._engine.policy import term_of
-from framework._engine.pools.pool import Pool, ids_in, thinned
+from framework._engine.pools.pool import Pool, ids_in
 from framework._engine.pools.stepping import PoolStepping
 from framework._machine.memory import require_memory
 from framework._machine.progress import Progress
@@ -111,8 +111,7 @@ def pension_percentiles(
     if len(places) > len(chosen):
         ((name, _),) = collections.Counter(ids[place] for place in places).most_common(1)
         raise ValueError(f"each member needs an id of its own, but several have the id {name!r}")
-    thin = thinned(pool, basis)
-    dry_run = run_dry(lambda scenario: list(thin.cashflows(scenario)), basis)
+    dry_run = run_dry(lambda scenario: list(pool.cashflows(scenario)), basis)
     dry_run.widest = max(dry_run.widest, len(ids))
     sample = independent_paths(basis, dry_run, paths, seed)
     require_memory(

@@ -18,7 +18,7 @@ from contextvars import ContextVar
 import attrs
 
 from framework._checks.mistakes import PayoffCheck
-from framework._engine.pools.pool import thinned
+from framework._engine.pools.pool import behind_its_sample, thinned
 from framework._payoff.basis import Basis
 from framework._payoff.contract import Contract
 from framework._payoff.dry_run import DryRun, dry_run_of
@@ -39,7 +39,7 @@ def checked(contract: Contract, basis: Basis, thin: Contract | None = None) -> D
     thin = thinned(contract, basis) if thin is None else thin
     if isinstance(contract, Tallied) and isinstance(thin, Tallied):  # Any mistake is in what the user wrote.
         checked(contract.contract, basis, thin.contract)
-        return dry_run_of(thin, basis)
+        return _with_the_whole_pool(dry_run_of(thin, basis), thin)
     check = PayoffCheck(thin, basis)
     key = id(contract), check.circumstances
     if key not in _PASSED:
@@ -48,7 +48,14 @@ def checked(contract: Contract, basis: Basis, thin: Contract | None = None) -> D
         if passes_in_any_market and is_frozen:
             with contextlib.suppress(TypeError):  # Its class allows no weak reference.
                 _PASSED[key] = contract
-    return check.dry_run
+    return _with_the_whole_pool(check.dry_run, thin)
+
+
+def _with_the_whole_pool(dry_run: DryRun, thin: Contract) -> DryRun:
+    """Members who are left out of a sample may read other dates."""
+    if (whole := behind_its_sample(thin)) is not None:
+        dry_run.absorb(whole)
+    return dry_run
 
 
 def check_behind_a_formula(contract: Contract, basis: Basis) -> None:

@@ -16,8 +16,7 @@ from framework._engine.checking import checked
 from framework._engine.job import Job
 from framework._engine.pinning import off_the_dates
 from framework._engine.plan import Plan
-from framework._engine.pools.pool import Share, pool_in, pools_among, thinned
-from framework._engine.pools.sample import Sampled
+from framework._engine.pools.pool import Share, behind_its_sample, pool_in, pools_among, thinned
 from framework._engine.pools.valuers import PoolCase
 from framework._engine.sorting import Plain, by_family
 from framework._engine.step_batches import step_batches
@@ -151,8 +150,8 @@ class _Planner:
             dry_run = checked(contract, basis, thin)
         if places[0] in self.failures:
             return
-        pool, members = pool_in(contract), pool_in(thin).members
-        reason = members.why_plain if isinstance(members, Sampled) else _SMALL_POOL
+        pool, whole = pool_in(contract), behind_its_sample(thin)
+        reason = _SMALL_POOL if whole is None else whole.why_plain
         warn_of_doubts([member.contract for member in pool.members], basis)
         dry_run.widest = max(dry_run.widest, len(pool.members))
         shares = None

@@ -11,7 +11,6 @@ from framework._engine.groups import add_up
 from framework._engine.job import Job
 from framework._engine.plan import Plan, how_they_run
 from framework._engine.planning import plan_for
-from framework._engine.pools.pool import thinned
 from framework._engine.run import Totals
 from framework._engine.sheet import Sheet
 from framework._engine.slopes import Move
@@ -54,7 +53,7 @@ def exact_if_certain(job: Job) -> Sheet:
 def is_certain(contract: Contract, basis: Basis) -> bool:
     """Say whether one contract has nothing random in it, by a dry run."""
     try:
-        dry_run = dry_run_of(thinned(contract, basis), basis)
+        dry_run = dry_run_of(contract, basis)
     except (Unsupported, ValueError, TypeError):  # The checks will say what is wrong.
         return False
     has_sure_payments = is_stepped(contract) and certainty_of_steps(dry_run, basis) is Certainty.PAYMENTS

@@ -349,6 +349,66 @@ def test_a_slip_that_no_extreme_member_shows_is_refused(size, slip, message, app
         f.value_book(PRICER, pool_with(step, members), BASIS)
 
 
+@attrs.frozen(kw_only=True)
+class InATranche(f.PeriodicContract):
+    reserve: float
+    tranche: int
+
+    def step(self, period):
+        period.pay("bonus", period.scenario.fund(period.start + self.tranche / 4))
+        return {"reserve": self.reserve * period.growth()}
+
+
+def in_tranches(size):
+    return [InATranche(age=50, term=2, reserve=100 if place else 1000, tranche=1 + place % 3) for place in range(size)]
+
+
+def slips_if_the_reserves_are_small(self, period):
+    if period.start == 0 and period.total(lambda member: member.reserve) < 10_000:
+        period.pay("bonus", np.mean(period.growth()))
+    period.step_members()
+
+
+def slips_for_a_middle_tranche(self, period):
+    period.step_members()
+    if not period.is_last:
+        period.pay("bonus", np.mean(period.growth()) / period.total(lambda each: each.reserve * (each.tranche == 2)))
+
+
+@pytest.mark.parametrize("size", [63, 64])
+@pytest.mark.parametrize("step", [slips_if_the_reserves_are_small, slips_for_a_middle_tranche])
+def test_a_slip_in_the_pools_step_is_refused_whatever_a_samples_totals_would_be(step, size):
+    with pytest.raises(ValueError, match="depends on the other paths"):
+        f.value_book(PRICER, pool_with(step, in_tranches(size)), BASIS)
+
+
+def test_a_slip_that_shows_only_in_a_total_is_refused():
+    def step(self, period):
+        if period.start > 0:
+            period.pay("levy", period.total(lambda member: member.reserve))
+        period.step_members(rate=np.mean(period.growth()))
+
+    @attrs.frozen(kw_only=True)
+    class Credited(f.PeriodicContract):
+        reserve: float
+
+        def step(self, period):
+            return {"reserve": self.reserve * period.declared("rate")}
+
+    members = [Credited(age=50, term=2, reserve=100.5 + place) for place in range(64)]
+    with pytest.raises(ValueError, match="depends on the other paths"):
+        f.value_book(PRICER, pool_with(step, members), BASIS)
+
+
+def test_a_large_pool_has_the_dates_and_the_totals_of_all_its_members():
+    def step(self, period):
+        period.step_members()
+        if not (period.is_last or np.all(period.total(lambda member: member.reserve * (member.tranche == 2)) > 0)):
+            raise ValueError("the second tranche is empty")
+
+    assert_same(*both_ways(lambda: f.value_book(PRICER, pool_with(step, in_tranches(64)), BASIS)))
+
+
 def test_the_pools_step_always_has_all_its_members_to_read():
     def step(self, period):
         period.step_members(rate=np.full(70, 1e-4) @ np.ones(len(self.members)))

@@ -16,7 +16,7 @@ from framework._core.arrays import Array
 from framework._engine.job import Job
 from framework._engine.pools.calendar import PoolCalendar
 from framework._engine.pools.members import Amounts, Member, MemberLedger, PaymentKind
-from framework._engine.pools.sample import MemberSample
+from framework._engine.pools.sample import DryRunOfAPool
 from framework._payoff.decrements import rate_changes
 from framework._payoff.parts import Route, with_leaves
 from framework._payoff.position import unchanging
@@ -39,23 +39,19 @@ class Cohorts:
 
     Args:
         plain: Gives the member at a place, to go on in plain Python from some period.
-        sample: Is told which members go each way, and which are not compiled.
+
+    Attributes:
+        dry_run: In the pool's dry run, it is told which members go each way, and which are not compiled.
     """
 
     def __init__(
-        self,
-        job: Job,
-        calendar: PoolCalendar,
-        scenario: Scenario,
-        paths: int,
-        plain: Callable[[int, int], Member],
-        sample: MemberSample,
+        self, job: Job, calendar: PoolCalendar, scenario: Scenario, paths: int, plain: Callable[[int, int], Member]
     ) -> None:
         self.job = job
         self.calendar = calendar
         self.scenario = scenario
         self.plain = plain
-        self.sample = sample
+        self.dry_run = scenario._source if isinstance(scenario._source, DryRunOfAPool) else None
         everyone = np.arange(len(job.contracts))
         families = families_of(job.contracts, everyone, Reading())
         self._cohorts = [
@@ -106,6 +102,9 @@ class _Cohort:
         self._firsts, self._lasts = whole.calendar.firsts[family.places], whole.calendar.lasts[family.places]
         self._values = MemberValues(self._policies, state, whole.scenario._source, self._lasts)
         self._bodies_checked: set[object] = set()
+        if whole.dry_run is not None:
+            whole.dry_run.choose_among(family.places, family.terms)
+            whole.dry_run.choose_each_code(family.places, family.terms)
 
     def passages(self, call: MemberCall, now: Now) -> list[Passage]:
         """Return what takes all who are in force through a call."""
@@ -123,7 +122,8 @@ class _Cohort:
             if passage.body not in self._bodies_checked:
                 self._hold_to_plain_python(passage, call, now)
                 self._bodies_checked.add(passage.body)
-            self._whole.sample.cover(self._family.places[passage.rows], self._family.terms[:, passage.rows])
+            if self._whole.dry_run is not None:
+                self._whole.dry_run.choose_among(self._family.places[passage.rows], self._family.terms[:, passage.rows])
             yield passage
             if not len(rows := np.setdiff1d(rows, passage.rows, assume_unique=True)):
                 return
@@ -162,7 +162,8 @@ class _Cohort:
     def in_plain_python(self, now: Now, reason: str) -> list[Member]:
         """Return the members who have not ended, as they stand."""
         rows = np.flatnonzero(self._lasts >= now.number)
-        self._whole.sample.take_all(self._family.places[rows], reason)
+        if self._whole.dry_run is not None:
+            self._whole.dry_run.choose_all(self._family.places[rows], reason)
         return [self._member(row, now) for row in rows.tolist()]
 
     def split(self, reading: Reading) -> Iterator["_Cohort"]:

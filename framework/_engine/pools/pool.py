@@ -7,14 +7,13 @@ from typing import Any, NoReturn
 import attrs
 import numpy as np
 
-from framework._checks.rehearsal import PATHS, Rehearsal
 from framework._core.arrays import Array, as_years
 from framework._core.errors import Unsupported
 from framework._core.parameter import field_error, parameter
 from framework._engine.columns import Columns, ColumnsInAPool
 from framework._engine.policy import Book, Policy, as_list, checked_entries, term_of
 from framework._engine.pools.calendar import PoolCalendar
-from framework._engine.pools.sample import MemberSample, Sampled, is_large, sampled
+from framework._engine.pools.sample import DryRunOfAPool, Sampled, is_large, sampled
 from framework._engine.pools.stepping import PoolPeriod, PoolStepping
 from framework._engine.wrapping import WRAPPERS, unwrapped
 from framework._payoff.basis import Basis
@@ -200,24 +199,26 @@ def pools_among(contracts: Sequence[Contract]) -> Array:
 
 
 def thinned(contract: Contract, basis: Basis) -> Contract:
-    """Return a contract in whose pool, if that is large, just a sample of members step, for a check or a dry run."""
+    """Return a contract in whose pool, if that is large, just a sample of members step, for the checks."""
     if not is_pooled(contract):
         return contract
     pool = pool_in(contract)
     _, wrapping = unwrapped(contract)
     if is_large(pool.members):
         with lapses_changed(*wrapping.lapses):
-            pool = attrs.evolve(pool, members=sampled(pool.members, _sample_of(pool, basis)))
+            pool = attrs.evolve(pool, members=sampled(pool.members, _dry_run_of(pool, basis)))
     return wrapping(pool)
 
 
-def _sample_of(pool: Pool, basis: Basis) -> MemberSample:
-    """Take a large pool through made-up paths, and return the members that must be checked."""
-    stepping = PoolStepping(pool, Scenario(basis, Rehearsal(np.arange(PATHS))))
-    try:
-        with np.errstate(all="ignore"):
-            for _ in stepping:
-                pass
-    except Exception as error:  # If the fault is the pool's, it is raised again in plain Python.
-        stepping.sample.take_all(np.arange(len(pool.members)), str(error))
-    return stepping.sample
+def _dry_run_of(pool: Pool, basis: Basis) -> DryRunOfAPool:
+    whole = DryRunOfAPool(len(pool.members))
+    with np.errstate(all="ignore"):
+        for _ in PoolStepping(pool, Scenario(basis, whole)):
+            pass
+    return whole
+
+
+def behind_its_sample(thin: Contract) -> DryRunOfAPool | None:
+    """Return the dry run of the whole pool, if a contract has been `thinned` to a sample of one."""
+    members = pool_in(thin).members if is_pooled(thin) else ()
+    return members.whole if isinstance(members, Sampled) else None

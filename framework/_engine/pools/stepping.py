@@ -1,5 +1,6 @@
 """Taking a pool through its periods."""
 
+import collections
 import contextlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
@@ -13,7 +14,7 @@ from framework._engine.policy import job_of, term_of
 from framework._engine.pools.calendar import PoolCalendar
 from framework._engine.pools.cohorts import Cohorts
 from framework._engine.pools.members import Amounts, Member, MemberLedger, Members, PaymentKind
-from framework._engine.pools.sample import MemberSample, is_large, those_who_step
+from framework._engine.pools.sample import DryRunOfAPool, Sampled, is_large, those_who_step
 from framework._machine.tasks import stop_if_cancelled
 from framework._payoff.basis import stresses_on_mortality
 from framework._payoff.period import Payment, Period
@@ -100,7 +101,6 @@ class PoolStepping(Stepping):
 
     Attributes:
         ledger: What keeps each member's values, if anything does.
-        sample: Members who between them have gone every way so far, if they are compiled.
     """
 
     def __init__(
@@ -112,13 +112,13 @@ class PoolStepping(Stepping):
         self._kind, self.position, self.ledger = type(pool), position_today(pool), ledger
         self._job = job_of(_under_stresses(members, scenario), scenario._basis, None)
         self._followed: dict[Member, None] = {}
-        self.sample = MemberSample(len(members))
+        self._totals_asked_for = collections.Counter[int]()
 
         self._members: Sequence[Members]
         if is_large(pool.members) and is_followed(self.zeros):
             raise Unsupported("it is a pool of many members")
         if is_large(pool.members) and type(self.zeros) is np.ndarray:
-            self._members = [Cohorts(self._job, self._calendar, scenario, self.paths, self._member, self.sample)]
+            self._members = [Cohorts(self._job, self._calendar, scenario, self.paths, self._member)]
         else:
             self._members = [self._member(place) for place in range(len(members))]
 
@@ -186,7 +186,16 @@ class PoolStepping(Stepping):
         totals: list[Any] = []
         for part in (part for members in self._members for part in members.total(amounts, now)):
             totals = [total + each for total, each in zip(totals or [np.float64(0)] * len(part), part, strict=True)]
-        return totals or self._nothing_for_each(amounts), are_tuples[-1]
+        return self._as_in_the_whole_pool(totals or self._nothing_for_each(amounts)), are_tuples[-1]
+
+    def _as_in_the_whole_pool(self, totals: list[Any]) -> list[Any]:
+        """A large pool's dry run keeps its totals, for the sample that is then checked."""
+        self._totals_asked_for[self._row] += 1
+        call, source = (self._row, self._totals_asked_for[self._row]), self._whole._source
+        if isinstance(source, DryRunOfAPool):
+            source.totals[call] = totals
+        members = self.position["members"]
+        return members.whole.in_place_of(call, totals) if isinstance(members, Sampled) else totals
 
     def _nothing_for_each(self, amounts: Amounts) -> list[Any]:
         """With no one in force, a member as it stands today shows how many amounts there are."""

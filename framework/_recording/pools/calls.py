@@ -120,7 +120,7 @@ class RecordedCall(StepRecorder):
         if isinstance(variant, str):
             raise NotRecordable(variant)
         if variant.assumed:
-            raise NotRecordable("it tests all paths, to guard against an error")
+            raise NotRecordable("it tests all paths, as a guard against an error does, and a table by a random field")
         values, takes_it = self.values_of(rows), np.ones(len(rows), dtype=bool)
         for node, value in variant.conditions.items():
             takes_it &= values[node] == value
