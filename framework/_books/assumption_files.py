@@ -29,7 +29,8 @@ from framework._payoff.assumption import Assumption
 
 _CORNER = re.compile(r"[/\\]")  # It parts the names of the two keys, as in Age/Duration.
 _POLICY_YEARS = ("policy year", "policy years", "policy yr", "pol year", "pol yr")
-_LEAVING_BY_THE_MONTH = re.compile(r"(?=.*\b(monthly|per month)\b).*\b(lapse|surrender|death|mortality)")
+_LEAVING = "(lapses?|surrenders?|deaths?|mortality)"
+_LEAVING_BY_THE_MONTH = re.compile(rf"\bmonthly {_LEAVING}( rates?\b|$)|\b{_LEAVING} rates? (per month|monthly)$")
 
 
 def read_assumption(
@@ -173,7 +174,7 @@ def _require_new(cell: Cell, first: Cell, key: Mapping[str, Key]) -> None:
 def _numbers(cells: Sequence[Cell], unit: Unit | None, table: Table, columns: Sequence[int]) -> list[float | None]:
     given = [cell for cell in cells if not cell.missing]
     labels = [" ".join(table.labels[column] for column in columns), table.title]
-    if _LEAVING_BY_THE_MONTH.match(words(labels[0])):
+    if _LEAVING_BY_THE_MONTH.search(words(labels[0])):
         warnings.warn(
             f"{table.sheet.title} has monthly rates of leaving, and period.leave takes a yearly chance. Give it "
             "1 - (1 - rate) ** 12",

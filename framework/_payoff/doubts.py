@@ -13,7 +13,7 @@ from framework._payoff.assumption import Assumption
 from framework._payoff.basis import Basis, assumptions_of
 
 _LAPSE = "lapse"
-_A_FEW_DAYS = 0.01
+A_FEW_DAYS = 0.01
 
 
 def warn_of_doubts(contracts: Sequence[Any], basis: Basis) -> None:
@@ -33,7 +33,7 @@ def _warn_if_anniversaries_come_early(contracts: Sequence[Any]) -> None:
         pairs = [(getattr(each, "duration", None), getattr(each, "term", None)) for each in contracts]
         whole_terms = np.array([past + left for past, left in pairs if type(past) is float and type(left) is float])
     shortfalls = -whole_terms % 1
-    for whole_term in whole_terms[(shortfalls > SAME_DATE) & (shortfalls < _A_FEW_DAYS)][:1]:
+    for whole_term in whole_terms[(shortfalls > SAME_DATE) & (shortfalls < A_FEW_DAYS)][:1]:
         warnings.warn(
             f"a policy's duration and term add up to {whole_term:.6g}, so its anniversaries come just before whole "
             "durations, and a table by duration gives each the rate of the year before. Make them add up to "

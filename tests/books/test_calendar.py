@@ -212,14 +212,20 @@ LINKED = {"fund_value": 100, "maturity_guarantee": 100}
 
 
 @pytest.mark.parametrize(("kind", "fixed"), [(Term, {}), (c.UnitLinkedGuarantee, LINKED)])
-def test_an_issue_date_gives_a_duration_that_meets_the_term(convention, kind, fixed):
-    issues = around_month_ends(2016, 2021)
-    rows = [{"age": 40, "issued": each, "term": each + relativedelta(years=20)} for each in issues]
+@pytest.mark.parametrize("days_early", [0, 1])
+def test_an_issue_date_gives_a_duration_that_meets_the_term(convention, kind, fixed, days_early):
+    issues = [each for each in around_month_ends(2016, 2021) if (each.month, each.day) != (1, days_early)]
+    rows = [{"age": 40, "issued": each, "term": each + relativedelta(years=20, days=-days_early)} for each in issues]
     policies = read(kind, rows, columns={"duration": "issued"}, fixed=fixed, **convention)
     assert [each.duration + each.term for each in policies] == pytest.approx([20] * len(issues), abs=1e-9)
     assert [math.floor(each.duration + 1e-9) for each in policies] == [
         relativedelta(YEAR_END, each).years for each in issues
     ]
+
+
+def test_an_issue_date_of_two_digits_is_seldom_far_ahead():
+    rows = [{"age": 45, "duration": issued, "term": 40} for issued in ("31/12/93", "31/12/28")]
+    assert [each.duration for each in read(Term, rows)] == [32, -3]
 
 
 def test_a_later_issue_date_gives_a_duration_below_zero():

@@ -38,6 +38,9 @@ def read(tmp_path, text, **options):
         (",0,1\n40,0.1,0.2\n45,0.3,0.4\n", {"by": {"age": 1, "duration": "duration"}}, GRID),
         ("age,0,1\n40,0.1,\n45,0.3,0.4\n", BOTH, GRID | {(40, 1): None}),
         ("Policy yr,rate\n<=2,0.1\n3-5,0.05\n6+,0.03\n", {}, {0: 0.1, 2: 0.05, 5: 0.03}),
+        ("duration,Annual lapse rate (monthly premium policies)\n0,0.1\n", {}, {0: 0.1}),
+        ("duration,Death benefit per month\n0,10\n", {}, {0: 10}),
+        ("duration,Monthly mortality charge\n0,10\n", {}, {0: 10}),
         ("Pol Yr,rate\n1,0.1\n2,0.05\n", {}, {0: 0.1, 1: 0.05}),
         ("duration,rate\n0-1,0.1\n1-5,0.05\n", {}, {0: 0.1, 1: 0.05, 5: None}),
         ("size,rate\n<0,1\n0-999,2\n1000-4999,3\n5000+,4\n", {"by": "size"}, {-1e15: 1, 0: 2, 1000: 3, 5000: 4}),
@@ -83,6 +86,7 @@ def test_what_is_in_doubt_is_refused(tmp_path, text, options, words):
         ("Duration,rate\n1,0.1\n2,0.05\n", {}, "count from 0, and these start at 1"),
         ("Age,1,2\n40,0.1,0.2\n", BOTH, "count from 0, and these start at 1"),
         ("Duration,Monthly lapse rate\n0,0.01\n", {}, "takes a yearly chance"),
+        ("Duration,Surrender rate (per month)\n0,0.01\n", {}, "takes a yearly chance"),
     ],
 )
 def test_what_may_be_misread_is_pointed_out(tmp_path, text, options, words):

@@ -23,6 +23,7 @@ from framework._books._reading.schedule import (
     whole_part,
 )
 from framework._files import words
+from framework._payoff.doubts import A_FEW_DAYS
 
 OLDEST = 120
 _EVENTS = r"retirement|pension|vesting|conversion|maturity|entry|issue|first|last|start|end|stop"
@@ -37,6 +38,9 @@ class Timing(enum.Enum):
     MATURITY = "the years until then, when the policy ends"
     ISSUE = "the years since then, when the policy began"
     OTHER = "the years until then"
+
+
+_YEARS_BACK = {Timing.BIRTH: 99, Timing.ISSUE: 90}
 
 
 def timing_of(field: str) -> Timing | None:
@@ -110,6 +114,8 @@ class Calendar:
             years = self._as_source(row, date)
         elif timing is Timing.BIRTH:
             years = self._as_birth(date)
+        elif timing is Timing.ISSUE:
+            years = self._as_issue(row, date)
         else:
             years = self._on_schedule(row, date)
         if timing is Timing.BIRTH:
@@ -163,6 +169,13 @@ class Calendar:
             self._known[key] = Schedule.ending(end, sources, self.today).years(date, rounded=bool(self.round_to))
         return self._known[key]
 
+    def _as_issue(self, row: int, date: datetime.date) -> float:
+        """A policy often ends on the eve of an anniversary. Its periods must start on whole durations all the same."""
+        end = self.ends[row]
+        whole_term = end - Schedule.ending(end, self.sources.get(row, ()), self.today).years(date, rounded=False)
+        is_just_short = 0 < math.ceil(whole_term) - whole_term < A_FEW_DAYS
+        return end - math.ceil(whole_term) if is_just_short else self._on_schedule(row, date)
+
     def has_ended(self, row: int) -> bool:
         """Return whether a row whose end is taken for today is in fact past it, as rounding may hide."""
         origin = Schedule.ending(0.0, self.sources.get(row, ()), self.today).origin
@@ -189,8 +202,8 @@ class Calendar:
         return max(reached - wait, 0.0), reached
 
     def in_its_century(self, date: datetime.date, timing: Timing) -> datetime.date:
-        """Return a date that was given with two digits for its year: a birth is past, and the rest are near."""
-        earliest = self.today.year - (99 if timing is Timing.BIRTH else 30)
+        """Return a date that was given with two digits for its year: a birth is past, and most issues are."""
+        earliest = self.today.year - _YEARS_BACK.get(timing, 30)
         placed = months_on(date, 12 * (earliest + (date.year - earliest) % 100 - date.year))
         if timing is Timing.BIRTH and self.today.year - placed.year + 100 <= OLDEST:
             raise ValueError(f"the year of birth may be {placed.year} or {placed.year - 100}; write it in full")
