@@ -26,7 +26,7 @@ from framework.building import (
 from framework.claims import Claim, HomogeneousIn, NeverNegative, RisesWith
 
 
-@later_terms("duration", by_heading=False)
+@later_terms("duration", common=True)
 @attrs.frozen(kw_only=True)
 class _CreditedAccount(LifeContract):
     """An account that is paid at the term, or at the end of the year in which the holder dies or lapses.

@@ -24,7 +24,7 @@ from framework.building import (
 from framework.claims import Claim, ConvexIn, HomogeneousIn, RisesWith
 
 
-@later_terms("duration", by_heading=False)
+@later_terms("duration", common=True)
 @attrs.frozen(kw_only=True)
 class UnitLinkedGuarantee(LifeContract):
     """Tops a fund up at maturity and on death, for a fee. Its value is the top-ups less the fees.

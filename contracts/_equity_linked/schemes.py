@@ -38,7 +38,7 @@ from framework.building import (
 from framework.claims import Claim, ConvexIn, RisesWith
 
 
-@later_terms("duration", by_heading=False)
+@later_terms("duration", common=True)
 @later_terms("paid_immediately")
 @attrs.frozen(kw_only=True)
 class _Scheme(LifeContract):

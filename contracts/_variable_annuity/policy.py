@@ -37,7 +37,7 @@ _BASES = "_VariableAnnuity__bases_so_far"
 _WITHDRAWN = "_VariableAnnuity__withdrawn_so_far"
 
 
-@later_terms("duration", "premium", "premium_years", by_heading=False)
+@later_terms("duration", "premium", "premium_years", common=True)
 @attrs.frozen(kw_only=True)
 class VariableAnnuity(PeriodicContract, LifeContract):
     """An account in funds, with guarantees for a fee. Its value is the top-ups less the fees.

@@ -9,7 +9,7 @@ The subclass keeps what it put under such a name. We read the name with `built_i
 | A field | A field | The default, unless ours is one of `redeclarable_terms` and can hold the value |
 | A field | An attribute set by its constructor | The default, unless it is set after ours and ours can hold it |
 
-A term that is not read `by_heading` has a name that users are likely to have. Theirs is never taken for it.
+A `common` term has a name that users are likely to have. Theirs is never taken for it.
 """
 
 import functools
@@ -37,7 +37,7 @@ class _Term(NamedTuple):
     product: type
     name: str
     is_redeclarable: bool = False
-    by_heading: bool = True
+    is_common: bool = False
 
     @property
     def field(self) -> "attrs.Attribute[Any]":
@@ -59,13 +59,13 @@ class _Term(NamedTuple):
         return True
 
 
-def later_terms(*names: str, by_heading: bool = True) -> Callable[[Product], Product]:
+def later_terms(*names: str, common: bool = False) -> Callable[[Product], Product]:
     """Mark fields of a product as added since its release. Its payoff must read them with `built_in`.
 
-    Give `by_heading=False` if users' policy files may have columns of those names that mean something else. Such a
-    field is then read only if `columns=` asks for it, and a subclass's attribute of its name is never taken for it.
+    Give `common=True` if users are likely to have those names for something else. A policy file then fills such a field
+    only if `columns=` asks for it, and a subclass's attribute of its name is never taken for it.
     """
-    return lambda product: _marked(product, [_Term(product, name, by_heading=by_heading) for name in names])
+    return lambda product: _marked(product, [_Term(product, name, is_common=common) for name in names])
 
 
 def redeclarable_terms(*names: str) -> Callable[[Product], Product]:
@@ -96,7 +96,8 @@ def has_gained(kind: type, name: str) -> bool:
 
 def is_found_by_heading(kind: type, name: str) -> bool:
     """Say whether a column of a policy file fills a field just by having its name. A subclass's own always is."""
-    return not has_gained(kind, name) or _later_terms_of(kind)[name].by_heading or is_declared_again(kind, name)
+    is_common = has_gained(kind, name) and _later_terms_of(kind)[name].is_common
+    return not is_common or is_declared_again(kind, name)
 
 
 def is_declared_again(kind: type, name: str) -> bool:
@@ -188,7 +189,8 @@ def _marked(product: Any, terms: list[_Term]) -> Any:
         taken = dict(getattr(subclass, "_taken_terms", {}))
         for term in terms:
             taken.pop(term.name, None)  # attrs builds a class twice, and its draft has room for any attribute.
-            _make_way_for_alias(subclass, term)
+            if term.is_common:
+                _make_way_for_alias(subclass, term)
             if _declares(subclass, term) or _may_set(subclass, term):
                 taken[term.name] = term
         subclass._taken_terms = taken
@@ -333,4 +335,4 @@ class _SetByConstructor(HiddenField):
         except AttributeError:
             self._slot.__set__(owner, value)
         else:
-            vars(owner)[self._stored_as] = value, self._term.by_heading and self._term.can_hold(owner, value)
+            vars(owner)[self._stored_as] = value, not self._term.is_common and self._term.can_hold(owner, value)

@@ -79,7 +79,7 @@ def _named_assumptions() -> Any:
     return attrs.field(factory=dict, converter=_copied_assumptions, validator=_check_assumptions, hash=False)
 
 
-@later_terms("assumptions")
+@later_terms("assumptions", common=True)
 @redeclarable_terms("lives")
 @attrs.frozen(kw_only=True, repr=False)
 class Basis:

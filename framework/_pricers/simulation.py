@@ -48,7 +48,7 @@ _MOST_PATHS = 2**30
 _MOST_PATHS_FOR_TOLERANCE = 2**27
 
 
-@later_terms("dates")
+@later_terms("dates", common=True)
 @attrs.frozen(kw_only=True)
 class SimulationPricer(Pricer):
     """The mean deflated payment over sampled paths, with a standard error from independent replicates.

@@ -96,7 +96,7 @@ def _change_of_assumptions() -> Any:
     return attrs.field(factory=dict, converter=copied, validator=check, hash=False)
 
 
-@later_terms("assumptions")
+@later_terms("assumptions", common=True)
 @attrs.frozen(kw_only=True, repr=False)
 class Stress:
     """A sudden and lasting change of assumptions. `a + b` makes both changes, and `stress(basis)` is the new basis.

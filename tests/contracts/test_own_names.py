@@ -364,6 +364,18 @@ def test_an_own_field_may_have_a_later_terms_name_or_its_argument(name, declared
         assert_worth_what_the_base_is(mine)
 
 
+def test_a_basis_and_a_pricer_may_have_private_fields_with_a_later_terms_argument():
+    basis = subclass(Basis, FORMS["field"]("_assumptions", ""))(
+        market=BRENNAN_XIA, mortality=MAKEHAM, assumptions="ours"
+    )
+    pricer = subclass(SimulationPricer, FORMS["field"]("_dates", ""))(
+        paths=128, replicates=4, control_variates=False, dates="ours"
+    )
+    policy = c.VariableAnnuity(**WITHDRAWING)
+    assert (basis._assumptions, pricer._dates) == ("ours", "ours")
+    assert pricer.price(policy, basis) == PRICER.price(policy, BASIS)
+
+
 def test_a_premium_that_a_constructor_sets_is_never_taken_for_ours():
     assert_worth_what_the_base_is(setting(c.VariableAnnuity, "premium", 100.0, "after")(**WITHDRAWING))
 
